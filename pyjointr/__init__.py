@@ -1,0 +1,1 @@
+"""Sensitivity analysis of stochastic simulators with joint models of mean and dispersion."""

@@ -1,0 +1,1 @@
+"""Tables, formulas and input laws: read, check, describe."""

@@ -1,0 +1,1 @@
+"""Test simulators with known indices."""

@@ -1,0 +1,1 @@
+"""The EQL loop over its components, and the fitted joint model."""

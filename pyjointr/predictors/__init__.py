@@ -1,0 +1,1 @@
+"""Fitted functions as immutable NumPy objects. Nothing here calls R."""

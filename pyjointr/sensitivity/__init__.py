@@ -1,0 +1,1 @@
+"""Sobol indices from predictors and input laws. Nothing here knows of R."""
