@@ -94,7 +94,7 @@ def _from_r(sexp: Any) -> Any:
     if sexp.typeof == ri.RTYPES.STRSXP:
         return list(sexp)
     if sexp.typeof == ri.RTYPES.RAWSXP:
-        return bytes(sexp.memoryview())
+        return bytes(iter(sexp))
     if sexp.typeof == ri.RTYPES.VECSXP:
         items = [_from_r(item) for item in sexp]
         names = _from_r(sexp.names)
