@@ -1,0 +1,39 @@
+"""Messages about names: what was probably meant, and short lists."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+from pyjointr.errors import DataError
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """The items separated by commas, cut short after `most`."""
+    words = [str(item) for item in items]
+    more = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
+
+
+def suggestion(name: str, known: Sequence[str]) -> str:
+    """A question that offers the known name closest to `name`, or nothing."""
+    folded = {candidate.casefold().strip(): candidate for candidate in known}
+    close = difflib.get_close_matches(name.casefold().strip(), folded, n=1, cutoff=0.7)
+    return f" Did you mean '{folded[close[0]]}'?" if close else ""
+
+
+def missing_column(name: str, columns: Sequence[str]) -> DataError:
+    """The error for a column that the table does not have."""
+    return DataError(
+        f"The table has no column '{name}'.{suggestion(name, columns)} "
+        f"Its columns are: {listing(columns, 40)}."
+    )
+
+
+def check_choice(argument: str, value: object, choices: Sequence[str]) -> None:
+    """Refuse a value that is not one of the choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise DataError(
+            f"Unknown {argument} {value!r}.{suggestion(str(value), choices)} "
+            f"Choose one of: {', '.join(choices)}."
+        )
