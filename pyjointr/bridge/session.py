@@ -1,40 +1,54 @@
-"""The embedded R session: started on first use, and called under one lock."""
+"""The embedded R session: started on first use, and called one request at a time."""
 
 from __future__ import annotations
 
-import functools
-import threading
+import atexit
+import os
+import sys
 import warnings
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
-import numpy as np
+from pyjointr.bridge import embed, locate
+from pyjointr.bridge.values import RObject
+from pyjointr.bridge.worker import Worker
+from pyjointr.errors import FitError, RUnavailableError, RWarning
 
-from pyjointr.errors import FitError, RWarning
+__all__ = ["RObject", "call", "versions"]
 
-_LOCK = threading.RLock()
+_FORKED = (
+    "This process was forked after R had started, and R cannot run in such a copy. Start workers "
+    "with multiprocessing.get_context('spawn'), or with joblib's default backend."
+)
 
-
-class RObject:
-    """A handle on an R environment. Python passes it back to R and never looks inside."""
-
-    def __init__(self, sexp: Any) -> None:
-        self.sexp = sexp
+_worker = Worker()
+_embedded: embed.Embedded | None = None
+_forked = False
 
 
 def call(function: str, arguments: Mapping[str, Any], heard: list[str] | None = None) -> Any:
-    """Call a function of `r/` and return its value as plain Python.
+    """Call a function of `r/` and return its value as plain Python. Any thread may call this.
 
     To R: None, bool, float or int (as double), str, bytes, arrays of one or two dimensions, a
     non-empty sequence of str (character vector), other sequences and mappings (lists), `RObject`.
     From R: NULL as None, numeric and logical vectors as arrays, character vectors as lists of
-    str, raw as bytes, named lists as dicts, other lists as lists, environments as `RObject`.
+    str (NA as None), raw as bytes, named lists as dicts, other lists as lists, environments as
+    `RObject`.
 
     R's errors raise `FitError`. Its warnings go into `heard`, or are issued as `RWarning`.
+    If R cannot be started, `RUnavailableError` gives the remedy.
     """
-    with _LOCK:
-        result = _from_r(_start()["pj_call"](_to_r(function), _to_r(dict(arguments))))
+    if _forked:
+        raise RUnavailableError(_FORKED)
+
+    def task() -> dict[str, Any]:
+        return _session().call(function, arguments)
+
+    try:
+        # The worker would wait for ever on a lock that its caller holds.
+        result = task() if embed.holds_lock() else _worker.run(task)
+    except locate.SetupError as error:
+        raise RUnavailableError(str(error)) from None
     for message in result["warnings"]:
         if heard is None:
             warnings.warn(message, RWarning, stacklevel=2)
@@ -45,61 +59,37 @@ def call(function: str, arguments: Mapping[str, Any], heard: list[str] | None = 
     return result["value"]
 
 
-@functools.cache
-def _start() -> Any:
-    import rpy2.rinterface as ri
+def versions() -> dict[str, str]:
+    """What fits the models, under the keys "R", "mgcv", "rpy2" and "BLAS". This starts R.
 
-    ri.initr()
-    base = ri.baseenv
-    private = base["new.env"](parent=base["loadNamespace"]("mgcv"))
-    for script in sorted((Path(__file__).parents[2] / "r").glob("*.R")):
-        if script.name != "reference.R":
-            base["sys.source"](str(script), envir=private)
-    return private
-
-
-def _to_r(value: Any) -> Any:
-    import rpy2.rinterface as ri
-
-    if value is None:
-        return ri.NULL
-    if isinstance(value, RObject):
-        return value.sexp
-    if isinstance(value, bool):
-        return ri.BoolSexpVector([value])
-    if isinstance(value, str):
-        return ri.StrSexpVector([value])
-    if isinstance(value, bytes):
-        return ri.ByteSexpVector.from_memoryview(memoryview(value))
-    if isinstance(value, Mapping):
-        result = ri.ListSexpVector([_to_r(item) for item in value.values()])
-        result.names = ri.StrSexpVector(list(value))
-        return result
-    if isinstance(value, list | tuple):
-        if value and all(isinstance(item, str) for item in value):
-            return ri.StrSexpVector(value)
-        return ri.ListSexpVector([_to_r(item) for item in value])
-    array = np.asarray(value, dtype=float)
-    vector = ri.FloatSexpVector.from_memoryview(memoryview(array.flatten(order="F")))
-    if array.ndim == 2:
-        vector.do_slot_assign("dim", ri.IntSexpVector(array.shape))
-    return vector
+    "rpy2" is the version of rpy2-rinterface, the part in use; "BLAS" is the library's path.
+    """
+    found = call("pj_versions", {})
+    return {
+        "R": found["R"][0],
+        "mgcv": found["mgcv"][0],
+        "rpy2": locate.rpy2_version() or "unknown",
+        "BLAS": found["BLAS"][0] or "unknown",
+    }
 
 
-def _from_r(sexp: Any) -> Any:
-    import rpy2.rinterface as ri
+def _session() -> embed.Embedded:
+    global _embedded
+    if _embedded is None:
+        _embedded = embed.Embedded()
+        _worker.interrupt_with(_embedded.set_interrupt)
+    return _embedded
 
-    if sexp is ri.NULL or sexp.typeof == ri.RTYPES.NILSXP:
-        return None
-    if sexp.typeof == ri.RTYPES.STRSXP:
-        return list(sexp)
-    if sexp.typeof == ri.RTYPES.RAWSXP:
-        return bytes(iter(sexp))
-    if sexp.typeof == ri.RTYPES.VECSXP:
-        items = [_from_r(item) for item in sexp]
-        names = _from_r(sexp.names)
-        return items if names is None else dict(zip(names, items, strict=True))
-    if sexp.typeof in (ri.RTYPES.REALSXP, ri.RTYPES.INTSXP, ri.RTYPES.LGLSXP):
-        array = np.array(sexp.memoryview()) if len(sexp) else np.empty(0)
-        return array.astype(bool) if sexp.typeof == ri.RTYPES.LGLSXP else array
-    return RObject(sexp)
+
+def _after_fork() -> None:
+    global _forked, _worker
+    _forked = _forked or _worker.busy or embed.is_running()
+    atexit.unregister(_worker.settle)
+    _worker = Worker()
+    if embed.is_running():
+        # rpy2's exit hook would delete the parent's R files, or wait on a thread that is gone.
+        atexit.unregister(sys.modules["rpy2.rinterface_lib.embedded"].endr)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)

@@ -1,0 +1,403 @@
+"""The embedded R session: conversions, conditions, threads, signals and the user's own R."""
+
+import copy
+import gc
+import os
+import pickle
+import subprocess
+import sys
+import textwrap
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from pyjointr.bridge.session import RObject, call, versions
+from pyjointr.errors import FitError, RWarning
+
+PRELUDE = """
+import os, signal, sys, threading, time
+from pyjointr.bridge.session import call, versions
+from pyjointr.errors import RUnavailableError
+
+def r(code):
+    return call("eval", {"expr": call("str2lang", {"s": "{" + code + "}"})})
+"""
+
+
+def r(code, heard=None):
+    return call("eval", {"expr": call("str2lang", {"s": "{" + code + "}"})}, heard)
+
+
+def echo(value):
+    return call("identity", {"x": value})
+
+
+def fresh(script, cwd=None, **env):
+    """Run `script` in a new interpreter. It must succeed without printing anything."""
+    done = subprocess.run(
+        [sys.executable, "-c", PRELUDE + textwrap.dedent(script)],
+        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])} | env,
+        cwd=cwd,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+    assert done.returncode == 0, done.stderr
+    assert done.stdout + done.stderr == ""
+
+
+@pytest.mark.parametrize(
+    ("value", "description"),
+    [
+        (None, "NULL"),
+        (True, "TRUE"),
+        (3, "3"),
+        ("a", '"a"'),
+        (("a", "b"), 'c("a", "b")'),
+        ([], "list()"),
+        ([1, "a"], 'list(1, "a")'),
+        ({"a": None, "b": {"c": False}}, "list(a = NULL, b = list(c = FALSE))"),
+        (b"\x00\xff", "as.raw(c(0, 255))"),
+        (b"", "raw()"),
+        (np.empty(0), "numeric()"),
+        (np.arange(6)[::2], "c(0, 2, 4)"),
+        (np.arange(6).reshape(2, 3), "rbind(c(0, 1, 2), c(3, 4, 5))"),
+    ],
+)
+def test_values_reach_r(value, description):
+    expected = r(f"list2env(list(value = {description}))")
+    same = r("function(x, box) identical(x, box$value)")
+    assert call("do.call", {"what": same, "args": [value, expected]})[0]
+
+
+@pytest.mark.parametrize(
+    ("code", "expected"),
+    [
+        ("c(1.5, NA, Inf)", np.array([1.5, np.nan, np.inf])),
+        ("1:3", np.array([1, 2, 3], dtype=np.int32)),
+        ("c(TRUE, FALSE)", np.array([True, False])),
+        ("numeric()", np.empty(0)),
+        ("rbind(c(1, 2, 3), c(4, 5, 6))", np.array([[1.0, 2, 3], [4, 5, 6]])),
+    ],
+)
+def test_arrays_come_back(code, expected):
+    np.testing.assert_array_equal(r(code), expected, strict=True)
+
+
+def test_lists_and_text_come_back():
+    assert r('list(a = NULL, b = list("x", character()), c = c("y", NA), d = raw(2))') == {
+        "a": None,
+        "b": [["x"], []],
+        "c": ["y", None],
+        "d": b"\0\0",
+    }
+    assert r('iconv("d\\u00e9bit", "UTF-8", "latin1")') == ["débit"]
+
+
+def test_a_value_that_cannot_be_sent_leaves_the_session_usable():
+    with pytest.raises(TypeError):
+        echo({"a": [1, {"b": object()}]})
+    assert echo("still here") == ["still here"]
+
+
+def test_conversion_survives_garbage_collection_at_every_allocation():
+    value = {"m": np.eye(2), "s": ["é", "b"], "l": [None, b"x", {"k": True}]}
+    switch = r("function(on) gctorture2(if (on) 3 else 0)")
+    call("do.call", {"what": switch, "args": [True]})
+    try:
+        back = echo(value)
+    finally:
+        call("do.call", {"what": switch, "args": [False]})
+    np.testing.assert_equal(back, value | {"l": [None, b"x", {"k": [True]}]})
+
+
+def test_large_raw_vectors_and_small_calls_are_quick():
+    payload = os.urandom(20_000_000)
+    echo(None)
+    start = time.process_time()
+    assert echo(payload) == payload
+    assert time.process_time() - start < 1
+
+    def seconds():
+        start = time.perf_counter()
+        echo(1.0)
+        return time.perf_counter() - start
+
+    assert min(seconds() for _ in range(200)) < 1e-3
+
+
+def test_handles_keep_their_object_until_dropped():
+    log = r("new.env()")
+    make = r("function(log) { e <- new.env(); reg.finalizer(e, function(e) log$gone <- 1); e }")
+    handle = call("do.call", {"what": make, "args": [log]})
+    assert isinstance(handle, RObject)
+    assert copy.copy(handle) is copy.deepcopy(handle) is handle
+    with pytest.raises(TypeError, match="cannot be pickled"):
+        pickle.dumps(handle)
+    echo(handle)  # a second handle on the same object, dropped at once
+    call("gc", {})
+    assert call("ls", {"envir": log}) == []
+    del handle
+    call("gc", {})
+    assert call("ls", {"envir": log}) == ["gone"]
+
+
+def test_memory_is_flat():
+    def cells():
+        return call("gc", {})[:, 0].sum()
+
+    def work(times):
+        for i in range(times):
+            call("list2env", {"x": {"data": np.zeros(10_000), "name": f"name {i}"}})
+            with pytest.raises(FitError):
+                call("log", {"x": "text"})
+
+    work(10)
+    before = min(cells() for _ in range(2))
+    work(1000)
+    assert min(cells() for _ in range(2)) - before < 500
+
+
+def test_data_are_passed_by_name():
+    data = {"x": np.arange(1000), "y": np.arange(1000) % 7}
+    fit = call("lm", {"formula": "y ~ x", "data": data, "qr": False})
+    assert call("deparse", {"expr": fit["call"]}) == ["lm(formula = formula, data = data, qr = qr)"]
+
+
+def test_errors_and_warnings():
+    heard = []
+    with pytest.raises(FitError, match=r"^no good$"):
+        r('warning("first"); warning("first"); stop("no good")', heard)
+    assert heard == ["first"]
+    with pytest.warns(RWarning, match="careful"):
+        assert r('warning("careful"); "done"') == ["done"]
+
+
+def test_runaway_recursion_is_an_error_and_not_a_crash():
+    with pytest.raises(FitError, match=r"nested too deeply|stack"):
+        r("f <- function(x) lapply(x, f); f(1)")
+
+
+def test_r_prints_nothing(capfd, caplog):
+    r('print(1); cat("a\\n", file = stderr()); message("b"); try(stop("c")); NULL')
+    assert capfd.readouterr() == ("", "")
+    assert not caplog.records
+
+
+def test_versions():
+    found = versions()
+    assert list(found) == ["R", "mgcv", "rpy2", "BLAS"]
+    assert found["R"] in r("R.version.string")[0]
+    assert all(isinstance(value, str) and value for value in found.values())
+
+
+def test_threads_call_and_drop_handles_while_r_is_busy():
+    def work(i):
+        cycle = [call("list2env", {"x": {"i": i}})]
+        cycle.append(cycle)
+        total = r(f"sum(vapply(1:2000, function(j) {i}, 0))")[0]
+        got = call("get", {"x": "i", "envir": cycle[0]})[0]
+        del cycle
+        gc.collect(1)
+        return total, got
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(work, range(200))) == [(2000 * i, i) for i in range(200)]
+
+
+def test_a_busy_python_thread_does_not_stall_r():
+    done = threading.Event()
+
+    def spin():
+        while not done.is_set():
+            pass
+
+    echo(None)
+    spinner = threading.Thread(target=spin)
+    spinner.start()
+    try:
+        seconds = r("system.time(for (i in 1:3e6) identity(i), gcFirst = FALSE)[[3]]")[0]
+    finally:
+        done.set()
+        spinner.join()
+    assert seconds < 8  # Waiting for the interpreter's lock at each of R's polls takes over 15.
+
+
+def test_first_start_in_threads_in_a_project_folder_in_the_c_locale(tmp_path):
+    (tmp_path / ".Rprofile").write_text('file.create("profile-ran"); from_profile <- 1\n')
+    (tmp_path / ".Renviron").write_text("FROM_RENVIRON=1\n")
+    subprocess.run(
+        ["Rscript", "--vanilla", "-e", "from_data <- 1; save.image()"], cwd=tmp_path, check=True
+    )
+    fresh(
+        r"""
+        from concurrent.futures import ThreadPoolExecutor
+        import pyjointr
+        assert not any(name.startswith("rpy2") for name in sys.modules)
+        with ThreadPoolExecutor(3) as pool:
+            assert len({str(found) for found in pool.map(lambda _: versions(), range(3))}) == 1
+
+        name = "d\xe9bit \u6d41\u91cf"
+        assert call("identity", {"x": {name: name}}) == {name: [name]}
+        assert r(f"all.vars(y ~ s(`{name}`))") == ["y", name]
+        assert r(f"names(coef(lm(1:3 ~ `{name}`, list(`{name}` = 3:1))))")[1] == f"`{name}`"
+
+        from rpy2.rinterface import evalr
+        assert list(evalr("ls(globalenv(), all.names = TRUE)")) == []
+        assert evalr("Sys.getlocale('LC_CTYPE')")[0] == "C"
+        assert " ".join(evalr(".packages()")) == (
+            "stats graphics grDevices utils datasets methods base"
+        )
+        assert not {"FROM_RENVIRON", "R_PROFILE_USER", "R_DEFAULT_PACKAGES"} & set(os.environ)
+        """,
+        cwd=tmp_path,
+        LC_ALL="C",
+        LANG="C",
+    )
+    assert not (tmp_path / "profile-ran").exists()
+
+
+def test_signals_reach_the_caller_and_the_next_call_works():
+    fresh("""
+        def interrupted(action, expected, after=0.2, number=signal.SIGINT):
+            threading.Timer(after, os.kill, (os.getpid(), number)).start()
+            start = time.monotonic()
+            try:
+                action()
+            except expected:
+                assert time.monotonic() - start < after + 2
+            else:
+                raise AssertionError("not interrupted")
+            assert r("1 + 1") == 2
+
+        def time_is_up(*_):
+            raise TimeoutError
+
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        interrupted(versions, KeyboardInterrupt, after=0.05)  # while R starts
+        interrupted(lambda: r("repeat try(sum(runif(10)))"), KeyboardInterrupt)
+        for i in range(40):  # at any point of a short call
+            def calls():
+                while True:
+                    r("1")
+            interrupted(calls, KeyboardInterrupt, after=0.02 + i / 5000)
+        from rpy2.rinterface import evalr
+        assert list(evalr("c(sink.number(), length(ls(globalenv(), all.names = TRUE)))")) == [0, 0]
+
+        signal.signal(signal.SIGALRM, time_is_up)
+        interrupted(lambda: r("repeat {}"), TimeoutError, number=signal.SIGALRM)
+
+        # Exit must not wait for a daemon thread's endless call.
+        def endless():
+            try:
+                r("repeat {}")
+            except Exception:
+                pass
+        threading.Thread(target=endless, daemon=True).start()
+        time.sleep(0.1)
+    """)
+
+
+def test_own_sigint_handler_stays_and_forks_are_refused():
+    fresh("""
+        import warnings
+        warnings.simplefilter("ignore", DeprecationWarning)  # forking beside a thread
+
+        def in_child(action):
+            if (child := os.fork()) == 0:
+                signal.alarm(60)
+                action()
+                sys.exit(0)
+            assert os.waitpid(child, 0)[1] == 0
+
+        def refused():
+            try:
+                versions()
+            except RUnavailableError as error:
+                assert "spawn" in str(error)
+            else:
+                raise AssertionError("R ran in a fork")
+
+        in_child(versions)  # R has not started, so the child may start its own
+
+        seen = []
+        handler = lambda *_: seen.append(1)
+        signal.signal(signal.SIGINT, handler)
+        versions()
+        assert signal.getsignal(signal.SIGINT) is handler
+        threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
+        busy = "end <- Sys.time() + 0.6; while (Sys.time() < end) {}; 'finished'"
+        assert r(busy) == ["finished"] and seen == [1]
+
+        in_child(refused)
+        other = threading.Thread(target=r, args=(busy,))
+        other.start()
+        time.sleep(0.1)
+        in_child(refused)
+        other.join()
+        assert r("dir.exists(tempdir())")
+    """)
+
+
+FIT = """
+    x <- seq(0, 1, length.out = 60)
+    d <- data.frame(x, y = sin(6 * x) + rnorm(60), g = gl(3, 20), o = ordered(gl(2, 1, 60)))
+    d$y[1] <- NA
+    fit <- gam(y ~ s(x) + g + o + poly(x, 2) + ns(x, 2) + I(x^2.5 * 100000), data = d)
+    list(names(coef(fit)), format(fitted(fit)), format(quantile(sample(100, 5))), paste(1e5, 0.5),
+         tryCatch(log(-1), warning = conditionMessage))
+"""
+
+
+def test_a_session_that_the_user_started_is_neither_changed_nor_heeded():
+    fresh(
+        f"""
+        import rpy2.rinterface as ri
+        from rpy2.rinterface_lib import callbacks, conversion, openrlib
+        ri.initr()
+        ri.evalr('''
+            options(contrasts = c("contr.sum", "contr.helmert"), na.action = "na.fail", warn = 2,
+                    OutDec = ",", scipen = 100, digits = 3)
+            gam <- s <- poly <- ns <- gl <- quantile <- rnorm <- sum <- get <- options <-
+                contr.treatment <- function(...) stop("masked")
+            d <- x <- "mine"
+            suppressWarnings(RNGkind("Wichmann-Hill", "Box-Muller", "Rounding"))
+            rm(.Random.seed)
+        ''')
+        names = ri.evalr("names(base::options())")
+
+        def state():
+            in_r = ri.evalr('''function(names) deparse(list(
+                as.list(globalenv(), all.names = TRUE, sorted = TRUE), base::options()[names],
+                RNGkind(), search(), Sys.getlocale(), getAllConnections(), sink.number()))''')
+            return (list(in_r(names)), dict(vars(callbacks)), dict(conversion._PY_R_MAP),
+                    openrlib.rlib.ptr_R_ProcessEvents, signal.getsignal(signal.SIGINT))
+
+        for _ in ("without a seed", "with one"):
+            before = state()
+            assert r({FIT!r}) == {r(FIT)!r}
+            assert state() == before
+            ri.evalr("set.seed(7)")
+
+        with ri.local_context():  # holds rpy2's lock
+            assert r("1 + 1") == 2
+        """,
+        LANGUAGE="de",
+    )
+
+
+def test_abi_mode_is_quiet(tmp_path):
+    (tmp_path / "_rinterface_cffi_api.py").write_text("raise ImportError('it was not built')\n")
+    fresh(
+        """
+        assert r("list(a = 'b', c = as.raw(1), d = TRUE)") == {"a": ["b"], "c": bytes([1]), "d": 1}
+        from rpy2.rinterface_lib import openrlib
+        assert openrlib.cffi_mode.name == "ABI"
+        """,
+        cwd=tmp_path,
+    )
