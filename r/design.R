@@ -1,11 +1,16 @@
 # Set a model up without fitting it, and describe its terms so that Python can mirror them.
 
 # `right` is the formula's right side and `parts` its variables, as text that Python has checked.
-# `most` is an upper estimate of the number of coefficients.
-pj_design <- function(right, parts, columns, levels, ordered, n, most, family, engine) {
+# `derived` defines further columns in the same way. `most` is an upper estimate of the number of
+# coefficients.
+pj_design <- function(right, parts, columns, levels, ordered, derived, n, most, family, engine) {
   model <- new.env(parent = emptyenv())
   model$data <- pj_data(columns, levels, ordered, n)
   model$formula <- stats::as.formula(paste(".y ~", right), env = pj_scope())
+  for (name in names(derived)) {
+    value <- eval(str2lang(derived[[name]]), model$data, environment(model$formula))
+    model$data[[name]] <- if (is.factor(value)) droplevels(value) else as.numeric(value)
+  }
   model$family <- pj_family(family)
   model$engine <- engine
   model$keys <- vapply(parts, function(text) pj_key(str2lang(text)), "", USE.NAMES = FALSE)

@@ -1,6 +1,100 @@
+# Fit one component of a joint model on a design from design.R, and describe the last fit.
+
 pj_family <- function(family) {
   if (family$name == "quasi") {
     return(do.call(stats::quasi, list(link = family$link, variance = family$variance)))
   }
   do.call(getExportedValue("stats", family$name), list(link = family$link))
+}
+
+# `scale` is 0 to leave the scale parameter to the family. With `warm`, the search starts from the
+# previous fit on this design.
+pj_fit <- function(design, y, weights, offset, criterion, scale, warm) {
+  fit <- if (is.null(design$G)) {
+    pj_fit_glm(design, y, weights, offset, scale)
+  } else {
+    pj_fit_gam(design, y, weights, offset, criterion, scale, warm)
+  }
+  if (!all(is.finite(fit$linear.predictors))) stop("the fitted values are not finite")
+  design$fit <- fit
+  list(
+    coefficients = as.numeric(fit$coefficients),
+    eta = as.numeric(fit$linear.predictors),
+    leverage = as.numeric(fit$hat),
+    converged = isTRUE(fit$converged)
+  )
+}
+
+pj_fit_gam <- function(design, y, weights, offset, criterion, scale, warm) {
+  # gam() ignores `weights` beside `G`, so they go into G itself.
+  G <- design$G
+  G$y <- y
+  G$w <- weights
+  G$offset <- offset
+  last <- design$fit
+  if (!warm || is.null(last) || length(last$sp) == 0) {
+    return(gam(G = G, method = criterion, scale = scale))
+  }
+  # Smoothing parameters and the scale are proportional to the weights.
+  ratio <- exp(mean(log(weights / last$prior.weights)))
+  from <- list(sp = last$sp * ratio, scale = if (scale > 0) scale else last$sig2 * ratio)
+  gam(G = G, method = criterion, scale = scale, in.out = from)
+}
+
+pj_fit_glm <- function(design, y, weights, offset, scale) {
+  # A tight `epsilon` would also tighten glm's test for aliased columns, so that test comes first.
+  if (is.null(design$kept)) {
+    pivoted <- qr(design$X, tol = 1e-11)
+    design$kept <- sort(pivoted$pivot[seq_len(pivoted$rank)])
+  }
+  X <- design$X[, design$kept, drop = FALSE]
+  family <- design$family
+  intercept <- attr(design$terms, "intercept") > 0
+  run <- function(X, start) {
+    stats::glm.fit(X, y, weights, start = start, offset = offset, family = family,
+                   control = list(epsilon = 1e-12, maxit = 100), intercept = intercept)
+  }
+  level <- family$linkfun(stats::weighted.mean(y, weights))
+  flat <- qr.coef(qr(X, tol = 1e-13), level - offset)
+  flat[is.na(flat)] <- 0
+  fit <- run(X, if (is.null(design$fit)) flat else design$fit$kept.coefficients)
+  if (fit$rank < ncol(X)) stop("the weights leave some coefficients undetermined")
+  if (intercept && any(offset != 0)) {
+    fit$null.deviance <- run(X[, 1, drop = FALSE], level - mean(offset))$deviance
+  }
+
+  fit$hat <- numeric(length(y))
+  fit$hat[fit$weights > 0] <- rowSums(qr.Q(fit$qr)^2)
+  pearson <- sum(fit$weights * fit$residuals^2) / max(fit$df.residual, 1)
+  known <- family$family %in% c("poisson", "binomial")
+  fit$scale.estimated <- scale == 0 && !known
+  fit$sig2 <- if (scale > 0) scale else if (known) 1 else pearson
+  fit$kept.coefficients <- fit$coefficients
+  fit$coefficients <- replace(rep(NA_real_, ncol(design$X)), design$kept, fit$coefficients)
+  fit
+}
+
+# `bread` is the inverse of the penalised information matrix, X'WX + S.
+pj_describe <- function(design) {
+  fit <- design$fit
+  if (is.null(design$G)) {
+    bread <- matrix(0, ncol(design$X), ncol(design$X))
+    bread[design$kept, design$kept] <- chol2inv(qr.R(fit$qr))
+    edf <- fit$rank
+  } else {
+    bread <- fit$Vp / fit$sig2
+    edf <- sum(fit$edf)
+  }
+  list(
+    bread = unname(bread), scale = as.numeric(fit$sig2), scale_estimated = fit$scale.estimated,
+    edf = as.numeric(edf), explained = 1 - fit$deviance / fit$null.deviance,
+    sp = as.numeric(if (is.null(fit$full.sp)) fit$sp else fit$full.sp)
+  )
+}
+
+# mgcv's tests of the smooth terms; `covariance`, if given, replaces that of the fit.
+pj_smooth_tests <- function(design, covariance) {
+  fit <- design$fit
+  if (!is.null(covariance)) fit$Vp <- covariance
+  unname(summary.gam(fit)$s.table)
 }

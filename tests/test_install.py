@@ -144,8 +144,9 @@ def test_no_mgcv(tmp_path):
     assert "install.packages('mgcv')" in message
 
 
-def test_no_rpy2(tmp_path):
-    packages = linked_copy(Path(sysconfig.get_path("purelib")), tmp_path / "packages", ("rpy2",))
+@pytest.mark.parametrize("removed", ["rpy2", "rpy2_rinterface"])
+def test_no_rpy2(tmp_path, removed):
+    packages = linked_copy(Path(sysconfig.get_path("purelib")), tmp_path / "packages", (removed,))
     message = failure("rpy2", "-S", path=[packages])
     assert "not installed" in message
     assert shlex.split(message.partition("Run: ")[2]) == [

@@ -70,6 +70,7 @@ def build_design(
         "columns": {aliases.name(name): table.columns[name] for name in formula.variables},
         "levels": {aliases.name(name): aliases.labels(f.levels) for name, f in factors.items()},
         "ordered": [aliases.name(name) for name, factor in factors.items() if factor.ordered],
+        "derived": aliases.definitions(),
         "n": n,
         "most": most,
         "family": family,

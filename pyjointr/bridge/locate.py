@@ -134,9 +134,11 @@ def rpy2_version() -> str | None:
     """The version of the part of rpy2 that talks to R, which before 3.6 was rpy2 itself."""
     for distribution in ("rpy2-rinterface", "rpy2"):
         try:
-            return metadata.version(distribution)
+            version = metadata.version(distribution)
         except metadata.PackageNotFoundError:
             continue
+        if distribution == "rpy2-rinterface" or _numbers(version) < (3, 6):
+            return version
     return None
 
 

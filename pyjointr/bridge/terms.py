@@ -30,6 +30,9 @@ from pyjointr.predictors.thinplate import thin_plate
 
 Facts = Mapping[str, Any]
 _CHECKED_ROWS = 200
+# mgcv fits thin plate terms with eigenvectors from an iteration, and predicts them from the radial
+# functions, so its own two matrices agree less closely than ours does with its predictions.
+_FIT_TOLERANCE = 1e-5
 
 
 @dataclass
@@ -83,7 +86,7 @@ class Translator:
                 factor = multiplier.matrix(self._sample(multiplier, self.rows))[:, 0]
                 some = np.union1d(some, np.flatnonzero(factor)[:_CHECKED_ROWS])
                 basis, scale = product([basis, multiplier]), scale * np.abs(factor).max()
-            require_close(basis.matrix(self._sample(basis, self.rows[some])), wanted[some], scale)
+            require_close(basis.matrix(self._sample(basis, self.rows[some])), wanted[some], scale, _FIT_TOLERANCE)
             return Term(self.aliases.restore(term["label"][0]), basis)
         return self._fallback(where, term["label"][0], parts + by, wanted)
 

@@ -93,7 +93,7 @@ class Checker:
             arguments = [self.varying(part) for part in inputs]
             arguments += [self.option(part) for part in expr.arguments[len(inputs) :]]
             keywords = tuple((key, self.option(part)) for key, part in expr.keywords)
-            term = Call(expr.function, tuple(arguments), keywords)
+            term = Call(expr.function, tuple(arguments), keywords, expr.places)
             if check_options(term) > MAX_BASIS:
                 raise FormulaError(f"{deparse(term)} has more than {MAX_BASIS:,} columns.")
             return term

@@ -13,6 +13,7 @@ from pyjointr.data.formula.tree import (
     Constant,
     Expr,
     Name,
+    children,
     deparse,
     is_call,
     is_logical,
@@ -122,6 +123,8 @@ def _value(expr: Expr, columns: Columns) -> Array:
     name, parts = expr.function, expr.arguments
     if name == "cut":
         return _cut(expr, columns)
+    if name == "c":
+        return np.hstack([_value(part, columns) for part in children(expr)])
     if expr.keywords:
         parts = tuple(match_arguments(expr, FUNCTIONS[name].parameters).values())
     values = [_value(part, columns) for part in parts]
@@ -129,8 +132,6 @@ def _value(expr: Expr, columns: Columns) -> Array:
         return np.asarray(FUNCTIONS[name].compute(*values))
     if name in (*FACTORS, "offset"):
         return values[0]
-    if name == "c":
-        return np.hstack(values)
     if name == "%in%":
         return np.isin(values[0], values[1]).astype(float)
     return UNARY[name](values[0]) if len(values) == 1 else functools.reduce(BINARY[name], values)

@@ -66,12 +66,12 @@ def split_term(term: Call) -> tuple[tuple[Expr, ...], dict[str, Expr]]:
     if not term.arguments or "x" in dict(term.keywords):
         raise FormulaError(f"{deparse(term)} needs a column as its first, unnamed argument.")
     if term.function in POLYNOMIALS:
-        inputs, options = term.arguments, dict(term.keywords)
+        inputs, options = list(term.arguments), dict(term.keywords)
         if len(inputs) == 2 and not names_in(inputs[1:]) and "degree" not in options:
-            inputs, options["degree"] = inputs[:1], inputs[1]
+            options["degree"] = inputs.pop()
         if not options.keys() <= {"degree", "raw"}:
             raise FormulaError(f"in {deparse(term)}, the only options are degree and raw.")
-        return inputs, options
+        return tuple(inputs), options
     parameters = _PARAMETERS[term.function.removeprefix("splines::")]
     options = match_arguments(term, parameters, required=1 + (term.function == "cut"))
     return (options.pop("x"),), {k: v for k, v in options.items() if not is_null(v)}

@@ -180,6 +180,7 @@ class _Parser:
     def call(self, function: str) -> Call:
         arguments: list[Expr] = []
         keywords: dict[str, Expr] = {}
+        places = []
         while not self.accept(")"):
             if arguments or keywords:
                 self.expect(",")
@@ -189,10 +190,11 @@ class _Parser:
                 if key in keywords:
                     raise FormulaError(f"{function}() is given '{key}' twice.")
                 self.index += 2
+                places.append(len(arguments) + len(keywords))
                 keywords[key] = self.expression()
             else:
                 arguments.append(self.expression())
-        return Call(function, tuple(arguments), tuple(keywords.items()))
+        return Call(function, tuple(arguments), tuple(keywords.items()), tuple(places))
 
 
 def _number(text: str) -> Constant:

@@ -28,11 +28,13 @@ class Call:
     """A function or an operator with its arguments.
 
     Brackets are kept, as calls of `(`. A run of `+` or of `-` is one call with many arguments.
+    `places` are the keywords' positions among all arguments; left empty, they come last.
     """
 
     function: str
     arguments: tuple[Expr, ...] = ()
     keywords: tuple[tuple[str, Expr], ...] = ()
+    places: tuple[int, ...] = ()
 
 
 Expr: TypeAlias = Name | Constant | Call
@@ -93,7 +95,7 @@ def names_in(expressions: Iterable[Expr]) -> tuple[str, ...]:
 def rebuild(call: Call, change: Callable[[Expr], Expr]) -> Call:
     """The call with `change` applied to each of its arguments."""
     keywords = tuple((key, change(value)) for key, value in call.keywords)
-    return Call(call.function, tuple(map(change, call.arguments)), keywords)
+    return Call(call.function, tuple(map(change, call.arguments)), keywords, call.places)
 
 
 def joined(operator: str, parts: Iterable[Expr]) -> Expr:
@@ -136,5 +138,7 @@ def deparse(expr: Expr) -> str:
         if len(parts) == 1:
             return expr.function + parts[0]
         return (expr.function if expr.function in _TIGHT else f" {expr.function} ").join(parts)
-    parts += [f"{quote_name(key)} = {deparse(value)}" for key, value in expr.keywords]
+    for i, (key, value) in enumerate(expr.keywords):
+        place = expr.places[i] if expr.places else len(parts)
+        parts.insert(place, f"{quote_name(key)} = {deparse(value)}")
     return f"{expr.function.removesuffix('(')}({', '.join(parts)})"

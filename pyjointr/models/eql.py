@@ -1,0 +1,191 @@
+"""The extended quasi-likelihood loop: fit mean and dispersion in turn until neither moves.
+
+One round maps the log variances that weight the mean to new ones. The joint fit is a fixed point
+of that map, so damping and extrapolating the steps changes the path and not the result.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyjointr.data.table import Array
+from pyjointr.errors import FitError
+from pyjointr.models.component import Component, Step
+from pyjointr.models.noise import dispersion_response, misfit
+from pyjointr.models.runs import Runs
+from pyjointr.predictors.families import Family
+
+METHODS = ("stable", "reml", "classic")
+import os
+_C = float(os.environ.get("PJC", 20))
+_CM = float(os.environ.get("PJCM", 0.3))
+
+# mgcv's own stopping rule leaves its fits uncertain to about this, on the log scale. A loop that
+# no longer improves below it has converged as far as its components can.
+_RESOLUTION = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    runs: Runs
+    family: Family
+    mean: Component
+    dispersion: Component
+    method: str
+    replicated: bool
+    """Whether the dispersion is learnt from the spread within sites."""
+    constant: bool
+    """Whether the dispersion is a constant."""
+    tuned: bool
+    """Whether a component searches for tuning parameters, so that its start can matter."""
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """The two fits of one round, and what they were given."""
+
+    mean: Step
+    weights: Array
+    dispersion: Step
+    d: Array
+    d_weights: Array
+    variances: Array
+    """Each run's variance about the fitted mean, over v(mu): phi / prior, plus any misfit."""
+    log_variances: Array
+    """What the next round's weights come from."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    last: Round
+    iterations: int
+    failure: str | None
+    """Why the loop has not converged; None if it has."""
+
+
+def alternate(problem: Problem, tolerance: float, max_iterations: int) -> Outcome:
+    """Run the loop. An error after the first round ends it, unconverged, at the last good fit."""
+    last = _round(problem, np.zeros(len(problem.runs)), None, fresh=True)
+    if problem.constant and not problem.family.has_known_scale and last.mean.converged:
+        return Outcome(last, 1, None)  # equal weights cancel from the mean's fit
+
+    path = _Path(last.log_variances)
+    # Warm searches are several times faster, but can stay in a local optimum. So the loop ends
+    # with searches from mgcv's own start: `stable` needs one to agree, the others a fixed point.
+    checks = 0 if not problem.tuned or tolerance > _RESOLUTION else 3
+    fresh = False
+    for iteration in range(2, max_iterations + 1):
+        try:
+            last = _round(problem, path.point, last, fresh)
+        except FitError as error:
+            return Outcome(last, iteration - 1, str(error))
+        change = path.advance(last.log_variances)
+        settled = change < tolerance or (path.stalled and change < _RESOLUTION)
+        if fresh and problem.method == "stable":
+            fresh, checks = False, (checks - 1) * (change > 10 * _RESOLUTION)
+            path.restart()
+        elif checks and not fresh and change < _RESOLUTION:
+            fresh = True
+            path.restart()
+        elif settled:
+            if last.mean.converged and last.dispersion.converged:
+                return Outcome(last, iteration, None)
+            if path.stalled:
+                return Outcome(last, iteration, "R's own iterations did not converge.")
+    return Outcome(last, max_iterations, f"The weights still change by {path.change:.2g} a round.")
+
+
+def _round(problem: Problem, log_variances: Array, last: Round | None, fresh: bool) -> Round:
+    runs, family = problem.runs, problem.family
+    weights = runs.prior * np.exp(-log_variances)
+    mean = problem.mean.fit(runs.y, weights, fresh=fresh)
+    d, d_weights = dispersion_response(runs, family, mean, problem.method, problem.replicated)
+    if last and np.array_equal(d, last.d):
+        dispersion = last.dispersion
+    else:
+        dispersion = _fit_dispersion(problem.dispersion, d, d_weights, last, fresh)
+    phi = dispersion.fitted
+    if not (np.isfinite(phi).all() and phi.min() > 0):
+        raise FitError("The fitted dispersion is not positive at every run. Use the log link.")
+
+    variances = phi / runs.prior
+    if problem.replicated and not problem.constant:
+        v, sites = family.v(mean.fitted), runs.sites
+        missed = max(misfit(runs, mean, phi * v, interpolates=False).value, 0) / v.mean()
+        # A site's runs share its misfit, so it does not average out over them.
+        variances = variances + missed * sites.sum(runs.prior)[sites.index] / runs.prior
+    target = variances * runs.prior
+    if problem.method == "stable":
+        # Keeps a run from gaining weight, shrinking its residual and so gaining more.
+        floor = min(_CM, _C / len(runs))
+        target = (target + floor * np.mean(target)) / (1 + floor)
+    return Round(mean, weights, dispersion, d, d_weights, variances, np.log(target))
+
+
+def _fit_dispersion(
+    component: Component, d: Array, weights: Array, last: Round | None, fresh: bool
+) -> Step:
+    """Fit d; where Gamma scoring overshoots, get there by way of responses nearer the last fit."""
+    try:
+        step = component.fit(d, weights, fresh=fresh)
+        if step.converged:
+            return step
+    except FitError:
+        pass
+    phi = last.dispersion.fitted if last else np.full(len(d), np.average(d, weights=weights))
+    # The score of phi + t (d - phi) is t times that of d, so the fixed point is the same.
+    for _ in range(10):
+        phi = component.fit(phi + 0.3 * (d - phi), weights, fresh=False).fitted
+    return component.fit(d, weights, fresh=False)
+
+
+class _Path:
+    """Chooses each round's starting point: Anderson extrapolation, or damping when that fails."""
+
+    def __init__(self, point: Array) -> None:
+        self.point, self.change = point, np.inf
+        self._rate = 1.0
+        self.restart()
+
+    def restart(self) -> None:
+        self._history: list[tuple[Array, Array]] = []
+        self._best, self._idle = np.inf, 0
+
+    @property
+    def stalled(self) -> bool:
+        return self._idle >= 3
+
+    def advance(self, image: Array) -> float:
+        """Move on from the round that mapped `point` to `image`; returns the size of that step."""
+        step = image - self.point
+        self.change = float(np.max(np.abs(step)))
+        self._idle = 0 if self.change < 0.9 * self._best else self._idle + 1
+        self._best = min(self._best, self.change)
+        if self._history:
+            before = self._history[-1][1]
+            if step @ step > before @ before:
+                self._history = []
+                self._rate = max(self._rate / 2, 0.05) if step @ before < 0 else min(1, 2 * self._rate)
+        self._history = [*self._history[-4:], (self.point, step)]
+        move = self._rate * step
+        if len(self._history) > 1 and self.change < 0.5:
+            points, steps = (np.diff(part, axis=0).T for part in zip(*self._history, strict=True))
+            mix = np.linalg.lstsq(steps, step, rcond=1e-8)[0]
+            leap = move - (points + self._rate * steps) @ mix
+            if leap @ step > 0 and np.max(np.abs(leap)) < 20 * self.change:
+                move = leap
+        self.point = self.point + move
+        return self.change
+
+
+def extended_quasi_likelihood(runs: Runs, family: Family, mu: Array, phi: Array) -> float:
+    """Nelder and Pregibon's Q+, with their 1/6 where v(y) would be zero."""
+    y, prior = runs.y, runs.prior
+    if family.variance_power != 0:
+        y = np.where(y == 0, 1 / (6 * prior), y)
+    if family.variance_power is None:
+        y = np.clip(np.where(y == 1, 1 - 1 / (6 * prior), y), 1e-12, 1 - 1e-12)
+    deviance = prior * family.deviance(runs.y, mu) / phi
+    return float(-0.5 * np.sum(deviance + np.log(2 * np.pi * phi * family.v(y) / prior)))

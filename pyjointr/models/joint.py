@@ -1,0 +1,99 @@
+"""The fitted joint model."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pyjointr.data.clean import new_points
+from pyjointr.data.read import Data, as_frame
+from pyjointr.data.table import Array
+from pyjointr.errors import PyjointrWarning
+from pyjointr.models.component import FittedComponent
+from pyjointr.models.recipe import Recipe
+from pyjointr.models.runs import Runs
+from pyjointr.models.summary import Summary
+from pyjointr.models.uncertainty import Uncertainty
+
+
+@dataclass(frozen=True, eq=False)
+class JointModel:
+    """A mean mu(x) and a dispersion phi(x), with Var(Y | x) = phi(x) v(mu(x))."""
+
+    mean: FittedComponent
+    dispersion: FittedComponent
+    converged: bool
+    iterations: int
+    eql: float
+    """The extended quasi-likelihood; for the Gaussian family, the log-likelihood."""
+    notices: list[str]
+    _recipe: Recipe
+    _runs: Runs
+    _leverage: Array
+    _uncertainty: Uncertainty
+    _misfit: float | None
+    """The variance that the mean misses, where replicates reveal it."""
+    _dropped: tuple[str, ...] = ()
+    """Inputs that automatic building left out."""
+
+    @property
+    def response(self) -> str:
+        return self._runs.response
+
+    @property
+    def inputs(self) -> list[str]:
+        """The columns that `predict` needs."""
+        both = (*self.mean._layout.variables, *self.dispersion._layout.variables)
+        return list(dict.fromkeys(both))
+
+    @property
+    def n(self) -> int:
+        """The number of runs that were fitted."""
+        return len(self._runs)
+
+    @property
+    def method(self) -> str:
+        return self._recipe.method
+
+    def predict(self, frame: Data | None = None) -> pd.DataFrame:
+        """The columns `mean` (mu), `dispersion` (phi) and `variance` (phi v(mu)).
+
+        Without `frame`, predicts at the fitted runs. A row with a missing input gets NaN.
+        """
+        if frame is None:
+            index, columns = pd.RangeIndex(self.n), self._runs.table.columns
+        else:
+            frame = as_frame(frame)
+            index, columns = frame.index, new_points(frame, self.inputs, self._runs.table.factors)
+        complete = np.ones(len(index), dtype=bool)
+        for column in columns.values():
+            complete &= np.isfinite(column)
+        if not complete.all():
+            columns = {name: column[complete] for name, column in columns.items()}
+        values, n = np.full((3, len(index)), np.nan), int(complete.sum())
+        if n:
+            mu, phi = self.mean._predict(columns, n), self.dispersion._predict(columns, n)
+            variance = phi * self.mean._family.v(mu)
+            invalid = np.sum(~(np.isfinite(mu + variance) & (variance >= 0)))
+            if invalid:
+                message = f"At {invalid} rows the model leaves its family's range, or is undefined."
+                warnings.warn(message, PyjointrWarning, stacklevel=2)
+            values[:, complete] = mu, phi, variance
+        return pd.DataFrame(values.T, index=index, columns=["mean", "dispersion", "variance"])
+
+    def summary(self) -> Summary:
+        """Each component's tests, degrees of freedom and explained deviance, and the EQL."""
+        state = "converged" if self.converged else "NOT CONVERGED"
+        rounds = f"{self.iterations} round{'s' * (self.iterations != 1)}"
+        title = f"Joint model of {self.response}: {self.n} runs, {self.method}, {state} in {rounds}"
+        return Summary(title, self.mean, self.dispersion, self.eql, tuple(self.notices))
+
+    def _with_notices(self, notices: list[str]) -> JointModel:
+        return replace(self, notices=[*notices, *self.notices])
+
+    def __repr__(self) -> str:
+        state = "" if self.converged else ", not converged"
+        return f"<JointModel {self.mean.formula}; dispersion {self.dispersion.formula}{state}>"

@@ -1,0 +1,157 @@
+"""A GLM or GAM component, fitted by R."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from pyjointr.bridge.design import build_design
+from pyjointr.bridge.session import call
+from pyjointr.data.formula import Formula
+from pyjointr.data.names import listing
+from pyjointr.data.table import Array, Table
+from pyjointr.errors import DataError, FitError
+from pyjointr.models.component import FittedComponent, Step
+from pyjointr.predictors.families import Family
+
+# Weights 1 / phi make every binomial fit look fractional to R; the response has its own check.
+_SPURIOUS = "non-integer #successes"
+
+
+class Regression:
+    """`glm` or `mgcv::gam`, whichever the formula needs. The basis is built once."""
+
+    def __init__(
+        self, formula: Formula, table: Table, family: Family, criterion: str, scale: float = 0
+    ) -> None:
+        self._formula, self._family = formula, family
+        self._design = build_design(formula, table, family=asdict(family))
+        self._criterion, self.scale = criterion, scale
+        self._intercept = np.array([name == "(Intercept)" for name in self._design.names])
+        self._units: tuple[float, float, float] | None = None
+        self._heard: list[str] = []
+
+    @property
+    def size(self) -> int:
+        return len(self._design.names)
+
+    @property
+    def has_intercept(self) -> bool:
+        return bool(self._intercept.any())
+
+    def check_covers(self, table: Table) -> None:
+        """Refuse other runs at which the fit would be undetermined."""
+        everywhere = self._design.layout.matrix(table.columns, len(table))
+        size = np.maximum(np.linalg.norm(everywhere, axis=0), 1e-300)
+        rank = np.linalg.matrix_rank
+        if rank(self._design.matrix / size) < rank(everywhere / size):
+            raise DataError(f"These runs do not determine `{self._formula.text}`.")
+
+    def fit(self, y: Array, weights: Array, *, fresh: bool) -> Step:
+        self._units = self._units or _units(y, self._family)
+        unit, stretch, shift = self._units
+        weight_unit = unit ** (2 - (self._family.variance_power or 0))
+        heard: list[str] = []
+        arguments = {
+            "design": self._design.handle,
+            "y": y / unit,
+            "weights": weights * weight_unit,
+            "offset": (self._design.offset - (0 if self._intercept.any() else shift)) / stretch,
+            "criterion": self._criterion,
+            # R cannot estimate the scale from a response that does not vary.
+            "scale": self.scale or float(np.ptp(y) == 0),
+            "warm": not fresh,
+        }
+        result = self._call("pj_fit", arguments, heard)
+        self._heard, self._weights = heard, weights
+        self._values = stretch * result["coefficients"] + shift * self._intercept
+        self._eta = stretch * result["eta"] + shift
+        fitted = self._family.interior(self._family.mu(self._eta))
+        return Step(fitted, result["leverage"], bool(result["converged"][0]))
+
+    def predict(self, table: Table) -> Array:
+        eta = self._design.layout.evaluate(table.columns, len(table), np.nan_to_num(self._values))
+        return self._family.mu(eta)
+
+    def finish(self, variances: Array | None) -> FittedComponent:
+        assert self._units is not None
+        design, stretch = self._design, self._units[1]
+        self._check_predictor()
+        about = self._call("pj_describe", {"design": design.handle}, self._heard)
+        bread, scale, edf = about["bread"] * stretch**2, about["scale"][0], about["edf"][0]
+        covariance = scale * bread
+        if variances is not None:
+            # Sandwich the true variances, and keep the Bayesian allowance for smoothing bias.
+            mu = self._family.interior(self._family.mu(self._eta))
+            working = self._weights * self._family.slope(self._eta) ** 2 / self._family.v(mu)
+            half = design.matrix @ bread
+            excess = working * (self._weights * variances - scale)
+            covariance = covariance + half.T @ (excess[:, None] * half)
+        tests = np.empty((0, 4))
+        if design.smooth_labels:
+            given = None if variances is None else covariance / stretch**2
+            arguments = {"design": design.handle, "covariance": given}
+            tests = self._call("pj_smooth_tests", arguments, self._heard)
+        smooth = [t.basis.size for t in design.layout.terms if t.label in design.smooth_labels]
+        return FittedComponent(
+            formula=self._formula.text,
+            kind="gam" if self._formula.is_smooth else "glm",
+            edf=float(edf),
+            explained_deviance=float(about["explained"][0]),
+            _family=self._family,
+            _layout=design.layout,
+            _names=design.names,
+            _values=self._values,
+            _bread=bread,
+            _scale=float(scale),
+            _covariance=covariance,
+            _residual_df=len(self._eta) - edf if about["scale_estimated"][0] else np.inf,
+            _smooth_labels=tuple(design.smooth_labels),
+            _smooth_tests=tests,
+            _parametric=self.size - sum(smooth),
+            _notices=(*design.notices, *self._aliased()),
+            _warnings=tuple(design.restore(w) for w in self._heard if _SPURIOUS not in w),
+        )
+
+    def _call(self, function: str, arguments: dict[str, Any], heard: list[str]) -> Any:
+        try:
+            return call(function, arguments, heard)
+        except FitError as error:
+            raise FitError(
+                f"R could not fit `{self._formula.text}` ({self._family.name}, "
+                f"{self._family.link} link): {self._design.restore(str(error))}. "
+                "Try fewer terms or another link."
+            ) from None
+
+    def _check_predictor(self) -> None:
+        """The NumPy terms were checked one by one; together they must give R's own fit."""
+        beta, design = np.nan_to_num(self._values), self._design
+        error = np.max(np.abs(design.matrix @ beta + design.offset - self._eta))
+        if not error <= 1e-6 * np.max(np.abs(design.matrix) @ np.abs(beta) + np.abs(self._eta)):
+            raise FitError(
+                f"The predictor for `{self._formula.text}` differs from R's fitted values by "
+                f"{error:.2g}. Try simpler terms."
+            )
+
+    def _aliased(self) -> list[str]:
+        names = [n for n, x in zip(self._design.names, self._values, strict=True) if np.isnan(x)]
+        if not names:
+            return []
+        return [
+            f"In `{self._formula.text}` the runs cannot tell {listing(names)} from the other "
+            "terms (aliased), so their effect is credited to those. Remove the redundant terms."
+        ]
+
+
+def _units(y: Array, family: Family) -> tuple[float, float, float]:
+    """A unit for a response so large or small that R's absolute tolerances would matter.
+
+    Returns (unit, stretch, shift): fitting y / unit gives eta', and eta = stretch eta' + shift.
+    """
+    size, power = float(np.mean(np.abs(y))), family.link_power
+    scalable = power is not None and family.variance_power is not None
+    if not scalable or family.has_known_scale or size == 0 or 1e-4 < size < 1e4:
+        return 1.0, 1.0, 0.0
+    return (size, size**power, 0.0) if power else (size, 1.0, float(np.log(size)))

@@ -1,0 +1,94 @@
+"""The runs that a model is fitted to: inputs, response and prior weights, checked."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pyjointr.data.table import Array, Table
+from pyjointr.errors import DataError
+from pyjointr.models.sites import Sites
+from pyjointr.predictors.families import Family
+
+MIN_RUNS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    table: Table
+    inputs: tuple[str, ...]
+    """The columns whose values make two runs replicates."""
+    response: str
+    y: Array
+    prior: Array
+    """Prior weights: a run's variance is phi v(mu) / prior."""
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @cached_property
+    def sites(self) -> Sites:
+        return Sites.of(self.table, self.inputs)
+
+    @cached_property
+    def grid_share(self) -> float:
+        """The share of all combinations of the observed input values that was run."""
+        counts = [len(np.unique(self.table.columns[name])) for name in self.inputs]
+        return float(np.exp(np.log(len(self.sites)) - np.sum(np.log(counts))))
+
+    @property
+    def ranks(self) -> Array:
+        """A numbering of the runs that ignores the order of rows and columns."""
+        return np.argsort(np.lexsort((self.prior, self.y, self.sites.index)))
+
+    def take(self, rows: Array) -> Runs:
+        return Runs(self.table.take(rows), self.inputs, self.response, self.y[rows], self.prior[rows])
+
+
+def check_response(runs: Runs, family: Family | None = None) -> None:
+    """Refuse runs that cannot be modelled, or not by this family."""
+    name, y = runs.response, runs.y
+    if len(y) < MIN_RUNS:
+        raise DataError(
+            f"Too few rows: the table has {len(y)} complete runs, and even the simplest model "
+            f"needs {MIN_RUNS}. Add runs; about 100 suit a few inputs."
+        )
+    if not np.isfinite(y).all():
+        raise DataError(
+            f"The response {name} is not a finite number in {np.sum(~np.isfinite(y))} runs. "
+            "Check its formula against the range of the data."
+        )
+    if np.ptp(y) <= 2 * np.finfo(float).eps * np.max(np.abs(y)):
+        raise DataError(
+            f"The response '{name}' is constant ({y[0]:g} in every run), so it has no variance to "
+            "explain. Check that it is the right column."
+        )
+    if not 1e-60 < np.max(np.abs(y)) < 1e60:
+        raise DataError(f"The response '{name}' reaches {np.max(np.abs(y)):g}. Change its units.")
+    if family:
+        _check_range(name, y, family)
+
+
+def _check_range(name: str, y: Array, family: Family) -> None:
+    rules: Sequence[tuple[bool, Array, str]] = [
+        (family.variance_power is None, (y < 0) | (y > 1), "between 0 and 1"),
+        (bool(family.variance_power), y < 0, "zero or positive"),
+        (family.name == "Gamma" or family.variance_power == 3, y <= 0, "positive"),
+        (family.name == "poisson", np.abs(y - np.round(y)) > 1e-7, "whole (or use quasipoisson)"),
+    ]
+    for applies, broken, need in rules:
+        if applies and broken.any():
+            raise DataError(
+                f"The {family.name} family needs values that are {need}, but the response "
+                f"'{name}' has {broken.sum()} others, such as {y[broken][0]:g}. "
+                "Choose another family."
+            )
+    with np.errstate(all="ignore"):
+        if not np.isfinite(family.eta(np.mean(y, keepdims=True))).all():
+            raise DataError(
+                f"The {family.link} link cannot reach the mean of '{name}', {np.mean(y):g}. "
+                "Choose another link."
+            )

@@ -1,0 +1,123 @@
+"""Run the loop on a recipe, and assemble the fitted model with its notices."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import sys
+import warnings
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from pyjointr.errors import ConvergenceWarning, PyjointrWarning, RWarning
+from pyjointr.models.component import FittedComponent
+from pyjointr.models.eql import Outcome, Problem, alternate, extended_quasi_likelihood
+from pyjointr.models.joint import JointModel
+from pyjointr.models.noise import is_binary, misfit
+from pyjointr.models.recipe import Recipe, has_replicates
+from pyjointr.models.runs import Runs
+from pyjointr.models.uncertainty import linearise
+
+TOLERANCE = 1e-8
+MAX_ITERATIONS = 100
+
+
+def solve(
+    recipe: Recipe, runs: Runs, tolerance: float = TOLERANCE, max_iterations: int = MAX_ITERATIONS
+) -> JointModel:
+    problem, centre = recipe.set_up(runs)
+    with few_threads(problem):
+        outcome = alternate(problem, tolerance, max_iterations)
+        last, family = outcome.last, recipe.family
+        # Only `stable` weights by something other than 1 / phi.
+        inexact = recipe.method == "stable" and not problem.constant and not outcome.failure
+        mean = problem.mean.finish(last.variances if inexact else None)
+        dispersion = problem.dispersion.finish(None)
+        mu, phi = last.mean.fitted, last.dispersion.fitted
+        missed = None
+        if problem.replicated:
+            missed = misfit(problem.runs, last.mean, phi * family.v(mu), mean.kind == "gp")
+        uncertainty = linearise(problem.runs, mean, dispersion, last, missed)
+    return JointModel(
+        mean=_shifted(mean, centre),
+        dispersion=dispersion,
+        converged=outcome.failure is None,
+        iterations=outcome.iterations,
+        eql=extended_quasi_likelihood(problem.runs, family, mu, phi),
+        notices=[*mean._notices, *dispersion._notices, *_notices(recipe, problem, outcome)],
+        _recipe=recipe,
+        _runs=runs,
+        _leverage=last.mean.leverage,
+        _uncertainty=uncertainty,
+        _misfit=missed.value if missed else None,
+    )
+
+
+def announce(model: JointModel, notices: bool = True) -> JointModel:
+    """Issue the warnings of a fit that goes back to the user; its other `notices` if wanted."""
+    for role, component in ("mean", model.mean), ("dispersion", model.dispersion):
+        for message in dict.fromkeys(component._warnings):
+            warnings.warn(f"R, fitting the {role}: {message}", RWarning, stacklevel=3)
+    for notice in model.notices:
+        if notice.startswith(_UNCONVERGED):
+            warnings.warn(notice, ConvergenceWarning, stacklevel=3)
+        elif notices:
+            warnings.warn(notice, PyjointrWarning, stacklevel=3)
+    return model
+
+
+def few_threads(problem: Problem) -> contextlib.AbstractContextManager[object]:
+    """One BLAS thread for small matrices, where more only wait on each other."""
+    if len(problem.runs.sites) * problem.mean.size**2 > 1e8:
+        return contextlib.nullcontext()
+    return one_blas_thread()
+
+
+def one_blas_thread() -> contextlib.AbstractContextManager[object]:
+    return _blas("rpy2.rinterface" in sys.modules).limit(limits=1, user_api="blas")
+
+
+@functools.cache
+def _blas(r_is_loaded: bool) -> ThreadpoolController:
+    """The libraries are looked up once without R and once with it, as R brings its own."""
+    return ThreadpoolController()
+
+
+_UNCONVERGED = "The joint fit has not converged"
+
+
+def _shifted(mean: FittedComponent, centre: float) -> FittedComponent:
+    intercept = np.array([name == "(Intercept)" for name in mean._names])
+    return replace(mean, _values=mean._values + centre * intercept)
+
+
+def _notices(recipe: Recipe, problem: Problem, outcome: Outcome) -> list[str]:
+    runs, last, notices = problem.runs, outcome.last, []
+    if outcome.failure:
+        remedy = "method='stable'" if recipe.method != "stable" else "more runs"
+        notices.append(
+            f"{_UNCONVERGED} after {outcome.iterations} rounds. {outcome.failure} Its numbers may "
+            f"be wrong: try {remedy} or a simpler dispersion formula."
+        )
+    if recipe.replicates and has_replicates(runs) and not problem.replicated:
+        notices.append(
+            f"The {np.sum(runs.sites.counts > 1)} replicated sites are too few for the dispersion "
+            f"`{recipe.dispersion.text}`, so it was learnt from the residuals and includes the "
+            "misfit. A simpler dispersion formula would keep the two apart."
+        )
+    binary = recipe.method == "stable" and is_binary(runs, recipe.family)
+    if binary and not problem.replicated and not problem.constant:
+        notices.append("A 0/1 response has the variance mu (1 - mu), so the dispersion is 1.")
+    if recipe.method != "stable" and recipe.family.variance != "constant":
+        mu, free = last.mean.fitted, len(runs) - last.mean.leverage.sum()
+        variance = last.variances * recipe.family.v(mu)
+        ratio = np.sum((runs.y - mu) ** 2 / variance) / free
+        if abs(np.log(ratio)) > 0.1 + 2 * np.sqrt(2 / free):
+            notices.append(
+                f"The squared residuals are {ratio:.2f} times the modelled variance, because "
+                f"method='{recipe.method}' measures dispersion by the deviance. That biases the "
+                "noise index; method='stable' does not."
+            )
+    return notices

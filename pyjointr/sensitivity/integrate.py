@@ -1,0 +1,87 @@
+"""Decompose a surface by the best method that its structure allows, with that method's error."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from pyjointr.data.laws import Law
+from pyjointr.data.table import Array
+from pyjointr.errors import DataError
+from pyjointr.sensitivity import pick_freeze, quadrature
+from pyjointr.sensitivity.rules import COARSE, FINE
+from pyjointr.sensitivity.surface import Surface, Terms, Variances, pairs
+
+METHODS = ("auto", "quadrature", "qmc", "monte_carlo")
+_POINTS_FOR_DRAWS = 256
+
+
+@dataclass(frozen=True)
+class Plan:
+    method: str
+    n: int
+    """Points in each sample, for the sampling methods."""
+    repetitions: int
+    seed: int
+
+
+class Integral(NamedTuple):
+    draws: Variances
+    """The estimate, then its value under each draw of the coefficients."""
+    repeats: Variances
+    """The estimate from each repetition; for quadrature, values whose spread shows its error."""
+    method: str
+
+
+def integrate(
+    surface: Surface, laws: Mapping[str, Law], terms: Terms, plan: Plan, *, second: bool
+) -> Integral:
+    """The estimate is made finely; draws only need their distance from it, and are made coarsely."""
+    estimate = surface.versions(slice(1))
+    laws = {name: laws[name] for name in surface.variables}
+    exact = quadrature.is_exact(surface, laws)
+    if plan.method == "quadrature" and not exact:
+        raise DataError(
+            "Quadrature needs an identity or log link with terms in blocks of at most four "
+            "inputs, or a model of at most four inputs. Use method='auto'."
+        )
+    wanted = [(a, b) for a, b in pairs(terms) if second and surface.may_interact(terms[a], terms[b])]
+    rng = np.random.default_rng([plan.seed, 1])
+
+    def sample(what: Surface, n: int, repetitions: int, scrambled: bool) -> Variances:
+        results = [
+            pick_freeze.decompose(pick_freeze.mixed_surface(what, a, b), what.variables, terms, wanted)
+            for a, b in pick_freeze.samples(laws, n, repetitions, rng, scrambled)
+        ]
+        return Variances(*(np.concatenate(part, axis=-1) for part in zip(*results, strict=True)))
+
+    if exact and (plan.method in ("auto", "quadrature") or not laws):
+        rough = quadrature.decompose(surface, laws, terms, COARSE)
+        fine = quadrature.decompose(estimate, laws, terms, FINE)
+        # A fourth-order rule on at least twice the nodes errs by far less than the two differ.
+        signs = np.resize([1, -1], plan.repetitions) * (np.arange(plan.repetitions) < plan.repetitions // 2 * 2)
+        spread = signs * np.sqrt(plan.repetitions) / 4
+        repeats = Variances(*(x + (y[..., :1] - x) * spread for x, y in zip(fine, rough, strict=True)))
+        method = "quadrature"
+    else:
+        method = "monte_carlo" if plan.method == "monte_carlo" else "qmc"
+        repeats = sample(estimate, plan.n, plan.repetitions, scrambled=method == "qmc")
+        fine = Variances(*(part.mean(axis=-1, keepdims=True) for part in repeats))
+        if exact:
+            rough = quadrature.decompose(surface, laws, terms, COARSE)
+        else:
+            rough = sample(surface, _POINTS_FOR_DRAWS, 1, scrambled=True)
+    with np.errstate(all="ignore"):
+        draws = Variances(*(x + (y - y[..., :1]) for x, y in zip(fine, rough, strict=True)))
+    return Integral(draws, repeats, method)
+
+
+def standard_error(repeats: Array, level: float) -> Array:
+    """Of the mean over the last axis, widened from Student's quantile to the normal one."""
+    count, upper = repeats.shape[-1], (1 + level) / 2
+    widening = stats.t.ppf(upper, count - 1) / stats.norm.ppf(upper)
+    return widening * np.std(repeats, axis=-1, ddof=1) / np.sqrt(count)

@@ -1,0 +1,150 @@
+"""Indices of a fitted joint model: Var Y = Var Y_m + E Y_d, plus any misfit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from pyjointr.data.inputs import Inputs
+from pyjointr.data.laws import Law
+from pyjointr.data.table import Array
+from pyjointr.errors import FitError
+from pyjointr.models.joint import JointModel
+from pyjointr.models.recipe import has_replicates
+from pyjointr.models.uncertainty import Errors
+from pyjointr.sensitivity.binding import bind
+from pyjointr.sensitivity.integrate import Integral, Plan, integrate
+from pyjointr.sensitivity.intervals import DRAWS, Summariser, versions
+from pyjointr.sensitivity.result import Row, SobolIndices
+from pyjointr.sensitivity.shares import Outside, Shares, Tabulator, shares
+from pyjointr.sensitivity.surface import Surface, Terms, mean_surface, noise_surface
+from pyjointr.sensitivity.tails import tame
+
+_POOR_Q2 = 0.5
+
+
+def model_indices(
+    model: JointModel, inputs: Inputs, terms: Terms, plan: Plan, level: float, source: str, q2: float
+) -> SobolIndices:
+    """`source` is where Var Y comes from: "model", "data", or "q2" (data, and noise 1 - Q2)."""
+    laws, notices = bind(model, inputs)
+    rng = np.random.default_rng(plan.seed)
+    errors = model._uncertainty.draw(rng, DRAWS)
+    beta = versions(model.mean._beta, errors.mean)
+    gamma = versions(model.dispersion._beta, errors.dispersion)
+    mean = mean_surface(model.mean, beta)
+    noise, sigma = (noise_surface(model.mean, beta, model.dispersion, gamma, e) for e in (1, 0.5))
+
+    mean_laws, mean_notices = tame(mean, laws, model._runs.table, "mean")
+    noise_laws, noise_notices = tame(noise, laws, model._runs.table, "noise variance")
+    parts = [
+        _finite(mean, mean_laws, terms, plan, "mean"),
+        _finite(noise, noise_laws, terms, plan, "noise variance"),
+        _finite(sigma, noise_laws, terms, plan, "noise variance"),
+    ]
+    outside = _outside(model, errors, source, q2, parts[1].draws.mean)
+    fixed = Outside(*(x[:1] if isinstance(x, np.ndarray) else x for x in outside))  # type: ignore[arg-type]
+    draws = shares(parts[0].draws, parts[1].draws, parts[2].draws, outside)
+    repeats = shares(parts[0].repeats, parts[1].repeats, parts[2].repeats, fixed)
+    if not draws.variance[0] > 0:
+        raise FitError("The model gives the output no variance under these laws. Check the laws.")
+    table = Tabulator(terms, draws, repeats, Summariser(level, rng.standard_normal(DRAWS)))
+
+    rows = list(table.mean_rows(mean, parts[0].method))
+    if source == "q2":
+        rows.append(table.noise_row("q2"))
+    else:
+        by_difference = source == "data" and model._misfit is None
+        method = parts[0 if by_difference else 1].method
+        rows += list(table.bound_rows(noise, rows, table.noise_row(method)))
+        varies = parts[1].draws.variance[0] > 1e-18 * parts[1].draws.mean[0] ** 2
+        rows += table.dispersion_rows(noise, parts[1].method, varies)
+        if model._misfit is not None:
+            row = table.misfit_row()
+            if source == "model" and row.estimate < 0:
+                notices.append(
+                    f"The replicates show no misfit: its raw estimate, {row.estimate:.2g}, is "
+                    "below zero by chance and is given as 0."
+                )
+                row = row._replace(estimate=0.0, ci_low=0.0, ci_high=max(row.ci_high, -row.estimate))
+            rows.append(row)
+
+    modelled = parts[0].draws.variance[0] + parts[1].draws.mean[0] + max(model._misfit or 0, 0)
+    notices += [*mean_notices, *noise_notices, *_trust(model, draws, source, q2)]
+    notices += [*_disagreement(model, modelled), *_out_of_range(rows)]
+    return SobolIndices(tuple(rows), float(draws.variance[0]), level, [*model.notices, *notices])
+
+
+def _finite(surface: Surface, laws: Mapping[str, Law], terms: Terms, plan: Plan, what: str) -> Integral:
+    result = integrate(surface, laws, terms, plan, second=what == "mean")
+    if not np.isfinite(result.draws.mean[0] + result.draws.variance[0]):
+        raise FitError(
+            f"The fitted {what} is undefined, infinite or outside its range over part of the input "
+            "laws. Keep the laws to where the formulas are defined, or use a log link."
+        )
+    return result
+
+
+def _outside(model: JointModel, errors: Errors, source: str, q2: float, noise: Array) -> Outside:
+    level = np.exp(versions(np.zeros(()), errors.log_level))
+    observed = np.var(model._runs.y, ddof=1)
+    return Outside(
+        level=level,
+        misfit=versions(np.array(model._misfit or 0.0), errors.misfit),
+        variance=None if source == "model" else observed * np.exp(versions(np.zeros(()), errors.log_variance)),
+        residual=(1 - q2) * observed * level * noise / noise[0] if source == "q2" else None,
+        replicated=model._misfit is not None,
+    )
+
+
+def _trust(model: JointModel, draws: Shares, source: str, q2: float) -> Iterator[str]:
+    runs, noise, unexplained = model._runs, draws.noise[0], draws.unexplained[0]
+    if source == "q2":
+        yield (
+            "The noise index is 1 - Q2, so it includes the model's misfit. The other shares are of "
+            "the variance of the data, and need not sum to 1 with it."
+        )
+    elif model._misfit is None:
+        reason = "Without replicates,"
+        if has_replicates(runs):
+            reason = "This fit does not use the replicates (method='stable' can), so"
+        elif runs.inputs and runs.sites.spare:
+            reason = f"With only {runs.sites.spare} spare replicates,"
+        yield (
+            f"{reason} the noise index ({noise:.3f}) includes the model's misfit; "
+            f"1 - Q2 is {1 - q2:.3f}. Replicates at some sites tell the two apart."
+        )
+    elif unexplained > 0.05:
+        yield (
+            f"The model misses {unexplained:.0%} of the variance that the inputs cause (misfit, not "
+            "noise). That share may belong to any input or interaction, beyond the intervals and "
+            "bounds shown. A richer model would assign it."
+        )
+    if q2 < _POOR_Q2:
+        known = model._misfit is not None and q2 > 0.8 * (1 - noise) - 0.02
+        cause = "The replicates show that the rest is mostly noise." if known else (
+            "Either the simulator is mostly noise, or the model is poor and so are its indices."
+        )
+        yield f"Q2 is low ({q2:.2f}): the mean predicts under half of the variance. {cause}"
+    if np.ptp(runs.prior) > 0 or runs.prior[0] != 1:
+        yield "The indices are those of a run with a prior weight of 1 (one trial, if binomial)."
+
+
+def _disagreement(model: JointModel, modelled: float) -> Iterator[str]:
+    runs = model._runs
+    ratio = modelled / np.var(runs.y, ddof=1)
+    chance = 3 * np.linalg.norm(model._uncertainty.variance)
+    if np.all(runs.prior == 1) and abs(np.log(ratio)) > max(0.2, min(chance, 0.5)):
+        yield (
+            f"Var Y is {modelled:.4g} by the model and the laws, but {modelled / ratio:.4g} in the "
+            "data. This disagreement means that the runs do not follow the laws, that inputs are "
+            "dependent, or that the model is poor."
+        )
+
+
+def _out_of_range(rows: list[Row]) -> Iterator[str]:
+    outside = [row for row in rows if row.estimate < -5e-4 or row.estimate > 1 + 5e-4]
+    if outside:
+        names = ", ".join(f"{row.kind} of {row.term}" for row in outside[:5])
+        yield f"Sampling error puts some estimates outside [0, 1]; they are not clipped: {names}."

@@ -1,0 +1,71 @@
+"""Unbounded input laws: what to do where a fitted function is extrapolated without limit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from pyjointr.data.laws import Continuous, Law
+from pyjointr.data.table import Table
+from pyjointr.errors import DataError
+from pyjointr.sensitivity.surface import Surface
+
+_ANCHORS = 3
+_VERSIONS = slice(101)
+
+
+def tame(
+    surface: Surface, laws: Mapping[str, Law], runs: Table, what: str
+) -> tuple[dict[str, Law], list[str]]:
+    """The laws over which to integrate a surface, and notices.
+
+    A spline continues as a straight line, and the exponential of a line has no finite mean under
+    a heavy tail. Where a link lets the far tail swamp everything that the runs have seen, the
+    input is held at a fence just beyond them. Under an identity link nothing is altered, and an
+    infinite variance is an error.
+    """
+    tamed, notices = dict(laws), []
+    rng = np.random.default_rng(0)
+    anchors = {
+        name: laws[name].quantile(rng.uniform(0.1, 0.9, _ANCHORS)) for name in sorted(surface.variables)
+    }
+    for name in sorted(surface.variables):
+        law, seen = laws[name], runs.columns[name]
+        if not isinstance(law, Continuous) or np.isfinite(law.support).all():
+            continue
+        nodes, weights = (part[::2] for part in law.measure())
+        columns = {other: np.tile(x, len(nodes)) for other, x in anchors.items()}
+        values = surface.versions(_VERSIONS)({**columns, name: np.repeat(nodes, _ANCHORS)})
+        values = values.reshape(len(nodes), _ANCHORS, -1)
+        middle = np.searchsorted(np.cumsum(weights), weights.sum() / 2)
+        with np.errstate(all="ignore"):
+            centred = values - values[middle] if surface.form == "sum" else values
+            mass = weights[:, None] * np.mean(centred**2, axis=1)
+
+        margin = np.ptp(seen) / 4
+        low = -np.inf if np.isfinite(law.support[0]) else min(seen.min() - margin, nodes[middle])
+        high = np.inf if np.isfinite(law.support[1]) else max(seen.max() + margin, nodes[middle])
+        total, near = mass.sum(axis=0), mass[(nodes >= low) & (nodes <= high)].sum(axis=0)
+        if surface.form != "sum" and np.mean(~(total <= 3 * near)) + ~(total[0] <= 3 * near[0]) > 0.02:
+            tamed[name] = replace(law, low=low, high=high)
+            notices.append(
+                f"The {what} would be swamped by extrapolation into the far tail of '{name}', so "
+                f"it is held constant outside {max(low, law.support[0]):.4g} to "
+                f"{min(high, law.support[1]):.4g} ({law.share_outside(low, high):.2g} of the law)."
+            )
+        elif surface.form == "sum" and total[0] > 0 and np.isfinite(mass[middle, 0]):
+            if np.isinf(total[0]) or mass[:16, 0].sum() + mass[-16:, 0].sum() > 0.01 * total[0]:
+                raise DataError(
+                    f"The law of '{name}' has so heavy a tail that the fitted {what} has no finite "
+                    "variance, and so no Sobol indices. Truncate the law, or use the observed "
+                    "values."
+                )
+            inside = mass[(nodes >= seen.min()) & (nodes <= seen.max()), 0].sum()
+            if inside < 0.8 * total[0] and law.share_outside(seen.min(), seen.max()) < 0.25:
+                notices.append(
+                    f"{1 - inside / total[0]:.0%} of the effect of '{name}' comes from the tail of "
+                    "its law beyond the runs, where the model is extrapolated."
+                )
+    return tamed, notices
