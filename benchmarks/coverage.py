@@ -16,7 +16,9 @@ CASES = [
 
 def by_index(rows):
     groups = rows.groupby(["kind", "term"], sort=False)
-    table = groups.agg(exact=("exact", "first"), bias=("error", "mean"), covered=("covered", "mean"))
+    table = groups.agg(
+        exact=("exact", "first"), bias=("error", "mean"), covered=("covered", "mean")
+    )
     table["rmse"] = groups.error.agg(lambda error: np.sqrt(np.mean(error**2)))
     table["width"] = groups.width.mean() / (3.92 * table.rmse)
     return table

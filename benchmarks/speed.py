@@ -49,6 +49,8 @@ def main():
         ("classic fit and indices", fitting + passes, seconds(lambda: whole("classic")), 100),
         ("default fit and indices", fitting + passes, seconds(lambda: whole("stable")), 100),
     ]:
-        print(f"{what:30} R {plain:7.2f} s, ours {ours:6.3f} s: {plain / ours:5.1f}x (target {target}x)")
+        print(
+            f"{what:30} R {plain:7.2f} s, ours {ours:6.3f} s: {plain / ours:5.1f}x (target {target}x)"
+        )
     cold = seconds(lambda: subprocess.run([sys.executable, "-c", COLD], check=True), 3)
     print(f"cold start (a new process: import, start R, fit, indices): {cold:.1f} s")

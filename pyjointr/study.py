@@ -81,13 +81,24 @@ def analyze(
         terms = additive_terms(runs.table, names, len(runs) / 2)
         formula = parse_formula(f"{quote_name(runs.response)} ~ {terms}", columns, response=True)
     if dispersion is None and not simple:
-        table = runs.table.take(sites.first[sites.counts > 1]) if has_replicates(runs) else runs.table
-        noise = parse_dispersion(f"~ {additive_terms(table, names, len(table) / 5)}", columns, formula)
+        table = (
+            runs.table.take(sites.first[sites.counts > 1]) if has_replicates(runs) else runs.table
+        )
+        noise = parse_dispersion(
+            f"~ {additive_terms(table, names, len(table) / 5)}", columns, formula
+        )
     fitted = solve(make_recipe(formula, noise, chosen, method=method), runs)._with_notices(dropped)
     announce(fitted, notices=False)
     q2, checked = cross_validated_q2(fitted, seed)
     indices = sobol(
-        fitted, resolved, groups=groups, level=level, seed=seed, variance=variance, simple=simple, q2=q2
+        fitted,
+        resolved,
+        groups=groups,
+        level=level,
+        seed=seed,
+        variance=variance,
+        simple=simple,
+        q2=q2,
     )
     return Study(fitted, indices, q2, [*notices, *indices.notices, *checked], names)
 
@@ -99,7 +110,11 @@ def _mean_formula(columns: Sequence[str], response: str | None, mean: str | None
     if response is not None and str(response) not in columns:
         raise missing_column(str(response), columns)
     text = "~ 1" if mean is None else mean
-    if response is not None and isinstance(text, str) and ("~" not in text or text.lstrip()[0] == "~"):
+    if (
+        response is not None
+        and isinstance(text, str)
+        and ("~" not in text or text.lstrip()[0] == "~")
+    ):
         text = f"{quote_name(str(response))} ~ {text.lstrip().removeprefix('~').lstrip()}"
     formula = parse_formula(text, columns, response=True)
     if response is not None and str(response) not in formula.response_variables:

@@ -11,7 +11,7 @@ pj_family <- function(family) {
 # previous fit on this design.
 pj_fit <- function(design, y, weights, offset, criterion, scale, warm) {
   fit <- if (is.null(design$G)) {
-    pj_fit_glm(design, y, weights, offset, scale)
+    pj_fit_glm(design, y, weights, offset, scale, warm)
   } else {
     pj_fit_gam(design, y, weights, offset, criterion, scale, warm)
   }
@@ -41,7 +41,7 @@ pj_fit_gam <- function(design, y, weights, offset, criterion, scale, warm) {
   gam(G = G, method = criterion, scale = scale, in.out = from)
 }
 
-pj_fit_glm <- function(design, y, weights, offset, scale) {
+pj_fit_glm <- function(design, y, weights, offset, scale, warm) {
   # A tight `epsilon` would also tighten glm's test for aliased columns, so that test comes first.
   if (is.null(design$kept)) {
     pivoted <- qr(design$X, tol = 1e-11)
@@ -50,14 +50,11 @@ pj_fit_glm <- function(design, y, weights, offset, scale) {
   X <- design$X[, design$kept, drop = FALSE]
   family <- design$family
   intercept <- attr(design$terms, "intercept") > 0
-  run <- function(X, start) {
-    stats::glm.fit(X, y, weights, start = start, offset = offset, family = family,
-                   control = list(epsilon = 1e-12, maxit = 100), intercept = intercept)
-  }
+  run <- function(X, start) pj_scoring(X, y, weights, offset, family, intercept, start)
   level <- family$linkfun(stats::weighted.mean(y, weights))
   flat <- qr.coef(qr(X, tol = 1e-13), level - offset)
   flat[is.na(flat)] <- 0
-  fit <- run(X, if (is.null(design$fit)) flat else design$fit$kept.coefficients)
+  fit <- run(X, if (warm && !is.null(design$fit)) design$fit$kept.coefficients else flat)
   if (fit$rank < ncol(X)) stop("the weights leave some coefficients undetermined")
   if (intercept && any(offset != 0)) {
     fit$null.deviance <- run(X[, 1, drop = FALSE], level - mean(offset))$deviance
@@ -72,6 +69,34 @@ pj_fit_glm <- function(design, y, weights, offset, scale) {
   fit$kept.coefficients <- fit$coefficients
   fit$coefficients <- replace(rep(NA_real_, ncol(design$X)), design$kept, fit$coefficients)
   fit
+}
+
+# glm.fit takes full scoring steps, which can overshoot for ever. If they do, they are halved.
+pj_scoring <- function(X, y, weights, offset, family, intercept, start) {
+  score <- function(start, steps) {
+    stats::glm.fit(X, y, weights, start = start, offset = offset, family = family,
+                   control = list(epsilon = 1e-12, maxit = steps), intercept = intercept)
+  }
+  deviance <- function(beta) {
+    eta <- drop(X %*% beta) + offset
+    if (!family$valideta(eta) || !family$validmu(family$linkinv(eta))) return(Inf)
+    sum(family$dev.resids(y, family$linkinv(eta), weights))
+  }
+  quietly <- function(fit) tryCatch(suppressWarnings(fit), error = function(e) NULL)
+
+  least <- deviance(start)
+  fit <- tryCatch(score(start, 100), warning = function(w) NULL, error = function(e) NULL)
+  if (isTRUE(fit$deviance <= least * (1 + 1e-9))) return(fit)
+  for (round in 1:200) {
+    step <- quietly(score(start, 1))$coefficients - start
+    if (length(step) == 0 || anyNA(step)) break
+    for (halving in 1:30) if (!isTRUE(deviance(start + step) < least)) step <- step / 2 else break
+    reached <- deviance(start + step)
+    if (!isTRUE(reached < least * (1 - 1e-15))) break
+    start <- start + step
+    least <- reached
+  }
+  score(start, 100)
 }
 
 # `bread` is the inverse of the penalised information matrix, X'WX + S.

@@ -24,10 +24,13 @@ def make_runs():
     return pd.DataFrame(
         {
             **{"x": x, "z": z, "u": u, "f": f, "w": w, "t": t, "trials": trials},
-            "y": mu + np.sin(4 * u) * x + np.sqrt(phi) * np.exp(np.sin(6 * x) / 2) * rng.normal(size=n),
+            "y": mu
+            + np.sin(4 * u) * x
+            + np.sqrt(phi) * np.exp(np.sin(6 * x) / 2) * rng.normal(size=n),
             "g": rng.gamma(1 / phi, mu * phi),
             "k": rng.poisson(4 * t * rng.gamma(1 / phi, mu * phi)),
             "p": wins / trials,
+            "mild": rng.wald(2 + z, 100),
         }
     )
 
@@ -42,7 +45,7 @@ GLMS = [
     ("g ~ poly(x, 3) + z + f", "~ z", "Gamma(link='log')", {"dispersion_link": "identity"}),
     ("g ~ poly(x, 3) + z", "~ z", "Gamma(link='identity')", {"dispersion_link": "inverse"}),
     ("g ~ poly(x, 3) + z", "~ z", "inverse.gaussian(link='log')", {}),
-    ("g ~ x + z", "~ 1", "inverse.gaussian()", {}),
+    ("mild ~ x + z", "~ 1", "inverse.gaussian()", {}),
     ("k ~ poly(x, 3) + z + offset(log(t))", "~ z", "poisson()", {}),
     ("k ~ poly(x, 3) + z + t", "~ z", "quasipoisson(link='sqrt')", {}),
     ("p ~ poly(x, 3) + z", "~ z", "binomial()", {"weights": "trials"}),
@@ -133,7 +136,9 @@ def plain(tmp_path_factory):
 def test_log_linear_variance_equals_gls(plain, method, theirs):
     model = pj.fit(RUNS, "y ~ x + I(x^2) + f", dispersion="~ z", method=method)
     *coefficients, likelihood = plain(theirs).iloc[:, 0]
-    assert_allclose([*model.mean.coefficients, *model.dispersion.coefficients], coefficients, atol=2e-5)
+    assert_allclose(
+        [*model.mean.coefficients, *model.dispersion.coefficients], coefficients, atol=2e-5
+    )
     if theirs == "ML":
         assert model.eql == pytest.approx(likelihood, abs=1e-6)
 
@@ -154,7 +159,7 @@ def test_constant_dispersion_gives_the_plain_fit(plain):
     smooth = pj.fit(RUNS, "y ~ s(x) + s(u) + f")
     assert_allclose(smooth.predict()["mean"], plain("gam").iloc[:, 0], atol=1e-10)
     counts = pj.fit(RUNS.assign(o=np.log(RUNS.t)), "k ~ x", family="quasipoisson", offset="o")
-    assert_allclose(counts.mean.coefficient_tests, plain("glm"), rtol=1e-5)
+    assert_allclose(counts.mean.coefficient_tests, plain("glm"), rtol=1e-5, atol=1e-100)
     assert counts.mean.explained_deviance == pytest.approx(plain("explained").iloc[0, 0])
 
 
@@ -170,7 +175,13 @@ def test_reference_runs_as_a_command(tmp_path):
     ("name", "mean", "dispersion", "family", "method"),
     [
         ("ishigami_gam", "Y ~ s(X1) + s(X2)", "~ s(X1)", "gaussian", "classic"),
-        ("ishigami_glm", "Y ~ X1 + I(X2^2) + I(X1^3) + I(X2^4)", "~ I(X1^2) + I(X1^4)", "gaussian", "reml"),
+        (
+            "ishigami_glm",
+            "Y ~ X1 + I(X2^2) + I(X1^3) + I(X2^4)",
+            "~ I(X1^2) + I(X1^4)",
+            "gaussian",
+            "reml",
+        ),
         ("gamma_glm", "y ~ x", "~ z", "Gamma(log)", "classic"),
     ],
 )

@@ -45,7 +45,17 @@ def test_replicates_stay_in_one_fold():
 
 def test_json_is_all_that_is_printed(labelled, tmp_path):
     labelled.to_csv(tmp_path / "runs.csv", index=False)
-    done = pyjointr("analyze", tmp_path / "runs.csv", "--response", "Y", "--response", "Z", "--model", "gam", "--json")
+    done = pyjointr(
+        "analyze",
+        tmp_path / "runs.csv",
+        "--response",
+        "Y",
+        "--response",
+        "Z",
+        "--model",
+        "gam",
+        "--json",
+    )
     first, second = json.loads(done.stdout)["results"]
     assert list(first) == ["response", "n", "inputs", "q2", "indices", "notices"]
     assert (first["n"], second["response"], second["inputs"]) == (200, "Z", ["X1", "X2"])

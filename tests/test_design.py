@@ -3,7 +3,6 @@
 import pickle
 import subprocess
 import sys
-import time
 from dataclasses import fields, is_dataclass
 
 import numpy as np
@@ -84,8 +83,8 @@ SMOOTH = [
     "f + te(x, z, by = f, k = 3) + te(u, p, by = x, k = 3)",
     "s(log(p)) + s(I(x + z), fx = TRUE, k = 5) + s(u, sp = 0.1)",
     "s(x, pc = 0.5) + s(z, u, pc = list(z = 0.1, u = 0.2), k = 8)",
-    "s(x) + poly(z, 2) * f + ns(u, 3) + splines::bs(p, 4) + offset(log(p)) + sin(pi * u)",
-    "0 + f + s(x, fx = T, k = 4) + poly(z, 2, raw = T)",
+    "s(x) + poly(z, 2) * f + ns(u, 3) + splines::bs(p, 4) + offset(log(p)) + sin(3 * u)",
+    "0 + f + s(x, fx = T, k = 4) + poly(z, 2, raw = TRUE)",
     "s(g, k = 4) + s(twin)",
     "s(skewed)",
     's(skewed, bs = "cr") + s(twin, bs = "ps")',
@@ -107,7 +106,7 @@ FALLBACK = [
 LARGE = [
     "s(x) + s(z, bs = 'cr') + f + poly(u, 2) + offset(p)",
     "te(x, z, k = c(6, 4)) + s(u, by = f) + s(o, bs = 're')",
-    "s(x) + s(z) + ti(x, z) + s(u, by = p) + sin(pi * u)",
+    "s(x) + s(z) + ti(x, z) + s(u, by = p) + sin(3 * u)",
 ]
 # Where mgcv would misread or refuse the formula, R is given another that means the same.
 REWRITTEN = [
@@ -224,7 +223,8 @@ ODD_NAMES = [
 
 @pytest.mark.parametrize("name", ODD_NAMES, ids=lambda name: name[:20])
 @pytest.mark.parametrize(
-    "template", ["s({}, k = c(5), fx = T) + te(z, u, by = {}, k = 3)", "poly({}, 2, raw = T) + {}:f"]
+    "template",
+    ["s({}, k = c(5), fx = T) + te(z, u, by = {}, k = 3)", "poly({}, 2, raw = T) + {}:f"],
 )
 def test_any_column_name_works(name, template):
     table = Table({**RUNS.columns, name: RUNS.columns["x"]}, FACTORS)
@@ -341,22 +341,3 @@ def test_many_points_give_the_same_values_as_few():
     many = {name: np.tile(column, 200) for name, column in both.items()}
     few = layout.evaluate(both, 500, beta)
     assert_close(layout.evaluate(many, 100_000, beta), np.tile(few, 200), 1e-12)
-
-
-def test_prediction_is_far_faster_than_predict_gam(tmp_path):
-    table = sample(1000, 3)
-    rscript.write_columns(table.columns, tmp_path / "runs.csv")
-    code = """
-    fit <- mgcv::gam(y ~ s(x) + s(z), data = read.csv("runs.csv"))
-    new <- data.frame(x = runif(5e4), z = runif(5e4))
-    cat(20 * sum(system.time(predict(fit, new))[1:2]))
-    """
-    theirs = float(rscript.run(code, tmp_path))
-    layout, rng = design("s(x) + s(z)", table).layout, np.random.default_rng(0)
-    columns, ours = {"x": rng.random(10**6), "z": rng.random(10**6)}, []
-    for _ in range(3):
-        start = time.thread_time()
-        layout.evaluate(columns, 10**6, np.ones(19))
-        ours.append(time.thread_time() - start)
-    print(f"predict.gam {theirs:.1f} s, NumPy {min(ours):.3f} s")
-    assert theirs > 50 * min(ours)

@@ -32,6 +32,15 @@ def test_unconverged_fit_says_so(runs):
     assert has_notice(pj.sobol(model), "not converged")
 
 
+def test_collapsed_fit_is_not_called_converged():
+    runs, rng = uniform_runs(40, "x")
+    runs["f"] = ["exact", "noisy"] * 20
+    runs["y"] = runs.x + (runs.f == "noisy") * rng.normal(size=40)
+    with pytest.warns(pj.ConvergenceWarning, match="method='stable'"):
+        assert not pj.fit(runs, "y ~ x", dispersion="~ f", method="classic").converged
+    assert pj.fit(runs, "y ~ x", dispersion="~ f").converged
+
+
 def test_warnings_of_r_become_python_warnings():
     x = np.linspace(-1, 1, 40)
     with pytest.warns(pj.PyjointrWarning) as caught:
@@ -107,7 +116,9 @@ def test_failed_runs_are_left_out_with_a_notice(runs):
     holed.loc[20, "X1"] = np.inf
     with pytest.warns(pj.PyjointrWarning, match=r"3 of 400 rows.*rows 3, 10, 21.*bias"):
         model = pj.fit(holed, "Y ~ X1")
-    assert_allclose(model.mean.coefficients, pj.fit(runs.drop([2, 9, 20]), "Y ~ X1").mean.coefficients)
+    assert_allclose(
+        model.mean.coefficients, pj.fit(runs.drop([2, 9, 20]), "Y ~ X1").mean.coefficients
+    )
 
 
 def test_aliased_terms_are_named(runs):
@@ -132,7 +143,9 @@ def test_predicting_and_indices_never_start_r(model, runs, tmp_path):
         "import pickle, sys, pyjointr; model, runs = pickle.load(open(sys.argv[1], 'rb'));"
         "pyjointr.sobol(model); print(model.predict(runs)['mean'].sum(), 'rpy2' in sys.modules)"
     )
-    total, started = subprocess.check_output([sys.executable, "-c", program, tmp_path / "model"]).split()
+    total, started = subprocess.check_output(
+        [sys.executable, "-c", program, tmp_path / "model"]
+    ).split()
     assert float(total) == pytest.approx(model.predict(runs)["mean"].sum())
     assert started == b"False"
 

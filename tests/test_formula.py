@@ -65,7 +65,11 @@ def test_with_offset():
 
 def test_columns_come_before_named_constants():
     assert parse("Y ~ I(pi * a)").variables == ("a",)
-    assert parse("Y ~ I(pi * a) + s(T, fx = T)", ["Y", "a", "pi", "T"]).variables == ("pi", "a", "T")
+    assert parse("Y ~ I(pi * a) + s(T, fx = T)", ["Y", "a", "pi", "T"]).variables == (
+        "pi",
+        "a",
+        "T",
+    )
     with pytest.raises(DataError, match="no column 'T'"):
         parse("Y ~ s(T)")
 
@@ -179,7 +183,9 @@ def random_structure(rng, depth):
 def test_terms_are_expanded_as_r_does(tmp_path):
     rng, formulas = random.Random(0), []
     for _ in range(400):
-        right = random_structure(rng, 3) + rng.choice(["", "", " - 1", " + 0", " - 0", " - (b - 1)"])
+        right = random_structure(rng, 3) + rng.choice(
+            ["", "", " - 1", " + 0", " - 0", " - (b - 1)"]
+        )
         try:
             formulas.append(parse(f"Y ~ {right}"))
         except FormulaError as error:
@@ -215,7 +221,9 @@ def test_values_are_those_of_r(tmp_path):
         (expr,) = parse(f"{text} ~ 1").response
         assert parse(f"{deparse(expr)} ~ 1").response == (expr,)
         # R's integers have no negative zero, so the sign of an infinity may differ.
-        both = np.nan_to_num([evaluate(expr, columns, {}), wanted], nan=np.nan, neginf=1e99, posinf=1e99)
+        both = np.nan_to_num(
+            [evaluate(expr, columns, {}), wanted], nan=np.nan, neginf=1e99, posinf=1e99
+        )
         np.testing.assert_allclose(*both, rtol=1e-12, err_msg=text)
 
 
@@ -228,7 +236,20 @@ def test_levels_are_compared_by_name():
 
 PIECES = [
     *"abf.~+-*/:^(),=!&|<>`\"'\\ \n\0%$[{;#é1",
-    *("s(", "te(", "ti(", "I(", "c(", "list(", "poly(", "ns(", "cut(", "factor(", "offset(", "log("),
+    *(
+        "s(",
+        "te(",
+        "ti(",
+        "I(",
+        "c(",
+        "list(",
+        "poly(",
+        "ns(",
+        "cut(",
+        "factor(",
+        "offset(",
+        "log(",
+    ),
     *("k =", "bs =", "by =", "m =", "d =", "xt =", "pc =", '"cr"', '"re"', "NA", "NULL", "Inf"),
     *("TRUE", "T", "pi", "%in%", "==", "::", "0", "1e999", "2L", "-1", "ifelse(", "scale("),
 ]

@@ -23,7 +23,11 @@ def test_frame_has_the_documented_shape(model):
     ]
     rows = frame.set_index(["kind", "term"])
     assert rows.method["first", "X1"] == "quadrature"
-    assert list(rows.loc["second", "X1:X2"][["estimate", "ci_high", "method"]]) == [0, 0, "structural"]
+    assert list(rows.loc["second", "X1:X2"][["estimate", "ci_high", "method"]]) == [
+        0,
+        0,
+        "structural",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -81,7 +85,9 @@ def five_inputs(family):
         "poisson": rng.poisson(3 * np.exp(eta)),
         "quasibinomial": rng.binomial(20, special.expit(eta)) / 20,
     }[family]
-    return pj.fit(runs, "y ~ s(a) + te(b, c, k = 4) + c * d + e", dispersion="~ a + e", family=family)
+    return pj.fit(
+        runs, "y ~ s(a) + te(b, c, k = 4) + c * d + e", dispersion="~ a + e", family=family
+    )
 
 
 @pytest.mark.parametrize(
@@ -94,9 +100,10 @@ def test_indices_agree_with_scipy_on_the_same_predictor(family, method):
     assert rows.method["first", "a"] == method
 
     def predict(x):
-        return model.predict(pd.DataFrame(x.T, columns=list("abcde")))[["mean", "variance"]].to_numpy().T
+        predicted = model.predict(pd.DataFrame(x.T, columns=list("abcde")))
+        return np.array([predicted["mean"], predicted.variance])
 
-    theirs = stats.sobol_indices(func=predict, n=2**15, dists=[UNIT] * 5, random_state=1)
+    theirs = stats.sobol_indices(func=predict, n=2**18, dists=[UNIT] * 5, random_state=1)
     mean, variance = predict(stats.qmc.Sobol(5, seed=2).random(2**15).T)
     noise = variance.mean() / (mean.var() + variance.mean())
     estimate = rows.estimate
@@ -111,7 +118,9 @@ def test_indices_agree_with_scipy_on_the_same_predictor(family, method):
 def test_sampling_agrees_with_quadrature_for_groups(family):
     model, laws = five_inputs(family), dict.fromkeys("abcde", UNIT)
     groups = {"ab": ["a", "b"], "de": ["d", "e"]}
-    exact, sampled = (table(pj.sobol(model, laws, groups=groups, method=m)) for m in ("auto", "qmc"))
+    exact, sampled = (
+        table(pj.sobol(model, laws, groups=groups, method=m)) for m in ("auto", "qmc")
+    )
     assert list(exact.loc["first"].index) == ["ab", "c", "de"]
     assert_allclose(sampled[NUMBERS], exact[NUMBERS], atol=3e-3)
 
@@ -119,7 +128,9 @@ def test_sampling_agrees_with_quadrature_for_groups(family):
 def test_integration_error_widens_the_interval(model):
     exact = table(pj.sobol(model, ISHIGAMI.laws))
     rough = table(pj.sobol(model, ISHIGAMI.laws, method="monte_carlo", n=20, repetitions=5))
-    assert (rough.ci_high - rough.ci_low)["first", "X2"] > 1.3 * (exact.ci_high - exact.ci_low)["first", "X2"]
+    assert (rough.ci_high - rough.ci_low)["first", "X2"] > 1.3 * (exact.ci_high - exact.ci_low)[
+        "first", "X2"
+    ]
 
 
 def test_the_papers_monte_carlo_gives_its_sd(model):
@@ -146,7 +157,9 @@ def test_parts_sum_to_one_and_bounds_are_ordered(seed):
     ("scale", "shift"), [(1e-12, 0), (1e12, 0), (37, -5), (1, 1e9), (1e-6, 1), (1e3, 1e12)]
 )
 def test_units_and_offset_of_the_response_change_nothing(runs, model, scale, shift):
-    other = pj.fit(runs.assign(Y=scale * runs.Y + shift), ISHIGAMI.mean, dispersion=ISHIGAMI.dispersion)
+    other = pj.fit(
+        runs.assign(Y=scale * runs.Y + shift), ISHIGAMI.mean, dispersion=ISHIGAMI.dispersion
+    )
     assert other.converged
     assert_allclose((other.predict()["mean"] - shift) / scale, model.predict()["mean"], atol=1e-5)
     assert_allclose(table(pj.sobol(other))[NUMBERS], table(pj.sobol(model))[NUMBERS], atol=1e-6)
@@ -177,7 +190,9 @@ def test_intervals_hold_the_known_answers(simulator):
     covered = []
     for seed in range(3):
         runs = simulator.sample(400, seed)
-        model = pj.fit(runs, simulator.mean, dispersion=simulator.dispersion, family=simulator.family)
+        model = pj.fit(
+            runs, simulator.mean, dispersion=simulator.dispersion, family=simulator.family
+        )
         rows = table(pj.sobol(model, simulator.laws))
         covered += [rows.ci_low[k] <= x <= rows.ci_high[k] for k, x in simulator.exact.items()]
         assert (rows.ci_high - rows.ci_low)[list(simulator.exact)].max() < 0.45
@@ -207,7 +222,9 @@ def test_notices_name_what_undermines_the_indices(runs, model):
     assert has_notice(wide, "50%", "'X2'", "extrapolated")
     assert has_notice(wide, "Var Y", "in the data")
     for tied in (runs.X1 + runs.X2, runs.X1**2):
-        assert has_notice(pj.sobol(pj.fit(runs.assign(Z=tied), "Y ~ X1 + Z")), "dependent", "X1 and Z")
+        assert has_notice(
+            pj.sobol(pj.fit(runs.assign(Z=tied), "Y ~ X1 + Z")), "dependent", "X1 and Z"
+        )
     assert has_notice(pj.sobol(pj.fit(runs, "Y ~ X2")), "Q2 is low")
     assert has_notice(pj.sobol(model, {**ISHIGAMI.laws, "X1": (-3, 3)}), "just the two values")
     assert has_notice(pj.sobol(model, {**ISHIGAMI.laws, "Z": UNIT}), "leave out Z")

@@ -39,7 +39,9 @@ def bounds():
 
 
 def test_ishigami_bounds_and_deductions(bounds):
-    assert_allclose(bounds.loc["total", "X1"][["bound_low", "bound_high"]].tolist(), [0.3601, 0.5576], atol=0.01)
+    assert_allclose(
+        bounds.loc["total", "X1"][["bound_low", "bound_high"]].tolist(), [0.3601, 0.5576], atol=0.01
+    )
     assert bounds.bound_high["noise_first", "noise"] == pytest.approx(0.1975, abs=0.01)
     assert np.isnan(bounds.estimate["total", "X1"])
     assert bounds.method["total", "X2"] == bounds.method["noise_interaction", "X2"] == "deduced"
@@ -49,7 +51,9 @@ def test_ishigami_bounds_and_deductions(bounds):
 
 
 def test_two_simulators_attain_the_two_ends(bounds):
-    upper, lower = (table(pj.sobol(f, ISHIGAMI.laws, vectorized=True)).estimate for f in (ishigami, twin))
+    upper, lower = (
+        table(pj.sobol(f, ISHIGAMI.laws, vectorized=True)).estimate for f in (ishigami, twin)
+    )
     for key in [("total", "X1"), ("noise_interaction", "X1")]:
         assert upper[key] == pytest.approx(bounds.bound_high[key], abs=0.012)
         assert lower[key] == pytest.approx(bounds.bound_low[key], abs=0.012)
@@ -73,7 +77,9 @@ def test_deterministic_function_with_levels_and_groups():
 
     laws = {"a": stats.norm(), "b": stats.norm(), "kind": ["x", "y"], "count": stats.randint(1, 3)}
     rows = table(pj.sobol(f, laws, groups={"pair": ["a", "b"]}, n=512))
-    assert_allclose(rows.estimate["first"][["pair", "kind", "count"]], [2 / 3, 1 / 6, 1 / 6], atol=0.02)
+    assert_allclose(
+        rows.estimate["first"][["pair", "kind", "count"]], [2 / 3, 1 / 6, 1 / 6], atol=0.02
+    )
     assert rows.estimate["noise_total", "noise"] == 0
 
 
@@ -94,7 +100,9 @@ def test_random_function_without_a_seed_gets_bounds():
 def test_known_answers_equal_brute_force(simulator):
     rng = np.random.default_rng(0)
     rows = table(pj.sobol(lambda **x: simulator.output(x, rng), simulator.laws, vectorized=True))
-    assert_allclose(rows.estimate[list(simulator.exact)], list(simulator.exact.values()), atol=0.012)
+    assert_allclose(
+        rows.estimate[list(simulator.exact)], list(simulator.exact.values()), atol=0.012
+    )
 
 
 def with_misfit(replicates):
@@ -113,7 +121,10 @@ def test_replicates_keep_misfit_apart_from_noise(replicates):
     model = pj.fit(with_misfit(replicates), "y ~ s(a) + s(b)", dispersion="~ s(a)")
     indices = pj.sobol(model, dict.fromkeys("ab", stats.uniform(-np.sqrt(3), np.sqrt(12))))
     rows = table(indices)
-    for key, exact in {("noise_total", "noise"): 1 / 8, ("unexplained", "metamodel"): 1 / 4}.items():
+    for key, exact in {
+        ("noise_total", "noise"): 1 / 8,
+        ("unexplained", "metamodel"): 1 / 4,
+    }.items():
         assert rows.estimate[key] == pytest.approx(exact, rel=0.2)
         assert rows.ci_low[key] < exact < rows.ci_high[key]
     assert has_notice(indices, "misses")

@@ -86,7 +86,12 @@ class Translator:
                 factor = multiplier.matrix(self._sample(multiplier, self.rows))[:, 0]
                 some = np.union1d(some, np.flatnonzero(factor)[:_CHECKED_ROWS])
                 basis, scale = product([basis, multiplier]), scale * np.abs(factor).max()
-            require_close(basis.matrix(self._sample(basis, self.rows[some])), wanted[some], scale, _FIT_TOLERANCE)
+            require_close(
+                basis.matrix(self._sample(basis, self.rows[some])),
+                wanted[some],
+                scale,
+                _FIT_TOLERANCE,
+            )
             return Term(self.aliases.restore(term["label"][0]), basis)
         return self._fallback(where, term["label"][0], parts + by, wanted)
 

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option, Argument
+from typer import Argument, Option
 
 from pyjointr import study
 from pyjointr.cli.console import say
@@ -54,7 +54,7 @@ def analyze(
     if columns is not None:
         names = next(csv.reader([columns], skipinitialspace=True))
         given = [name.strip() for name in names if name.strip()]
-    studies = []
+    studies: list[study.Study] = []
     for one in responses or [None]:  # type: ignore[list-item]
         others = [name for name in responses if name != one and given is None]
         result = study.analyze(

@@ -121,7 +121,9 @@ def make_table(
     incomplete = np.any(list(gaps.values()), axis=0)
     holed = listing(f"'{name}'" for name, gap in gaps.items() if gap.any())
     if incomplete.all():
-        raise DataError(f"No row is complete: values are missing in {holed}. Leave such columns out.")
+        raise DataError(
+            f"No row is complete: values are missing in {holed}. Leave such columns out."
+        )
     notices = []
     if incomplete.any():
         notices.append(

@@ -42,7 +42,9 @@ class Continuous:
     def measure(self, breaks: Iterable[float] = ()) -> tuple[Array, Array]:
         """Ascending nodes and their weights, exact across jumps of the integrand at `breaks`."""
         cuts = special.ndtri(self.distribution.cdf([*breaks])) if breaks else np.empty(0)
-        nodes, weights = self._rule(np.union1d(_PANELS, cuts[np.abs(cuts) < 8])) if breaks else self._plain
+        nodes, weights = (
+            self._rule(np.union1d(_PANELS, cuts[np.abs(cuts) < 8])) if breaks else self._plain
+        )
         return self._inside(nodes), weights
 
     @cached_property

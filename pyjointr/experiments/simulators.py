@@ -34,7 +34,9 @@ class KnownSimulator:
         return pd.DataFrame({**columns, "Y": self.output(columns, rng)})
 
 
-def _indices(parts: Mapping[str, float], noise: float, names: list[str]) -> dict[tuple[str, str], float]:
+def _indices(
+    parts: Mapping[str, float], noise: float, names: list[str]
+) -> dict[tuple[str, str], float]:
     """From the variances of the main effects and pairs of Y_m, and E Y_d."""
     total = sum(parts.values()) + noise
     exact = {("first", name): parts.get(name, 0) / total for name in names}

@@ -19,6 +19,7 @@ from pyjointr.predictors.families import Family
 
 METHODS = ("stable", "reml", "classic")
 import os
+
 _C = float(os.environ.get("PJC", 20))
 _CM = float(os.environ.get("PJCM", 0.3))
 
@@ -67,20 +68,43 @@ class Outcome:
 
 def alternate(problem: Problem, tolerance: float, max_iterations: int) -> Outcome:
     """Run the loop. An error after the first round ends it, unconverged, at the last good fit."""
-    last = _round(problem, np.zeros(len(problem.runs)), None, fresh=True)
+    start = np.zeros(len(problem.runs))
+    last = _round(problem, start, None, fresh=True)
     if problem.constant and not problem.family.has_known_scale and last.mean.converged:
         return Outcome(last, 1, None)  # equal weights cancel from the mean's fit
+    outcome = _iterate(problem, last, 1, tolerance, max_iterations)
+    if not outcome.failure or outcome.iterations == max_iterations:
+        return outcome
 
+    # A full first step can leap past a proper solution, towards a zero variance. Creep instead.
+    last, rounds, change = _round(problem, start, None, fresh=True, pace=0), 1, np.inf
+    while change > 0.01 and rounds < max_iterations // 2 and not _has_collapsed(problem, last):
+        before, rounds = last.log_variances, rounds + 1
+        last = _round(problem, before, last, fresh=False, pace=0.5)
+        change = np.max(np.abs(last.log_variances - before))
+    return _iterate(problem, last, rounds, tolerance, max_iterations)
+
+
+def _has_collapsed(problem: Problem, last: Round) -> bool:
+    phi = last.dispersion.fitted
+    return problem.method != "stable" and bool(phi.min() < 1e-12 * phi.mean())
+
+
+def _iterate(
+    problem: Problem, last: Round, done: int, tolerance: float, max_iterations: int
+) -> Outcome:
     path = _Path(last.log_variances)
     # Warm searches are several times faster, but can stay in a local optimum. So the loop ends
     # with searches from mgcv's own start: `stable` needs one to agree, the others a fixed point.
     checks = 0 if not problem.tuned or tolerance > _RESOLUTION else 3
     fresh = False
-    for iteration in range(2, max_iterations + 1):
+    for iteration in range(done + 1, max_iterations + 1):
         try:
             last = _round(problem, path.point, last, fresh)
         except FitError as error:
             return Outcome(last, iteration - 1, str(error))
+        if _has_collapsed(problem, last):
+            return Outcome(last, iteration, "The dispersion has collapsed to zero at some runs.")
         change = path.advance(last.log_variances)
         settled = change < tolerance or (path.stalled and change < _RESOLUTION)
         if fresh and problem.method == "stable":
@@ -97,11 +121,15 @@ def alternate(problem: Problem, tolerance: float, max_iterations: int) -> Outcom
     return Outcome(last, max_iterations, f"The weights still change by {path.change:.2g} a round.")
 
 
-def _round(problem: Problem, log_variances: Array, last: Round | None, fresh: bool) -> Round:
+def _round(
+    problem: Problem, log_variances: Array, last: Round | None, fresh: bool, pace: float = 1
+) -> Round:
     runs, family = problem.runs, problem.family
     weights = runs.prior * np.exp(-log_variances)
     mean = problem.mean.fit(runs.y, weights, fresh=fresh)
     d, d_weights = dispersion_response(runs, family, mean, problem.method, problem.replicated)
+    if pace < 1:
+        d = _towards(d, d_weights, last.dispersion.fitted if last else None, pace)
     if last and np.array_equal(d, last.d):
         dispersion = last.dispersion
     else:
@@ -134,11 +162,16 @@ def _fit_dispersion(
             return step
     except FitError:
         pass
-    phi = last.dispersion.fitted if last else np.full(len(d), np.average(d, weights=weights))
-    # The score of phi + t (d - phi) is t times that of d, so the fixed point is the same.
+    phi = last.dispersion.fitted if last else None
     for _ in range(10):
-        phi = component.fit(phi + 0.3 * (d - phi), weights, fresh=False).fitted
+        phi = component.fit(_towards(d, weights, phi, 0.3), weights, fresh=False).fitted
     return component.fit(d, weights, fresh=False)
+
+
+def _towards(d: Array, weights: Array, phi: Array | None, pace: float) -> Array:
+    """A response whose score at phi is `pace` times that of d, so the fixed point is the same."""
+    start = np.average(d, weights=weights) if phi is None else phi
+    return start + pace * (d - start)
 
 
 class _Path:
@@ -167,7 +200,9 @@ class _Path:
             before = self._history[-1][1]
             if step @ step > before @ before:
                 self._history = []
-                self._rate = max(self._rate / 2, 0.05) if step @ before < 0 else min(1, 2 * self._rate)
+                self._rate = (
+                    max(self._rate / 2, 0.05) if step @ before < 0 else min(1, 2 * self._rate)
+                )
         self._history = [*self._history[-4:], (self.point, step)]
         move = self._rate * step
         if len(self._history) > 1 and self.change < 0.5:

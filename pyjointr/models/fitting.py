@@ -142,7 +142,7 @@ def gather_runs(
     further: Sequence[str] = (),
     weights: str | ArrayLike | None = None,
 ) -> tuple[Runs, list[str]]:
-    """The complete runs for two formulas and `further` inputs, with notices on what was left out."""
+    """The complete runs for two formulas and `further` inputs, with notices on those left out."""
     inputs = tuple(dict.fromkeys([*mean.variables, *dispersion.variables, *further]))
     if weights is not None and not isinstance(weights, str):
         if np.shape(weights) != (len(frame),):

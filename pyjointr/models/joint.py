@@ -66,8 +66,8 @@ class JointModel:
         if frame is None:
             index, columns = pd.RangeIndex(self.n), self._runs.table.columns
         else:
-            frame = as_frame(frame)
-            index, columns = frame.index, new_points(frame, self.inputs, self._runs.table.factors)
+            rows = as_frame(frame)
+            index, columns = rows.index, new_points(rows, self.inputs, self._runs.table.factors)
         complete = np.ones(len(index), dtype=bool)
         for column in columns.values():
             complete &= np.isfinite(column)

@@ -89,4 +89,6 @@ def misfit(runs: Runs, mean: Step, variance: Array, interpolates: bool) -> Misfi
     else:
         inflation = np.full(len(sites), 1 - new + (new / free.mean() if free.sum() > 0.5 else 0))
         share = inflation * free
-    return Misfit(inflation * residuals**2 - share * noise, inflation * residuals, single * share / total)
+    return Misfit(
+        inflation * residuals**2 - share * noise, inflation * residuals, single * share / total
+    )

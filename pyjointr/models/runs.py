@@ -45,7 +45,9 @@ class Runs:
         return np.argsort(np.lexsort((self.prior, self.y, self.sites.index)))
 
     def take(self, rows: Array) -> Runs:
-        return Runs(self.table.take(rows), self.inputs, self.response, self.y[rows], self.prior[rows])
+        return Runs(
+            self.table.take(rows), self.inputs, self.response, self.y[rows], self.prior[rows]
+        )
 
 
 def check_response(runs: Runs, family: Family | None = None) -> None:

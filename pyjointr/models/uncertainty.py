@@ -83,14 +83,20 @@ def _bounded(variance: float, resampled: Array) -> Array:
 
 
 def linearise(
-    runs: Runs, mean: FittedComponent, dispersion: FittedComponent, last: Round, misfit: Misfit | None
+    runs: Runs,
+    mean: FittedComponent,
+    dispersion: FittedComponent,
+    last: Round,
+    misfit: Misfit | None,
 ) -> Uncertainty:
     """The influences at the fit that `last` describes."""
     n, sites, family = len(runs), runs.sites, mean._family
     mu, phi = last.mean.fitted, last.dispersion.fitted
     x = mean._layout.matrix(runs.table.columns, n)
     u = dispersion._layout.matrix(runs.table.columns, n)
-    mu_slope = family.slope(x @ mean._beta + mean._layout.evaluate(runs.table.columns, n, 0 * mean._beta))
+    mu_slope = family.slope(
+        x @ mean._beta + mean._layout.evaluate(runs.table.columns, n, 0 * mean._beta)
+    )
     phi_slope = dispersion._family.slope(dispersion._family.eta(phi))
 
     # A site's runs share its misfit, so sites are the units where there are enough of them.

@@ -35,7 +35,9 @@ def leave_one_out_q2(model: JointModel) -> float:
     runs, leverage = model._runs, model._leverage
     residuals = runs.y - model.mean._predict(runs.table.columns, len(runs))
     unit = runs.sites.index if holds_out_sites(runs, model.mean.edf) else np.arange(len(runs))
-    pull = np.bincount(unit, leverage * residuals) / np.maximum(1 - np.bincount(unit, leverage), 1e-3)
+    pull = np.bincount(unit, leverage * residuals) / np.maximum(
+        1 - np.bincount(unit, leverage), 1e-3
+    )
     return q2_of(runs, runs.y - residuals - pull[unit])
 
 

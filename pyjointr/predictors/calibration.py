@@ -27,7 +27,9 @@ class Mismatch(Exception):
     """A NumPy basis does not reproduce R's columns."""
 
 
-def require_close(found: Array, wanted: Array, scale: Array | float = 0.0, tolerance: float = TOLERANCE) -> None:
+def require_close(
+    found: Array, wanted: Array, scale: Array | float = 0.0, tolerance: float = TOLERANCE
+) -> None:
     """Raise `Mismatch` unless the columns agree, relative to their size or to `scale`."""
     size = np.maximum(np.abs(wanted).max(axis=0), scale)
     if found.shape != wanted.shape or not np.all(np.abs(found - wanted) <= tolerance * size):

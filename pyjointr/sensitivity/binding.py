@@ -36,7 +36,9 @@ def bind(model: JointModel, inputs: Inputs) -> tuple[dict[str, Law], list[str]]:
         law = _coded(name, law, runs) if law else Discrete.observed(runs.table.columns[name][rows])
         if name in runs.table.factors or name in model._recipe.factor_variables:
             if not isinstance(law, Discrete):
-                raise DataError(f"The model treats '{name}' as a factor. Give a list of its levels.")
+                raise DataError(
+                    f"The model treats '{name}' as a factor. Give a list of its levels."
+                )
             law = replace(law, atomic=True)
         laws[name] = law
 
@@ -87,7 +89,9 @@ def _dependence(runs: Runs, names: list[str], rows: Array) -> Iterator[str]:
     count = len(rows) / (runs.sites.counts.min() if len(rows) == len(runs) else 1)
     ranks = {name: stats.rankdata(x) / len(x) for name, x in columns.items() if np.ptp(x) > 0}
     bins = {
-        name: np.unique(columns[name] if name in runs.table.factors else np.ceil(4 * rank), return_inverse=True)[1]
+        name: np.unique(
+            columns[name] if name in runs.table.factors else np.ceil(4 * rank), return_inverse=True
+        )[1]
         for name, rank in ranks.items()
     }
     candidates, found = list(itertools.combinations(ranks, 2)), []
@@ -100,7 +104,8 @@ def _dependence(runs: Runs, names: list[str], rows: Array) -> Iterator[str]:
         if a not in runs.table.factors and b not in runs.table.factors:
             tests.append((np.corrcoef(ranks[a], ranks[b])[0, 1] ** 2, 1))
         if any(
-            square - df / count > 0.15**2 and stats.chi2.sf(count * square, df) < 0.002 / len(candidates)
+            square - df / count > 0.15**2
+            and stats.chi2.sf(count * square, df) < 0.002 / len(candidates)
             for square, df in tests
         ):
             found.append(f"{a} and {b}")

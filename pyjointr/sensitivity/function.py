@@ -96,7 +96,9 @@ def function_indices(
     moments = {key: np.array([repeat[key] for repeat in repeats]) for key in repeats[0]}
     variance = moments.pop(("variance", ""))
     if not variance.mean() > 0:
-        raise DataError("The function is constant under these laws: there is no variance to explain.")
+        raise DataError(
+            "The function is constant under these laws: there is no variance to explain."
+        )
     rows = list(_rows(moments, variance, method, level))
     notices = []
     if noisy and not simulator.seeded:
@@ -111,7 +113,12 @@ def function_indices(
 
 
 def _moments(
-    simulator: Simulator, a: Columns, b: Columns, terms: Terms, rng: np.random.Generator, noisy: bool
+    simulator: Simulator,
+    a: Columns,
+    b: Columns,
+    terms: Terms,
+    rng: np.random.Generator,
+    noisy: bool,
 ) -> dict[tuple[str, str], float]:
     """Every index's numerator, and the two denominators, from one pair of samples."""
     every = frozenset(a)
@@ -154,13 +161,15 @@ def _moments(
         found["noise_interaction", name] = unbiased * sum(varying) / 4
 
     d_a, d_b = spread(at_a), spread(at_b)
-    d_changes = {name: (spread(f(u)) - d_a, d_b - spread(f(every - u))) for name, u in terms.items()}
+    d_changes = {
+        name: (spread(f(u)) - d_a, d_b - spread(f(every - u))) for name, u in terms.items()
+    }
     for name, (x, y) in d_changes.items():
         found["dispersion_first", name] = across(x, y) / 2
     for name, (x, y) in d_changes.items():
         found["dispersion_total", name] = (across(x, x) + across(y, y)) / 4
     found["dispersion", ""] = across(d_a - d_b, d_a - d_b) / 2
-    found["variance", ""] = np.var([at_a, at_b])
+    found["variance", ""] = float(np.var([at_a, at_b]))
     return found
 
 

@@ -77,7 +77,9 @@ def sobol(
     paper = method == "monte_carlo"
 
     if isinstance(model, JointModel):
-        plan = Plan(method, n or (10_000 if paper else 2048), repetitions or (100 if paper else 8), seed)
+        plan = Plan(
+            method, n or (10_000 if paper else _points(len(terms))), repetitions or (100 if paper else 8), seed
+        )
         with one_blas_thread():
             q2 = leave_one_out_q2(model) if q2 is None else q2
             source = "q2" if simple else variance
@@ -92,6 +94,11 @@ def sobol(
     repetitions = repetitions or (100 if paper else 16)
     plan = Plan(method, n or default_points(terms, vectorized, repetitions), repetitions, seed)
     return function_indices(Simulator.of(model, list(laws), vectorized), laws, terms, plan, level)
+
+
+def _points(terms: int) -> int:
+    """Fewer for many terms, as the work grows with the number of their pairs."""
+    return 16384 if terms <= 6 else 4096 if terms <= 14 else 2048
 
 
 def check_options(*, level: float, seed: int) -> None:

@@ -40,7 +40,7 @@ class Integral(NamedTuple):
 def integrate(
     surface: Surface, laws: Mapping[str, Law], terms: Terms, plan: Plan, *, second: bool
 ) -> Integral:
-    """The estimate is made finely; draws only need their distance from it, and are made coarsely."""
+    """The estimate is made finely. Draws need only their distance from it, so they are coarse."""
     estimate = surface.versions(slice(1))
     laws = {name: laws[name] for name in surface.variables}
     exact = quadrature.is_exact(surface, laws)
@@ -49,12 +49,16 @@ def integrate(
             "Quadrature needs an identity or log link with terms in blocks of at most four "
             "inputs, or a model of at most four inputs. Use method='auto'."
         )
-    wanted = [(a, b) for a, b in pairs(terms) if second and surface.may_interact(terms[a], terms[b])]
+    wanted = [
+        (a, b) for a, b in pairs(terms) if second and surface.may_interact(terms[a], terms[b])
+    ]
     rng = np.random.default_rng([plan.seed, 1])
 
     def sample(what: Surface, n: int, repetitions: int, scrambled: bool) -> Variances:
         results = [
-            pick_freeze.decompose(pick_freeze.mixed_surface(what, a, b), what.variables, terms, wanted)
+            pick_freeze.decompose(
+                pick_freeze.mixed_surface(what, a, b), what.variables, terms, wanted
+            )
             for a, b in pick_freeze.samples(laws, n, repetitions, rng, scrambled)
         ]
         return Variances(*(np.concatenate(part, axis=-1) for part in zip(*results, strict=True)))
@@ -63,9 +67,13 @@ def integrate(
         rough = quadrature.decompose(surface, laws, terms, COARSE)
         fine = quadrature.decompose(estimate, laws, terms, FINE)
         # A fourth-order rule on at least twice the nodes errs by far less than the two differ.
-        signs = np.resize([1, -1], plan.repetitions) * (np.arange(plan.repetitions) < plan.repetitions // 2 * 2)
+        signs = np.resize([1, -1], plan.repetitions) * (
+            np.arange(plan.repetitions) < plan.repetitions // 2 * 2
+        )
         spread = signs * np.sqrt(plan.repetitions) / 4
-        repeats = Variances(*(x + (y[..., :1] - x) * spread for x, y in zip(fine, rough, strict=True)))
+        repeats = Variances(
+            *(x + (y[..., :1] - x) * spread for x, y in zip(fine, rough, strict=True))
+        )
         method = "quadrature"
     else:
         method = "monte_carlo" if plan.method == "monte_carlo" else "qmc"

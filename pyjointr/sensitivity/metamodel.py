@@ -25,7 +25,13 @@ _POOR_Q2 = 0.5
 
 
 def model_indices(
-    model: JointModel, inputs: Inputs, terms: Terms, plan: Plan, level: float, source: str, q2: float
+    model: JointModel,
+    inputs: Inputs,
+    terms: Terms,
+    plan: Plan,
+    level: float,
+    source: str,
+    q2: float,
 ) -> SobolIndices:
     """`source` is where Var Y comes from: "model", "data", or "q2" (data, and noise 1 - Q2)."""
     laws, notices = bind(model, inputs)
@@ -67,7 +73,9 @@ def model_indices(
                     f"The replicates show no misfit: its raw estimate, {row.estimate:.2g}, is "
                     "below zero by chance and is given as 0."
                 )
-                row = row._replace(estimate=0.0, ci_low=0.0, ci_high=max(row.ci_high, -row.estimate))
+                row = row._replace(
+                    estimate=0.0, ci_low=0.0, ci_high=max(row.ci_high, -row.estimate)
+                )
             rows.append(row)
 
     modelled = parts[0].draws.variance[0] + parts[1].draws.mean[0] + max(model._misfit or 0, 0)
@@ -76,7 +84,9 @@ def model_indices(
     return SobolIndices(tuple(rows), float(draws.variance[0]), level, [*model.notices, *notices])
 
 
-def _finite(surface: Surface, laws: Mapping[str, Law], terms: Terms, plan: Plan, what: str) -> Integral:
+def _finite(
+    surface: Surface, laws: Mapping[str, Law], terms: Terms, plan: Plan, what: str
+) -> Integral:
     result = integrate(surface, laws, terms, plan, second=what == "mean")
     if not np.isfinite(result.draws.mean[0] + result.draws.variance[0]):
         raise FitError(
@@ -92,7 +102,9 @@ def _outside(model: JointModel, errors: Errors, source: str, q2: float, noise: A
     return Outside(
         level=level,
         misfit=versions(np.array(model._misfit or 0.0), errors.misfit),
-        variance=None if source == "model" else observed * np.exp(versions(np.zeros(()), errors.log_variance)),
+        variance=None
+        if source == "model"
+        else observed * np.exp(versions(np.zeros(()), errors.log_variance)),
         residual=(1 - q2) * observed * level * noise / noise[0] if source == "q2" else None,
         replicated=model._misfit is not None,
     )
@@ -117,14 +129,18 @@ def _trust(model: JointModel, draws: Shares, source: str, q2: float) -> Iterator
         )
     elif unexplained > 0.05:
         yield (
-            f"The model misses {unexplained:.0%} of the variance that the inputs cause (misfit, not "
-            "noise). That share may belong to any input or interaction, beyond the intervals and "
+            f"The model misses {unexplained:.0%} of the variance. That is misfit, not noise. "
+            "It may belong to any input or interaction, beyond the intervals and "
             "bounds shown. A richer model would assign it."
         )
     if q2 < _POOR_Q2:
         known = model._misfit is not None and q2 > 0.8 * (1 - noise) - 0.02
-        cause = "The replicates show that the rest is mostly noise." if known else (
-            "Either the simulator is mostly noise, or the model is poor and so are its indices."
+        cause = (
+            "The replicates show that the rest is mostly noise."
+            if known
+            else (
+                "Either the simulator is mostly noise, or the model is poor and so are its indices."
+            )
         )
         yield f"Q2 is low ({q2:.2f}): the mean predicts under half of the variance. {cause}"
     if np.ptp(runs.prior) > 0 or runs.prior[0] != 1:

@@ -69,7 +69,7 @@ def _rules(surface: Surface, laws: Mapping[str, Law], resolution: Resolution) ->
     for block in blocks(surface):
         size = axis_size(block, laws, resolution)
         sizes.update({name: min(size, sizes.get(name, size)) for name in block})
-    breaks = defaultdict(list)
+    breaks: dict[str, list[float]] = defaultdict(list)
     for piece in surface.pieces:
         for name, values in piece.basis.breaks().items():
             breaks[name] += values
@@ -117,7 +117,7 @@ def _sum(pieces: Sequence[Piece], rules: Mapping[str, Rule]) -> tuple[Array, Ano
             mean = (basis @ coefficients)[0]
             continue
         if np.isfinite(basis).all():
-            basis = np.linalg.qr(basis, mode="r")
+            basis = np.asarray(np.linalg.qr(basis, mode="r"))
         anova[subset] = np.sum((basis @ coefficients) ** 2, axis=0)
     return mean, anova
 

@@ -93,7 +93,9 @@ class Tabulator:
             yield self._row("total_mean", term, "total_mean", i, method, present[i])
 
     def noise_row(self, method: str) -> Row:
-        return self.summariser.row("noise_total", "noise", self.draws.noise, self.repeats.noise, method)
+        return self.summariser.row(
+            "noise_total", "noise", self.draws.noise, self.repeats.noise, method
+        )
 
     def misfit_row(self) -> Row:
         draws, repeats = self.draws.unexplained, self.repeats.unexplained
@@ -142,7 +144,9 @@ class Tabulator:
     ) -> Row:
         row = Row(kind, term, method="bounds")
         if deduced:
-            row = Row(kind, term, deduced.estimate, deduced.ci_low, deduced.ci_high, method="deduced")
+            row = Row(
+                kind, term, deduced.estimate, deduced.ci_low, deduced.ci_high, method="deduced"
+            )
         return row._replace(
             bound_low=low[0][0],
             bound_high=high[0][0],

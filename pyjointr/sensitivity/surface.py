@@ -40,7 +40,9 @@ class Surface:
         return frozenset(name for piece in self.pieces for name in piece.basis.variables)
 
     def versions(self, which: slice) -> Surface:
-        pieces = [piece._replace(coefficients=piece.coefficients[:, which]) for piece in self.pieces]
+        pieces = [
+            piece._replace(coefficients=piece.coefficients[:, which]) for piece in self.pieces
+        ]
         return replace(self, pieces=pieces)
 
     def finish(self, values: Sequence[Array]) -> Array:

@@ -29,7 +29,8 @@ def tame(
     tamed, notices = dict(laws), []
     rng = np.random.default_rng(0)
     anchors = {
-        name: laws[name].quantile(rng.uniform(0.1, 0.9, _ANCHORS)) for name in sorted(surface.variables)
+        name: laws[name].quantile(rng.uniform(0.1, 0.9, _ANCHORS))
+        for name in sorted(surface.variables)
     }
     for name in sorted(surface.variables):
         law, seen = laws[name], runs.columns[name]
@@ -48,7 +49,10 @@ def tame(
         low = -np.inf if np.isfinite(law.support[0]) else min(seen.min() - margin, nodes[middle])
         high = np.inf if np.isfinite(law.support[1]) else max(seen.max() + margin, nodes[middle])
         total, near = mass.sum(axis=0), mass[(nodes >= low) & (nodes <= high)].sum(axis=0)
-        if surface.form != "sum" and np.mean(~(total <= 3 * near)) + ~(total[0] <= 3 * near[0]) > 0.02:
+        if (
+            surface.form != "sum"
+            and np.mean(~(total <= 3 * near)) + ~(total[0] <= 3 * near[0]) > 0.02
+        ):
             tamed[name] = replace(law, low=low, high=high)
             notices.append(
                 f"The {what} would be swamped by extrapolation into the far tail of '{name}', so "

@@ -15,7 +15,9 @@ _MOST_PAIRS = 10
 
 
 def describe(frame: pd.DataFrame, level: float, notices: Sequence[str]) -> str:
-    rows = {kind: {row.term: row for row in part.itertuples()} for kind, part in frame.groupby("kind")}
+    rows = {
+        kind: {row.term: row for row in part.itertuples()} for kind, part in frame.groupby("kind")
+    }
     parts = [_budget(rows, level), _totals(rows), _drivers(rows, level), _legend(rows, level)]
     if notices:
         parts.append("\n".join(["Notices", *(paragraph(notice, "  - ") for notice in notices)]))
@@ -105,7 +107,12 @@ def _drivers(rows: dict[Any, dict[str, Any]], level: float) -> str:
     if not totals:
         return "The noise has the same variance everywhere, so no input drives it."
     lines = [
-        [row.term, number(rows["dispersion_first"][row.term].estimate), number(row.estimate), _interval(row)]
+        [
+            row.term,
+            number(rows["dispersion_first"][row.term].estimate),
+            number(row.estimate),
+            _interval(row),
+        ]
         for row in sorted(totals, key=lambda row: -row.estimate)
     ]
     return table(title, ["", "alone", "in all", f"{level * 100:g}% interval"], lines)
