@@ -13,44 +13,53 @@ from benchmarks.common import FIRST_SEED
 from pyjointr.experiments.simulators import ISHIGAMI
 
 HERE = Path(__file__).parent
+SAMPLES = [ISHIGAMI.sample(1000, FIRST_SEED + i) for i in range(8)]
 COLD = (
     "import pyjointr as pj; from pyjointr.experiments.simulators import ISHIGAMI as s; "
     "pj.sobol(pj.fit(s.sample(1000, 0), s.mean, dispersion=s.dispersion), s.laws)"
 )
 
 
-def seconds(work, repeats=5):
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return np.median(times)
+def in_r(what):
+    with tempfile.TemporaryDirectory() as folder:
+        files = [f"{folder}/{i}.csv" for i in range(len(SAMPLES))]
+        for runs, file in zip(SAMPLES, files, strict=True):
+            runs.to_csv(file, index=False)
+        command = ["Rscript", HERE / "plain.R", HERE.parent / "r/reference.R", what, *files]
+        return [float(word) for word in subprocess.check_output(command).split()]
+
+
+def seconds(work, arguments=SAMPLES):
+    start = time.perf_counter()
+    for argument in arguments:
+        work(argument)
+    return (time.perf_counter() - start) / len(arguments)
+
+
+def fit(runs, method="classic"):
+    return pj.fit(runs, ISHIGAMI.mean, dispersion=ISHIGAMI.dispersion, method=method)
+
+
+def show(what, plain, ours, target):
+    times = f"R {plain:7.2f} s, ours {ours:6.3f} s"
+    print(f"{what:30} {times}: {plain / ours:5.1f}x (target {target}x)", flush=True)
+
+
+def fits():
+    """The two sides take turns, as a shared machine's speed drifts."""
+    fit(SAMPLES[0])
+    plain, ours = np.mean([(*in_r("fit"), seconds(fit)) for _ in range(3)], axis=0)
+    show("classic fit", plain, ours, 2)
+    return plain
 
 
 def main():
-    runs, many = ISHIGAMI.sample(1000, FIRST_SEED), ISHIGAMI.sample(200_000, 1)
-    with tempfile.TemporaryDirectory() as folder:
-        runs.to_csv(f"{folder}/runs.csv", index=False)
-        command = ["Rscript", HERE / "plain.R", HERE.parent / "r/reference.R", f"{folder}/runs.csv"]
-        output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    fitting, predicting, passes = map(float, output.split())
-
-    def fit(method):
-        return pj.fit(runs, ISHIGAMI.mean, dispersion=ISHIGAMI.dispersion, method=method)
-
-    def whole(method):
-        return pj.sobol(fit(method), ISHIGAMI.laws)
-
-    model = fit("classic")
-    for what, plain, ours, target in [
-        ("classic fit", fitting, seconds(lambda: fit("classic")), 2),
-        ("prediction at 200,000 points", predicting, seconds(lambda: model.predict(many)), 50),
-        ("classic fit and indices", fitting + passes, seconds(lambda: whole("classic")), 100),
-        ("default fit and indices", fitting + passes, seconds(lambda: whole("stable")), 100),
-    ]:
-        print(
-            f"{what:30} R {plain:7.2f} s, ours {ours:6.3f} s: {plain / ours:5.1f}x (target {target}x)"
-        )
-    cold = seconds(lambda: subprocess.run([sys.executable, "-c", COLD], check=True), 3)
+    fitting = fits()
+    predicting, passes = in_r("indices")
+    many = [ISHIGAMI.sample(200_000, 1)] * 5
+    show("prediction at 200,000 points", predicting, seconds(fit(SAMPLES[0]).predict, many), 50)
+    for method in ("classic", "stable"):
+        ours = seconds(lambda runs, method=method: pj.sobol(fit(runs, method), ISHIGAMI.laws))
+        show(f"{method} fit and indices", fitting + passes, ours, 100)
+    cold = seconds(subprocess.check_call, [[sys.executable, "-c", COLD]] * 3)
     print(f"cold start (a new process: import, start R, fit, indices): {cold:.1f} s")

@@ -21,8 +21,16 @@ pj_fit <- function(design, y, weights, offset, criterion, scale, warm) {
     coefficients = as.numeric(fit$coefficients),
     eta = as.numeric(fit$linear.predictors),
     leverage = as.numeric(fit$hat),
-    converged = isTRUE(fit$converged)
+    converged = isTRUE(fit$converged),
+    firm = length(fit$sp) == 0 || pj_is_firm(fit$outer.info$hess)
   )
+}
+
+# Whether the smoothing criterion curves upwards in every direction. On a plateau, where a term is
+# smoothed away, a warm start stays put even when the optimum has moved.
+pj_is_firm <- function(hessian) {
+  is.matrix(hessian) && all(is.finite(hessian)) &&
+    min(eigen(hessian, symmetric = TRUE, only.values = TRUE)$values) > 0.3
 }
 
 pj_fit_gam <- function(design, y, weights, offset, criterion, scale, warm) {
@@ -31,6 +39,7 @@ pj_fit_gam <- function(design, y, weights, offset, criterion, scale, warm) {
   G$y <- y
   G$w <- weights
   G$offset <- offset
+  G$family <- pj_lean(G$family)
   last <- design$fit
   if (!warm || is.null(last) || length(last$sp) == 0) {
     return(gam(G = G, method = criterion, scale = scale))
@@ -39,6 +48,21 @@ pj_fit_gam <- function(design, y, weights, offset, criterion, scale, warm) {
   ratio <- exp(mean(log(weights / last$prior.weights)))
   from <- list(sp = last$sp * ratio, scale = if (scale > 0) scale else last$sig2 * ratio)
   gam(G = G, method = criterion, scale = scale, in.out = from)
+}
+
+# The same family with cheaper arithmetic, as mgcv calls these functions in its innermost loop.
+pj_lean <- function(family) {
+  family$aic <- function(...) 0  # nothing here reads it
+  if (family$link == "log") {
+    family$linkinv <- family$mu.eta <- function(eta) pmax.int(exp(eta), .Machine$double.eps)
+    family$d2link <- function(mu) -1 / (mu * mu)
+    family$d3link <- function(mu) 2 / (mu * mu * mu)
+    family$d4link <- function(mu) -6 / (mu * mu)^2
+  }
+  if (family$family == "Gamma") {
+    family$dev.resids <- function(y, mu, wt) -2 * wt * (log(y / mu) - (y - mu) / mu)
+  }
+  family
 }
 
 pj_fit_glm <- function(design, y, weights, offset, scale, warm) {

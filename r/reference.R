@@ -50,7 +50,7 @@ joint_fit <- function(data, mean, dispersion = ~1, family = gaussian(), method =
     dispersion_fit <- fit_component(dispersion, gamma, data, method, phi)
     phi <- as.numeric(fitted(dispersion_fit))
 
-    floor <- if (method == "stable") min(0.3, 20 / nrow(data)) else 0
+    floor <- if (method == "stable") min(0.5, 40 / nrow(data)) else 0
     step <- log((phi + floor * base::mean(phi)) / (1 + floor) / used)
     if (max(abs(step)) < tolerance) break
     used <- used * exp(if (round > 30) step / 2 else step)

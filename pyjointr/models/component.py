@@ -20,6 +20,8 @@ class Step(NamedTuple):
     fitted: Array
     leverage: Array
     converged: bool = True
+    firm: bool = True
+    """Whether the tuning parameters are sure not to depend on where their search started."""
 
 
 class Component(Protocol):

@@ -14,18 +14,16 @@ from pyjointr.data.table import Array
 from pyjointr.errors import FitError
 from pyjointr.models.component import Component, Step
 from pyjointr.models.noise import dispersion_response, misfit
+from pyjointr.models.path import Path
 from pyjointr.models.runs import Runs
 from pyjointr.predictors.families import Family
 
 METHODS = ("stable", "reml", "classic")
-import os
-
-_C = float(os.environ.get("PJC", 20))
-_CM = float(os.environ.get("PJCM", 0.3))
 
 # mgcv's own stopping rule leaves its fits uncertain to about this, on the log scale. A loop that
 # no longer improves below it has converged as far as its components can.
 _RESOLUTION = 1e-3
+_NEAR = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +91,7 @@ def _has_collapsed(problem: Problem, last: Round) -> bool:
 def _iterate(
     problem: Problem, last: Round, done: int, tolerance: float, max_iterations: int
 ) -> Outcome:
-    path = _Path(last.log_variances)
+    path = Path(last.log_variances)
     # Warm searches are several times faster, but can stay in a local optimum. So the loop ends
     # with searches from mgcv's own start: `stable` needs one to agree, the others a fixed point.
     checks = 0 if not problem.tuned or tolerance > _RESOLUTION else 3
@@ -107,10 +105,11 @@ def _iterate(
             return Outcome(last, iteration, "The dispersion has collapsed to zero at some runs.")
         change = path.advance(last.log_variances)
         settled = change < tolerance or (path.stalled and change < _RESOLUTION)
+        doubtful = problem.method != "stable" or not (last.mean.firm and last.dispersion.firm)
         if fresh and problem.method == "stable":
-            fresh, checks = False, (checks - 1) * (change > 10 * _RESOLUTION)
+            fresh, checks = False, (checks - 1) * (change > _NEAR)
             path.restart()
-        elif checks and not fresh and change < _RESOLUTION:
+        elif checks and doubtful and not fresh and change < _NEAR:
             fresh = True
             path.restart()
         elif settled:
@@ -147,7 +146,7 @@ def _round(
     target = variances * runs.prior
     if problem.method == "stable":
         # Keeps a run from gaining weight, shrinking its residual and so gaining more.
-        floor = min(_CM, _C / len(runs))
+        floor = min(0.5, 40 / len(runs))
         target = (target + floor * np.mean(target)) / (1 + floor)
     return Round(mean, weights, dispersion, d, d_weights, variances, np.log(target))
 
@@ -172,47 +171,6 @@ def _towards(d: Array, weights: Array, phi: Array | None, pace: float) -> Array:
     """A response whose score at phi is `pace` times that of d, so the fixed point is the same."""
     start = np.average(d, weights=weights) if phi is None else phi
     return start + pace * (d - start)
-
-
-class _Path:
-    """Chooses each round's starting point: Anderson extrapolation, or damping when that fails."""
-
-    def __init__(self, point: Array) -> None:
-        self.point, self.change = point, np.inf
-        self._rate = 1.0
-        self.restart()
-
-    def restart(self) -> None:
-        self._history: list[tuple[Array, Array]] = []
-        self._best, self._idle = np.inf, 0
-
-    @property
-    def stalled(self) -> bool:
-        return self._idle >= 3
-
-    def advance(self, image: Array) -> float:
-        """Move on from the round that mapped `point` to `image`; returns the size of that step."""
-        step = image - self.point
-        self.change = float(np.max(np.abs(step)))
-        self._idle = 0 if self.change < 0.9 * self._best else self._idle + 1
-        self._best = min(self._best, self.change)
-        if self._history:
-            before = self._history[-1][1]
-            if step @ step > before @ before:
-                self._history = []
-                self._rate = (
-                    max(self._rate / 2, 0.05) if step @ before < 0 else min(1, 2 * self._rate)
-                )
-        self._history = [*self._history[-4:], (self.point, step)]
-        move = self._rate * step
-        if len(self._history) > 1 and self.change < 0.5:
-            points, steps = (np.diff(part, axis=0).T for part in zip(*self._history, strict=True))
-            mix = np.linalg.lstsq(steps, step, rcond=1e-8)[0]
-            leap = move - (points + self._rate * steps) @ mix
-            if leap @ step > 0 and np.max(np.abs(leap)) < 20 * self.change:
-                move = leap
-        self.point = self.point + move
-        return self.change
 
 
 def extended_quasi_likelihood(runs: Runs, family: Family, mu: Array, phi: Array) -> float:

@@ -69,7 +69,7 @@ class Regression:
         self._values = stretch * result["coefficients"] + shift * self._intercept
         self._eta = stretch * result["eta"] + shift
         fitted = self._family.interior(self._family.mu(self._eta))
-        return Step(fitted, result["leverage"], bool(result["converged"][0]))
+        return Step(fitted, result["leverage"], bool(result["converged"][0]), result["firm"][0])
 
     def predict(self, table: Table) -> Array:
         eta = self._design.layout.evaluate(table.columns, len(table), np.nan_to_num(self._values))

@@ -69,7 +69,7 @@ class SiteMeans:
         if not used.all():
             fitted[~used] = self.inner.predict(self._unused)
         self._weights = weights
-        return Step(fitted[sites.index], leverage[sites.index] * weights, step.converged)
+        return step._replace(fitted=fitted[sites.index], leverage=leverage[sites.index] * weights)
 
     def predict(self, table: Table) -> Array:
         return self.inner.predict(table)

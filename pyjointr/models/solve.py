@@ -20,14 +20,15 @@ from pyjointr.models.recipe import Recipe, has_replicates
 from pyjointr.models.runs import Runs
 from pyjointr.models.uncertainty import linearise
 
-TOLERANCE = 1e-8
+TOLERANCE = 1e-6
 MAX_ITERATIONS = 100
 
 
 def solve(
     recipe: Recipe, runs: Runs, tolerance: float = TOLERANCE, max_iterations: int = MAX_ITERATIONS
 ) -> JointModel:
-    problem, centre = recipe.set_up(runs)
+    with one_blas_thread():
+        problem, centre = recipe.set_up(runs)
     with few_threads(problem):
         outcome = alternate(problem, tolerance, max_iterations)
         last, family = outcome.last, recipe.family

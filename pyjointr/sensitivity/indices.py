@@ -78,7 +78,10 @@ def sobol(
 
     if isinstance(model, JointModel):
         plan = Plan(
-            method, n or (10_000 if paper else _points(len(terms))), repetitions or (100 if paper else 8), seed
+            method,
+            n or (10_000 if paper else _points(len(terms))),
+            repetitions or (100 if paper else 8),
+            seed,
         )
         with one_blas_thread():
             q2 = leave_one_out_q2(model) if q2 is None else q2
