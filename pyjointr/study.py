@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -37,6 +38,21 @@ class Study:
     """The share of the output's variance that the mean predicts at runs it has not seen."""
     notices: list[str]
     inputs: list[str]
+    seed: int = 0
+    comparison: pd.DataFrame | None = None
+    """If the model was chosen: each candidate's `score` (lower is better) and `q2` on held-out
+    runs, and whether it was `chosen`."""
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the findings, tables and figures as one self-contained HTML file."""
+        from pyjointr.report.page import write_report
+
+        write_report([self], path)
+
+    def _repr_html_(self) -> str:
+        from pyjointr.report.notebook import study_html
+
+        return study_html(self)
 
     def __repr__(self) -> str:
         from pyjointr.report.text import describe_study
@@ -60,6 +76,10 @@ def analyze(
     level: float = 0.95,
     variance: str = "model",
     simple: bool = False,
+    seeds: str | bool = True,
+    jobs: int = 1,
+    scheduler: object = None,
+    progress: bool = True,
 ) -> Study:
     """Find how much of a response's variance each input explains, and how much is noise."""
     check_choice("model", model, MODELS)

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from pyjointr._version import __version__
-from pyjointr.cli import analyze, doctor
+from pyjointr.cli import analyze, doctor, experiments, paper, saved
 from pyjointr.cli.console import say
 from pyjointr.errors import PyjointrError
 
@@ -20,9 +20,11 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_app.command()(analyze.analyze)
-_app.command()(analyze.demo)
-_app.command()(doctor.doctor)
+for _command in (
+    *(analyze.analyze, *experiments.COMMANDS, *saved.COMMANDS),
+    *(analyze.demo, *paper.COMMANDS, doctor.doctor),
+):
+    _app.command()(_command)
 
 
 @_app.callback(invoke_without_command=True)

@@ -73,3 +73,6 @@ def _read_delimited(path: Path) -> pd.DataFrame:
         ) from None
     names = [name.strip() or f"Unnamed: {i}" for i, name in enumerate(cells.iloc[0].fillna(""))]
     return cells.iloc[1:].set_axis(names, axis="columns").reset_index(drop=True)
+
+
+read_table = as_frame  # SKELETON

@@ -11,7 +11,16 @@ from scipy import stats
 
 from pyjointr.data.table import Array, Columns, Table
 from pyjointr.predictors.families import Family
+from pyjointr.predictors.kernel import Kernel
 from pyjointr.predictors.linear import Layout
+
+
+class HeldOut(NamedTuple):
+    """Each run's prediction without its site."""
+
+    fitted: Array
+    discount: Array
+    """The share of its squared error that is not the other sites' noise, carried over."""
 
 
 class Step(NamedTuple):
@@ -22,10 +31,16 @@ class Step(NamedTuple):
     converged: bool = True
     firm: bool = True
     """Whether the tuning parameters are sure not to depend on where their search started."""
+    weights: Array | None = None
+    """The runs' weights in effect, where they are not those given."""
+    held_out: HeldOut | None = None
 
 
 class Component(Protocol):
     """A regression that can be fitted again and again to new responses and weights."""
+
+    scale: float
+    """The scale parameter; 0 leaves it to the family, which usually estimates it."""
 
     @property
     def size(self) -> int:
@@ -36,6 +51,9 @@ class Component(Protocol):
 
     def fit(self, y: Array, weights: Array, *, fresh: bool) -> Step:
         """Fit; unless `fresh`, the search for tuning parameters starts from the last fit."""
+
+    def check_covers(self, table: Table) -> None:
+        """Raise `DataError` if the fit would be undetermined at these other runs."""
 
     def predict(self, table: Table) -> Array:
         """The last fit at other runs."""
@@ -61,11 +79,14 @@ class FittedComponent:
     _values: Array  # NaN for an aliased coefficient, as in R
     _bread: Array  # the inverse of X'WX + S
     _scale: float
-    _covariance: Array
-    _residual_df: float  # infinite where the scale is known
-    _smooth_labels: tuple[str, ...]
-    _smooth_tests: Array  # a row for each smooth: edf, reference df, statistic, p-value
     _parametric: int  # how many of the first coefficients belong to no smooth
+    _sandwich: Array | None = None  # the covariance, where it is not the scale times the bread
+    _residual_df: float = np.inf  # infinite where the scale is known
+    _smooth_labels: tuple[str, ...] = ()
+    _smooth_tests: Array | None = None  # for each smooth: edf, reference df, statistic, p-value
+    _ridge: Array | None = None  # the diagonal of S, for a Gaussian process
+    nugget_share: float | None = None
+    """For a Gaussian process, the share of the response's variance that it takes for noise."""
     _notices: tuple[str, ...] = ()
     _warnings: tuple[str, ...] = ()
 
@@ -109,6 +130,19 @@ class FittedComponent:
         """mgcv's approximate tests of the smooth terms."""
         columns = ["edf", "ref_df", "statistic", "p_value"]
         return pd.DataFrame(self._smooth_tests, list(self._smooth_labels), columns, copy=True)
+
+    @property
+    def kernel(self) -> pd.DataFrame | None:
+        """For a Gaussian process, each input's range and warp, on a scale where it spans 0 to 1."""
+        basis = self._layout.terms[-1].basis
+        if not isinstance(basis, Kernel):
+            return None
+        rows = [(1 / a.rate, a.power, a.warp and a.warp.bend) for a in basis.axes]
+        return pd.DataFrame(rows, list(basis.variables), ["range", "exponent", "warp"], dtype=float)
+
+    @property
+    def _covariance(self) -> Array:
+        return self._scale * self._bread if self._sandwich is None else self._sandwich
 
     @property
     def _beta(self) -> Array:

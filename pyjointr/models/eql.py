@@ -138,17 +138,18 @@ def _round(
         raise FitError("The fitted dispersion is not positive at every run. Use the log link.")
 
     variances = phi / runs.prior
-    if problem.replicated and not problem.constant:
+    if problem.replicated and not problem.constant and not mean.held_out:
         v, sites = family.v(mean.fitted), runs.sites
-        missed = max(misfit(runs, mean, phi * v, interpolates=False).value, 0) / v.mean()
+        missed = max(misfit(runs, mean, phi * v).value, 0) / v.mean()
         # A site's runs share its misfit, so it does not average out over them.
         variances = variances + missed * sites.sum(runs.prior)[sites.index] / runs.prior
     target = variances * runs.prior
-    if problem.method == "stable":
+    if problem.method == "stable" or mean.held_out:
         # Keeps a run from gaining weight, shrinking its residual and so gaining more.
         floor = min(0.5, 40 / len(runs))
         target = (target + floor * np.mean(target)) / (1 + floor)
-    return Round(mean, weights, dispersion, d, d_weights, variances, np.log(target))
+    in_effect = weights if mean.weights is None else mean.weights
+    return Round(mean, in_effect, dispersion, d, d_weights, variances, np.log(target))
 
 
 def _fit_dispersion(

@@ -10,9 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pyjointr.data.clean import make_table
-from pyjointr.data.formula import Formula, evaluate, parse_formula
+from pyjointr.data.formula import Formula, evaluate, parse_formula, quote_name
+from pyjointr.data.formula.formula import KERNELS
+from pyjointr.data.inputs import InputsLike, resolve_inputs
 from pyjointr.data.names import check_choice, missing_column
 from pyjointr.data.read import Data, as_frame
+from pyjointr.data.roles import guess_inputs
 from pyjointr.errors import DataError, FormulaError
 from pyjointr.models.eql import METHODS
 from pyjointr.models.joint import JointModel
@@ -48,7 +51,8 @@ def fit(
         One row for each run: a DataFrame or a path. Incomplete rows are left out, with a notice.
     mean, dispersion
         R formulas, such as ``"Y ~ s(X1) + X2"`` and ``"~ s(X1)"``. One with a smooth goes to
-        ``mgcv::gam``, any other to ``glm``. The dispersion defaults to a constant.
+        ``mgcv::gam``, any other to ``glm``, and ``gp(X1, X2)`` is a Gaussian process.
+        The dispersion defaults to a constant.
     family, link, variance
         R's names. `link` defaults to the family's own; `variance` is for ``family="quasi"``.
     method
@@ -97,6 +101,61 @@ def fit(
         raise FormulaError("cbind(successes, failures) needs the binomial or quasibinomial family.")
     check_response(runs, recipe.family)
     return announce(solve(recipe, runs, tolerance, max_iterations)._with_notices(notices))
+
+
+def fit_gp(
+    data: Data,
+    response: str,
+    *,
+    inputs: InputsLike | None = None,
+    kernel: str = "matern52",
+    dispersion: str | None = None,
+    residuals: str = "loo",
+    family: str = "gaussian",
+    link: str | None = None,
+    weights: str | ArrayLike | None = None,
+) -> JointModel:
+    """Fit a joint Gaussian process. It needs no R, unless `dispersion` is an R formula.
+
+    Parameters
+    ----------
+    inputs
+        The input columns. The default is every varying column that is not a label.
+    kernel
+        ``"matern52"``, or ``"powexp"`` for the paper's generalised exponential covariance.
+    dispersion
+        A formula. The default is a second process in all the inputs; ``"~ 1"`` gives the paper's
+        simple Gaussian process.
+    residuals
+        What the dispersion learns from: ``"loo"`` (leave-one-out residuals, or replicates where
+        there are enough), or the paper's ``"in_sample"`` residuals.
+    data, family, link, weights
+        As for `fit`.
+    """
+    check_choice("kernel", kernel, KERNELS)
+    check_choice("kind of residuals", residuals, ("loo", "in_sample"))
+    frame, notices = as_frame(data), []
+    if str(response) not in frame.columns:
+        raise missing_column(str(response), list(frame.columns))
+    if inputs is None:
+        inputs, notice = guess_inputs(frame, [str(response), *[weights] * isinstance(weights, str)])
+        notices.append(notice)
+    process = process_text(list(resolve_inputs(inputs).laws), kernel)
+    model = fit(
+        frame,
+        f"{quote_name(str(response))} ~ {process}",
+        dispersion=f"~ {process}" if dispersion is None else dispersion,
+        family=family,
+        link=link,
+        method="stable" if residuals == "loo" else "classic",
+        weights=weights,
+    )
+    return model._with_notices(notices)
+
+
+def process_text(names: Sequence[str], kernel: str = KERNELS[0]) -> str:
+    option = [] if kernel == KERNELS[0] else [f'kernel = "{kernel}"']
+    return f"gp({', '.join([*map(quote_name, names), *option])})"
 
 
 def make_recipe(

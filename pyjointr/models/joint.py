@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass, replace
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from pyjointr.data.clean import new_points
 from pyjointr.data.read import Data, as_frame
-from pyjointr.data.table import Array
-from pyjointr.errors import PyjointrWarning
+from pyjointr.errors import DataError, PyjointrWarning
+from pyjointr.models import diagnostics, export, forecast, storage
 from pyjointr.models.component import FittedComponent
+from pyjointr.models.eql import Round
+from pyjointr.models.omissions import Omission
 from pyjointr.models.recipe import Recipe
 from pyjointr.models.runs import Runs
 from pyjointr.models.summary import Summary
@@ -32,12 +35,16 @@ class JointModel:
     notices: list[str]
     _recipe: Recipe
     _runs: Runs
-    _leverage: Array
+    _last: Round
     _uncertainty: Uncertainty
     _misfit: float | None
     """The variance that the mean misses, where replicates reveal it."""
-    _dropped: tuple[str, ...] = ()
-    """Inputs that automatic building left out."""
+    _omitted: tuple[Omission, ...] = ()
+    """What the runs say of the terms that automatic building left out."""
+    _seed: int | None = None
+    """The seed of the analysis that chose the model."""
+    _versions: tuple[tuple[str, str], ...] = ()
+    """Of R and mgcv, if they fitted a component."""
 
     @property
     def response(self) -> str:
@@ -58,11 +65,14 @@ class JointModel:
     def method(self) -> str:
         return self._recipe.method
 
-    def predict(self, frame: Data | None = None) -> pd.DataFrame:
+    def predict(self, frame: Data | None = None, *, level: float | None = None) -> pd.DataFrame:
         """The columns `mean` (mu), `dispersion` (phi) and `variance` (phi v(mu)).
 
-        Without `frame`, predicts at the fitted runs. A row with a missing input gets NaN.
+        Without `frame`, predicts at the fitted runs. A row with a missing input gets NaN. A `level`
+        adds `lower` and `upper`: a new run's interval, which allows for the model's error too.
         """
+        if level is not None and not (isinstance(level, Real) and 0 < level < 1):
+            raise DataError(f"`level` must lie between 0 and 1, such as 0.95, not {level!r}.")
         if frame is None:
             index, columns = pd.RangeIndex(self.n), self._runs.table.columns
         else:
@@ -73,7 +83,8 @@ class JointModel:
             complete &= np.isfinite(column)
         if not complete.all():
             columns = {name: column[complete] for name, column in columns.items()}
-        values, n = np.full((3, len(index)), np.nan), int(complete.sum())
+        names = ["mean", "dispersion", "variance", *(["lower", "upper"] if level else [])]
+        values, n = np.full((len(names), len(index)), np.nan), int(complete.sum())
         if n:
             mu, phi = self.mean._predict(columns, n), self.dispersion._predict(columns, n)
             variance = phi * self.mean._family.v(mu)
@@ -81,8 +92,14 @@ class JointModel:
             if invalid:
                 message = f"At {invalid} rows the model leaves its family's range, or is undefined."
                 warnings.warn(message, PyjointrWarning, stacklevel=2)
-            values[:, complete] = mu, phi, variance
-        return pd.DataFrame(values.T, index=index, columns=["mean", "dispersion", "variance"])
+            values[:3, complete] = mu, phi, variance
+            if level:
+                variance = variance + forecast.error_variance(self, columns, n)
+                ends, whole = np.array([[1 - level], [1 + level]]) / 2, forecast.is_whole(self)
+                values[3:, complete] = forecast.quantile(
+                    self.mean._family, mu, variance, ends, whole
+                )
+        return pd.DataFrame(values.T, index=index, columns=names)
 
     def summary(self) -> Summary:
         """Each component's tests, degrees of freedom and explained deviance, and the EQL."""
@@ -90,6 +107,19 @@ class JointModel:
         rounds = f"{self.iterations} round{'s' * (self.iterations != 1)}"
         title = f"Joint model of {self.response}: {self.n} runs, {self.method}, {state} in {rounds}"
         return Summary(title, self.mean, self.dispersion, self.eql, tuple(self.notices))
+
+    residuals = diagnostics.residuals
+    cross_validate = diagnostics.cross_validate
+    calibration = diagnostics.calibration
+    simulate = diagnostics.simulate
+    save = storage.save
+    to_r = export.to_r
+    r_objects = export.r_objects
+
+    def _repr_html_(self) -> str:
+        from pyjointr.report.notebook import model_html
+
+        return model_html(self)
 
     def _with_notices(self, notices: list[str]) -> JointModel:
         return replace(self, notices=[*notices, *self.notices])

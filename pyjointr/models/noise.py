@@ -23,8 +23,12 @@ def dispersion_response(
         # Averaged over a site, these give its sample variance, with r - 1 degrees of freedom.
         weights = 1 - 1 / runs.sites.counts[runs.sites.index]
         d = prior * within_sites(runs) ** 2 / family.v(mu)
-    elif method == "stable" and is_binary(runs, family):
+    elif (method == "stable" or mean.held_out) and is_binary(runs, family):
         return np.ones(len(y)), np.ones(len(y))
+    elif mean.held_out:
+        weights = np.ones(len(y))
+        left_out, discount = (mu, 1) if method == "classic" else mean.held_out
+        d = prior * discount * (y - left_out) ** 2 / family.v(left_out)
     else:
         weights = np.ones(len(y)) if method == "classic" else 1 - mean.leverage
         # Pearson's statistic has mean phi whatever the noise; the deviance only if it is small.
@@ -70,10 +74,10 @@ class Misfit:
         return float(self.terms.mean())
 
 
-def misfit(runs: Runs, mean: Step, variance: Array, interpolates: bool) -> Misfit:
+def misfit(runs: Runs, mean: Step, variance: Array) -> Misfit:
     """Lack of fit: what the site means' residuals hold beyond their own noise.
 
-    `variance` is the modelled phi v(mu) of each run. For a model that `interpolates`, the misfit
+    `variance` is the modelled phi v(mu) of each run. For a Gaussian process, the misfit
     lies between the sites, so it is measured by leaving each site out.
     """
     sites = runs.sites
@@ -84,7 +88,7 @@ def misfit(runs: Runs, mean: Step, variance: Array, interpolates: bool) -> Misfi
     free = np.clip(1 - sites.sum(mean.leverage), _SATURATED, 1)
     # Residuals understate the misfit at new sites; where the whole grid was run, there are none.
     new = 1 - runs.grid_share
-    if interpolates:
+    if mean.held_out:
         inflation, share = 1 - new + new / free**2, (1 - new) * free + new
     else:
         inflation = np.full(len(sites), 1 - new + (new / free.mean() if free.sum() > 0.5 else 0))

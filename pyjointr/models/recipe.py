@@ -11,6 +11,10 @@ from pyjointr.data.table import Array
 from pyjointr.errors import DataError, FormulaError
 from pyjointr.models.component import Component
 from pyjointr.models.eql import Problem
+from pyjointr.models.level import Level
+from pyjointr.models.limits import check_size
+from pyjointr.models.noise import is_binary
+from pyjointr.models.process import Process
 from pyjointr.models.regression import Regression
 from pyjointr.models.runs import Runs
 from pyjointr.models.sites import SiteMeans
@@ -33,6 +37,7 @@ class Recipe:
 
     def set_up(self, runs: Runs) -> tuple[Problem, float]:
         """The loop's problem, and the constant that was taken off its response."""
+        check_size(len(runs), len(runs.inputs))
         dispersion = self._replicate_dispersion(runs) if self.replicates else None
         mean = self._mean(runs, by_site=dispersion is not None)
         centre = _centre(runs.y) if mean.has_intercept and self._is_linear else 0.0
@@ -58,13 +63,29 @@ class Recipe:
         return {*self.mean.factor_variables, *self.dispersion.factor_variables}
 
     @property
+    def is_native(self) -> bool:
+        """Whether no component needs R."""
+        return bool(self.mean.kernel and (self.dispersion.kernel or self.dispersion.is_constant))
+
+    @property
+    def finest(self) -> float:
+        """The loop's finest tolerance: a process's search stops well short of rounding error."""
+        return 0.01 if self.mean.kernel or self.dispersion.kernel else 0.0
+
+    @property
     def _is_linear(self) -> bool:
         return self.family.link == "identity" and self.family.variance == "constant"
 
     def _build(
         self, formula: Formula, runs: Runs, family: Family, rows: Array | None = None
-    ) -> Regression:
+    ) -> Component:
         table = runs.table if rows is None else runs.table.take(rows)
+        if formula.kernel:
+            return Process(
+                formula, table, family, float(formula is self.mean and is_binary(runs, family))
+            )
+        if formula.is_constant and self.mean.kernel:
+            return Level(family)
         return Regression(formula, table, family, "GCV.Cp" if self.method == "classic" else "REML")
 
     def _mean(self, runs: Runs, by_site: bool) -> Component:

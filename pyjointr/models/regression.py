@@ -106,7 +106,7 @@ class Regression:
             _values=self._values,
             _bread=bread,
             _scale=float(scale),
-            _covariance=covariance,
+            _sandwich=None if variances is None else covariance,
             _residual_df=len(self._eta) - edf if about["scale_estimated"][0] else np.inf,
             _smooth_labels=tuple(design.smooth_labels),
             _smooth_tests=tests,

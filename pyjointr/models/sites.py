@@ -50,6 +50,7 @@ class SiteMeans:
 
     def __init__(self, inner: Component, table: Table, sites: Sites, used: Array) -> None:
         self.inner, self._sites, self._used = inner, sites, used
+        self.scale = inner.scale
         self._unused = table.take(sites.first[~used])
 
     @property
@@ -69,7 +70,10 @@ class SiteMeans:
         if not used.all():
             fitted[~used] = self.inner.predict(self._unused)
         self._weights = weights
-        return step._replace(fitted=fitted[sites.index], leverage=leverage[sites.index] * weights)
+        return Step(fitted[sites.index], leverage[sites.index] * weights, step.converged, step.firm)
+
+    def check_covers(self, table: Table) -> None:
+        self.inner.check_covers(table)
 
     def predict(self, table: Table) -> Array:
         return self.inner.predict(table)

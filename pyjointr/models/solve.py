@@ -11,9 +11,10 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from pyjointr.bridge.session import versions
 from pyjointr.errors import ConvergenceWarning, PyjointrWarning, RWarning
 from pyjointr.models.component import FittedComponent
-from pyjointr.models.eql import Outcome, Problem, alternate, extended_quasi_likelihood
+from pyjointr.models.eql import Outcome, Problem, Round, alternate, extended_quasi_likelihood
 from pyjointr.models.joint import JointModel
 from pyjointr.models.noise import is_binary, misfit
 from pyjointr.models.recipe import Recipe, has_replicates
@@ -30,7 +31,7 @@ def solve(
     with one_blas_thread():
         problem, centre = recipe.set_up(runs)
     with few_threads(problem):
-        outcome = alternate(problem, tolerance, max_iterations)
+        outcome = alternate(problem, max(tolerance, recipe.finest), max_iterations)
         last, family = outcome.last, recipe.family
         # Only `stable` weights by something other than 1 / phi.
         inexact = recipe.method == "stable" and not problem.constant and not outcome.failure
@@ -39,7 +40,7 @@ def solve(
         mu, phi = last.mean.fitted, last.dispersion.fitted
         missed = None
         if problem.replicated:
-            missed = misfit(problem.runs, last.mean, phi * family.v(mu), mean.kind == "gp")
+            missed = misfit(problem.runs, last.mean, phi * family.v(mu))
         uncertainty = linearise(problem.runs, mean, dispersion, last, missed)
     return JointModel(
         mean=_shifted(mean, centre),
@@ -50,8 +51,9 @@ def solve(
         notices=[*mean._notices, *dispersion._notices, *_notices(recipe, problem, outcome)],
         _recipe=recipe,
         _runs=runs,
-        _leverage=last.mean.leverage,
+        _last=_uncentred(last, centre),
         _uncertainty=uncertainty,
+        _versions=() if recipe.is_native else tuple(versions().items())[:2],
         _misfit=missed.value if missed else None,
     )
 
@@ -92,6 +94,15 @@ _UNCONVERGED = "The joint fit has not converged"
 def _shifted(mean: FittedComponent, centre: float) -> FittedComponent:
     intercept = np.array([name == "(Intercept)" for name in mean._names])
     return replace(mean, _values=mean._values + centre * intercept)
+
+
+def _uncentred(last: Round, centre: float) -> Round:
+    held_out = last.mean.held_out
+    if held_out:
+        held_out = held_out._replace(fitted=held_out.fitted + centre)
+    return replace(
+        last, mean=last.mean._replace(fitted=last.mean.fitted + centre, held_out=held_out)
+    )
 
 
 def _notices(recipe: Recipe, problem: Problem, outcome: Outcome) -> list[str]:

@@ -7,6 +7,7 @@ noise, and keeps the correlation that skewed noise creates between mean and disp
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from pyjointr.data.table import Array
-from pyjointr.models.component import FittedComponent
+from pyjointr.models.component import FittedComponent, Step
 from pyjointr.models.eql import Round
 from pyjointr.models.noise import Misfit, within_sites
 from pyjointr.models.runs import Runs
@@ -95,33 +96,42 @@ def linearise(
     """The influences at the fit that `last` describes."""
     n, sites, family = len(runs), runs.sites, mean._family
     mu, phi = last.mean.fitted, last.dispersion.fitted
-    x = mean._layout.matrix(runs.table.columns, n)
-    u = dispersion._layout.matrix(runs.table.columns, n)
-    mu_slope = family.slope(
-        x @ mean._beta + mean._layout.evaluate(runs.table.columns, n, 0 * mean._beta)
-    )
+    columns = runs.table.take(sites.first).columns
+    x, u = (part._layout.matrix(columns, len(sites)) for part in (mean, dispersion))
+    mu_slope = family.slope(mean._eta(columns, len(sites)))[sites.index]
     phi_slope = dispersion._family.slope(dispersion._family.eta(phi))
 
     # A site's runs share its misfit, so sites are the units where there are enough of them.
     replicated = np.sum(sites.counts > 1)
     by_site = misfit is not None and replicated >= max(30, 2 * dispersion.edf)
     unit = sites.index if by_site else runs.ranks
-    pool = _pooling(unit)
+    group = (np.random.default_rng(0).permutation(unit.max() + 1) % _MOST_UNITS)[unit]
 
-    def inflation(leverage: Array) -> Array:
-        return np.clip(1 - np.bincount(unit, leverage), 0.01, 1)[unit] ** -0.5
+    def pooled(amounts: Array, matrix: Array) -> Array:
+        """Sums the runs' multiples of their sites' rows into a bounded number of groups of units."""
+        return sparse.csr_array((amounts, (group, sites.index))) @ matrix
+
+    def cross(left: Array, amounts: Array, right: Array) -> Array:
+        return left.T @ (sites.sum(amounts)[:, None] * right)
+
+    def inflation(step: Step) -> Array:
+        free = 1 - np.bincount(unit, step.leverage)
+        if step.held_out:
+            # A process can interpolate. Only leaving a site out then shows what it contributes.
+            return 1 / np.clip(free, 1e-12, 1)[unit]
+        return np.clip(free, 0.01, 1)[unit] ** -0.5
 
     working = last.weights * mu_slope**2 / family.v(mu)
-    score = last.weights * mu_slope / family.v(mu) * (runs.y - mu) * inflation(last.mean.leverage)
-    on_mean = pool @ (score[:, None] * x) @ mean._bread
+    score = last.weights * mu_slope / family.v(mu) * (runs.y - mu)
+    on_mean = pooled(score * inflation(last.mean), x) @ mean._bread
 
     d_working = last.d_weights * (phi_slope / phi) ** 2
-    d_score = d_working * (last.d - phi) / phi_slope * inflation(last.dispersion.leverage)
-    # d is divided by v(mu), so an error in the mean moves the dispersion the other way.
-    log_v_slope = family.log_v_slope(mu) * mu_slope
-    coupling = x.T @ ((log_v_slope * d_working * phi / phi_slope)[:, None] * u)
-    own = pool @ (d_score[:, None] * u) @ dispersion._bread
-    on_dispersion = own - on_mean @ coupling @ dispersion._bread
+    d_score = d_working * (last.d - phi) / phi_slope * inflation(last.dispersion)
+    on_dispersion = own = pooled(d_score, u) @ dispersion._bread
+    if family.variance_power != 0:
+        # d is divided by v(mu), so an error in the mean moves the dispersion the other way.
+        coupling = cross(x, family.log_v_slope(mu) * mu_slope * d_working * phi / phi_slope, u)
+        on_dispersion = own - on_mean @ coupling @ dispersion._bread
 
     v = family.v(mu)
     on_misfit, misfit_sd = np.zeros(len(on_mean)), 0.0
@@ -129,42 +139,36 @@ def linearise(
         spread = (misfit.terms - misfit.value) / len(sites)
         counts = sites.counts[sites.index]
         if by_site:
-            on_misfit = pool @ (spread[sites.index] / counts)
+            on_misfit = np.bincount(group, spread[sites.index] / counts)
         else:
             share = runs.prior / sites.sum(runs.prior)[sites.index]
             noise = share * within_sites(runs) * np.sqrt(counts / np.maximum(counts - 1, 1))
-            on_misfit = pool @ (2 * misfit.residuals[sites.index] * noise / len(sites))
+            on_misfit = np.bincount(group, 2 * misfit.residuals[sites.index] * noise / len(sites))
             misfit_sd = float(np.sqrt(max(1 - runs.grid_share, 0) * (spread @ spread)))
-        on_misfit -= own @ (u.T @ (misfit.noise_weights[sites.index] * phi_slope * v)) / len(sites)
+        on_misfit -= own @ (u.T @ (misfit.noise_weights * sites.sum(phi_slope * v))) / len(sites)
 
-    information = x.T @ (working[:, None] * x)
     return Uncertainty(
         mean=on_mean,
-        mean_sizes=np.sum(on_mean @ (x.T @ (mu_slope[:, None] ** 2 * x)) * on_mean, axis=1),
-        mean_bias=_bias_root(mean, information),
+        mean_sizes=np.sum(on_mean @ cross(x, mu_slope**2, x) * on_mean, axis=1),
+        mean_bias=_bias_root(mean, lambda: cross(x, working, x)),
         dispersion=on_dispersion,
-        dispersion_bias=_bias_root(dispersion, u.T @ (d_working[:, None] * u)),
-        level=own @ (u.T @ (phi_slope * v)) / (phi @ v),
+        dispersion_bias=_bias_root(dispersion, lambda: cross(u, d_working, u)),
+        level=own @ (u.T @ sites.sum(phi_slope * v)) / (phi @ v),
         misfit=on_misfit,
         misfit_sd=misfit_sd,
-        variance=pool @ ((runs.y - runs.y.mean()) ** 2 / runs.y.var() - 1) / n,
+        variance=np.bincount(group, (runs.y - runs.y.mean()) ** 2 / runs.y.var() - 1) / n,
     )
 
 
-def _pooling(unit: Array) -> sparse.csr_array:
-    """Sums runs into units, and these at random into a bounded number of groups."""
-    count = unit.max() + 1
-    group = (np.random.default_rng(0).permutation(count) % _MOST_UNITS)[unit]
-    return sparse.csr_array((np.ones(len(unit)), (group, np.arange(len(unit)))))
-
-
-def _bias_root(component: FittedComponent, information: Array) -> Array:
+def _bias_root(component: FittedComponent, information: Callable[[], Array]) -> Array:
     """A root of the Bayesian covariance minus the frequentist one (Nychka, 1988)."""
     bread = component._bread
     if component.kind == "glm":
         return np.zeros_like(bread)
+    if component._ridge is not None:
+        return bread * np.sqrt(component._scale * component._ridge)
     size = np.sqrt(np.maximum(np.diag(bread), 1e-300))
-    values, vectors = np.linalg.eigh((bread - bread @ information @ bread) / np.outer(size, size))
+    values, vectors = np.linalg.eigh((bread - bread @ information() @ bread) / np.outer(size, size))
     root = size[:, None] * (vectors * np.sqrt(component._scale * np.maximum(values, 0))) @ vectors.T
     # Each random number goes to the same term, whatever the order of the formula.
     spans = sorted(component._layout.spans(), key=lambda pair: pair[0].label)

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyjointr.data.table import Array
 from pyjointr.errors import DataError, FitError, FormulaError
+from pyjointr.models.component import Step
 from pyjointr.models.eql import alternate
 from pyjointr.models.joint import JointModel
 from pyjointr.models.runs import Runs
@@ -30,15 +31,21 @@ def assign_folds(runs: Runs, by_site: bool, seed: int, folds: int = FOLDS) -> Ar
     return (np.random.default_rng(seed).permutation(unit.max() + 1) % folds)[unit]
 
 
+def left_out_means(runs: Runs, mean: Step) -> Array:
+    """Each run's prediction without its site, with weights and smoothing held fixed."""
+    if not holds_out_sites(runs, mean.leverage.sum()):
+        unit = np.arange(len(runs))
+    elif mean.held_out:
+        return mean.held_out.fitted
+    else:
+        unit = runs.sites.index
+    free = np.maximum(1 - np.bincount(unit, mean.leverage), 1e-3)
+    return mean.fitted - (np.bincount(unit, mean.leverage * (runs.y - mean.fitted)) / free)[unit]
+
+
 def leave_one_out_q2(model: JointModel) -> float:
-    """From the leverages, with weights and smoothing held fixed. It needs no new fit."""
-    runs, leverage = model._runs, model._leverage
-    residuals = runs.y - model.mean._predict(runs.table.columns, len(runs))
-    unit = runs.sites.index if holds_out_sites(runs, model.mean.edf) else np.arange(len(runs))
-    pull = np.bincount(unit, leverage * residuals) / np.maximum(
-        1 - np.bincount(unit, leverage), 1e-3
-    )
-    return q2_of(runs, runs.y - residuals - pull[unit])
+    """From the leverages. It needs no new fit."""
+    return q2_of(model._runs, left_out_means(model._runs, model._last.mean))
 
 
 def cross_validated_q2(model: JointModel, seed: int) -> tuple[float, list[str]]:

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from pyjointr.data.table import Array, Columns
+
+
+def mix(a: Columns, b: Columns, swapped: frozenset[str]) -> Columns:
+    return {name: (b if name in swapped else a)[name] for name in a}
 
 
 class Basis(ABC):
@@ -31,6 +35,12 @@ class Basis(ABC):
     def apply(self, columns: Columns, coefficients: Array) -> Array:
         """`matrix(columns) @ coefficients` for coefficients of shape (size,) or (size, draws)."""
         return self.matrix(columns) @ coefficients
+
+    def mixer(
+        self, a: Columns, b: Columns, coefficients: Array
+    ) -> Callable[[frozenset[str]], Array]:
+        """`apply` at the points that take the given columns from `b` and the others from `a`."""
+        return lambda swapped: self.apply(mix(a, b, swapped), coefficients)
 
     def breaks(self) -> dict[str, tuple[float, ...]]:
         """Known values of each variable at which the functions jump, for quadrature."""

@@ -49,15 +49,16 @@ def bind(model: JointModel, inputs: Inputs) -> tuple[dict[str, Law], list[str]]:
             f"No law was stated for {listing(observed)}, so the observed values serve as their "
             "laws. The indices describe the ranges of these runs."
         )
-    absent = [name for name in names if name not in model.inputs and name not in model._dropped]
+    known = {*model.inputs, *(name for omission in model._omitted for name in omission.inputs)}
+    absent = [name for name in names if name not in known]
     if absent:
         notices.append(
             f"The formulas leave out {listing(absent)}. Their indices are zero by construction, "
             "and any effect that they have is counted as noise or misfit."
         )
     stated = {name: law for name, law in laws.items() if name not in observed}
-    known = [name for name in names if name in runs.table.columns]
-    return laws, [*notices, *_dependence(runs, known, rows), *_extrapolation(runs, stated)]
+    in_runs = [name for name in names if name in runs.table.columns]
+    return laws, [*notices, *_dependence(runs, in_runs, rows), *_extrapolation(runs, stated)]
 
 
 def _design_rows(runs: Runs) -> Array:

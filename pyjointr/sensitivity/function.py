@@ -18,8 +18,9 @@ from scipy import stats
 from pyjointr.data.laws import Law
 from pyjointr.data.table import Array, Columns
 from pyjointr.errors import DataError
+from pyjointr.predictors.linear import mix
 from pyjointr.sensitivity.integrate import Plan
-from pyjointr.sensitivity.pick_freeze import mix, samples
+from pyjointr.sensitivity.pick_freeze import samples
 from pyjointr.sensitivity.result import Row, SobolIndices
 from pyjointr.sensitivity.surface import Terms, pairs
 
@@ -68,7 +69,7 @@ class Simulator:
         return result
 
 
-def default_points(terms: Terms, vectorized: bool, repetitions: int) -> int:
+def _points(terms: Terms, vectorized: bool, repetitions: int) -> int:
     """As many as keep the number of calls near half a million, or 8 million if vectorized."""
     each = min(2 + 2 * len(terms), 2 ** len(terms)) * _SEEDS + len(terms) * (len(terms) - 1)
     budget = (8e6 if vectorized else 6e5) / each / repetitions
@@ -89,9 +90,10 @@ def function_indices(
             "random numbers from `seed`, or remove that argument."
         )
     noisy = simulator.seeded or not repeatable
+    n = plan.n or _points(terms, simulator.vectorized, plan.repetitions)
     repeats = [
         _moments(simulator, a, b, terms, rng, noisy)
-        for a, b in samples(laws, plan.n, plan.repetitions, rng, scrambled=method == "qmc")
+        for a, b in samples(laws, n, plan.repetitions, rng, scrambled=method == "qmc")
     ]
     moments = {key: np.array([repeat[key] for repeat in repeats]) for key in repeats[0]}
     variance = moments.pop(("variance", ""))

@@ -12,7 +12,7 @@ from pyjointr.errors import DataError
 from pyjointr.models.joint import JointModel
 from pyjointr.models.solve import one_blas_thread
 from pyjointr.models.validation import leave_one_out_q2
-from pyjointr.sensitivity.function import Simulator, default_points, function_indices
+from pyjointr.sensitivity.function import Simulator, function_indices
 from pyjointr.sensitivity.integrate import METHODS, Plan
 from pyjointr.sensitivity.metamodel import model_indices
 from pyjointr.sensitivity.result import SobolIndices
@@ -79,7 +79,7 @@ def sobol(
     if isinstance(model, JointModel):
         plan = Plan(
             method,
-            n or (10_000 if paper else _points(len(terms))),
+            n or (10_000 if paper else None),
             repetitions or (100 if paper else 8),
             seed,
         )
@@ -95,13 +95,8 @@ def sobol(
     if method == "quadrature" or simple or variance == "data":
         raise DataError("Quadrature, `simple` and variance='data' need a fitted model.")
     repetitions = repetitions or (100 if paper else 16)
-    plan = Plan(method, n or default_points(terms, vectorized, repetitions), repetitions, seed)
+    plan = Plan(method, n, repetitions, seed)
     return function_indices(Simulator.of(model, list(laws), vectorized), laws, terms, plan, level)
-
-
-def _points(terms: int) -> int:
-    """Fewer for many terms, as the work grows with the number of their pairs."""
-    return 16384 if terms <= 6 else 4096 if terms <= 14 else 2048
 
 
 def check_options(*, level: float, seed: int) -> None:

@@ -7,12 +7,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from pyjointr.data.laws import Law
-from pyjointr.data.table import Array
 from pyjointr.errors import DataError
-from pyjointr.sensitivity import pick_freeze, quadrature
+from pyjointr.sensitivity import kernels, pick_freeze, quadrature
 from pyjointr.sensitivity.rules import COARSE, FINE
 from pyjointr.sensitivity.surface import Surface, Terms, Variances, pairs
 
@@ -23,8 +21,8 @@ _POINTS_FOR_DRAWS = 256
 @dataclass(frozen=True)
 class Plan:
     method: str
-    n: int
-    """Points in each sample, for the sampling methods."""
+    n: int | None
+    """Points in each sample, for the sampling methods; None to suit the surface."""
     repetitions: int
     seed: int
 
@@ -43,7 +41,9 @@ def integrate(
     """The estimate is made finely. Draws need only their distance from it, so they are coarse."""
     estimate = surface.versions(slice(1))
     laws = {name: laws[name] for name in surface.variables}
-    exact = quadrature.is_exact(surface, laws)
+    by_kernel = surface.has_kernel and surface.form == "sum"
+    exact = by_kernel or quadrature.is_exact(surface, laws)
+    decompose = kernels.decompose if by_kernel else quadrature.decompose
     if plan.method == "quadrature" and not exact:
         raise DataError(
             "Quadrature needs an identity or log link with terms in blocks of at most four "
@@ -64,8 +64,8 @@ def integrate(
         return Variances(*(np.concatenate(part, axis=-1) for part in zip(*results, strict=True)))
 
     if exact and (plan.method in ("auto", "quadrature") or not laws):
-        rough = quadrature.decompose(surface, laws, terms, COARSE)
-        fine = quadrature.decompose(estimate, laws, terms, FINE)
+        rough = decompose(surface, laws, terms, COARSE)
+        fine = decompose(estimate, laws, terms, FINE)
         # A fourth-order rule on at least twice the nodes errs by far less than the two differ.
         signs = np.resize([1, -1], plan.repetitions) * (
             np.arange(plan.repetitions) < plan.repetitions // 2 * 2
@@ -77,10 +77,12 @@ def integrate(
         method = "quadrature"
     else:
         method = "monte_carlo" if plan.method == "monte_carlo" else "qmc"
-        repeats = sample(estimate, plan.n, plan.repetitions, scrambled=method == "qmc")
+        repeats = sample(
+            estimate, plan.n or _points(surface), plan.repetitions, scrambled=method == "qmc"
+        )
         fine = Variances(*(part.mean(axis=-1, keepdims=True) for part in repeats))
         if exact:
-            rough = quadrature.decompose(surface, laws, terms, COARSE)
+            rough = decompose(surface, laws, terms, COARSE)
         else:
             rough = sample(surface, _POINTS_FOR_DRAWS, 1, scrambled=True)
     with np.errstate(all="ignore"):
@@ -88,8 +90,8 @@ def integrate(
     return Integral(draws, repeats, method)
 
 
-def standard_error(repeats: Array, level: float) -> Array:
-    """Of the mean over the last axis, widened from Student's quantile to the normal one."""
-    count, upper = repeats.shape[-1], (1 + level) / 2
-    widening = stats.t.ppf(upper, count - 1) / stats.norm.ppf(upper)
-    return widening * np.std(repeats, axis=-1, ddof=1) / np.sqrt(count)
+def _points(surface: Surface) -> int:
+    """Fewer where a point costs more: the work grows with the pairs of inputs."""
+    inputs = len(surface.variables)
+    points = 16384 if inputs <= 6 else 4096 if inputs <= 14 else 2048
+    return points // 4 if surface.has_kernel else points

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from pyjointr.data.table import Array
-from pyjointr.sensitivity.integrate import standard_error
 from pyjointr.sensitivity.result import Row
 
 DRAWS = 1000
@@ -19,6 +19,13 @@ def versions(estimate: Array, errors: Array) -> Array:
     """The estimate, the draws and the mirrored draws along the last axis."""
     zero = np.zeros((*errors.shape[:-1], 1))
     return estimate[..., None] + np.concatenate([zero, errors, -errors[..., :MIRRORED]], axis=-1)
+
+
+def standard_error(repeats: Array, level: float) -> Array:
+    """Of the mean over the last axis, widened from Student's quantile to the normal one."""
+    count, upper = repeats.shape[-1], (1 + level) / 2
+    widening = special.stdtrit(count - 1, upper) / special.ndtri(upper)
+    return widening * np.std(repeats, axis=-1, ddof=1) / np.sqrt(count)
 
 
 @dataclass(frozen=True)

@@ -41,19 +41,16 @@ def samples(
         yield a, b
 
 
-def mix(a: Columns, b: Columns, swapped: frozenset[str]) -> Columns:
-    return {name: (b if name in swapped else a)[name] for name in a}
-
-
 def mixed_surface(surface: Surface, a: Columns, b: Columns) -> Mixed:
     """Evaluates again only the pieces that hold a swapped input."""
     scopes = [frozenset(piece.basis.variables) for piece in surface.pieces]
+    mixers = [piece.basis.mixer(a, b, piece.coefficients) for piece in surface.pieces]
     known: dict[tuple[int, frozenset[str]], Array] = {}
 
     def value(i: int, swapped: frozenset[str]) -> Array:
         if (i, swapped) in known:
             return known[i, swapped]
-        result = surface.pieces[i].basis.apply(mix(a, b, swapped), surface.pieces[i].coefficients)
+        result = mixers[i](swapped)
         if min(len(swapped), len(scopes[i] - swapped)) <= 1:
             known[i, swapped] = result
         return result

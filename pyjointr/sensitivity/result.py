@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pyjointr.sensitivity import salib
 from pyjointr.sensitivity.text import describe
 
 COLUMNS = ["kind", "term", "estimate", "ci_low", "ci_high", "bound_low", "bound_high", "method"]
@@ -50,6 +51,13 @@ class SobolIndices:
         if details:
             return frame
         return frame[[*COLUMNS, "sd"] if (frame["method"] == "monte_carlo").any() else COLUMNS]
+
+    to_salib = salib.to_salib
+
+    def _repr_html_(self) -> str:
+        from pyjointr.report.notebook import indices_html
+
+        return indices_html(self)
 
     def __repr__(self) -> str:
         return describe(self.to_frame(), self.level, self.notices)

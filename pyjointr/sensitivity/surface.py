@@ -11,6 +11,7 @@ import numpy as np
 
 from pyjointr.data.table import Array, Columns
 from pyjointr.models.component import FittedComponent
+from pyjointr.predictors.kernel import Kernel
 from pyjointr.predictors.linear import Basis
 
 Terms: TypeAlias = Mapping[str, frozenset[str]]
@@ -38,6 +39,10 @@ class Surface:
     @property
     def variables(self) -> frozenset[str]:
         return frozenset(name for piece in self.pieces for name in piece.basis.variables)
+
+    @property
+    def has_kernel(self) -> bool:
+        return any(isinstance(piece.basis, Kernel) for piece in self.pieces)
 
     def versions(self, which: slice) -> Surface:
         pieces = [

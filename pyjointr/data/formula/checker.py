@@ -218,6 +218,8 @@ def _refusal(call: Call) -> FormulaError:
             f"{deparse(call)} depends on the whole column, and here R would silently compute it "
             "afresh for new data. Write the numbers out, or add a column to the table."
         )
+    if name == "gp":
+        return FormulaError("gp() must be the whole right side, as in Y ~ gp(a, b).")
     if name in _TERMS:
         return FormulaError(f"{name}() is a term of its own, and cannot stand inside another call.")
     if name in (".", ":", "c", "list", "cbind"):

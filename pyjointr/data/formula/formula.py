@@ -13,15 +13,19 @@ from pyjointr.data.formula.functions import FACTORS, SMOOTHS
 from pyjointr.data.formula.parser import parse
 from pyjointr.data.formula.tree import (
     Call,
+    Constant,
     Expr,
     Name,
     children,
     deparse,
     is_call,
+    joined,
     names_in,
     walk,
 )
 from pyjointr.errors import FormulaError
+
+KERNELS = ("matern52", "powexp")
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,8 @@ class Formula:
     terms: tuple[tuple[Expr, ...], ...]
     offsets: tuple[Expr, ...]
     intercept: bool
+    kernel: str | None = None
+    """Set if the right side is `gp()`, a Gaussian process in the columns that are its `parts`."""
 
     @property
     def response_label(self) -> str:
@@ -87,6 +93,8 @@ class Formula:
     def with_offset(self, column: str) -> Formula:
         """The formula with `offset(column)` added."""
         offset = Call("offset", (Name(column),))
+        if self.kernel:
+            raise FormulaError("A Gaussian process takes no offset. Make that column an input.")
         if offset in self.offsets:
             return self
         return replace(
@@ -138,6 +146,7 @@ def parse_formula(
             raise FormulaError(f"it has no response. Write it like '{example}'.")
         outputs = checker.response(left) if response and left is not None else ()
         taken = names_in(outputs)
+        right, kernel = _process(right)
         right = checker.structure(right, [name for name in columns if name not in taken])
         expansion = Expansion(right)
         used = {part for term in expansion.terms for part in term} | set(expansion.offsets)
@@ -157,7 +166,23 @@ def parse_formula(
         expansion.terms,
         expansion.offsets,
         expansion.intercept,
+        kernel,
     )
+
+
+def _process(right: Expr) -> tuple[Expr, str | None]:
+    """For `gp(a, b, kernel = "...")`, the sum of its columns and its kernel."""
+    if not is_call(right, "gp"):
+        return right, None
+    options = dict(right.keywords)
+    kernel = options.pop("kernel", Constant(KERNELS[0]))
+    plain = all(isinstance(part, Name) or is_call(part, ".") for part in right.arguments)
+    if options or not plain or not right.arguments or kernel not in map(Constant, KERNELS):
+        raise FormulaError(
+            'gp() takes column names, and may take kernel = "matern52" or kernel = "powexp".'
+        )
+    assert isinstance(kernel, Constant)
+    return joined("+", right.arguments), str(kernel.value)
 
 
 def _check_not_circular(response: tuple[Expr, ...], parts: tuple[Expr, ...]) -> None:

@@ -1,0 +1,3 @@
+"""SKELETON."""
+
+COMMANDS: list = []

@@ -1,0 +1,5 @@
+"""SKELETON."""
+
+
+def read_inputs(*arguments: object) -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""SKELETON."""
+
+
+def convergence(*arguments: object) -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""SKELETON."""
+
+
+def design(*arguments: object) -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""SKELETON."""
+
+
+def run(*arguments: object) -> None:
+    raise NotImplementedError

@@ -1,0 +1,9 @@
+"""SKELETON."""
+
+
+def save(*arguments: object) -> None:
+    raise NotImplementedError
+
+
+def load(*arguments: object) -> None:
+    raise NotImplementedError

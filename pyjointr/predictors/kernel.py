@@ -1,0 +1,145 @@
+"""The bases of a Gaussian process: warped inputs, a product kernel and a linear trend."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyjointr.data.table import Array, Columns
+from pyjointr.predictors.linear import Basis
+from pyjointr.predictors.margins import blocks
+
+
+@dataclass(frozen=True)
+class Warp:
+    """Maps the runs' range onto [0, 1]; a positive `bend` stretches its low end, as a log does."""
+
+    low: float
+    span: float
+    bend: float = 0.0
+
+    def __call__(self, x: Array) -> Array:
+        u = (x - self.low) / self.span
+        if abs(self.bend) < 1e-6:
+            return u
+        inside, rise = np.clip(u, 0, 1), np.expm1(self.bend)
+        beyond = (u - inside) * rise / (1 + rise * inside)
+        return (np.log1p(rise * inside) + beyond) / self.bend
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One input's part in the kernel."""
+
+    name: str
+    warp: Warp | None
+    """None for a factor, whose levels are all at distance 1 from each other."""
+    rate: float
+    """The inverse of the range."""
+    power: float | None
+    """The exponent of the generalised exponential covariance; None for Matern 5/2."""
+
+    def correlation(self, x: Array, centres: Array) -> Array:
+        """Between each x and each centre."""
+        if self.warp is None:
+            distance = (x[:, None] != centres).astype(float)
+        else:
+            distance = np.abs(self.warp(x)[:, None] - self.warp(centres))
+        return correlation(distance * self.rate, self.power)
+
+
+def correlation(scaled: Array, power: float | None) -> Array:
+    """At distances in units of the range."""
+    if power is not None:
+        return np.exp(-(scaled**power))
+    s = np.minimum(np.sqrt(5) * scaled, 700)
+    return (1 + s * (1 + s / 3)) * np.exp(-s)
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel(Basis):
+    """The product over `axes` of 1 - mix + mix * correlation at each centre, times `weights`.
+
+    A `mix` near 1 is the usual product kernel. Near 0 the process is almost additive.
+    """
+
+    axes: tuple[Axis, ...]
+    mix: float
+    centres: Array
+    """(axes, centres), in the inputs' own units."""
+    weights: Array
+    """(centres, size). They make the functions' coefficients independent under the prior."""
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(axis.name for axis in self.axes)
+
+    @property
+    def size(self) -> int:
+        return int(self.weights.shape[1])
+
+    def factor(self, j: int, x: Array) -> Array:
+        """The j-th input's factor of the kernel: (points, centres)."""
+        values, positions = np.unique(x, return_inverse=True)
+        table = 1 - self.mix + self.mix * self.axes[j].correlation(values, self.centres[j])
+        return table[positions]
+
+    def matrix(self, columns: Columns) -> Array:
+        return self.times(columns, self.weights)
+
+    def apply(self, columns: Columns, coefficients: Array) -> Array:
+        return self.times(columns, self.weights @ coefficients)
+
+    def times(self, columns: Columns, amounts: Array) -> Array:
+        """The kernel between the points and the centres, times a vector or a matrix."""
+        result = np.empty((len(columns[self.axes[0].name]), *amounts.shape[1:]))
+        for rows in blocks(len(result), len(amounts) // 8):
+            factors = (self.factor(j, columns[name][rows]) for j, name in enumerate(self.variables))
+            kernel = next(factors)
+            for factor in factors:
+                kernel *= factor
+            result[rows] = kernel @ amounts
+        return result
+
+    def mixer(
+        self, a: Columns, b: Columns, coefficients: Array
+    ) -> Callable[[frozenset[str]], Array]:
+        amounts, ratios = self.weights @ coefficients, {}
+        at_a = at_b = np.ones((1, 1))
+        for j, name in enumerate(self.variables):
+            from_a, from_b = self.factor(j, a[name]), self.factor(j, b[name])
+            at_a, at_b, ratios[name] = at_a * from_a, at_b * from_b, from_b / from_a
+
+        def mixed(swapped: frozenset[str]) -> Array:
+            few = 2 * len(swapped) <= len(ratios)
+            kernel = at_a if few else at_b
+            for name, ratio in ratios.items():
+                if (name in swapped) == few:
+                    kernel = kernel * ratio if few else kernel / ratio
+            return kernel @ amounts
+
+        return mixed
+
+
+@dataclass(frozen=True, eq=False)
+class Trend(Basis):
+    """A warped input less its centre, or the centred indicators of a factor's `levels`."""
+
+    name: str
+    warp: Warp | None
+    centre: Array
+    levels: Sequence[float] = ()
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return (self.name,)
+
+    @property
+    def size(self) -> int:
+        return len(self.centre)
+
+    def matrix(self, columns: Columns) -> Array:
+        x = columns[self.name][:, None]
+        return (self.warp(x) if self.warp else (x == np.array(self.levels)) / 2) - self.centre

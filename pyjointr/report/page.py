@@ -1,0 +1,5 @@
+"""SKELETON."""
+
+
+def write_report(*arguments: object) -> None:
+    raise NotImplementedError

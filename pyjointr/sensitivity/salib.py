@@ -1,0 +1,5 @@
+"""SKELETON."""
+
+
+def to_salib(*arguments: object) -> None:
+    raise NotImplementedError
