@@ -5,15 +5,17 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import stats
 
 from pyjointr.data.table import Array, Columns
 from pyjointr.models.component import FittedComponent
+from pyjointr.models.outputs import OutputLaw
 from pyjointr.predictors.families import Family
 from pyjointr.predictors.margins import blocks
 
 if TYPE_CHECKING:
     from pyjointr.models.joint import JointModel
+
+_FEWEST_DF = 3
 
 
 def eta_variance(component: FittedComponent, columns: Columns, n: int) -> Array:
@@ -31,38 +33,73 @@ def eta_variance(component: FittedComponent, columns: Columns, n: int) -> Array:
 
 
 def error_variance(model: JointModel, columns: Columns, n: int) -> Array:
-    """What a new run varies by about the fitted mean, beyond the modelled noise."""
+    """What a new run of weight 1 varies by about the fitted mean, beyond the modelled noise."""
     mean = model.mean
-    error = eta_variance(mean, columns, n) * mean._family.slope(mean._eta(columns, n)) ** 2
+    noise = model.dispersion._predict(columns, n) * mean._family.v(mean._predict(columns, n))
+    return forecast_variance(model, columns, noise) - noise
+
+
+def forecast_variance(
+    model: JointModel, columns: Columns, noise: Array, inflation: Array | float = 1.0
+) -> Array:
+    """A new run's variance about the fitted mean: its `noise` and the errors of both components.
+
+    `inflation` is the factor by which the mean's error grows when a fitted run is left out.
+    """
+    mean, n = model.mean, len(noise)
+    slope = mean._family.slope(mean._eta(columns, n))
+    error = eta_variance(mean, columns, n) * slope**2 * inflation
+    misfit = max(model._misfit or 0, 0)
     if mean.kind != "gp":
-        return error + max(model._misfit or 0, 0)
+        return (noise + error) * _student(model.dispersion, columns, n) + misfit
     if model._misfit is not None:
-        return np.maximum(error, model._misfit)
-    # Leave-one-out residuals have put the rest of a process's error into its dispersion.
-    held_out = model._last.mean.held_out
-    assert held_out
-    return error * (1 - np.mean(held_out.discount))
+        error = np.maximum(error, misfit)
+    elif model.method != "classic":
+        error = _beyond_dispersion(model, error)
+    return noise * _student(model.dispersion, columns, n) + error
+
+
+def _student(dispersion: FittedComponent, columns: Columns, n: int) -> Array:
+    """The variance of Student's law, on as many degrees of freedom as phi has at each point."""
+    eta, family = dispersion._eta(columns, n), dispersion._family
+    with np.errstate(all="ignore"):
+        relative = eta_variance(dispersion, columns, n) * (family.slope(eta) / family.mu(eta)) ** 2
+        df = np.clip(np.nan_to_num(dispersion._scale / relative, nan=1e12), _FEWEST_DF, 1e12)
+    return df / (df - 2)
+
+
+def _beyond_dispersion(model: JointModel, error: Array) -> Array:
+    """The part of a process's error that leave-one-out residuals have not put into phi."""
+    runs, step = model._runs, model._last.mean
+    assert step.held_out
+    # As shares of a left-out run's variance: the whole error, and the other runs' noise in it.
+    whole = np.mean(runs.sites.sum(step.leverage)[runs.sites.index])
+    carried = min(np.mean(1 - step.held_out.discount), whole)
+    noise = model._last.dispersion.fitted * model.mean._family.v(step.fitted) / runs.prior
+    absorbed = np.mean(noise) / (1 - carried) * (whole - carried)
+    return np.maximum(error - absorbed, error * carried / whole)
+
+
+def output_law(model: JointModel, mean: Array, variance: Array, prior: Array) -> OutputLaw:
+    """The law of runs with these moments and prior weights."""
+    family, runs = model.mean._family, model._runs
+    plain = family.variance_power is not None and _are_whole(runs.y)
+    return OutputLaw(family, mean, variance, None if not is_whole(model) else 1 if plain else prior)
 
 
 def quantile(family: Family, mean: Array, variance: Array, p: Array | float, whole: bool) -> Array:
-    """Of the law with these moments that suits the family; `whole` if the outputs are integers."""
-    power = family.variance_power
-    with np.errstate(all="ignore"):
-        if power == 0:
-            return mean + np.sqrt(variance) * stats.norm.ppf(p)
-        if power is None and whole:
-            return stats.bernoulli.ppf(p, mean)
-        if power is None:
-            size = np.maximum(mean * (1 - mean) / variance - 1, 1e-3)
-            return stats.beta.ppf(p, mean * size, (1 - mean) * size)
-        if power == 3:
-            return stats.invgauss.ppf(p, variance / mean**2, scale=mean**3 / variance)
-        gamma = stats.gamma.ppf(p, mean**2 / variance, scale=variance / mean)
-        if not whole:
-            return gamma
-        spread = stats.nbinom.ppf(p, mean**2 / (variance - mean), mean / variance)
-        return np.where(variance > 1.001 * mean, spread, np.round(gamma))
+    """Of runs of weight 1 with these moments; `whole` if they are counts."""
+    return OutputLaw(family, mean, variance, 1 if whole else None).quantile(p)
 
 
 def is_whole(model: JointModel) -> bool:
-    return bool(np.all(model._runs.y == np.round(model._runs.y)))
+    """Whether the outputs are counts, or counts divided by the prior weights."""
+    y, prior, power = model._runs.y, model._runs.prior, model.mean._family.variance_power
+    if power is None:
+        return _are_whole(prior) and _are_whole(y * prior) or _are_whole(y)
+    counts = power == 1 or (power == 2 and y.min() == 0)
+    return bool(counts and (_are_whole(y) or _are_whole(y * prior)))
+
+
+def _are_whole(values: Array) -> bool:
+    return bool(np.all(np.abs(values - np.round(values)) < 1e-7) and values.max() > 0.5)
