@@ -67,6 +67,15 @@ def with_right_formulas(name, n, seed):
     return beside_truth(simulator, model, pj.sobol(model, simulator.laws, seed=seed))
 
 
+def automatically(name, n, seed, model="auto"):
+    simulator = BY_NAME[name]
+    runs = simulator.sample(n, seed)
+    study = pj.analyze(runs, "Y", inputs=simulator.laws, model=model, seed=seed, progress=False)
+    drivers = " ".join(study.model.dispersion._layout.variables)
+    rows = beside_truth(simulator, study.model, study.indices)
+    return rows.assign(model=study.model.mean.kind, drivers=drivers)
+
+
 def over_samples(analysis, name, n, samples, *more):
     tasks = [(name, n, FIRST_SEED + i, *more) for i in range(samples)]
     return pd.concat(in_parallel(analysis, tasks))

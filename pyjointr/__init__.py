@@ -22,6 +22,7 @@ from pyjointr.experiments.designs import design
 from pyjointr.experiments.runner import run
 from pyjointr.models.fitting import fit, fit_gp
 from pyjointr.models.joint import JointModel
+from pyjointr.models.nested import anova
 from pyjointr.models.storage import load
 from pyjointr.sensitivity.indices import sobol
 from pyjointr.sensitivity.result import SobolIndices
@@ -41,6 +42,7 @@ __all__ = [
     "Study",
     "__version__",
     "analyze",
+    "anova",
     "convergence",
     "design",
     "fit",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,18 +15,18 @@ from pyjointr.data.names import check_choice, missing_column
 from pyjointr.data.read import Data, as_frame
 from pyjointr.data.roles import guess_inputs
 from pyjointr.errors import DataError
-from pyjointr.models.additive import additive_terms
-from pyjointr.models.fitting import gather_runs, make_recipe, parse_dispersion
+from pyjointr.models.automatic import MODELS, choose_model
+from pyjointr.models.building import Request
+from pyjointr.models.eql import METHODS
+from pyjointr.models.fitting import gather_runs, parse_dispersion
 from pyjointr.models.joint import JointModel
-from pyjointr.models.recipe import has_replicates
 from pyjointr.models.runs import check_response
-from pyjointr.models.solve import announce, solve
-from pyjointr.models.validation import cross_validated_q2
+from pyjointr.models.solve import announce
 from pyjointr.predictors.families import make_family
 from pyjointr.sensitivity.indices import check_options, sobol
 from pyjointr.sensitivity.result import SobolIndices
 
-MODELS = ("auto", "gam")
+_SEED = re.compile(r"((random|rng|rand)[ _.-]?)?seed", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,35 +82,55 @@ def analyze(
     scheduler: object = None,
     progress: bool = True,
 ) -> Study:
-    """Find how much of a response's variance each input explains, and how much is noise."""
+    """Find how much of a response's variance each input explains, and how much is noise.
+
+    Parameters
+    ----------
+    data, response
+        A DataFrame or a path with one row for each run, and the name of the output's column.
+    inputs
+        The inputs and their laws, as for `sobol`. The default is every varying column that is not
+        a label, or else the columns of `mean`, with the observed values as their laws.
+    mean, dispersion, family, link, method
+        As for `fit`. Whatever is not given is chosen from the runs; beside a given `mean` the
+        family is Gaussian.
+    model
+        ``"glm"``, ``"gam"``, ``"gp"``, or ``"auto"`` to compare the three on held-out runs.
+    seed, groups, level, variance, simple
+        As for `sobol`. The seed also draws the folds.
+    seeds
+        The column of the simulator's seeds. The default looks for one named ``seed``; False
+        ignores it. Where the same seeds recur across sites, `noise_first` is estimated.
+    jobs, scheduler
+        Local processes, or a Dask scheduler's address or client, to share out the folds.
+    progress
+        Whether long work shows its progress on standard error.
+    """
     check_choice("model", model, MODELS)
     check_choice("variance", variance, ("model", "data"))
+    check_choice("method", method, METHODS)
     check_options(level=level, seed=seed)
     frame = as_frame(data)
     columns = list(frame.columns)
     formula = _mean_formula(columns, response, mean)
     noise = parse_dispersion(dispersion, columns, formula)
-    resolved, notices = _inputs(frame, inputs, formula, noise, guess=mean is None)
+    unlabelled = frame.drop(columns=[seeds] if seeds in columns else [])
+    resolved, notices = _inputs(unlabelled, inputs, formula, noise, guess=mean is None)
     names = list(resolved.laws)
     partition(names, groups)
 
-    runs, dropped = gather_runs(frame, formula, noise, names)
-    chosen = make_family(family or "gaussian", link)
-    check_response(runs, chosen)
-    sites = runs.sites
-    if mean is None:
-        terms = additive_terms(runs.table, names, len(runs) / 2)
-        formula = parse_formula(f"{quote_name(runs.response)} ~ {terms}", columns, response=True)
-    if dispersion is None and not simple:
-        table = (
-            runs.table.take(sites.first[sites.counts > 1]) if has_replicates(runs) else runs.table
-        )
-        noise = parse_dispersion(
-            f"~ {additive_terms(table, names, len(table) / 5)}", columns, formula
-        )
-    fitted = solve(make_recipe(formula, noise, chosen, method=method), runs)._with_notices(dropped)
-    announce(fitted, notices=False)
-    q2, checked = cross_validated_q2(fitted, seed)
+    runs, dropped = gather_runs(frame, formula, noise, names, seeds=_seeds(columns, seeds, names))
+    stated = make_family(family or "gaussian", link) if family or link else None
+    check_response(runs, stated)
+    request = Request(
+        formula if mean else None,
+        noise if dispersion or simple else None,
+        stated,
+        method,
+        model == "gp",
+    )
+    chosen = choose_model(model, request, runs, seed, jobs, scheduler, progress)
+    fitted = announce(chosen.model._with_notices(dropped), notices=False)
     indices = sobol(
         fitted,
         resolved,
@@ -118,9 +139,10 @@ def analyze(
         seed=seed,
         variance=variance,
         simple=simple,
-        q2=q2,
+        q2=chosen.q2,
     )
-    return Study(fitted, indices, q2, [*notices, *indices.notices, *checked], names)
+    notices += [*indices.notices, *chosen.notices]
+    return Study(fitted, indices, chosen.q2, notices, names, seed, chosen.comparison)
 
 
 def _mean_formula(columns: Sequence[str], response: str | None, mean: str | None) -> Formula:
@@ -143,6 +165,15 @@ def _mean_formula(columns: Sequence[str], response: str | None, mean: str | None
             "Make them agree, or start the formula at its ~."
         )
     return formula
+
+
+def _seeds(columns: Sequence[str], seeds: str | bool, inputs: Sequence[str]) -> str | None:
+    if isinstance(seeds, str):
+        if seeds not in columns:
+            raise missing_column(seeds, columns)
+        return seeds
+    named = (name for name in columns if _SEED.fullmatch(name) and name not in inputs)
+    return next(named, None) if seeds else None
 
 
 def _inputs(

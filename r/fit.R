@@ -12,6 +12,8 @@ pj_family <- function(family) {
 pj_fit <- function(design, y, weights, offset, criterion, scale, warm) {
   fit <- if (is.null(design$G)) {
     pj_fit_glm(design, y, weights, offset, scale, warm)
+  } else if (design$engine == "bam") {
+    pj_fit_bam(design, y, weights, offset, scale)
   } else {
     pj_fit_gam(design, y, weights, offset, criterion, scale, warm)
   }
@@ -22,7 +24,8 @@ pj_fit <- function(design, y, weights, offset, criterion, scale, warm) {
     eta = as.numeric(fit$linear.predictors),
     leverage = as.numeric(fit$hat),
     converged = isTRUE(fit$converged),
-    firm = length(fit$sp) == 0 || pj_is_firm(fit$outer.info$hess)
+    firm = length(fit$sp) == 0 || design$engine == "bam" || pj_is_firm(fit$outer.info$hess),
+    bread = if (design$engine == "bam") fit$Vp / fit$sig2
   )
 }
 
@@ -48,6 +51,22 @@ pj_fit_gam <- function(design, y, weights, offset, criterion, scale, warm) {
   ratio <- exp(mean(log(weights / last$prior.weights)))
   from <- list(sp = last$sp * ratio, scale = if (scale > 0) scale else last$sig2 * ratio)
   gam(G = G, method = criterion, scale = scale, in.out = from)
+}
+
+pj_fit_bam <- function(design, y, weights, offset, scale) {
+  G <- design$G
+  G$y <- G$mf$.y <- y
+  G$w <- G$mf[["(weights)"]] <- weights
+  G$offset <- offset
+  # The default start, from the responses themselves, is far off for squared residuals.
+  start <- design$fit$coefficients
+  if (is.null(start) && G$intercept) {
+    level <- G$family$linkfun(stats::weighted.mean(y, weights)) - mean(offset)
+    start <- c(level, numeric(length(G$term.names) - 1))
+  }
+  fit <- bam(G = G, method = "fREML", discrete = TRUE, scale = scale, coef = start)
+  fit$converged <- fit$iter < gam.control()$maxit
+  fit
 }
 
 # The same family with cheaper arithmetic, as mgcv calls these functions in its innermost loop.

@@ -20,7 +20,7 @@ from pyjointr.errors import DataError, FormulaError
 from pyjointr.models.eql import METHODS
 from pyjointr.models.joint import JointModel
 from pyjointr.models.recipe import Recipe
-from pyjointr.models.runs import Runs, check_response
+from pyjointr.models.runs import SEED, Runs, check_response
 from pyjointr.models.solve import MAX_ITERATIONS, TOLERANCE, announce, solve
 from pyjointr.predictors.families import Family, make_family
 
@@ -200,6 +200,7 @@ def gather_runs(
     dispersion: Formula,
     further: Sequence[str] = (),
     weights: str | ArrayLike | None = None,
+    seeds: str | None = None,
 ) -> tuple[Runs, list[str]]:
     """The complete runs for two formulas and `further` inputs, with notices on those left out."""
     inputs = tuple(dict.fromkeys([*mean.variables, *dispersion.variables, *further]))
@@ -209,6 +210,10 @@ def gather_runs(
         name = "(weights)" + "'" * sum(column.startswith("(weights)") for column in frame.columns)
         frame, weights = frame.assign(**{name: np.asarray(weights)}), name
     numbers = [*mean.response_variables, *([] if weights is None else [weights])]
+    if seeds is not None and SEED not in frame.columns:
+        codes = pd.factorize(frame[seeds])[0]
+        frame = frame.assign(**{SEED: np.where(codes < 0, -1 - np.arange(len(codes)), codes)})
+        numbers.append(SEED)
     table, notices = make_table(
         frame,
         [*numbers, *inputs],

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from dataclasses import dataclass, replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -64,6 +65,21 @@ class JointModel:
     @property
     def method(self) -> str:
         return self._recipe.method
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """What `fit` needs, beside the data and any weights, to repeat this fit."""
+        recipe = self._recipe
+        return {
+            "mean": recipe.mean.text,
+            "dispersion": recipe.dispersion.text,
+            "family": recipe.family.name,
+            "link": recipe.family.link,
+            "variance": recipe.family.variance,
+            "dispersion_link": recipe.dispersion_family.link,
+            "method": recipe.method,
+            "replicates": recipe.replicates and list(self._runs.inputs),
+        }
 
     def predict(self, frame: Data | None = None, *, level: float | None = None) -> pd.DataFrame:
         """The columns `mean` (mu), `dispersion` (phi) and `variance` (phi v(mu)).

@@ -13,6 +13,7 @@ than the gradient.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -29,14 +30,7 @@ from pyjointr.predictors.kernel import Axis
 JITTER = 1e-7
 """Added to K's diagonal. It keeps the kernel's coefficients small enough for exact indices."""
 _GAIN = 0.02
-_BOUNDS = {"rate": (-9, 5), "power": (-1, 7), "bend": (-14, 14), "mix": (-6, 9)}
-import os
-
-WSD = float(os.environ.get("WSD", 0.7))
-RM = float(os.environ.get("RM", 0.7))
-RSD = float(os.environ.get("RSD", 1.5))
-MIX = float(os.environ.get("MIX", 1))
-MSD = float(os.environ.get("MSD", 2))
+_BOUNDS = {"rate": (-9, 5), "power": (-1, 7), "mix": (-6, 9)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,17 +49,13 @@ class Space:
         self, axes: Sequence[Axis], points: Array, trend: Array, nugget: float, micro: bool
     ) -> None:
         self.axes, self.points, self.trend = axes, points, trend
-        self._options = nugget, micro
-        priors = {}
+        priors: dict[tuple[str, int], tuple[float, float]] = {}
         for j, axis in enumerate(axes):
-            priors["rate", j] = RM - np.log(len(axes)) / 2, RSD
-            if axis.warp and len(np.unique(points[j])) > 2:
-                if WSD:
-                    priors["bend", j] = axis.warp.bend, WSD
-                if axis.power:
-                    priors["power", j] = 3, 1.5
+            priors["rate", j] = 0.7 - np.log(len(axes)) / 2, 1.5
+            if axis.power and axis.warp and len(np.unique(points[j])) > 2:
+                priors["power", j] = 3, 1.5
         if len(axes) > 1:
-            priors["mix", 0] = MIX, MSD
+            priors["mix", 0] = 0, 2
         priors["trend", 0] = -2, 2
         priors["nugget", 0] = nugget, 3
         if micro:
@@ -75,8 +65,8 @@ class Space:
         self.low, self.high = np.array([_BOUNDS.get(name, (-20, 12)) for name, _ in priors]).T
 
     def take(self, sites: Array) -> Space:
-        smaller = object.__new__(Space)
-        vars(smaller).update(vars(self), points=self.points[:, sites], trend=self.trend[sites])
+        smaller = copy.copy(self)
+        smaller.points, smaller.trend = self.points[:, sites], self.trend[sites]
         return smaller
 
 
@@ -132,17 +122,6 @@ class Covariance:
             assert axis.power
             rate = np.log(short + np.float32(1e-30)) * np.float32(1 - axis.power / 2)
             self.log_slopes[keys["power", j]] = fall * short * rate
-        if ("bend", j) in keys:
-            assert axis.warp
-            up, down = (replace(axis.warp, bend=axis.warp.bend + h)(x) for h in (1e-4, -1e-4))
-            # The warp keeps the order of x, so a distance changes as the warped values part.
-            u, change = x[:, 0], ((up - down) * (axis.rate / 2e-4))[:, 0]
-            steep = 1e3 * axis.rate
-            base = axis.warp(u) * steep
-            parting = pdist((base + change)[:, None], "cityblock") - pdist(
-                base[:, None], "cityblock"
-            )
-            self.log_slopes[keys["bend", j]] = fall * parting.astype(np.float32)
         return inverse
 
     def matrix(self) -> Array:
@@ -153,9 +132,8 @@ class Covariance:
 
 
 def _tuned(axis: Axis, j: int, value: dict[tuple[str, int], float]) -> Axis:
-    warp = axis.warp and replace(axis.warp, bend=value.get(("bend", j), axis.warp.bend))
     power = 2 * float(special.expit(value["power", j])) if ("power", j) in value else axis.power
-    return Axis(axis.name, warp, float(np.exp(value["rate", j])), power)
+    return replace(axis, rate=float(np.exp(value["rate", j])), power=power)
 
 
 class Solution:

@@ -1,9 +1,69 @@
-from typing import NamedTuple
+"""How much the terms that automatic building left out could still explain."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from pyjointr.data.table import Array
+from pyjointr.models.component import FittedComponent
+from pyjointr.models.features import features
+from pyjointr.models.runs import Runs
+
+if TYPE_CHECKING:
+    from pyjointr.models.joint import JointModel
+
+_WIDTH = 3
 
 
 class Omission(NamedTuple):
+    """A chi-squared test of the residuals against a term that is not in the model."""
+
     role: str
+    """`mean` or `dispersion`."""
     inputs: tuple[str, ...]
     statistic: float
     df: int
     unit: float
+    """The variance of Y_m, or of Y_d, that adds 1 to the statistic's expectation."""
+
+
+def omissions(model: JointModel, roles: Sequence[str]) -> tuple[Omission, ...]:
+    runs, last, found = model._runs, model._last, list[Omission]()
+    if "mean" in roles:
+        residuals = (runs.y - last.mean.fitted) / np.sqrt(np.maximum(1 - last.mean.leverage, 0.1))
+        found += _tests("mean", model.mean, runs, residuals, runs.prior)
+    if "dispersion" in roles:
+        residuals = (last.d - last.dispersion.fitted) * model.mean._family.v(last.mean.fitted)
+        found += _tests("dispersion", model.dispersion, runs, residuals, last.d_weights)
+    return tuple(found)
+
+
+def _tests(
+    role: str, component: FittedComponent, runs: Runs, residuals: Array, weights: Array
+) -> Iterator[Omission]:
+    table, sites = runs.table.take(runs.sites.first), runs.sites
+    blocks = {}
+    for name in runs.inputs:
+        for feature in features(table, name, "glm")[:1]:
+            blocks[name] = feature.columns[:, : feature.sizes(_WIDTH)[-1]]
+    scopes = [set(term.basis.variables) for term in component._layout.terms]
+    sums = sites.sum(weights * residuals) / weights.sum()
+    # A site's runs share its misfit, but few sites cannot show how far their sums vary.
+    squares = sums**2 if len(sites) >= 30 else sites.sum((weights * residuals / weights.sum()) ** 2)
+    wanted = [(name,) for name in blocks] + list(itertools.combinations(blocks, 2)) * (
+        role == "mean"
+    )
+    for names in wanted:
+        if not any(scope.issuperset(names) for scope in scopes):
+            a, b = (
+                (blocks[names[0]], blocks[names[1]])
+                if names[1:]
+                else (blocks[names[0]], np.ones((len(sites), 1)))
+            )
+            effects, variances = (a.T * sums) @ b, (a.T**2 * squares) @ b**2
+            unit = float(variances.mean())
+            yield Omission(role, names, float(np.sum(effects**2) / (unit or 1)), effects.size, unit)

@@ -61,18 +61,18 @@ class Process:
         family, sites = self._family, self._sites
         linear = family.link == "identity" and family.variance == "constant"
         eta = self._solution.fitted if self._solution else self._start(y, weights)
-        settled = False
+        settled = found = False
         for iteration in range(60):
             data, working = self._observe(y, weights, eta)
             known = self._solution.covariance if self._solution else self._pilot(data)
             # The working response moves with the parameters. Holding them ends any chase.
-            steps = 100 if linear else 3 * (iteration < 12)
-            self._solution, found = search(Solution(known, data), steps)
+            steps = 100 if linear else 2 * (iteration < 15 and not (found and iteration > 2))
+            self._solution, reached = search(Solution(known, data), steps)
+            found = reached or not steps
             step = self._solution.fitted - eta
-            if linear or np.max(np.abs(step * self._reach(eta))) < 2e-3:
-                settled = found or not steps
-                if linear or settled:
-                    break
+            settled = found and (linear or np.max(np.abs(step * self._reach(eta))) < 2e-3)
+            if linear or settled:
+                break
             pace = 1 if iteration < 15 else 0.5
             eta = eta + pace * step / np.maximum(1, np.abs(step * self._reach(eta)))
         solution = self._solution

@@ -35,11 +35,14 @@ class Recipe:
     replicates: bool
     """Whether to learn the dispersion from replicates, where there are enough."""
 
-    def set_up(self, runs: Runs) -> tuple[Problem, float]:
-        """The loop's problem, and the constant that was taken off its response."""
+    def set_up(self, runs: Runs, started: Component | None = None) -> tuple[Problem, float]:
+        """The loop's problem, and the constant that was taken off its response.
+
+        `started` is the mean from an earlier set-up on the same runs.
+        """
         check_size(len(runs), len(runs.inputs))
         dispersion = self._replicate_dispersion(runs) if self.replicates else None
-        mean = self._mean(runs, by_site=dispersion is not None)
+        mean = started or self._mean(runs, by_site=dispersion is not None)
         centre = _centre(runs.y) if mean.has_intercept and self._is_linear else 0.0
         problem = Problem(
             runs=replace(runs, y=runs.y - centre) if centre else runs,

@@ -18,6 +18,8 @@ from pyjointr.predictors.families import Family
 
 # Weights 1 / phi make every binomial fit look fractional to R; the response has its own check.
 _SPURIOUS = "non-integer #successes"
+MOST_GAM_ROWS = 8000
+"""On more rows, REML smooths go to `bam` with discretised inputs."""
 
 
 class Regression:
@@ -27,7 +29,15 @@ class Regression:
         self, formula: Formula, table: Table, family: Family, criterion: str, scale: float = 0
     ) -> None:
         self._formula, self._family = formula, family
-        self._design = build_design(formula, table, family=asdict(family))
+        self._large = formula.is_smooth and criterion == "REML" and len(table) > MOST_GAM_ROWS
+        try:
+            engine = "bam" if self._large else "gam"
+            self._design = build_design(formula, table, family=asdict(family), engine=engine)
+        except FitError:
+            if not self._large:
+                raise
+            self._large = False  # not every term can be discretised
+            self._design = build_design(formula, table, family=asdict(family))
         self._criterion, self.scale = criterion, scale
         self._intercept = np.array([name == "(Intercept)" for name in self._design.names])
         self._units: tuple[float, float, float] | None = None
@@ -68,6 +78,12 @@ class Regression:
         self._heard, self._weights = heard, weights
         self._values = stretch * result["coefficients"] + shift * self._intercept
         self._eta = stretch * result["eta"] + shift
+        if self._large:
+            # bam fits at rounded inputs, and gives no leverages.
+            x = self._design.matrix
+            self._eta = x @ self._values + self._design.offset
+            working = self._working() * stretch**2
+            result["leverage"] = working * np.einsum("ij,ij->i", x @ result["bread"], x)
         fitted = self._family.interior(self._family.mu(self._eta))
         return Step(fitted, result["leverage"], bool(result["converged"][0]), result["firm"][0])
 
@@ -84,10 +100,8 @@ class Regression:
         covariance = scale * bread
         if variances is not None:
             # Sandwich the true variances, and keep the Bayesian allowance for smoothing bias.
-            mu = self._family.interior(self._family.mu(self._eta))
-            working = self._weights * self._family.slope(self._eta) ** 2 / self._family.v(mu)
             half = design.matrix @ bread
-            excess = working * (self._weights * variances - scale)
+            excess = self._working() * (self._weights * variances - scale)
             covariance = covariance + half.T @ (excess[:, None] * half)
         tests = np.empty((0, 4))
         if design.smooth_labels:
@@ -114,6 +128,10 @@ class Regression:
             _notices=(*design.notices, *self._aliased()),
             _warnings=tuple(design.restore(w) for w in self._heard if _SPURIOUS not in w),
         )
+
+    def _working(self) -> Array:
+        mu = self._family.interior(self._family.mu(self._eta))
+        return self._weights * self._family.slope(self._eta) ** 2 / self._family.v(mu)
 
     def _call(self, function: str, arguments: dict[str, Any], heard: list[str]) -> Any:
         try:

@@ -14,6 +14,8 @@ from pyjointr.models.sites import Sites
 from pyjointr.predictors.families import Family
 
 MIN_RUNS = 5
+SEED = "(seed)"
+"""The table's column of numbered seeds, if it has one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,16 @@ class Runs:
     @cached_property
     def sites(self) -> Sites:
         return Sites.of(self.table, self.inputs)
+
+    @cached_property
+    def seeds(self) -> Sites | None:
+        """Which runs share their seed, if most seeds were run at several sites."""
+        if SEED not in self.table.columns:
+            return None
+        seeds = Sites.of(self.table, [SEED])
+        pairs = np.unique(seeds.index * len(self.sites) + self.sites.index)
+        shared = np.bincount(pairs // len(self.sites)) > 1
+        return seeds if shared.sum() > 1 and seeds.counts[shared].sum() > len(self) / 2 else None
 
     @cached_property
     def grid_share(self) -> float:

@@ -8,7 +8,7 @@ noise, and keeps the correlation that skewed noise creates between mean and disp
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -52,8 +52,16 @@ class Uncertainty:
     """The misfit's error from the choice of sites, where the units are not sites."""
     variance: Array
     """Influence of each unit on the logarithm of the variance of the data."""
+    by_seed: Uncertainty | None = None
+    """The same with seeds as the units, where they recur: their runs err together."""
 
     def draw(self, rng: np.random.Generator, count: int) -> Errors:
+        errors = self._resample(rng, count)
+        return (
+            Errors(*map(np.add, errors, self.by_seed.draw(rng, count))) if self.by_seed else errors
+        )
+
+    def _resample(self, rng: np.random.Generator, count: int) -> Errors:
         units = len(self.level)
         picks = rng.integers(units, size=(count, units)) + units * np.arange(count)[:, None]
         counts = np.bincount(picks.ravel(), minlength=picks.size).reshape(count, units).T + 0.0
@@ -66,9 +74,9 @@ class Uncertainty:
         level = self.level @ signs
         student = level * _studentise(self.level, counts)
         return Errors(
-            mean + self.mean_bias @ rng.standard_normal(mean.shape),
+            mean + self.mean_bias @ rng.standard_normal((self.mean_bias.shape[1], count)),
             self.dispersion.T @ signs
-            + self.dispersion_bias @ rng.standard_normal((self.dispersion.shape[1], count)),
+            + self.dispersion_bias @ rng.standard_normal((self.dispersion_bias.shape[1], count)),
             np.where(student > 0, np.log1p(np.abs(student)), student) - level,
             self.misfit @ signs * _studentise(self.misfit, counts)
             + self.misfit_sd * rng.standard_normal(count),
@@ -94,6 +102,25 @@ def linearise(
     misfit: Misfit | None,
 ) -> Uncertainty:
     """The influences at the fit that `last` describes."""
+    # A site's runs share its misfit, so sites are the units where there are enough of them.
+    by_site = misfit is not None and np.sum(runs.sites.counts > 1) >= max(30, 2 * dispersion.edf)
+    unit = runs.sites.index if by_site else runs.ranks
+    found = _influences(runs, mean, dispersion, last, misfit, unit)
+    if not runs.seeds:
+        return found
+    by_seed = _influences(runs, mean, dispersion, last, None, runs.seeds.index)
+    no_bias = {name: getattr(by_seed, name)[:, :0] for name in ("mean_bias", "dispersion_bias")}
+    return replace(found, by_seed=replace(by_seed, **no_bias))
+
+
+def _influences(
+    runs: Runs,
+    mean: FittedComponent,
+    dispersion: FittedComponent,
+    last: Round,
+    misfit: Misfit | None,
+    unit: Array,
+) -> Uncertainty:
     n, sites, family = len(runs), runs.sites, mean._family
     mu, phi = last.mean.fitted, last.dispersion.fitted
     columns = runs.table.take(sites.first).columns
@@ -101,10 +128,6 @@ def linearise(
     mu_slope = family.slope(mean._eta(columns, len(sites)))[sites.index]
     phi_slope = dispersion._family.slope(dispersion._family.eta(phi))
 
-    # A site's runs share its misfit, so sites are the units where there are enough of them.
-    replicated = np.sum(sites.counts > 1)
-    by_site = misfit is not None and replicated >= max(30, 2 * dispersion.edf)
-    unit = sites.index if by_site else runs.ranks
     group = (np.random.default_rng(0).permutation(unit.max() + 1) % _MOST_UNITS)[unit]
 
     def pooled(amounts: Array, matrix: Array) -> Array:
@@ -138,7 +161,7 @@ def linearise(
     if misfit is not None:
         spread = (misfit.terms - misfit.value) / len(sites)
         counts = sites.counts[sites.index]
-        if by_site:
+        if unit is sites.index:
             on_misfit = np.bincount(group, spread[sites.index] / counts)
         else:
             share = runs.prior / sites.sum(runs.prior)[sites.index]

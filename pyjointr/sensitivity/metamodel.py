@@ -17,6 +17,8 @@ from pyjointr.sensitivity.binding import bind
 from pyjointr.sensitivity.integrate import Integral, Plan, integrate
 from pyjointr.sensitivity.intervals import DRAWS, Summariser, versions
 from pyjointr.sensitivity.result import Row, SobolIndices
+from pyjointr.sensitivity.screened import allow_for
+from pyjointr.sensitivity.seeds import noise_alone
 from pyjointr.sensitivity.shares import Outside, Shares, Tabulator, shares
 from pyjointr.sensitivity.surface import Surface, Terms, mean_surface, noise_surface
 from pyjointr.sensitivity.tails import tame
@@ -64,6 +66,10 @@ def model_indices(
         by_difference = source == "data" and model._misfit is None
         method = parts[0 if by_difference else 1].method
         rows += list(table.bound_rows(noise, rows, table.noise_row(method)))
+        if model._runs.seeds:
+            i = next(i for i, row in enumerate(rows) if row.kind == "noise_first")
+            rows[i], notice = noise_alone(model, rows[i], draws.variance[0], level)
+            notices.append(notice)
         varies = parts[1].draws.variance[0] > 1e-18 * parts[1].draws.mean[0] ** 2
         rows += table.dispersion_rows(noise, parts[1].method, varies)
         if model._misfit is not None:
@@ -77,6 +83,10 @@ def model_indices(
                     estimate=0.0, ci_low=0.0, ci_high=max(row.ci_high, -row.estimate)
                 )
             rows.append(row)
+
+    if model._omitted:
+        variances = draws.variance[0], parts[1].draws.mean[0], parts[1].draws.variance[0]
+        rows = list(allow_for(rows, model._omitted, terms, level, variances))
 
     modelled = parts[0].draws.variance[0] + parts[1].draws.mean[0] + max(model._misfit or 0, 0)
     notices += [*mean_notices, *noise_notices, *_trust(model, draws, source, q2)]
@@ -123,9 +133,11 @@ def _trust(model: JointModel, draws: Shares, source: str, q2: float) -> Iterator
             reason = "This fit does not use the replicates (method='stable' can), so"
         elif runs.inputs and runs.sites.spare:
             reason = f"With only {runs.sites.spare} spare replicates,"
+        nugget = model.mean.nugget_share
+        beside = "" if nugget is None else f", and the nugget's share is {nugget:.3f}"
         yield (
             f"{reason} the noise index ({noise:.3f}) includes the model's misfit; "
-            f"1 - Q2 is {1 - q2:.3f}. Replicates at some sites tell the two apart."
+            f"1 - Q2 is {1 - q2:.3f}{beside}. Replicates at some sites tell the two apart."
         )
     elif unexplained > 0.05:
         yield (

@@ -1,0 +1,138 @@
+"""Compare candidate models on held-out runs, each built afresh without them."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from pyjointr.data.table import Array
+from pyjointr.errors import DataError, FitError, FormulaError
+from pyjointr.models.building import Request, build
+from pyjointr.models.eql import alternate
+from pyjointr.models.runs import Runs, check_response
+from pyjointr.models.solve import one_blas_thread
+from pyjointr.models.validation import FOLDS, assign_folds, holds_out_sites, left_out_means
+from pyjointr.parallel import parallel_map
+from pyjointr.progress import track
+
+_ENOUGH = 1000
+"""No further fold is fitted once so many sites have been held out."""
+
+
+class Choice(NamedTuple):
+    ranking: list[str]
+    """The kinds, the chosen one first."""
+    q2: float | None
+    """None if no candidate could be fitted without some of the runs."""
+    table: pd.DataFrame
+    notices: list[str]
+
+
+def compare(
+    kinds: Sequence[str],
+    request: Request,
+    runs: Runs,
+    seed: int,
+    jobs: int = 1,
+    scheduler: object = None,
+    progress: bool = True,
+) -> Choice:
+    """`kinds` are in order of preference: a later one must be clearly better to be chosen."""
+    by_site, notices = holds_out_sites(runs, 0), []
+    if not by_site:
+        notices.append(
+            f"The runs have only {len(runs.sites)} distinct sites, so Q2 holds out single runs. "
+            "It says nothing about the model between those sites."
+        )
+    unit = runs.sites.index if by_site else runs.ranks
+    folds = assign_folds(runs, by_site, seed)
+    count = min(FOLDS, -(-_ENOUGH * FOLDS // (unit.max() + 1)), folds.max() + 1)
+    masks = [_predictable(runs, folds == fold) for fold in range(count)]
+    tasks = [(kind, mask) for mask in masks if mask.any() for kind in kinds]
+    results = parallel_map(
+        functools.partial(_hold_out, request, runs), tasks, jobs=jobs, scheduler=scheduler
+    )
+
+    predicted, failed = {kind: np.full((2, len(runs)), np.nan) for kind in kinds}, {}
+    what = f"Testing models of {runs.response} on held-out runs"
+    for result, (kind, mask) in zip(track(results, len(tasks), what, progress), tasks, strict=True):
+        if isinstance(result, str):
+            failed[kind] = result
+        else:
+            predicted[kind][:, mask] = result
+    held = np.any(masks, axis=0)
+    usable = [kind for kind in kinds if kind not in failed and held.sum() >= FOLDS]
+    y, weights, unit = runs.y[held], runs.prior[held], np.unique(unit[held], return_inverse=True)[1]
+    scores = {k: np.bincount(unit, _crps(y, *predicted[k][:, held])) / np.std(y) for k in usable}
+    errors = {k: np.bincount(unit, weights * (y - predicted[k][0, held]) ** 2) for k in usable}
+    spread = weights @ (y - np.average(runs.y, weights=runs.prior)) ** 2
+
+    table = pd.DataFrame(index=pd.Index(kinds, name="model"))
+    table["score"] = [scores[k].sum() / len(y) if k in usable else np.nan for k in kinds]
+    table["q2"] = [1 - errors[k].sum() / spread if k in usable else np.nan for k in kinds]
+    table["note"] = [failed.get(kind, "") for kind in kinds]
+    if not usable:
+        return Choice(list(kinds), None, table, notices)
+    # Picking the best flatters its Q2. So each part of the runs is predicted by the candidate that
+    # the other parts would pick.
+    part = np.random.default_rng(seed).permutation(unit.max() + 1) % FOLDS
+    picks = [_pick({k: score[part != i] for k, score in scores.items()}) for i in range(FOLDS)]
+    error = sum(errors[kind][part == i].sum() for i, kind in enumerate(picks))
+    best = _pick(scores)
+    rest = table.drop(index=best).sort_values("score").index
+    return Choice([best, *rest], float(min(1 - error / spread, table.q2[best])), table, notices)
+
+
+def _predictable(runs: Runs, held: Array) -> Array:
+    """The held-out runs, but for those with a level that no other run has."""
+    for name in runs.table.factors:
+        column = runs.table.columns[name]
+        held = held & np.isin(column, column[~held])
+    return held
+
+
+def _hold_out(request: Request, runs: Runs, task: tuple[str, Array]) -> Array | str:
+    """The mean and the variance predicted for the held-out runs, or why there are none."""
+    kind, held = task
+    seen, unseen = runs.take(~held), runs.take(held)
+    try:
+        check_response(seen)
+        with one_blas_thread():
+            recipe, started = build(kind, request, seen)
+            problem, centre = recipe.set_up(seen, started)
+            last = alternate(problem, tolerance=0.1, max_iterations=3).last
+            mean = problem.mean.predict(unseen.table)
+            noise = problem.dispersion.predict(unseen.table) * recipe.family.v(mean) / unseen.prior
+    except (DataError, FitError, FormulaError) as error:
+        return str(error)
+    errors = problem.runs.y - left_out_means(problem.runs, last.mean)
+    modelled = last.dispersion.fitted * recipe.family.v(last.mean.fitted) / seen.prior
+    result = np.array([mean + centre, noise + max(np.mean(errors**2 - modelled), 0)])
+    valid = np.isfinite(result).all() and result[1].min() >= 0
+    return result if valid else "Its predictions leave the range of its family."
+
+
+def _crps(y: Array, mean: Array, variance: Array) -> Array:
+    """The continuous ranked probability score of a normal forecast (Gneiting and Raftery, 2007).
+
+    It is least, on average, at the right mean and variance, and one stray run cannot swamp it.
+    """
+    sd = np.sqrt(variance + 1e-30 * np.var(y) + 1e-300)
+    z = (y - mean) / sd
+    return sd * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
+
+
+def _pick(scores: dict[str, Array]) -> str:
+    """The first candidate that is within a standard error, or 1%, of the best."""
+    best = min(scores.values(), key=np.sum)
+    gaps = {kind: score - best for kind, score in scores.items()}
+    return next(
+        kind
+        for kind, gap in gaps.items()
+        if gap.mean() <= max(gap.std() / np.sqrt(len(gap)), 0.01 * best.mean() + 1e-5)
+    )

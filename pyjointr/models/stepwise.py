@@ -1,0 +1,249 @@
+"""Choose one component's terms by analysis of deviance.
+
+The tests are made in NumPy, on the least squares problem of the last scoring step; R fits only
+the formula that comes out. A term's size is chosen along with the term, which its p-value allows
+for.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from scipy import linalg, special
+
+from pyjointr.data.table import Array
+from pyjointr.models.features import Feature, product
+from pyjointr.predictors.families import Family
+
+Key: TypeAlias = tuple[Feature, ...]
+Chosen: TypeAlias = dict[Key, tuple[int, ...]]
+"""Each term's one or two features, with the number of columns that it takes from each."""
+
+_MOST_CELLS = 100
+_GROWTH_LEVEL = 0.02
+_PAIR_SIZE = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    y: Array
+    weights: Array
+    family: Family
+    budget: int
+    """The most columns that the model may have."""
+
+
+class Fit:
+    """A GLM in the chosen terms."""
+
+    def __init__(self, target: Target, chosen: Chosen, eta: Array | None = None) -> None:
+        self.target, self.chosen = target, chosen
+        y, family = target.y, target.family
+        self.x = np.hstack([np.ones((len(y), 1)), *(_columns(*term) for term in chosen.items())])
+        if eta is None:
+            eta = np.full(len(y), family.eta(np.average(y, weights=target.weights, keepdims=True)))
+        for _ in range(1 if family.link == "identity" else 12):
+            mu, slope = family.interior(family.mu(eta)), family.slope(eta)
+            self.root = np.sqrt(target.weights / family.v(mu)) * slope
+            z = self.root * (eta + (y - mu) / slope)
+            weighted = self.root[:, None] * self.x
+            gram = weighted.T @ weighted
+            gram[np.diag_indices(len(gram))] *= 1 + 1e-10
+            self._upper = linalg.cholesky(gram, check_finite=False)
+            self.beta = linalg.cho_solve((self._upper, False), weighted.T @ z, check_finite=False)
+            step = self.x @ self.beta - eta
+            eta = eta + (step if family.link == "identity" else np.clip(step, -2, 2))
+            if family.link != "identity":
+                eta = np.clip(eta, np.median(eta) - 20, np.median(eta) + 20)
+            if np.mean(step**2) < 1e-3:
+                break
+        self.eta, self.mu = eta, family.interior(family.mu(eta))
+        self._inverse = linalg.lapack.dtrtri(self._upper)[0]
+        self.q = weighted @ self._inverse
+        self.residuals = z - weighted @ self.beta
+        self.spare = len(y) - len(gram)
+        # Rounding error is no signal.
+        self._least = 1e-12 * np.mean((z - self.q[:, 0] * (self.q[:, 0] @ z)) ** 2) + 1e-24
+
+    @property
+    def leverage(self) -> Array:
+        return np.einsum("ij,ij->i", self.q, self.q)
+
+    def gains(self, columns: Array) -> Array:
+        """The sum of squares that the first 1, 2, ... of these further columns would explain."""
+        weighted = self.root[:, None] * columns
+        overlap, gram = self.q.T @ weighted, weighted.T @ weighted
+        gram[np.diag_indices(len(gram))] *= 1 + 1e-7
+        gram[np.diag_indices(len(gram))] += 1e-9 * np.mean(self.root**2)
+        lower, failed = linalg.lapack.dpotrf(gram - overlap.T @ overlap, lower=True)
+        if failed:
+            return np.zeros(len(gram))
+        return np.cumsum(linalg.blas.dtrsv(lower, self.residuals @ weighted, lower=True) ** 2)
+
+    def log_p(self, gains: Array, counts: Array) -> Array:
+        """Of the F tests for adding `counts` columns that explain `gains`."""
+        spare = np.maximum(self.spare - counts, 1)
+        scale = np.maximum((self.residuals @ self.residuals - gains) / spare, self._least)
+        log_p = _log_tail(gains / scale, counts, spare)
+        return np.where(self.x.shape[1] + counts <= self.target.budget, log_p, 0)
+
+    def log_p_of(self, key: Key) -> float:
+        """Of the test for dropping a term."""
+        widths = [math.prod(sizes) for sizes in self.chosen.values()]
+        i = list(self.chosen).index(key)
+        span = slice(1 + sum(widths[:i]), 1 + sum(widths[: i + 1]))
+        beta, rows = self.beta[span], self._inverse[span]
+        loss = beta @ np.linalg.lstsq(rows @ rows.T, beta, rcond=None)[0]
+        scale = max(self.residuals @ self.residuals / max(self.spare, 1), self._least)
+        return float(_log_tail(loss / scale, widths[i], max(self.spare, 1)))
+
+
+def _log_tail(statistic: Array | float, count: Array | int, spare: Array | int) -> Array:
+    p = special.fdtrc(count, spare, np.maximum(statistic, 0) / count)
+    return np.where(
+        p > 1e-300, np.log(np.maximum(p, 1e-300)), -700 - np.log1p(np.abs(statistic) / count)
+    )
+
+
+def _columns(key: Key, sizes: tuple[int, ...]) -> Array:
+    return key[0].columns[:, : sizes[0]] if len(key) == 1 else product(key[0], key[1], sizes)
+
+
+def select(
+    target: Target, options: Sequence[Sequence[Feature]], level: float, start: Chosen | None = None
+) -> Fit:
+    """Add, resize and drop terms. `options` holds each input's features; at most one is used.
+
+    An input enters at the significance `level`. The pairs share it between them.
+    """
+    fit = Fit(target, dict(start or {}))
+    for _ in range(4):
+        before = fit.chosen
+        fit = _resize(_add_inputs(fit, options, level))
+        fit = _prune(_resize(_add_pairs(fit, options, level)), level)
+        if fit.chosen == before:
+            break
+    return fit
+
+
+def _best_size(fit: Fit, feature: Feature, have: int = 0) -> tuple[float, int]:
+    """The log p-value and size of the most significant extension of a main effect."""
+    sizes = np.array([size for size in feature.sizes(have + 12) if size > have])
+    if not len(sizes):
+        return 0.0, have
+    gains = fit.gains(feature.columns[:, have : sizes[-1]])[sizes - have - 1]
+    log_p = fit.log_p(gains, sizes - have) + np.log(1 + np.arange(len(sizes)))
+    best = int(np.argmin(log_p))
+    return float(log_p[best]) + np.log(2) * (len(sizes) > 1), int(sizes[best])
+
+
+def _used(fit: Fit) -> dict[str, Feature]:
+    return {key[0].name: key[0] for key in fit.chosen if len(key) == 1}
+
+
+def _add_inputs(fit: Fit, options: Sequence[Sequence[Feature]], level: float) -> Fit:
+    while True:
+        unused = [f for each in options for f in each if f.name not in _used(fit)]
+        ranked = sorted(unused, key=lambda feature: _best_size(fit, feature)[0])
+        before = fit
+        for feature in ranked[:4]:
+            log_p, size = _best_size(fit, feature)
+            if log_p < np.log(level) and feature.name not in _used(fit):
+                fit = Fit(fit.target, {**fit.chosen, (feature,): (size,)}, fit.eta)
+        if fit is before:
+            return fit
+
+
+def _resize(fit: Fit) -> Fit:
+    """Grow each term for as long as the residuals hold a finer pattern."""
+    for key in list(fit.chosen):
+        while True:
+            sizes = fit.chosen[key]
+            if len(key) == 1:
+                log_p, size = _best_size(fit, key[0], sizes[0])
+                sizes = (size,)
+            else:
+                log_p, sizes = min(_larger_pairs(fit, key, sizes), default=(0.0, sizes))
+            if log_p >= np.log(_GROWTH_LEVEL):
+                break
+            fit = Fit(fit.target, _with_term(fit.chosen, key, sizes), fit.eta)
+    return fit
+
+
+def _larger_pairs(
+    fit: Fit, key: Key, sizes: tuple[int, ...]
+) -> Iterator[tuple[float, tuple[int, ...]]]:
+    for axis in (0, 1):
+        own, other, have, width = key[axis], key[1 - axis], sizes[axis], sizes[1 - axis]
+        larger = np.array([n for n in own.sizes(min(have + 3, _PAIR_SIZE)) if n > have], dtype=int)
+        if len(larger):
+            counts = (larger - have) * width
+            gains = fit.gains(product(own, other, (larger[-1], width))[:, have * width :])
+            log_p = fit.log_p(gains[counts - 1], counts) + np.log(3)
+            size = int(larger[np.argmin(log_p)])
+            yield float(log_p.min()), ((size, width) if axis == 0 else (width, size))
+
+
+def _with_term(chosen: Chosen, key: Key, sizes: tuple[int, ...]) -> Chosen:
+    """A pair brings its main effects, at no smaller a size."""
+    mains = {(f,): max(chosen.get((f,), (0,)), (n,)) for f, n in zip(key, sizes, strict=True)}
+    return {**chosen, **mains, key: sizes}
+
+
+def _pair_test(fit: Fit, key: Key) -> tuple[float, tuple[int, ...]]:
+    """The most significant of a few nested sizes."""
+    first, second = (f.sizes(4) for f in key)
+    nested = sorted(
+        {(first[min(i, len(first) - 1)], second[min(i, len(second) - 1)]) for i in range(4)}
+    )
+    rows, columns = np.indices(nested[-1]).reshape(2, -1)
+    shell = sum((rows >= a) | (columns >= b) for a, b in nested)
+    counts = np.array([a * b for a, b in nested])
+    gains = fit.gains(product(key[0], key[1], nested[-1])[:, np.argsort(shell, kind="stable")])
+    log_p = fit.log_p(gains[counts - 1], counts) + np.log(len(nested))
+    return float(log_p.min()), nested[int(np.argmin(log_p))]
+
+
+def can_pair(first: Feature, second: Feature) -> bool:
+    """Whether an interaction is of a sensible size, and every cell of two factors has runs."""
+    cells = math.prod(f.distinct if f.kind == "factor" else 4 for f in (first, second))
+    if cells > _MOST_CELLS:
+        return False
+    if first.kind == second.kind == "factor":
+        return len(np.unique(first.values * (second.values.max() + 1) + second.values)) == cells
+    return True
+
+
+def _add_pairs(fit: Fit, options: Sequence[Sequence[Feature]], level: float) -> Fit:
+    """Pairs with an active input, as in the paper; among few inputs the others too, more strictly."""
+    used = _used(fit)
+    every = [used.get(each[0].name, each[0]) for each in options]
+    levels: dict[Key, float] = {}
+    for key in itertools.combinations(every, 2):
+        active = sum(feature.name in used for feature in key)
+        if key not in fit.chosen and (active or len(every) <= 20) and can_pair(*key):
+            rivals = [len(used) * (len(used) - 1), 2 * len(used) * len(every), 4 * len(every) ** 2]
+            levels[key] = np.log(level / max(rivals[2 - active] / 4, 1))
+    margins = {key: _pair_test(fit, key)[0] - limit for key, limit in levels.items()}
+    # A pair that is nearly significant may become so once the stronger ones are in.
+    for key in sorted((key for key in margins if margins[key] < 2), key=margins.__getitem__):
+        log_p, sizes = _pair_test(fit, key)
+        if log_p < levels[key]:
+            fit = Fit(fit.target, _with_term(fit.chosen, key, sizes), fit.eta)
+    return fit
+
+
+def _prune(fit: Fit, level: float) -> Fit:
+    """Drop what later terms have made idle. A main effect stays while a pair needs it."""
+    while True:
+        needed = {(feature,) for key in fit.chosen if len(key) == 2 for feature in key}
+        tests = {key: fit.log_p_of(key) for key in fit.chosen if key not in needed}
+        worst = max(tests, key=tests.__getitem__, default=None)
+        if worst is None or tests[worst] < np.log(level):
+            return fit
+        fit = Fit(fit.target, {key: n for key, n in fit.chosen.items() if key != worst}, fit.eta)
