@@ -2,32 +2,35 @@
 
 from __future__ import annotations
 
-import csv
 import sys
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
+import pandas as pd
 from typer import Argument, Option
 
 from pyjointr import study
 from pyjointr.cli.console import say
-from pyjointr.data.inputs import InputsLike
-from pyjointr.data.names import missing_column
-from pyjointr.data.read import as_frame
-from pyjointr.errors import DataError
+from pyjointr.cli.tables import ColumnsOption, LawsOption, TableOptions, chosen_inputs, reads_table
+from pyjointr.cli.targets import check_targets, one_each
+from pyjointr.data.names import listing, missing_column
+from pyjointr.data.remarks import Remarks
+from pyjointr.errors import DataError, PyjointrError
 from pyjointr.experiments.simulators import ISHIGAMI
+from pyjointr.parallel import parallel_map
 from pyjointr.report.data import to_json
 from pyjointr.report.text import beside_exact, describe_study
 
 
+@reads_table
 def analyze(
     runs: Annotated[Path, Argument(help="A table with one row for each run.")],
     response: Annotated[
         list[str] | None, Option(help="The output column. Repeat it for several.")
     ] = None,
-    columns: Annotated[
-        str | None, Option(help="The input columns, as a,b,c. Default: all but labels.")
-    ] = None,
+    inputs: LawsOption = None,
+    columns: ColumnsOption = None,
     mean: Annotated[str | None, Option(help="An R formula: 'Y ~ s(a) + b'.")] = None,
     dispersion: Annotated[str | None, Option(help="An R formula: '~ s(a)'.")] = None,
     model: Annotated[str, Option(help=f"One of {', '.join(study.MODELS)}.")] = "auto",
@@ -41,43 +44,90 @@ def analyze(
     ] = False,
     seed: Annotated[int, Option(help="The seed of all random numbers.")] = 0,
     json: Annotated[bool, Option("--json", help="Print only JSON.")] = False,
+    report: Annotated[Path | None, Option(help="Write the findings as one HTML file.")] = None,
+    save: Annotated[
+        Path | None, Option(help="Save the model. Several responses add their names to the file's.")
+    ] = None,
+    seeds: Annotated[
+        str | None, Option(help="The column of the simulator's seeds. Default: found by its name.")
+    ] = None,
+    jobs: Annotated[int, Option(help="Processes to use; -1 for one on each core.")] = 1,
+    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
+    *,
+    table: TableOptions,
 ) -> None:
     """Share out an output's variance among the inputs and the simulator's own noise."""
-    frame = as_frame(runs)
-    if not response and not mean:
-        raise DataError(f"Give --response, one of: {', '.join(frame.columns)}.")
-    responses = list(dict.fromkeys(response or []))
-    for name in responses:
-        if name not in frame.columns:
-            raise missing_column(name, list(frame.columns))
-    given: InputsLike | None = None
-    if columns is not None:
-        names = next(csv.reader([columns], skipinitialspace=True))
-        given = [name.strip() for name in names if name.strip()]
+    given = chosen_inputs(inputs, columns)
+    frame = table.read(runs, given)
+    responses = _responses(frame, response or [], mean)
+    models = one_each(save, responses) if save else []
+    check_targets([report, *models], [runs, inputs, table.outputs])
+    work = partial(
+        _analyze_one,
+        frame,
+        [name for name in responses if name],
+        inputs=given,
+        mean=mean,
+        dispersion=dispersion,
+        model=model,
+        seed=seed,
+        family=family,
+        link=link,
+        method=method,
+        level=level,
+        variance=variance,
+        simple=simple,
+        seeds=seeds or True,
+    )
+    results = (
+        [work(responses[0], jobs=jobs, scheduler=scheduler)]
+        if len(responses) == 1
+        else parallel_map(work, responses, jobs=jobs, scheduler=scheduler)
+    )
     studies: list[study.Study] = []
-    for one in responses or [None]:  # type: ignore[list-item]
-        others = [name for name in responses if name != one and given is None]
-        result = study.analyze(
-            frame.drop(columns=others),
-            one,
-            inputs=given,
-            mean=mean,
-            dispersion=dispersion,
-            model=model,
-            seed=seed,
-            family=family,
-            link=link,
-            method=method,
-            level=level,
-            variance=variance,
-            simple=simple,
-        )
+    for result in results:
         if not json:
             print("\n" * bool(studies) + describe_study(result, []) + "\n")
         _notices(result)
+        if models:
+            result.model.save(models[len(studies)])
+            say(f"Saved the model of {result.model.response} as {models[len(studies)]}")
         studies.append(result)
     if json:
-        print(to_json(studies))
+        print(to_json(studies), flush=True)
+    if report:
+        from pyjointr.report.page import write_report
+
+        write_report(studies, report)
+        say(f"Wrote the report to {report}")
+
+
+def _responses(frame: pd.DataFrame, named: list[str], mean: str | None) -> list[str | None]:
+    """Those named; else the formula's, given as None; else the columns of --outputs."""
+    for name in named:
+        if name not in frame.columns:
+            raise missing_column(name, list(frame.columns))
+    if named:
+        return list(dict.fromkeys(named))
+    if mean and not mean.lstrip().startswith("~"):
+        return [None]
+    if inputs := Remarks.of(frame).inputs:
+        return [name for name in frame.columns if name not in inputs]
+    raise DataError(f"Give --response, one of: {listing(frame.columns, 100)}.")
+
+
+def _analyze_one(
+    frame: pd.DataFrame, responses: list[str], response: str | None, **options: Any
+) -> study.Study:
+    """The other responses are kept from being guessed as inputs."""
+    others = [name for name in responses if name != response]
+    try:
+        guessing = options["inputs"] is None
+        return study.analyze(frame.drop(columns=others if guessing else []), response, **options)
+    except PyjointrError as error:
+        if not others:
+            raise
+        raise type(error)(f"For the response '{response}': {error}") from None
 
 
 def demo(

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from pyjointr.data.names import listing, missing_column, suggestion
+from pyjointr.data.remarks import Remarks
+from pyjointr.data.spelling import MISSING, is_gap, level_order
 from pyjointr.data.table import Array, Factor, Table
 from pyjointr.errors import DataError
 
-_MISSING = frozenset(["", "NA", "N/A", "n/a", "NaN", "nan", "#N/A", "<NA>", "NULL", "null"])
-_MISSING_AMONG_NUMBERS = frozenset(["None", "none", "na", "-", "."])
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*\d,[\d.]+([eE][-+]?\d+)?")
 _TRUTH = {"true": "TRUE", "false": "FALSE"}
 
@@ -65,7 +65,7 @@ def read_column(
     positions, distinct = _factorize(name, column)
     labels = [level_label(value) for value in distinct]
     numbers = [_number(value) for value in distinct]
-    words = [i for i, x in enumerate(numbers) if x is None and labels[i] not in _MISSING]
+    words = [i for i, x in enumerate(numbers) if x is None and labels[i] not in MISSING]
     truth = bool(words) and all(labels[i].lower() in _TRUTH for i in words)
     if truth and numeric:
         for i in words:
@@ -73,7 +73,7 @@ def read_column(
         words = []
     some_numbers = any(x is not None and np.isfinite(x) for x in numbers)
     if some_numbers and not categorical:
-        words = [i for i in words if labels[i] not in _MISSING_AMONG_NUMBERS]
+        words = [i for i in words if not is_gap(labels[i])]
     if not words:
         return np.array([*numbers, None], dtype=float)[positions], None
 
@@ -91,8 +91,7 @@ def read_column(
         )
     if truth:
         labels = [_TRUTH.get(label.lower(), label) for label in labels]
-    # Alphabetical with lower case first, as R sorts in an English locale.
-    levels = tuple(sorted(set(labels) - _MISSING, key=lambda x: (x.casefold(), x.swapcase())))
+    levels = tuple(sorted(set(labels) - MISSING, key=level_order))
     code = {level: i for i, level in enumerate(levels)}
     return np.array([*map(code.get, labels), None], dtype=float)[positions], Factor(levels)
 
@@ -104,7 +103,7 @@ def make_table(
     numeric: Collection[str] = (),
     categorical: Collection[str] = (),
 ) -> tuple[Table, list[str]]:
-    """The complete rows of the named columns, and a notice on the rows that were left out."""
+    """The complete rows of the named columns, and notices on the rows that were left out."""
     columns: dict[str, Array] = {}
     factors: dict[str, Factor] = {}
     for name in dict.fromkeys(names):
@@ -124,7 +123,7 @@ def make_table(
         raise DataError(
             f"No row is complete: values are missing in {holed}. Leave such columns out."
         )
-    notices = []
+    notices = list(Remarks.of(frame).notices)
     if incomplete.any():
         notices.append(
             f"{incomplete.sum()} of {len(frame)} rows were left out for missing or infinite values "
@@ -153,7 +152,7 @@ def new_points(
             raise missing_column(name, list(frame.columns))
         if name in factors:
             positions, distinct = _factorize(name, frame[name])
-            blank = _MISSING.difference(factors[name].levels)
+            blank = MISSING.difference(factors[name].levels)
             present = np.array([level_label(value) not in blank for value in distinct], dtype=bool)
             codes = np.full(len(distinct) + 1, np.nan)
             codes[:-1][present] = level_codes(name, distinct[present], factors[name])

@@ -7,12 +7,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+from pyjointr.data.groups import Groups, partition
+from pyjointr.data.lawfiles import InputLaws, read_inputs
 from pyjointr.data.laws import Law, as_law
-from pyjointr.data.names import suggestion
+from pyjointr.data.problems import is_problem
 from pyjointr.errors import DataError
 
+__all__ = ["Groups", "Inputs", "InputsLike", "partition", "resolve_inputs"]
+
 InputsLike: TypeAlias = Mapping[str, Any] | Sequence[str] | str | os.PathLike[str]
-Groups: TypeAlias = Mapping[str, Sequence[str]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,44 +28,25 @@ class Inputs:
 def resolve_inputs(inputs: InputsLike | Inputs) -> Inputs:
     if isinstance(inputs, Inputs):
         return inputs
+    if isinstance(inputs, str) and inputs.isidentifier() and not os.path.exists(inputs):
+        raise DataError(f"There is no file '{inputs}'. To name columns, give a list: ['{inputs}'].")
+    if isinstance(inputs, str | os.PathLike) or is_problem(inputs):
+        inputs = read_inputs(inputs)  # type: ignore[arg-type]
     if isinstance(inputs, Mapping):
         laws = {
             str(name): None if law is None else as_law(str(name), law)
             for name, law in inputs.items()
         }
-    elif isinstance(inputs, Iterable) and not isinstance(inputs, str):
+    elif isinstance(inputs, Iterable):
         laws = dict.fromkeys(map(str, inputs))
     else:
         raise DataError(
-            "`inputs` must be a mapping from names to laws or a list of column names, "
-            f"not {inputs!r}."
+            "`inputs` must be a mapping from names to laws, a list of column names, a SALib "
+            f"problem or a path, not {inputs!r}."
         )
     if not laws:
         raise DataError("`inputs` is empty. Name at least one input.")
-    return Inputs(laws)
-
-
-def partition(names: Sequence[str], groups: Groups | None) -> dict[str, frozenset[str]]:
-    """The terms of the index table, in the inputs' order: the groups, and each input in none."""
-    if groups is not None and not isinstance(groups, Mapping):
-        raise DataError("`groups` must map each group's name to a list of inputs.")
-    owner: dict[str, str] = {}
-    for group, members in (groups or {}).items():
-        members = [members] if isinstance(members, str) else list(members)
-        if not members:
-            raise DataError(f"The group '{group}' is empty. Give it an input, or remove it.")
-        if group in names and group not in members:
-            raise DataError(f"The group '{group}' has the name of another input. Rename it.")
-        for name in members:
-            if name not in names:
-                raise DataError(
-                    f"The group '{group}' holds '{name}', which is not an input."
-                    f"{suggestion(str(name), names)}"
-                )
-            if owner.setdefault(name, str(group)) != str(group):
-                raise DataError(f"'{name}' is in both '{owner[name]}' and '{group}'. Keep one.")
-    terms: dict[str, frozenset[str]] = {}
-    for name in names:
-        term = owner.get(name, name)
-        terms[term] = terms.get(term, frozenset()) | {name}
-    return terms
+    stated = inputs.groups if isinstance(inputs, InputLaws) else {}
+    # An input that was deleted from the laws leaves its group too.
+    groups = {group: [name for name in names if name in laws] for group, names in stated.items()}
+    return Inputs(laws, {group: names for group, names in groups.items() if names})

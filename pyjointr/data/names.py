@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from pyjointr.errors import DataError
@@ -37,3 +38,9 @@ def check_choice(argument: str, value: object, choices: Sequence[str]) -> None:
             f"Unknown {argument} {value!r}.{suggestion(str(value), choices)} "
             f"Choose one of: {', '.join(choices)}."
         )
+
+
+def check_distinct(columns: Iterable[str]) -> None:
+    repeated = [name for name, count in Counter(columns).items() if count > 1]
+    if repeated:
+        raise DataError(f"Several columns are named {listing(repeated)}. Rename them.")

@@ -1,78 +1,196 @@
-"""From a DataFrame or a delimited file to a DataFrame with checked column names."""
+"""From a DataFrame or a file to a DataFrame with one row for each run."""
 
 from __future__ import annotations
 
-import csv
-import io
 import os
-from collections import Counter
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import pandas as pd
 
-from pyjointr.data.names import listing
+from pyjointr.data.batches import Batch
+from pyjointr.data.inputs import InputsLike, resolve_inputs
+from pyjointr.data.names import check_choice, check_distinct, listing, missing_column
+from pyjointr.data.options import ReadOptions, decimal_mark, line_number, separator_mark, several
+from pyjointr.data.remarks import Remarks
+from pyjointr.data.source import GUESSED_CODE_PAGE, find_encoding, read_bytes
 from pyjointr.errors import DataError
 
-Data: TypeAlias = pd.DataFrame | Mapping[str, Any] | str | os.PathLike[str]
+FilePath: TypeAlias = str | os.PathLike[str]
+Data: TypeAlias = pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str, Any]] | FilePath
 
 
-def as_frame(data: Data) -> pd.DataFrame:
-    """The user's table, with distinct text column names. The original is left alone."""
-    if isinstance(data, str | os.PathLike):
-        data = _read_delimited(Path(data))
-    elif isinstance(data, Mapping):
+def read_table(
+    path: Data,
+    outputs: FilePath | None = None,
+    *,
+    names: InputsLike | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header_line: int | None = None,
+    skip_lines: Iterable[int] = (),
+    sheet: str | int | None = None,
+    missing: Iterable[str | float] = (),
+    categorical: Iterable[str] = (),
+    steps: str = "last",
+) -> pd.DataFrame:
+    """Read a table of runs: delimited text, xlsx, Parquet or RDS.
+
+    The format, the encoding and the layout are found from the content. An option is needed only
+    when an error asks for it.
+
+    Parameters
+    ----------
+    path
+        The file. A DataFrame, or what Mesa's ``batch_run`` returns, is taken as it is typed.
+    outputs
+        A second file with the outputs of the same runs in the same order, as SALib keeps them.
+        Without a header, its columns are ``Y``, or ``Y1``, ``Y2`` and so on.
+    names
+        The columns of a file that has no header: a list, input laws, a SALib problem, or the
+        path of either. With `outputs`, the default is ``X1``, ``X2`` and so on.
+    separator, decimal, encoding
+        Such as ``";"``, ``","`` and ``"cp1251"``. The separator ``" "`` is any run of blanks.
+    header_line, skip_lines
+        The line that names the columns, and lines to leave out. The first line is 1.
+    sheet
+        A sheet's name, or its position from 1.
+    missing
+        Further words or numbers that stand for a missing value, such as ``[-999, "crashed"]``.
+    categorical
+        Columns whose values are levels, whatever they look like.
+    steps
+        Of a NetLogo or Mesa run, keep the ``"last"`` step or ``"all"`` rows.
+    """
+    check_choice("choice of steps", steps, ("last", "all"))
+    options = ReadOptions(
+        separator_mark(separator),
+        decimal_mark(decimal),
+        encoding,
+        None if header_line is None else line_number("header_line", header_line),
+        frozenset(line_number("skip_lines", line) for line in several(skip_lines)),
+        sheet,
+        tuple(str(word).strip() for word in several(missing)),
+        tuple(map(str, several(categorical))),
+    )
+    if not isinstance(path, str | os.PathLike):
+        if outputs is not None or names is not None or options != ReadOptions():
+            raise DataError("Only `steps` applies to a table in memory. The others need a path.")
+        return _one_row_a_run(_in_memory(path), steps)
+
+    frame, notices = _read_file(path, options)
+    if names is not None or isinstance(frame.columns, pd.RangeIndex):
+        frame = _named(frame, path, names, numbered=outputs is not None)
+    inputs: list[str] = []
+    if outputs is not None:
+        results, more = _read_file(outputs, replace(options, skip_lines=frozenset()))
+        inputs, notices = list(frame.columns), [*notices, *more]
+        frame = _side_by_side(frame, results, path, outputs)
+    for name in options.categorical:
+        if name not in frame.columns:
+            raise missing_column(name, list(frame.columns))
+        frame[name] = frame[name].astype("category")
+    frame = _one_row_a_run(Remarks(notices, inputs).attach(frame), steps)
+    return frame.reset_index(drop=True)
+
+
+def as_frame(data: Data, *, every_row: bool = False) -> pd.DataFrame:
+    """The user's table, with distinct text column names. The original is left alone.
+
+    `every_row` keeps the earlier steps of NetLogo and Mesa runs, as points to predict at.
+    """
+    return read_table(data, steps="all" if every_row else "last")
+
+
+def _in_memory(data: Any) -> pd.DataFrame:
+    records = isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data)
+    if isinstance(data, Mapping) or records:
         try:
-            data = pd.DataFrame(dict(data))
-        except ValueError as error:
+            data = pd.DataFrame(data if records else dict(data))
+        except (ValueError, TypeError) as error:
             raise DataError(f"The columns do not form a table: {error}.") from None
     if not isinstance(data, pd.DataFrame):
         raise DataError(f"The data must be a DataFrame or a path, not {type(data).__name__}.")
     names = [str(name) for name in data.columns]
-    repeated = [name for name, count in Counter(names).items() if count > 1]
-    if repeated:
-        raise DataError(f"Several columns are named {listing(repeated)}. Rename them.")
+    check_distinct(names)
     return data.set_axis(names, axis="columns")
 
 
-def read_text(path: Path) -> str:
-    """A text file's content: UTF-8, or UTF-16 where a byte-order mark says so."""
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
-        raise DataError(f"{path} is not UTF-8 text. Save it as UTF-8 text, such as 'CSV UTF-8'.")
-    return text
+def _one_row_a_run(frame: pd.DataFrame, steps: str) -> pd.DataFrame:
+    batch, remarks = Batch.of(frame), Remarks.of(frame)
+    if batch is None or remarks.every_step:
+        return frame
+    if steps == "all":
+        return replace(remarks, every_step=True).attach(frame)
+    frame, notices = batch.last_steps(frame)
+    return replace(remarks, notices=[*remarks.notices, *notices]).attach(frame)
 
 
-def _read_delimited(path: Path) -> pd.DataFrame:
-    text = read_text(path).lstrip("\r\n")
-    header = next(iter(text.splitlines()), "")
-    if not header.strip():
-        raise DataError(f"{path} is empty. It needs a header line, then one line for each run.")
+def _read_file(path: FilePath, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
+    # These bring in Arrow's compute library, which a DataFrame does not need.
+    from pyjointr.data.binary import binary_reader
+    from pyjointr.data.delimited import Text
+    from pyjointr.data.grid import read_grid
+
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"`outputs` must be a path, not {type(path).__name__}.")
     try:
-        separator = max("\t;,", key=lambda mark: len(next(csv.reader([header], delimiter=mark))))
-        cells = pd.read_csv(
-            io.StringIO(text),
-            sep=separator if separator in header else r"\s+",
-            header=None,
-            dtype=str,
-            keep_default_na=False,
-            skipinitialspace=True,
+        raw = read_bytes(path)
+        if reader := binary_reader(raw):
+            return reader(raw, options)
+        encoding = find_encoding(raw, options.encoding)
+        text = Text(raw, encoding, options)
+        frame, notices = read_grid(text.rows(), options, text.separator, text.lines)
+    except DataError as error:
+        raise DataError(f"Cannot read {os.fspath(path)}: {error}") from None
+    except MemoryError:
+        raise DataError(f"Cannot read {os.fspath(path)}: it is too large for the memory.") from None
+    if encoding == GUESSED_CODE_PAGE and not options.encoding:
+        notices.append(
+            "The file is not UTF-8 and was read as Western European (cp1252). If names look wrong, "
+            "state its `encoding` (--encoding)."
         )
-    except (pd.errors.ParserError, csv.Error) as error:
+    return frame, notices
+
+
+def _named(
+    frame: pd.DataFrame, path: FilePath, names: InputsLike | None, numbered: bool
+) -> pd.DataFrame:
+    count = frame.shape[1]
+    if names is None and not numbered:
         raise DataError(
-            f"{path} is not a regular table ({str(error).split('error: ')[-1].strip()}). "
-            "Its first line must name every column."
-        ) from None
-    names = [name.strip() or f"Unnamed: {i}" for i, name in enumerate(cells.iloc[0].fillna(""))]
-    return cells.iloc[1:].set_axis(names, axis="columns").reset_index(drop=True)
+            f"{os.fspath(path)} has no header: no line above the numbers names its {count} "
+            "columns. Give `names` (--names), or `header_line` (--header-line) if the names are "
+            "numbers. For SALib's X file, give the Y file as `outputs` (--outputs)."
+        )
+    if isinstance(names, list | tuple):
+        check_distinct(list(map(str, names)))
+    given = [f"X{i + 1}" for i in range(count)] if names is None else resolve_inputs(names).laws
+    if not isinstance(frame.columns, pd.RangeIndex):
+        for name in given:
+            if name not in frame.columns:
+                raise missing_column(name, list(frame.columns))
+        return frame
+    if len(given) != count:
+        raise DataError(
+            f"{os.fspath(path)} has {count} columns, but there are {len(given)} names: "
+            f"{listing(given)}. Give one name for each column."
+        )
+    return frame.set_axis(list(given), axis="columns")
 
 
-read_table = as_frame  # SKELETON
+def _side_by_side(
+    frame: pd.DataFrame, results: pd.DataFrame, path: FilePath, outputs: FilePath
+) -> pd.DataFrame:
+    if len(results) != len(frame):
+        raise DataError(
+            f"{os.fspath(path)} has {len(frame)} runs, but {os.fspath(outputs)} has "
+            f"{len(results)}. They must match row by row: write nan for a run that failed."
+        )
+    if isinstance(results.columns, pd.RangeIndex):
+        count = results.shape[1]
+        results.columns = ["Y"] if count == 1 else [f"Y{i + 1}" for i in range(count)]
+    check_distinct([*frame.columns, *results.columns])
+    return pd.concat([frame, results], axis="columns")

@@ -1,5 +1,36 @@
-"""SKELETON."""
+"""Indices in the shape of SALib's results."""
+
+from __future__ import annotations
+
+import itertools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from pyjointr.sensitivity.result import SobolIndices
 
 
-def to_salib(*arguments: object) -> None:
-    raise NotImplementedError
+def to_salib(indices: SobolIndices) -> dict[str, Any]:
+    """The dict that ``SALib.analyze.sobol.analyze`` returns, with the inputs or groups in `names`.
+
+    ``S1``, ``ST`` and the upper triangle of ``S2`` are the rows `first`, `total_mean` and `second`,
+    and each ``_conf`` is half the width of the interval. SALib knows no noise, so ``ST`` leaves out
+    the interactions with it, and the noise's own share is added as ``noise`` and ``noise_conf``.
+    """
+    rows = {(row.kind, row.term): row for row in indices._rows}
+    names = [term for kind, term in rows if kind == "first"]
+
+    def pair(kind: str, term: str) -> tuple[float, float]:
+        row = rows.get((kind, term))
+        return (row.estimate, (row.ci_high - row.ci_low) / 2) if row else (np.nan, np.nan)
+
+    result: dict[str, Any] = {}
+    for key, kind in ("S1", "first"), ("ST", "total_mean"):
+        result[key], result[f"{key}_conf"] = np.array([pair(kind, name) for name in names]).T
+    second = np.full((2, len(names), len(names)), np.nan)
+    for (i, a), (j, b) in itertools.combinations(enumerate(names), 2):
+        second[:, i, j] = pair("second", f"{a}:{b}")
+    result["S2"], result["S2_conf"] = second
+    result["noise"], result["noise_conf"] = map(float, pair("noise_total", "noise"))
+    return result | {"names": names}

@@ -1,0 +1,109 @@
+"""The options of every command that reads a table of runs."""
+
+from __future__ import annotations
+
+import csv
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+from typer import Option
+
+from pyjointr.data.inputs import InputsLike
+from pyjointr.data.lawfiles import read_inputs
+from pyjointr.data.read import read_table
+from pyjointr.errors import DataError
+
+LawsOption = Annotated[
+    Path | None, Option(help="The inputs' laws: a TOML file or a SALib parameter file.")
+]
+ColumnsOption = Annotated[
+    str | None, Option(help="The input columns, as a,b,c. Default: all but labels.")
+]
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """Each field is an option of the commands that `reads_table` decorates."""
+
+    outputs: Annotated[
+        Path | None, Option(help="A second file with the runs' outputs, as SALib's Y file.")
+    ] = None
+    names: Annotated[str | None, Option(help="The columns of a file with no header, as a,b,c.")] = (
+        None
+    )
+    separator: Annotated[
+        str | None, Option(help="comma, semicolon, tab, space or a character. Default: found.")
+    ] = None
+    decimal: Annotated[str | None, Option(help="point or comma. Default: found.")] = None
+    encoding: Annotated[str | None, Option(help="Such as cp1251. Default: found.")] = None
+    header_line: Annotated[
+        int | None, Option(help="The line that names the columns. Default: found.")
+    ] = None
+    skip_line: Annotated[
+        list[int] | None, Option(help="A line of the file to leave out. Repeatable.")
+    ] = None
+    sheet: Annotated[str | None, Option(help="A workbook's sheet, by name or from 1.")] = None
+    missing: Annotated[
+        list[str] | None, Option(help="A word or number that means missing. Repeatable.")
+    ] = None
+    categorical: Annotated[
+        list[str] | None, Option(help="A column whose values are levels. Repeatable.")
+    ] = None
+    steps: Annotated[str, Option(help="Of a NetLogo or Mesa run: last or all.")] = "last"
+
+    def read(self, path: Path, inputs: InputsLike | None = None) -> pd.DataFrame:
+        """The table. The `inputs` name the columns of an X file that comes with --outputs."""
+        names = split_names(self.names) if self.names else None
+        return read_table(
+            path,
+            self.outputs,
+            names=names or (inputs if self.outputs and not isinstance(inputs, list) else None),
+            separator=self.separator,
+            decimal=self.decimal,
+            encoding=self.encoding,
+            header_line=self.header_line,
+            skip_lines=self.skip_line or (),
+            sheet=self.sheet,
+            missing=self.missing or (),
+            categorical=self.categorical or (),
+            steps=self.steps,
+        )
+
+
+def reads_table(command: Callable[..., None]) -> Callable[..., None]:
+    """Offer the fields of `TableOptions` in place of the keyword-only parameter `table`."""
+    options = inspect.signature(TableOptions, eval_str=True).parameters
+    own = inspect.signature(command, eval_str=True).parameters
+    parameters = [
+        *(parameter for parameter in own.values() if parameter.name != "table"),
+        *(option.replace(kind=option.KEYWORD_ONLY) for option in options.values()),
+    ]
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        table = TableOptions(**{name: arguments.pop(name) for name in options})
+        command(**arguments, table=table)
+
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper
+
+
+def split_names(text: str) -> list[str]:
+    """a,b,c as a list. A name that holds a comma goes in double quotes."""
+    names = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))
+    return [name.strip() for name in names if name.strip()]
+
+
+def chosen_inputs(laws: Path | None, columns: str | None) -> InputsLike | None:
+    """What --inputs or --columns says."""
+    if laws is not None and columns is not None:
+        raise DataError("Give --inputs or --columns, not both: the laws name the inputs already.")
+    if laws is not None:
+        return read_inputs(laws)
+    return None if columns is None else split_names(columns)
