@@ -1,1 +1,1 @@
-"""Test simulators with known indices."""
+"""Designs, running a simulator, convergence studies, and test simulators with known indices."""
