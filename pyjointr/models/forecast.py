@@ -96,7 +96,7 @@ def is_whole(model: JointModel) -> bool:
     """Whether the outputs are counts, or counts divided by the prior weights."""
     y, prior, power = model._runs.y, model._runs.prior, model.mean._family.variance_power
     if power is None:
-        return _are_whole(prior) and _are_whole(y * prior) or _are_whole(y)
+        return _are_whole(y) or (_are_whole(prior) and _are_whole(y * prior))
     counts = power == 1 or (power == 2 and y.min() == 0)
     return bool(counts and (_are_whole(y) or _are_whole(y * prior)))
 

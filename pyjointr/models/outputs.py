@@ -26,6 +26,10 @@ class OutputLaw:
     divisor: Array | int | None
     """If the output is a count, what it was divided by: the trials, the exposure or 1."""
 
+    def take(self, rows: Array) -> OutputLaw:
+        divisor = None if self.divisor is None else self._unit[rows]
+        return OutputLaw(self.family, self.mean[rows], self.variance[rows], divisor)
+
     def quantile(self, p: Array | float) -> Array:
         """At probabilities that broadcast against (n,)."""
         return self._each("ppf", p) / self._unit

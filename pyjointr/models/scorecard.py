@@ -15,6 +15,7 @@ from pyjointr.errors import DataError
 from pyjointr.models.outputs import OutputLaw
 
 LEVELS = np.append(np.arange(5, 100, 5), 99) / 100
+_MOST_LAWS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +46,12 @@ class Validation:
         """
         y, rows = self.predictions["observed"].to_numpy(), []
         below, upto = self._law.around(y)
+        some = self._law.take(np.argsort(self._law.mean)[:: -(-len(y) // _MOST_LAWS)])
         for level in check_levels(levels):
             tail, expected = (1 - level) / 2, level
             inside = (upto >= tail) & (below < 1 - tail)
-            if self._law.divisor is not None:
-                before, through = self._law.around(
-                    self._law.quantile(np.array([[tail], [1 - tail]]))
-                )
+            if some.divisor is not None:
+                before, through = some.around(some.quantile(np.array([[tail], [1 - tail]])))
                 expected = min(np.nanmean(through[1] - before[0]), 1)
             count = self._independent(inside)
             low, high = stats.binom.ppf([0.025, 0.975], count, expected) / count

@@ -40,7 +40,7 @@ def residuals(
     y = frame[kind].to_numpy()
     x, y = x[np.isfinite(y)], y[np.isfinite(y)]
     ax = style.panel(ax)
-    ax.axhline(0, color=style.INK, linewidth=0.9, linestyle="--")
+    ax.axhline(_centre(model, component, kind), color=style.INK, linewidth=0.9, linestyle="--")
     if scale and scale.levels:
         style.scatter(ax, style.jitter(x), y)
         levels = np.unique(x)
@@ -113,6 +113,14 @@ def diagnostics(
         ax.set_title("")
     figure.suptitle(_title(component), fontweight="bold")
     return figure
+
+
+def _centre(model: JointModel, component: str, kind: str) -> float:
+    """Where a right model's residuals average. A dispersion's deviance residuals are skewed."""
+    if component == "mean" or kind not in ("deviance", "standardised"):
+        return 0.0
+    expected = np.nanmean(reference_residuals(model, component, -(-20_000 // model.n)))
+    return float(expected * (np.sqrt(model.dispersion._scale) if kind == "deviance" else 1))
 
 
 def _title(component: str) -> str:

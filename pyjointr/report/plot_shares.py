@@ -114,7 +114,7 @@ def _annotate(ax: Axes, y: float, estimate: float, row: Any) -> None:
         end = max(end, row.ci_high)
     text = f"{round(100 * estimate, 1) + 0.0:.1f}%"
     if row is not None and row.method == "screened":
-        text = f"< {100 * row.ci_high:.2g}%"
+        text = f"at most {np.ceil(1000 * row.ci_high) / 10:.1f}%"
     elif row is not None and row.method == "structural":
         text = "not in the model"
     ax.annotate(text, (max(end, 0), y), (5, 0), textcoords="offset points", va="center", size=8.5)
@@ -165,7 +165,7 @@ def _finish(ax: Axes, entries: dict[str, Artist]) -> None:
         entries,
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=3 if wide else 2,
+        ncols=(4 if len(entries) <= 4 else 3) if wide else 2,
         numpoints=2,
         borderaxespad=0.2,
         columnspacing=1.2,

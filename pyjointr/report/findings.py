@@ -1,0 +1,195 @@
+"""A study's findings in plain sentences."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from pyjointr.models.scorecard import Validation
+from pyjointr.sensitivity.budget import Rows, budget_of, by_kind, drivers_of, ranked
+from pyjointr.study import Study
+
+_MATTERS = 0.01
+_DRIVES = 0.05
+_NO_NOISE = 0.001
+_MISFIT = 0.05
+_MOST_NAMES = 5
+
+
+def findings(study: Study, held_out: Validation | None = None) -> dict[str, str]:
+    """A paragraph under each question."""
+    rows = by_kind(study.indices.to_frame())
+    answers = {
+        "Which inputs matter": _inputs(study, rows),
+        "How much is noise": _noise(study, rows),
+        "Which inputs drive the noise": _drivers(study, rows),
+        "How far to trust this": _trust(study, rows, held_out),
+    }
+    return {question: " ".join(sentences) for question, sentences in answers.items()}
+
+
+def percent(share: float) -> str:
+    if 0 < share < 0.0005:
+        return "under 0.1%"
+    rough = 0.0995 <= abs(share) < 0.99 or share in (0, 1)
+    return f"{round(100 * share, 1 - rough) + 0.0 if not rough else round(100 * share):g}%"
+
+
+def _join(words: Sequence[str]) -> str:
+    if len(words) > _MOST_NAMES + 1:
+        words = [*words[:_MOST_NAMES], f"{len(words) - _MOST_NAMES} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _range(study: Study, row: Any) -> str:
+    low = percent(row.ci_low if row.ci_low >= 0.0005 else min(row.ci_low, 0))
+    return f"{study.indices.level * 100:g}% interval: {low} to {percent(row.ci_high)}"
+
+
+def _limit(share: float) -> str:
+    return percent(math.ceil(1000 * share) / 1000 or 0.001)
+
+
+def _inputs(study: Study, rows: Rows) -> Iterator[str]:
+    def share(total: Any) -> str:
+        alone = rows["first"][total.term].estimate
+        if total.estimate - alone < 2 * _MATTERS:
+            return percent(alone)
+        return f"{percent(alone)} alone, {percent(total.estimate)} with its interactions"
+
+    totals, response = ranked(rows, "total_mean"), study.model.response
+    leading = [row for row in totals if row.estimate >= _MATTERS]
+    if not leading:
+        yield f"No input explains as much as 1% of the variance of {response}."
+    else:
+        top, *others = leading
+        alone = rows["first"][top.term]
+        yield (
+            f"{top.term} matters most. Alone it explains {percent(alone.estimate)} of the variance "
+            f"of {response} ({_range(study, alone)})"
+            + f", and {percent(top.estimate)} with its interactions"
+            * (top.estimate - alone.estimate >= 2 * _MATTERS)
+            + "."
+        )
+        if others:
+            names = _join([f"{row.term} ({share(row)})" for row in others])
+            yield f"Next come{'s' * (len(others) == 1)} {names}."
+            second = others[0]
+            doubt = math.hypot(top.estimate - top.ci_low, second.ci_high - second.estimate)
+            if top.estimate - second.estimate < doubt:
+                yield "The first two are too close for these runs to settle their order."
+    yield from _interactions(rows)
+    minor = [row for row in totals if row not in leading and row.method != "structural"]
+    if minor:
+        yield (
+            f"{_join([row.term for row in minor])} explain{'s' * (len(minor) == 1)} little or "
+            f"nothing through the mean: at most {_limit(max(row.ci_high for row in minor))}"
+            f"{' each' * (len(minor) > 1)}."
+        )
+    if absent := [row.term for row in totals if row.method == "structural"]:
+        yield f"The mean's formula leaves out {_join(absent)}, so any effect there goes unmeasured."
+
+
+def _interactions(rows: Rows) -> Iterator[str]:
+    parts = [part for part in budget_of(rows) if part.kind in ("second", "other")]
+    together = sum(part.estimate for part in parts)
+    if together >= _MATTERS:
+        pair = parts[0].kind == "second" and parts[0].estimate >= _MATTERS
+        largest = f"; the largest pair is {parts[0].name} ({percent(parts[0].estimate)})" * pair
+        yield f"Interactions between inputs explain {percent(together)}{largest}."
+
+
+def _noise(study: Study, rows: Rows) -> Iterator[str]:
+    row = rows["noise_total"]["noise"]
+    interval = f" ({_range(study, row)})" * bool(row.ci_high >= _NO_NOISE)
+    yield (
+        f"Noise accounts for {percent(row.estimate)} of the variance{interval}. That is the part "
+        "which changes when the simulator is run again with the same inputs."
+    )
+    if "unexplained" in rows:
+        yield "It was measured from replicates, so the model's errors are not in it."
+    elif row.estimate >= _NO_NOISE:
+        yield (
+            "It was not measured from replicates, so it also holds whatever the model misses, and "
+            "the true share may be smaller."
+        )
+        if study.model.mean.nugget_share is not None:
+            yield f"The Gaussian process's nugget is {percent(study.model.mean.nugget_share)}."
+    for alone in ranked(rows, "noise_first"):
+        if alone.method == "seeds":
+            yield (
+                f"The seeds recur, and show that the seed alone explains {percent(alone.estimate)} "
+                f"({_range(study, alone)}). Any other noise acts together with the inputs."
+            )
+
+
+def _drivers(study: Study, rows: Rows) -> Iterator[str]:
+    model, drivers = study.model, drivers_of(rows)
+    if rows["noise_total"]["noise"].estimate < _NO_NOISE:
+        yield "There is almost no noise to drive."
+        return
+    if not drivers:
+        if any(omission.role == "dispersion" for omission in model._omitted):
+            yield "The runs show no input changing the size of the noise."
+        else:
+            yield "This model takes the noise to be the same everywhere, so it does not say."
+        return
+    last = model._last
+    sd = np.sqrt(last.dispersion.fitted * model.mean._family.v(last.mean.fitted))
+    low, high = np.quantile(sd, [0.05, 0.95])
+    spread = f"standard deviation lies between {low:.3g} and {high:.3g} in nine runs out of ten"
+    if high < 1.1 * low and sd.max() < 1.5 * sd.min():
+        yield f"The noise hardly changes with the inputs: its {spread}."
+        return
+    main = [row for row in drivers if row.estimate >= _DRIVES] or drivers[:1]
+    clear = [row for row in main if row.ci_low >= _MATTERS]
+    if clear:
+        yield (
+            "The size of the noise depends on "
+            f"{_join([f'{row.term} ({percent(row.estimate)})' for row in clear])}, as "
+            f"{'a share' if len(clear) == 1 else 'shares'} of the variation in its variance."
+        )
+    if unclear := [row.term for row in main if row not in clear]:
+        subject = "It may also" if clear else "The size of the noise may"
+        yield f"{subject} depend on {_join(unclear)}, but the runs do not establish that."
+    yield f"Its {spread}."
+    if model.mean._family.variance_power != 0:
+        yield f"In the {model.mean.family} family, whatever moves the mean also moves the noise."
+
+
+def _trust(study: Study, rows: Rows, held_out: Validation | None) -> Iterator[str]:
+    if not study.model.converged:
+        yield "The fit has not converged, so do not rely on these numbers."
+    noise = rows["noise_total"]["noise"].estimate
+    predicts = f"{percent(study.q2)} of the variance" if study.q2 > 0 else "none of the variance"
+    yield f"On runs that it had not seen, the model predicts {predicts} (Q² = {study.q2:.2f})."
+    for missed in ranked(rows, "unexplained"):
+        yield f"The noise puts the best possible near {percent(1 - noise)}."
+        if missed.estimate > _MISFIT:
+            yield (
+                f"The model misses {percent(missed.estimate)}, which may belong to any input or "
+                "interaction, so treat the shares as rough."
+            )
+        else:
+            yield f"The replicates show that the model misses at most {_limit(missed.ci_high)}."
+    if "unexplained" not in rows and study.q2 < 0.5:
+        yield (
+            "That is low: either the simulator is mostly noise, or the model is poor and so are "
+            "these shares. Replicates would tell which."
+        )
+    main = [*rows["first"].values(), rows["noise_total"]["noise"]]
+    reach = max(max(row.ci_high - row.estimate, row.estimate - row.ci_low) for row in main)
+    points = max(math.ceil(100 * reach), 1)
+    yield (
+        f"With {study.model.n:,} runs, and if the model is right, the shares of single inputs and "
+        f"of the noise are known to within {points} percentage point{'s' * (points > 1)}."
+    )
+    if held_out:
+        (row,) = held_out.calibration([0.95]).itertuples()
+        verdict = ", so they are too narrow" * bool(row.coverage < min(row.low, 0.925))
+        yield f"Its 95% prediction intervals hold {percent(row.coverage)} of held-out runs{verdict}."
+    if count := len(study.notices):
+        yield f"Read the {'notice' if count == 1 else f'{count} notices'} below as well."

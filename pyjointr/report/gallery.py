@@ -1,0 +1,151 @@
+"""The report's figures, as SVG images that go inside the page."""
+
+from __future__ import annotations
+
+import base64
+import contextlib
+import io
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from pyjointr import plots
+from pyjointr.models.scorecard import Validation
+from pyjointr.report import style
+from pyjointr.sensitivity.budget import Rows, drivers_of, ranked
+from pyjointr.study import Study
+
+_MOST_BARS, _MOST_EFFECTS, _MOST_DRIVERS, _MOST_PAIRS = 12, 9, 6, 3
+_PHONE, _TILE = 3.7, (3.7, 3.0)
+# Text stays text, which the browser can set in any script. The salt makes the file reproducible.
+_SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "pyjointr"}
+_LOCK = threading.Lock()
+
+
+class Image(NamedTuple):
+    source: str
+    alt: str
+    narrow: str = ""
+    """Another drawing, for a phone."""
+
+
+class Group(NamedTuple):
+    title: str
+    caption: str
+    images: Sequence[Image]
+    wide: bool = False
+
+
+def gallery(study: Study, rows: Rows, held_out: Validation | None) -> list[Group]:
+    with _own_style():
+        groups = [*_shares(study, rows), *_effects(study, rows), *_checks(study, held_out)]
+    return [group for group in groups if group.images]
+
+
+@contextlib.contextmanager
+def _own_style() -> Iterator[None]:
+    """The page looks the same whatever the user's matplotlib style, which is then put back."""
+    with _LOCK, matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def _source(figure: Figure, size: tuple[float, float] | None = None) -> str:
+    if size:
+        figure.set_size_inches(size)
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _bars(plot: Callable[..., Figure], study: Study, alt: str) -> Image:
+    wide = plot(study, most=_MOST_BARS)
+    narrow = style.new_figure(_PHONE, wide.get_figheight() + 0.4)
+    plot(study, most=_MOST_BARS, ax=narrow.add_subplot())
+    return Image(_source(wide), alt, _source(narrow))
+
+
+def _shares(study: Study, rows: Rows) -> Iterator[Group]:
+    caption = "A whisker is an interval, which more runs would narrow."
+    if "total" in rows:
+        caption += (
+            " A hatched strip bounds an input's total share, with all its interactions and its "
+            "part in the noise; more runs would not narrow it."
+        )
+    image = _bars(plots.budget, study, "Bar chart of the shares in the first table")
+    yield Group("The variance budget", caption, [image], wide=True)
+    if sum(row.estimate > 0 for row in drivers_of(rows)) > 1:
+        image = _bars(plots.noise_drivers, study, "Bar chart of the inputs that drive the noise")
+        caption = "Shares of how much the noise's variance changes with the inputs."
+        yield Group("What drives the noise", caption, [image], wide=True)
+
+
+def _effects(study: Study, rows: Rows) -> Iterator[Group]:
+    model, level = study.model, study.indices.level
+    in_mean = model.mean._layout.variables
+    in_noise = model.dispersion._layout.variables + in_mean * (
+        model.mean._family.variance_power != 0
+    )
+    for component, used, order, most in (
+        ("mean", in_mean, ranked(rows, "total_mean"), _MOST_EFFECTS),
+        ("noise", in_noise, drivers_of(rows), _MOST_DRIVERS),
+    ):
+        # A group's members have no row of their own, so they follow the others.
+        names = list(dict.fromkeys([*(row.term for row in order if row.term in used), *used]))
+        figures = {name: plots.effect(model, name, component, level=level) for name in names[:most]}
+        limits = [end for figure in figures.values() for end in figure.axes[0].get_ylim()]
+        for figure in figures.values():
+            figure.axes[0].set_ylim(min(limits), max(limits))
+        images = [
+            Image(_source(figure, _TILE), f"Effect of {name} on the {component}")
+            for name, figure in figures.items()
+        ]
+        what = "The mean output" if component == "mean" else "The noise's standard deviation"
+        caption = (
+            f"{what} along each input, averaged over the others' values in the runs, with a "
+            f"{level * 100:g}% band."
+            + " Grey points are the runs, less the other inputs' effects."
+            * (component == "mean" and model.mean.link == "identity")
+            + f" These are the first {most} of {len(names)} inputs." * (len(names) > most)
+        )
+        yield Group(f"Effects on the {component}", caption, images)
+    pairs = {f"{a}:{b}": (a, b) for a in in_mean for b in in_mean if a != b}
+    strong = [r.term for r in ranked(rows, "second") if r.estimate >= 0.01 and r.term in pairs]
+    images = [
+        Image(_source(plots.surface(model, *pairs[term]), (4.0, 3.2)), f"Surface of {term}")
+        for term in strong[:_MOST_PAIRS]
+    ]
+    yield Group("Interactions", "The mean output over the pairs that interact most.", images)
+
+
+def _checks(study: Study, held_out: Validation | None) -> Iterator[Group]:
+    if held_out:
+        figures = {
+            "Observed against predicted outputs": plots.observed_predicted(held_out),
+            "Calibration curve": plots.calibration(held_out),
+        }
+        caption = (
+            "Each site is predicted with its own runs left out, keeping the model's terms and "
+            "smoothing. Both plots should follow the dashed line. A calibration curve that leaves "
+            "the band means that the noise has another size or shape than the model gives it."
+        )
+        images = [Image(_source(figure, (3.9, 3.6)), alt) for alt, figure in figures.items()]
+        yield Group("Held-out predictions", caption, images)
+    figures = {
+        "Residuals of the mean against its fitted values": plots.residuals(study),
+        "Q-Q plot of the mean's residuals": plots.qq(study),
+    }
+    if not study.model._recipe.dispersion.is_constant:
+        alt = "Residuals of the dispersion against its fitted values"
+        figures[alt] = plots.residuals(study, "dispersion")
+    caption = (
+        "A smoother that strays from the dashed line shows something that the model misses. "
+        "Points that leave the grey envelope show noise of another shape than the family's: "
+        "the shares allow for that, but prediction intervals do not."
+    )
+    images = [Image(_source(figure, _TILE), alt) for alt, figure in figures.items()]
+    yield Group("Residuals", caption, images)
