@@ -9,14 +9,23 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import has_notice, table
+from typer.testing import CliRunner
 
 import pyjointr as pj
+from pyjointr.cli import _app
 from pyjointr.experiments.simulators import ISHIGAMI
+
+ENVIRONMENT = dict(os.environ)
+FORMULAS = ("--mean", "~ X1 + I(X2^2)", "--dispersion", "~ 1")
 
 
 def pyjointr(*arguments, **environment):
     command = [sys.executable, "-m", "pyjointr", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+    return subprocess.run(command, capture_output=True, text=True, env=ENVIRONMENT | environment)
+
+
+def in_process(*arguments):
+    return CliRunner().invoke(_app, list(map(str, arguments)))
 
 
 @pytest.fixture(scope="module")
@@ -78,6 +87,68 @@ def test_bad_input_exits_2_without_a_traceback(labelled, tmp_path, arguments, en
     assert (done.returncode, done.stdout) == (2, "")
     assert message in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_several_responses_in_parallel_with_laws_models_and_a_report(labelled, tmp_path):
+    runs = labelled.rename(columns={"Z": "z/2"})
+    runs.to_csv(tmp_path / "runs.csv", sep=";", decimal=",", encoding="utf-16")
+    (tmp_path / "laws.txt").write_text("X1 -3 3 left\nX2 -3 3 right\n")
+    done = pyjointr(
+        *("analyze", tmp_path / "runs.csv", "--response", "Y", "--response", "z/2", *FORMULAS),
+        *("--inputs", tmp_path / "laws.txt", "--jobs", 2, "--json"),
+        *("--save", tmp_path / "fit.pyjointr", "--report", tmp_path / "report.html"),
+    )
+    assert done.returncode == 0, done.stderr
+    results = json.loads(done.stdout)["results"]
+    for result, name, file in zip(results, ["Y", "z/2"], ["fit-Y", "fit-z_2"], strict=True):
+        assert [row["term"] for row in result["indices"][:2]] == ["left", "right"]
+        terms = np.c_[np.ones(200), runs.X1, runs.X2**2]
+        saved = pj.load(tmp_path / f"{file}.pyjointr").mean.coefficients.to_numpy()
+        assert saved == pytest.approx(np.linalg.lstsq(terms, runs[name], rcond=None)[0])
+    assert "z/2" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_salibs_three_files(labelled, tmp_path):
+    np.savetxt(tmp_path / "X.txt", labelled[["X1", "X2"]])
+    np.savetxt(tmp_path / "Y.txt", labelled.Y.where(labelled.run > 4, -999))
+    (tmp_path / "params.txt").write_text("X1 -3 3\nX2 -3 3\n")
+    done = in_process(
+        *("analyze", tmp_path / "X.txt", "--outputs", tmp_path / "Y.txt", *FORMULAS, "--json"),
+        *("--inputs", tmp_path / "params.txt", "--missing", "-999"),
+    )
+    (result,) = json.loads(done.stdout)["results"]
+    assert (result["response"], result["n"], result["inputs"]) == ("Y", 195, ["X1", "X2"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--report", "runs.csv"], "is read by this command"),
+        (["--save", "other.csv"], "looks like data"),
+        (["--save", "nowhere/fit"], "folder that does not exist"),
+        (["--report", "."], "is a folder"),
+        (["--report", "out", "--save", "out"], "two results"),
+        (["--inputs", "other.csv", "--columns", "X1"], "not both"),
+        (["--categorical", "x1"], "Did you mean 'X1'"),
+        (["--seeds", "randomseed"], "Did you mean 'Random Seed'"),
+    ],
+)
+def test_mistakes_are_found_before_the_work(labelled, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    for name in "runs.csv", "other.csv":
+        labelled.to_csv(name)
+    result = in_process("analyze", "runs.csv", "--response", "Y", *arguments)
+    assert isinstance(result.exception, pj.DataError)
+    assert message in str(result.exception)
+    assert result.stdout == ""
+    assert sorted(os.listdir()) == ["other.csv", "runs.csv"]
+
+
+def test_netlogo_needs_only_the_response(shared):
+    path = shared / "data" / "netlogo_butterfly.csv"
+    done = in_process("analyze", path, "--response", "corridor-width", "--model", "glm", "--json")
+    (result,) = json.loads(done.stdout)["results"]
+    assert (result["n"], result["inputs"]) == (50, ["q"])
 
 
 def test_demo_and_doctor():

@@ -12,6 +12,7 @@ from SALib.sample import latin
 import pyjointr as pj
 from pyjointr.data.read import as_frame
 from pyjointr.data.roles import guess_inputs
+from pyjointr.models.files import csv_text
 
 RUNS = pd.DataFrame(
     {
@@ -179,13 +180,28 @@ def test_bookkeeping_is_told_from_inputs_of_the_same_name():
     values = np.random.default_rng(0).random((4, 6))
     ordinary = pd.DataFrame(values.T, columns=["error", "seconds", "index", "y"])
     assert guess_inputs(ordinary, ["y"])[0] == ["error", "seconds", "index"]
-    site = np.repeat([1, 2, 3], 2)
-    runs = pd.DataFrame({"run": range(6), "site": site, "replicate": [1, 2] * 3, "seed": range(6)})
-    runs = runs.assign(a=site / 7, peak=values[0], y=values[1], z=site / 3)
-    runs = runs.assign(error=np.nan, attempts=[1, 2] * 3, seconds=values[2])
-    inputs, notice = guess_inputs(runs, ["y"])
-    assert inputs == ["a"]
-    assert "other outputs: peak, z" in notice
+    assert guess_inputs(ordinary.reset_index(names="run"), ["y"])[0] == list(ordinary)[:3]
+
+
+def test_the_runners_outputs_are_not_inputs(tmp_path):
+    def simulator(a, seconds):
+        if a > 3:
+            raise ValueError('a, "a" is\nlarge')
+        return {"peak": a + seconds, "y": a * seconds}
+
+    design = pj.design({"a": [1, 2, 3, 4], "seconds": [5, 6]}, 8, replicates=2)
+    with pytest.warns(pj.PyjointrWarning):
+        runs = pj.run(simulator, design, out=tmp_path / "runs.csv")
+    for frame in runs, as_frame(tmp_path / "runs.csv"):
+        inputs, notice = guess_inputs(frame, ["y"])
+        assert inputs == ["a", "seconds"]
+        assert "other outputs: peak." in notice
+
+
+def test_text_guarded_against_spreadsheets_comes_back(tmp_path):
+    columns = {"=x": [1, 2, 3], "kind": ["-a", "'b", "it's"]}
+    (tmp_path / "runs.csv").write_text(csv_text(list(columns), columns.values()))
+    assert pj.read_table(tmp_path / "runs.csv").to_dict("list") == columns
 
 
 def test_public_files(shared):

@@ -3,6 +3,7 @@
 import contextlib
 import gzip
 import io
+import os
 import random
 import subprocess
 import sys
@@ -142,6 +143,7 @@ def test_random_tables_survive_random_ways_of_saving(tmp_path, seed):
     pd.testing.assert_frame_equal(pj.read_table(tmp_path / "runs"), frame, check_exact=True)
 
 
+ENVIRONMENT = dict(os.environ)
 CAPPED = """
 import pathlib, resource, sys
 import openpyxl, pyarrow.compute, pyarrow.parquet, pyjointr as pj
@@ -182,7 +184,7 @@ def test_files_past_the_limits_are_refused_under_a_memory_cap(tmp_path):
         file.truncate(5_000_000_000)
     RUNS.to_parquet(tmp_path / "small")
     command = [sys.executable, "-c", CAPPED, tmp_path / "small", folder]
-    done = subprocess.run(command, capture_output=True, text=True)
+    done = subprocess.run(command, capture_output=True, text=True, env=ENVIRONMENT)
     lines = done.stdout.splitlines()
     assert (done.returncode, len(lines)) == (0, len(files) + 1), done.stderr
     assert [line for line in lines if "the limit" not in line] == []

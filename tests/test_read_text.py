@@ -1,6 +1,7 @@
 """Text tables as people save them give the same frame as a clean one, or a message."""
 
 import gzip
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -61,6 +62,8 @@ FORMS = {
     "trailing separators on the runs": HEADER + BODY.replace("\n", ",\n"),
     "trailing separator on the header": CSV.replace("\n", ",\n", 1),
     "units": f"{HEADER}m/s,-,,[kg]\n{BODY}",
+    "no units": f"{HEADER}-,-,-,-\n{BODY}",
+    "accents apart": unicodedata.normalize("NFD", CSV),
     "groups above the names": f"inputs,,,output\n{CSV}",
     "joined files": f"{HEADER}{LINES[0]}\ufeff{HEADER}{''.join(LINES[1:])}",
     "footer": f"{CSV}Total,1,,2\nDone in 5 s\n",
@@ -105,6 +108,7 @@ def test_missing_values(read, gap):
         ("y\n1,5\n2,25\n3\n", {}, [1.5, 2.25, 3]),
         ("x y\n1 1.5-100\n2 -Inf\n3 .5d+1\n", {}, [1.5e-100, -np.inf, 5]),
         ('x,y\n1,"1,234.5"\n2,"2,000"\n', {}, [1234.5, 2000]),
+        ('x,y\n0.5,"1,234"\n2,7\n', {}, [1234, 7]),
         ("x;y\n1;1.234,5\n2;2 000\n", {}, [1234.5, 2000]),
         ("x;y\n0,5;1,234\n2;2,000\n", {}, [1.234, 2]),
         ("x;y\n1;1,234\n2;2,000\n", {"decimal": ","}, [1.234, 2]),
@@ -141,6 +145,7 @@ def test_values(read, text, options, expected):
         ("x,y\n" + "0,1\n1,2\n" * 9 + "l,3\n", "row 19.*'l'"),
         ("x;y\n1;1,234\n2;2,000\n", "decimals or thousands.*--decimal"),
         ("x;y\n0,5;1.234\n2;987\n", "decimals or thousands.*--decimal"),
+        ("x,y\n" + "".join(f"{i},({i}.5)\n" for i in range(20)), r"row 1.*'\(0.5\)'"),
         ("x;y\n1;1,5\n2;2.5\n", "mixes decimal points and commas"),
         ("x,y\n1,5,2,5\n3,5,4,5\n", "Line 2 has 4 cells.*2 columns"),
         ("x y z\n1 2 3\n4 5\n6 7 8\n", "Line 3 has 2 cells.*--skip-line"),
@@ -194,3 +199,8 @@ def test_recurring_levels_can_be_a_factor(read):
     assert pj.fit(frame, "y ~ factor(k)").mean.coefficients.index[-1] == "factor(k)many"
     with pytest.raises(pj.DataError, match="row 3 has the text 'many'"):
         pj.fit(frame, "y ~ k")
+
+
+def test_levels_that_differ_only_in_case_get_a_notice():
+    with pytest.warns(pj.PyjointrWarning, match="'sand' and 'Sand' count as different levels"):
+        pj.fit(RUNS.replace("clay", "Sand"), "y ~ séol")

@@ -20,7 +20,7 @@ from pyjointr.data.layout import COMMENT, Row
 from pyjointr.data.names import check_distinct, listing, suggestion
 from pyjointr.data.options import ReadOptions
 from pyjointr.data.source import MOST_BYTES, check_shape, check_size, too_large
-from pyjointr.data.spelling import is_number
+from pyjointr.data.spelling import composed, is_number
 from pyjointr.errors import DataError
 
 Reader = Callable[[bytes, ReadOptions], tuple[pd.DataFrame, list[str]]]
@@ -193,7 +193,7 @@ def _read_r(raw: bytes, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
 def _typed(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
     """With the types that the same table gets from a text file. Factors keep their levels."""
     check_shape(*frame.shape)
-    names = [str(name).strip() for name in frame.columns]
+    names = [composed(str(name).strip()) for name in frame.columns]
     check_distinct(names)
     frame = frame.set_axis(names, axis="columns").reset_index(drop=True)
     texts = []

@@ -183,7 +183,7 @@ def _build(distribution: str, given: Mapping[str, Any]) -> Any:
         )
     if make not in (_categorical, _constant):
         for name, value in given.items():
-            _need(_is_number(value), f"{name} must be one number, not {value!r}")
+            _need(_is_number(value), f"{name} must be one number, without quotes, not {value!r}")
     if family is not None:
         shapes = [shape.strip() for shape in (family.shapes or "").split(",") if shape]
         optional = ["loc", "scale"] if isinstance(family, stats.rv_continuous) else ["loc"]

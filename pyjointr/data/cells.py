@@ -18,6 +18,7 @@ from pyjointr.data.table import Array
 from pyjointr.errors import DataError
 
 _MARKS = {".": "point", ",": "comma"}
+_MISSING = sorted(spelling.MISSING)
 _REWRITES = (
     (f"[{spelling.SPACERS}]", ""),
     ("−", "-"),  # noqa: RUF001
@@ -31,7 +32,10 @@ class Cells:
     """One column's text, with the line of the file that each cell came from."""
 
     def __init__(self, name: str, text: pa.ChunkedArray, lines: Sequence[int] = ()) -> None:
-        self.name, self.text, self._lines = name, pc.utf8_trim_whitespace(text), lines
+        self.name, self._lines = spelling.composed(name), lines
+        self.text = pc.utf8_trim_whitespace(text)
+        if not pc.all(pc.string_is_ascii(self.text)).as_py():
+            self.text = pa.chunked_array([list(map(spelling.composed, self.text.to_pylist()))])
         self._matches: dict[str, Array] = {}
 
     def match(self, pattern: str) -> Array:
@@ -90,25 +94,24 @@ def type_columns(
         elif cells.name in options.categorical:
             typed[cells.name] = _levels(cells, gaps)
         else:
-            typed[cells.name] = _words(cells, gaps | cells.among(sorted(spelling.MISSING)))
+            typed[cells.name] = _words(cells, gaps | cells.among(_MISSING))
     return typed
 
 
 def _holds_numbers(cells: Cells, stated: Array) -> bool:
     """Whether all is numbers and gaps. Stray words among numbers are an error."""
     numbers = cells.numbers & ~stated
-    if not numbers.any():
-        return bool((stated | cells.among(sorted(spelling.MISSING))).all())
     words = ~(numbers | stated)
     if words.any():
-        words &= ~cells.match(spelling.GAP)
+        words &= ~(cells.match(spelling.GAP) if numbers.any() else cells.among(_MISSING))
     if not words.any():
         return True
     kinds = [len(pc.unique(cells.text.filter(mask))) for mask in (numbers, words)]
     share = words.sum() / (words.sum() + numbers.sum())
     # Levels such as 1, 2 and "many" recur. They stay text, for a formula to call a factor.
     recurring = sum(kinds) <= min(12, len(words) / 3) and share > 0.15 and words.sum() > 2
-    if recurring or (share > 0.5 and kinds[1] >= kinds[0]):
+    dressed = sum(kinds) > 12 and cells.match(spelling.DRESSED)[words].all()
+    if recurring or (share > 0.5 and kinds[1] >= kinds[0] and not dressed):
         return False
     raise DataError(
         f"Column '{cells.name}' holds numbers, but {cells.first(words)}"
@@ -130,6 +133,8 @@ def _decimal_mark(cells: Cells, shown: set[str], separator: str | None) -> str:
             continue
         rival = spelling.other(mark)
         if own == {rival} and (cells.only(rival) & ~cells.match(spelling.plain(rival))).any():
+            continue
+        if mark == separator and shown == {rival}:
             continue
         # Semicolons come from places where a point sets thousands apart.
         usual = {"."} if separator != ";" else set()

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 
 import numpy as np
@@ -123,7 +124,7 @@ def make_table(
         raise DataError(
             f"No row is complete: values are missing in {holed}. Leave such columns out."
         )
-    notices = list(Remarks.of(frame).notices)
+    notices = [*Remarks.of(frame).notices, *_lookalikes(factors)]
     if incomplete.any():
         notices.append(
             f"{incomplete.sum()} of {len(frame)} rows were left out for missing or infinite values "
@@ -131,6 +132,21 @@ def make_table(
             "1). If runs fail for particular inputs, leaving them out can bias the indices."
         )
     return without_unused_levels(Table(columns, factors).take(~incomplete)), notices
+
+
+def _lookalikes(factors: Mapping[str, Factor]) -> Iterator[str]:
+    for name, factor in factors.items():
+        seen: dict[str, str] = {}
+        for level in factor.levels:
+            twin = seen.setdefault(
+                unicodedata.normalize("NFKC", level).casefold().strip("."), level
+            )
+            if twin != level:
+                yield (
+                    f"In '{name}', '{twin}' and '{level}' count as different levels. If they are "
+                    "one, spell them alike."
+                )
+                break
 
 
 def without_unused_levels(table: Table) -> Table:

@@ -104,7 +104,9 @@ class Text:
         except DataError:
             return regular + numbers + 0.5
         extent = max(i for row in runs for i, cell in enumerate(row.cells, 1) if cell)
-        fits = extent <= len(names) <= len(runs[0].cells)
+        fits = float(extent <= len(names) <= len(runs[0].cells))
+        # A header of one name fits any split in two, by taking the first part as row names.
+        fits *= 0.4 if len(names) == 2 and not names[0] else 1
         # Spaces also occur within names and values, so they must win clearly.
         return regular + numbers + fits - 0.05 * (separator == " ")
 

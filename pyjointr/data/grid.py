@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pyjointr.data.cells import Cells, type_columns
 from pyjointr.data.layout import Layout, Row, find_layout, head, is_rule, tidy
@@ -20,6 +21,8 @@ from pyjointr.errors import DataError
 
 _INDEX_NAME = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1")
 _SUMMARY = re.compile(r"(grand )?totals?:?|(sum|mean|average):?", re.IGNORECASE)
+_GUARD = r"^'(\s*[-+=@]|')"
+"""The apostrophe that keeps a spreadsheet from running a cell."""
 _REMARK = re.compile(r"(\S*)\s+#.*")
 
 
@@ -41,6 +44,10 @@ def read_grid(
     names = layout.names or [str(i) for i in range(layout.width)]
     kept: list[Cells] = []
     for i, (name, column) in enumerate(zip(names, columns, strict=True)):
+        name, column = (
+            re.sub(_GUARD, r"\1", name),
+            pc.replace_substring_regex(column, _GUARD, r"\1"),
+        )
         cells = Cells(name or f"Unnamed: {i}", column, numbers)
         spare = (not name and cells.are_empty()) or (
             len(kept) == 0 and _INDEX_NAME.fullmatch(name) and cells.are_row_names()

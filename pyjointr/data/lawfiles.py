@@ -12,7 +12,8 @@ from typing import Any
 from pyjointr.data.catalogue import named_law
 from pyjointr.data.groups import partition
 from pyjointr.data.problems import is_problem, parse_parameter_file, problem_laws
-from pyjointr.data.source import MOST_COLUMNS, read_text, too_large
+from pyjointr.data.source import MOST_COLUMNS, read_text
+from pyjointr.data.spelling import composed
 from pyjointr.errors import DataError
 
 _MOST_BYTES = 1_000_000
@@ -58,7 +59,7 @@ def read_inputs(
 
 def _parse(text: str, name: str) -> Mapping[str, Any]:
     # Blanks and quotation marks as word processors and web pages have them, and a chat's fences.
-    text = re.sub(r"(?m)^```\w*$", "", text.replace("\u00a0", " "))
+    text = re.sub(r"(?m)^```\w*$", "", composed(text).replace("\u00a0", " "))
     text = re.sub("(?m)(^[^\"'#\n]*=[^\"'#\n]*)", lambda m: re.sub("[“”]", '"', m[0]), text)
     is_json = text.lstrip().startswith("{")
     if not (is_json or name.endswith(".toml") or _LOOKS_LIKE_TOML.search(text)):
@@ -80,7 +81,7 @@ def _laws(content: Mapping[str, Any]) -> InputLaws:
     if is_problem(content) and isinstance(content["names"], list):
         count = len(content["names"])
     if count > MOST_COLUMNS:
-        raise too_large(f"more inputs than the limit of {MOST_COLUMNS:,}")
+        raise DataError(f"There are {count:,} inputs, more than the limit of {MOST_COLUMNS:,}.")
     laws, groups = problem_laws(content) if is_problem(content) else _table_laws(content)
     if not laws:
         raise DataError(f"No input is stated. Write one table for each: {_EXAMPLE}.")

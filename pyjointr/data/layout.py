@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pyjointr.data.source import MOST_COLUMNS, check_shape
-from pyjointr.data.spelling import is_gap, is_number, is_word
+from pyjointr.data.spelling import is_number, is_word
 from pyjointr.errors import DataError
 
 COMMENT = re.compile(r"\s*(#+|%+|//|!)\s*")
@@ -145,6 +145,9 @@ class _Shape:
         """How many columns of numbers hold a word in this row."""
         return sum(is_word(_cell(row, i - self.has_row_names(row))) for i in self.numeric)
 
+    def is_wordy(self, row: Row) -> bool:
+        return self.words(row) > len(self.numeric - {0 if self.has_row_names(row) else -1}) / 2
+
     def is_run(self, row: Row) -> bool:
         fits = self.ragged or len(row.cells) == self.width
         numbers = sum(bool(is_number(_cell(row, i))) for i in self.numeric)
@@ -180,19 +183,20 @@ def _find_header(rows: Sequence[Row], runs: Sequence[Row], shape: _Shape) -> Row
     titles = [
         row
         for row, after in itertools.pairwise(rows[:10])
-        if after.line > row.line + 1 and all(map(is_word, after.cells)) and shape.could_name(after)
+        if after.line > row.line + 1 and _is_prose(after) and shape.could_name(after)
     ]
     whole = next((row for row in rows if shape.is_run(row) and row not in titles), runs[-1])
     above = [row for row in rows if row.line < whole.line and shape.words(row)]
-    wordy = [row for row in above if not row.comment and shape.words(row) > len(shape.numeric) / 2]
+    wordy = [row for row in above if not row.comment and shape.is_wordy(row)]
     full = [row for row in wordy if shape.could_name(row)]
     if full:
         return _one_of(full, shape)
-    comments = [_uncommented(row) for row in above if row.comment]
+    prose = [r.line for r in rows if r.line < whole.line and not r.comment and _is_prose(r)]
+    comments = [_uncommented(r) for r in above if r.comment and r.line > max(prose, default=0)]
     comments = [row for row in comments if shape.could_name(row) and not shape.has_row_names(row)]
     wide = [row for row in above if not row.comment and sum(map(bool, row.cells)) > 1]
     faulty = [row for row in wide if row in wordy][-1:] or [r for r in wide if shape.could_name(r)]
-    faulty = faulty or [row for row in wide if all(map(is_word, row.cells))][-1:]
+    faulty = faulty or [row for row in wide if _is_prose(row)][-1:]
     if comments and (not faulty or shape.words(faulty[0]) < shape.words(comments[-1])):
         return comments[-1]
     return faulty[0] if faulty else None
@@ -222,12 +226,11 @@ def _one_of(candidates: list[Row], shape: _Shape) -> Row:
 
 
 def _is_units(row: Row, shape: _Shape) -> bool:
-    cells = [cell for cell in (_cell(row, i) for i in shape.numeric) if cell != "1"]
-    return (
-        any(map(is_word, cells))
-        and all(_UNIT.fullmatch(cell) or is_gap(cell) for cell in cells)
-        and len(cells) > len(shape.numeric) / 2
-    )
+    cells = [_cell(row, i) for i in shape.numeric]
+    if len(cells) > 1 and set(row.cells) <= {"-", ""}:
+        return True
+    units = all(_UNIT.fullmatch(cell) for cell in cells)
+    return units and any(map(is_word, cells)) and cells.count("1") < len(cells) / 2
 
 
 def _uncommented(row: Row) -> Row:
@@ -238,6 +241,10 @@ def _uncommented(row: Row) -> Row:
         return row
     first = first[mark.end() :].strip('"')
     return Row(row.line, [first, *rest])
+
+
+def _is_prose(row: Row) -> bool:
+    return all(map(is_word, row.cells))
 
 
 def _cell(row: Row, i: int) -> str:

@@ -22,8 +22,9 @@ _LABEL = re.compile(
     r"(sample|case|job|sim|simulation|experiment|agent)(id|no|nr|num|number|index)"
 )
 _COUNTER = re.compile(r"sample|case|job|sim|simulation|experiment|obs|no|nr|number|idx|")
+_REMARK = re.compile(r"(remark|note|comment|message|error|warning)s?|description|date|timestamp")
 _BOOKKEEPING = frozenset(["error", "attempts", "seconds"])
-"""What the runner adds. One of these names alone may well be an input."""
+"""Labels in a runner's table, whose `error` holds messages. Elsewhere they may be inputs."""
 
 
 def guess_inputs(frame: pd.DataFrame, responses: Collection[str]) -> tuple[list[str], str]:
@@ -59,26 +60,22 @@ def _known_roles(
     """The labels, and the columns that can be inputs, where the table's source shows them."""
     if batch := Batch.of(frame):
         return {batch.run, batch.step}, batch.parameters(frame)
-    if _BOOKKEEPING.issubset(frame.columns) and "run" in frame.columns:
-        return _BOOKKEEPING, _design_columns(frame, responses)
+    if list(frame.columns[:1]) == ["run"] and "error" in frame.columns:
+        error = frame["error"]
+        if error.dtype.kind not in "iufb" or error.isna().all():
+            design = _design_columns(frame, responses)
+            return _BOOKKEEPING.difference(design or ()), design
     return (), Remarks.of(frame).inputs or None
 
 
-def _design_columns(frame: pd.DataFrame, responses: Collection[str]) -> list[str]:
-    """The runner writes the design first. Its outputs are empty in a failed run, and they vary
-    between the replicates of a site."""
-    failed = frame["error"].notna() & (frame["error"] != "")
-    names = []
-    for name in frame.columns:
-        if name in responses:
-            break
-        if _role(name, frame[name]) == "input":
-            if failed.any() and frame[name][failed].isna().all():
-                break
-            if "site" in frame.columns and frame.groupby("site")[name].nunique().max() > 1:
-                break
-        names.append(name)
-    return names
+def _design_columns(frame: pd.DataFrame, responses: Collection[str]) -> list[str] | None:
+    """The runner writes `run`, the inputs, `seed`, the outputs and `error`."""
+    names = list(frame.columns)
+    if "seed" not in names:
+        return None
+    design = [name for name in names[1 : names.index("seed")] if name != "error"]
+    settings = [name for name in design if not _LABEL.fullmatch(_key(name))]
+    return design if settings and not set(design) & set(responses) else None
 
 
 def _key(name: str) -> str:
@@ -98,7 +95,7 @@ def _role(name: str, column: pd.Series) -> str:
     distinct = np.unique(values)
     if len(distinct) < 2:
         return "constant"
-    if factor and len(values) < len(column) / 2:
-        return "label"  # Remarks on a few runs.
+    if factor and (_REMARK.fullmatch(key) or len(values) < len(column) / 2):
+        return "label"
     counts_rows = len(distinct) == len(values) and np.all(np.diff(distinct) == 1)
     return "label" if counts_rows and (factor or _COUNTER.fullmatch(key)) else "input"

@@ -35,12 +35,13 @@ _MARKS = (
 )
 # Western words have an accent here and there; other scripts are high bytes throughout.
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4,20}|[\x81\x8d\x8f\x90\x9d]")
+_ACCENT_IN_UTF8 = re.compile(rb"[\xc2\xc3][\x80-\xbf]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 GUESSED_CODE_PAGE = "cp1252"
 
 
 def too_large(what: str) -> DataError:
-    return DataError(f"It is too large: {what}. Keep only the runs and columns that you need.")
+    return DataError(f"It is too large: {what}. Keep only what you need.")
 
 
 def check_shape(rows: int, columns: int) -> None:
@@ -94,15 +95,15 @@ def find_encoding(raw: bytes, stated: str | None = None) -> str:
     encoding = stated or _unicode_form(raw)
     fault = _first_fault(raw, encoding)
     if fault is not None and not stated and encoding == "utf-8":
-        if raw.startswith(codecs.BOM_UTF8) or not raw[:fault].isascii():
-            raise DataError(
-                f"It starts as UTF-8, but line {_line_at(raw, fault)} is in another encoding. Save "
-                "it as UTF-8, or state one with `encoding` (--encoding)."
-            )
-        encoding, fault = GUESSED_CODE_PAGE, None
-        _check_is_text(raw, encoding)
-        if found := _OTHER_SCRIPT.search(raw):
+        _check_is_text(raw, GUESSED_CODE_PAGE)
+        if raw[:fault].isascii() and (found := _OTHER_SCRIPT.search(raw)):
             raise _unknown_code_page(found[0], _line_at(raw, found.start()))
+        if not raw[:fault].isascii() or _ACCENT_IN_UTF8.search(raw):
+            raise DataError(
+                f"It looks like UTF-8, but line {_line_at(raw, fault)} is in another encoding. "
+                "Save it as UTF-8, or state one with `encoding` (--encoding)."
+            )
+        return GUESSED_CODE_PAGE
     if fault is not None:
         raise DataError(
             f"It is not {encoding} text near line {_line_at(raw, fault)}. Save it as UTF-8, or "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 
 MISSING = frozenset(
     ["", "NA", "N/A", "n/a", "NaN", "nan", "NAN", "#N/A", "#NA", "<NA>", "NULL", "null"]
@@ -38,12 +39,20 @@ def other(mark: str) -> str:
 
 
 NUMBER = "|".join([plain("."), plain(","), grouped("."), grouped(","), INFINITY])
+DRESSED = rf"\(({NUMBER})\)|[$€£<>] ?({NUMBER})|({NUMBER}) ?[-%$€£]"
+"""A number as a spreadsheet displays it."""
 is_number = re.compile(NUMBER).fullmatch
 is_gap = re.compile(GAP).fullmatch
 
 
 def is_word(cell: str) -> bool:
     return not is_number(cell) and not is_gap(cell)
+
+
+def composed(text: str) -> str:
+    """With each accent joined to its letter, as keyboards type it. macOS often keeps them apart."""
+    apart = not text.isascii() and any(map(unicodedata.combining, text))
+    return unicodedata.normalize("NFC", text) if apart else text
 
 
 def level_order(label: str) -> tuple[str, str]:
