@@ -3,7 +3,10 @@
 import importlib
 import sys
 
-NAMES = ["accuracy", "coverage", "speed", "ato"]
+NAMES = [
+    *("accuracy", "coverage", "bounds", "speed", "ato"),
+    *("automatic", "marthe", "process", "scaling", "memory", "runner", "parallel"),
+]
 
 if __name__ == "__main__":
     unknown = set(sys.argv[1:]) - set(NAMES)

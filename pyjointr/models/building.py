@@ -88,7 +88,7 @@ def _families(runs: Runs) -> list[Family]:
     counts = make_family("quasipoisson")
     if np.all(y == np.round(y)):
         return [counts, _GAUSSIAN] if y.min() <= 10 else [_GAUSSIAN, counts]
-    shares = [make_family("quasibinomial")] * (0.5 < y.max() <= 1)
+    shares = [make_family("quasibinomial")] if 0.5 < y.max() <= 1 else []
     return [_GAUSSIAN, _GAMMA if y.min() > 0 else counts, *shares]
 
 
@@ -175,6 +175,7 @@ class _Dispersion:
         if has_replicates(runs):
             used, self._sites = counts[runs.sites.index] > 1, int(np.sum(counts > 1))
         self._rows = _Rows(runs, kind, used is not None and self._sites >= 30, used)
+        self._largest = 4 if kind == "glm" else 6
         self.chosen: Chosen = {}
 
     def choose(self, d: Array, weights: Array) -> Array:
@@ -182,9 +183,12 @@ class _Dispersion:
         rows = self._rows
         budget = min(len(rows.table) // 6, self._sites, 40)
         level = min(0.02, 0.1 / max(len(rows.options), 1))
-        fit = select(rows.target(d / d.mean(), weights, _GAMMA, budget), rows.options, level)
-        self.chosen = fit.chosen
-        return rows.spread(fit.mu) * d.mean()
+        target = rows.target(d / d.mean(), weights, _GAMMA, budget)
+        # The tests are on the square roots, where one stray run cannot pass for a pattern.
+        largest = self._largest + (len(rows.table) >= 500) * 2
+        fit = select(replace(target, y=np.sqrt(target.y), largest=largest), rows.options, level)
+        self.chosen, shape = fit.chosen, rows.spread(fit.mu**2)
+        return shape * (weights @ d) / (weights @ shape)
 
     def text(self) -> str:
         return _text(self.chosen, self._rows.table, self._sites, share=0.4)

@@ -105,7 +105,7 @@ def _hold_out(request: Request, runs: Runs, task: tuple[str, Array]) -> Array | 
         with one_blas_thread():
             recipe, started = build(kind, request, seen)
             problem, centre = recipe.set_up(seen, started)
-            last = alternate(problem, tolerance=0.1, max_iterations=3).last
+            last = alternate(problem, tolerance=0.1, max_iterations=2).last
             mean = problem.mean.predict(unseen.table)
             noise = problem.dispersion.predict(unseen.table) * recipe.family.v(mean) / unseen.prior
     except (DataError, FitError, FormulaError) as error:

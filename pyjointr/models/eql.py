@@ -147,6 +147,9 @@ def _round(
     if problem.method == "stable" or mean.held_out:
         # Keeps a run from gaining weight, shrinking its residual and so gaining more.
         floor = min(0.5, 40 / len(runs))
+        if mean.held_out and not problem.replicated:
+            # Large leave-one-out residuals may be misfit, which a large nugget would make worse.
+            floor = 2
         target = (target + floor * np.mean(target)) / (1 + floor)
     in_effect = weights if mean.weights is None else mean.weights
     return Round(mean, in_effect, dispersion, d, d_weights, variances, np.log(target))

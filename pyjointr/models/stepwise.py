@@ -27,6 +27,7 @@ Chosen: TypeAlias = dict[Key, tuple[int, ...]]
 _MOST_CELLS = 100
 _GROWTH_LEVEL = 0.02
 _PAIR_SIZE = 6
+_SHORTLIST = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,8 @@ class Target:
     family: Family
     budget: int
     """The most columns that the model may have."""
+    largest: int = 100
+    """The most columns for one numeric input."""
 
 
 class Fit:
@@ -125,7 +128,8 @@ def select(
     for _ in range(4):
         before = fit.chosen
         fit = _resize(_add_inputs(fit, options, level))
-        fit = _prune(_resize(_add_pairs(fit, options, level)), level)
+        paired = _add_pairs(fit, options, level) if len(options) > 1 else fit
+        fit = _prune(fit if paired is fit else _resize(paired), level)
         if fit.chosen == before:
             break
     return fit
@@ -133,7 +137,9 @@ def select(
 
 def _best_size(fit: Fit, feature: Feature, have: int = 0) -> tuple[float, int]:
     """The log p-value and size of the most significant extension of a main effect."""
-    sizes = np.array([size for size in feature.sizes(have + 12) if size > have])
+    sizes = np.array(
+        [size for size in feature.sizes(min(have + 12, fit.target.largest)) if size > have]
+    )
     if not len(sizes):
         return 0.0, have
     gains = fit.gains(feature.columns[:, have : sizes[-1]])[sizes - have - 1]
@@ -180,7 +186,10 @@ def _larger_pairs(
 ) -> Iterator[tuple[float, tuple[int, ...]]]:
     for axis in (0, 1):
         own, other, have, width = key[axis], key[1 - axis], sizes[axis], sizes[1 - axis]
-        larger = np.array([n for n in own.sizes(min(have + 3, _PAIR_SIZE)) if n > have], dtype=int)
+        larger = np.array(
+            [n for n in own.sizes(min(have + 3, _PAIR_SIZE, fit.target.largest)) if n > have],
+            dtype=int,
+        )
         if len(larger):
             counts = (larger - have) * width
             gains = fit.gains(product(own, other, (larger[-1], width))[:, have * width :])
@@ -209,7 +218,7 @@ def _pair_test(fit: Fit, key: Key) -> tuple[float, tuple[int, ...]]:
     return float(log_p.min()), nested[int(np.argmin(log_p))]
 
 
-def can_pair(first: Feature, second: Feature) -> bool:
+def _can_pair(first: Feature, second: Feature) -> bool:
     """Whether an interaction is of a sensible size, and every cell of two factors has runs."""
     cells = math.prod(f.distinct if f.kind == "factor" else 4 for f in (first, second))
     if cells > _MOST_CELLS:
@@ -223,19 +232,41 @@ def _add_pairs(fit: Fit, options: Sequence[Sequence[Feature]], level: float) -> 
     """Pairs with an active input, as in the paper; among few inputs the others too, more strictly."""
     used = _used(fit)
     every = [used.get(each[0].name, each[0]) for each in options]
-    levels: dict[Key, float] = {}
-    for key in itertools.combinations(every, 2):
+    rivals = [4 * len(every) ** 2, 2 * len(used) * len(every), len(used) * (len(used) - 1)]
+    limits = np.log(level / np.maximum(np.array(rivals) / 4, 1))
+    promise = {}
+    for key, evidence in _rough_evidence(fit, every):
         active = sum(feature.name in used for feature in key)
-        if key not in fit.chosen and (active or len(every) <= 20) and can_pair(*key):
-            rivals = [len(used) * (len(used) - 1), 2 * len(used) * len(every), 4 * len(every) ** 2]
-            levels[key] = np.log(level / max(rivals[2 - active] / 4, 1))
-    margins = {key: _pair_test(fit, key)[0] - limit for key, limit in levels.items()}
-    # A pair that is nearly significant may become so once the stronger ones are in.
-    for key in sorted((key for key in margins if margins[key] < 2), key=margins.__getitem__):
-        log_p, sizes = _pair_test(fit, key)
-        if log_p < levels[key]:
-            fit = Fit(fit.target, _with_term(fit.chosen, key, sizes), fit.eta)
+        if key not in fit.chosen and (active or len(every) <= 20):
+            promise[key] = evidence + limits[active], limits[active]
+    for key in sorted(promise, key=promise.__getitem__, reverse=True)[:_SHORTLIST]:
+        if _can_pair(*key):
+            log_p, sizes = _pair_test(fit, key)
+            if log_p < promise[key][1]:
+                fit = Fit(fit.target, _with_term(fit.chosen, key, sizes), fit.eta)
     return fit
+
+
+def _rough_evidence(fit: Fit, every: Sequence[Feature]) -> Iterator[tuple[Key, float]]:
+    """About minus the log p-value of every pair at once, as if their columns were orthogonal."""
+    blocks = [feature.columns[:, : feature.sizes(4)[-1]] for feature in every]
+    x, ends = np.hstack(blocks), np.cumsum([0, *(block.shape[1] for block in blocks)])
+    scale = np.mean(fit.residuals**2) + 1e-300
+    sizes = (x.T**2 * fit.root**2) @ x**2 + 1e-9 * np.sum(fit.root**2)
+    squares = ((x.T * (fit.root * fit.residuals)) @ x) ** 2 / sizes / scale
+    # By Chernoff's bound a chi-squared of mean m on k columns has log p <= -k (m - 1 - log m) / 2.
+    best = np.zeros((len(every), len(every)))
+    for most in (1, 2, 3, np.inf):
+        inside = np.concatenate([np.arange(block.shape[1]) < most for block in blocks])
+        counts = np.add.reduceat(inside.astype(int), ends[:-1])
+        counts = np.outer(counts, counts)
+        sums = np.add.reduceat(
+            np.add.reduceat(squares * np.outer(inside, inside), ends[:-1]), ends[:-1], axis=1
+        )
+        mean = np.maximum(sums / counts, 1)
+        best = np.maximum(best, counts * (mean - 1 - np.log(mean)) / 2)
+    for i, j in itertools.combinations(range(len(every)), 2):
+        yield (every[i], every[j]), best[i, j]
 
 
 def _prune(fit: Fit, level: float) -> Fit:

@@ -43,6 +43,10 @@ def _describe(role: str, component: FittedComponent) -> list[str]:
         f"Explained deviance: {0 if abs(explained) < 1e-9 else explained:.1%}"
     ]
     tables = {"Coefficients": component.coefficient_tests, "Smooth terms": component.smooth_tests}
+    if component.kernel is not None:
+        tables = {"Kernel": component.kernel.dropna(axis="columns", how="all")}
+        if role == "Mean":
+            parts[0] += f"    Nugget share: {component.nugget_share:.1%}"
     for name, table in tables.items():
         if len(table):
             text = table.to_string(float_format="{:.5g}".format, formatters={"p_value": _p_value})
