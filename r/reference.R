@@ -1,5 +1,6 @@
 # A joint model of mean and dispersion in plain R, to check pyjointr against. It shares no code
-# with the package: every round calls glm() or gam() afresh, from their own default starts.
+# with the package: every round calls glm() or gam() afresh, and gam() from its own default start.
+# model.to_r() copies the functions below into the script that it writes.
 #
 #   source("reference.R")
 #   fit <- joint_fit(runs, Y ~ s(X1) + s(X2), ~ s(X1), method = "classic")
@@ -11,52 +12,214 @@ suppressPackageStartupMessages({
   library(splines)
 })
 
-fit_component <- function(formula, family, data, method, start = NULL) {
-  if (length(interpret.gam(formula)$smooth.spec) > 0) {
-    criterion <- if (method == "classic") "GCV.Cp" else "REML"
-    return(gam(formula, family, data, weights = .weight, method = criterion))
+# One weighted fit of y, with its leverages in `hat`.
+fit_component <- function(formula, family, data, y, w, start, criterion, scale, discrete, from) {
+  if (!is.name(formula[[2]])) formula[[2]] <- quote(.y)
+  if (family$link == "log") family$linkinv <- family$mu.eta <- exp  # R's own stop at 2e-16
+  if (is.null(start)) start <- rep(weighted.mean(y, w), length(y))
+  data[c(all.vars(formula[[2]]), ".weight", ".start")] <- list(y, w, start)
+  if (length(interpret.gam(formula)$smooth.spec) == 0) return(fit_glm(formula, family, data))
+  if (all(y == y[1]) && scale == 0) scale <- 1
+  if (discrete) return(fit_bam(formula, family, data, y, w, scale))
+  G <- gam(formula, family, data, weights = .weight, fit = FALSE)
+  if (criterion == "GCV.Cp" && G$am && abs(log10(mean(abs(y)))) > 4) {
+    return(fit_rescaled(G, mean(abs(y)), scale))
   }
-  data$.start <- if (is.null(start)) mean(eval(formula[[2]], data)) else start
-  fit <- glm(formula, family, data, weights = .weight, mustart = .start,
-             control = list(epsilon = 1e-13, maxit = 200))
+  from <- if (!is.null(from)) list(scale = from[1] * mean(w), sp = from[-1] * mean(w))
+  gam(G = G, method = criterion, scale = scale, in.out = from)
+}
+
+# For an additive model, GCV's search has absolute tolerances. It runs on y / unit.
+fit_rescaled <- function(G, unit, scale) {
+  G[c("y", "offset", "w")] <- list(G$y / unit, G$offset / unit, G$w * unit^2)
+  fit <- gam(G = G, method = "GCV.Cp", scale = scale)
+  powers <- c(coefficients = 1, y = 1, offset = 1, fitted.values = 1, linear.predictors = 1,
+              residuals = 1, Vp = 2, Ve = 2, R = -1, weights = -2, prior.weights = -2)
+  fit[names(powers)] <- Map(function(x, power) x * unit^power, fit[names(powers)], powers)
+  fit
+}
+
+fit_bam <- function(formula, family, data, y, w, scale) {
+  G <- bam(formula, family, data, weights = .weight, discrete = TRUE, fit = FALSE)
+  level <- family$linkfun(weighted.mean(y, w)) - mean(G$offset)
+  fit <- bam(G = G, discrete = TRUE, scale = scale, coef = level * (G$term.names == "(Intercept)"))
+  fit$dinfo <- NULL  # from here on, use the inputs as they are and not rounded
+  eta <- as.numeric(predict(fit, data))
+  X <- predict(fit, data, type = "lpmatrix")
+  fit$fitted.values <- family$linkinv(eta)
+  working <- w * family$mu.eta(eta)^2 / family$variance(fit$fitted.values)
+  fit$hat <- working * rowSums(X %*% fit$Vp * X) / fit$sig2
+  fit
+}
+
+# Where full scoring steps overshoot, a response nearer the last fit leads to the same solution.
+fit_glm <- function(formula, family, data) {
+  run <- function(data, epsilon = 1e-13) {
+    suppressWarnings(glm(formula, family, data, weights = .weight, mustart = .start,
+                         control = list(epsilon = epsilon, maxit = 200)))
+  }
+  # So tight a tolerance would hide aliased terms, so those are fitted with a looser one.
+  X <- model.matrix(formula, droplevels(data))
+  epsilon <- if (qr(X, tol = 1e-11)$rank < ncol(X)) 1e-8 else 1e-13
+  fit <- tryCatch(run(data, epsilon), error = function(e) NULL)
+  y <- data[[all.vars(formula[[2]])]]
+  for (step in seq_len(if (isTRUE(fit$converged)) 0 else 300)) {
+    data[[all.vars(formula[[2]])]] <- data$.start + 0.3 * (y - data$.start)
+    fit <- run(data, epsilon)
+    if (all(abs(fitted(fit) - data$.start) <= 1e-10 * abs(data$.start))) break
+    data$.start <- fitted(fit)
+  }
   fit$hat <- hatvalues(fit)
   fit
 }
 
+# A fit to the runs, or with `site` to the means of the `used` sites, as seen from each run.
+fit_runs <- function(formula, family, data, y, w, start, ..., site = NULL, used = TRUE) {
+  if (is.null(site)) {
+    fit <- fit_component(formula, family, data, y, w, start, ...)
+    return(list(fit = fit, fitted = as.numeric(fit$fitted.values), hat = as.numeric(fit$hat)))
+  }
+  total <- c(rowsum(w, site))
+  first <- match(seq_along(total), site)
+  means <- c(rowsum(w * y, site)) / total
+  fit <- fit_component(formula, family, data[first[used], , drop = FALSE], means[used],
+                       total[used], start[first[used]], ...)
+  fitted <- as.numeric(predict(fit, data[first, , drop = FALSE], type = "response"))
+  list(fit = fit, fitted = fitted[site], hat = (replace(total, used, fit$hat) / total)[site] * w)
+}
+
+# Each run's estimate d of the dispersion, and its weight w.
+squared_residuals <- function(y, prior, mean_part, family, method, site) {
+  mu <- mean_part$fitted
+  w <- if (method == "classic") 1 + 0 * y else 1 - mean_part$hat
+  if (!is.null(site)) {
+    w <- 1 - 1 / tabulate(site)[site]
+    d <- prior * (y - site_mean(y, prior, site)[site])^2 / family$variance(mu)
+  } else if (method != "stable") {
+    d <- family$dev.resids(y, mu, prior)
+  } else if (all(family$variance(0:1) == 0, y %in% 0:1, prior == 1)) {
+    return(list(d = 1 + 0 * y, w = 1 + 0 * y))  # one yes-or-no trial has no dispersion to learn
+  } else {
+    d <- prior * (y - mu)^2 / family$variance(mu)
+  }
+  informative <- w > 1e-8
+  average <- sum(d[informative]) / max(sum(w[informative]), 1e-8)
+  d <- pmax(ifelse(informative, d / w, average), (if (method == "stable") 1e-8 else 1e-14) * average)
+  rounding <- 1e-20 * mean(prior) * mean((y - mean(y))^2) / family$variance(mean(y))
+  list(d = if (average < 100 * rounding) rounding + 0 * y else d, w = pmax(w, 1e-8))
+}
+
+site_mean <- function(x, w, site) c(rowsum(w * x, site) / rowsum(w, site))
+
+# What the site means' residuals hold beyond their own noise. `unseen` is the share of all
+# combinations of the input values that was not run.
+lack_of_fit <- function(y, prior, mean_part, variance, site, unseen) {
+  count <- tabulate(site)
+  within <- c(rowsum(prior * (y - site_mean(y, prior, site)[site])^2, site)) / pmax(count - 1, 1)
+  noise <- ifelse(count > 1, within, variance[match(seq_along(count), site)]) / c(rowsum(prior, site))
+  free <- pmin(pmax(1 - c(rowsum(mean_part$hat, site)), 1e-8), 1)
+  inflation <- 1 - unseen + if (sum(free) > 0.5) unseen / mean(free) else 0
+  inflation * mean(site_mean(y - mean_part$fitted, prior, site)^2 - free * noise)
+}
+
+# Repeats `one_round` until the dispersion that weights the mean stays put, or stops improving
+# at the precision of gam(). With a `pace` below 1, each round moves the dispersion only partly.
+settle <- function(one_round, last, tolerance, rounds, pace = 1) {
+  used <- last$target
+  changes <- numeric()
+  for (round in seq_len(rounds)) {
+    last <- one_round(used, last, pace)
+    step <- log(last$target / used)
+    changes[round] <- max(abs(step))
+    stalled <- round > 10 && changes[round] < 1e-3 && changes[round] > 0.9 * changes[round - 10]
+    last$converged <- (changes[round] < tolerance || stalled) && !last$collapsed
+    if (last$converged || last$collapsed) break
+    used <- used * exp(if (round > 30 && pace == 1) step / 2 else step)
+  }
+  last
+}
+
 # Returns the two fitted objects, mu and phi at the runs, and whether the loop converged.
-# `stable` here is pyjointr's with replicates = False.
+# Runs that agree in the columns `sites` are replicates, whose spread gives the dispersion; without
+# `sites`, the residuals do. For large tables, `site_means` fits the mean to those, and `discrete`
+# names the components for bam(). `dispersion_scale` is gam's `scale` for the dispersion.
+# Where the smoothing criterion has several optima, `starts` picks one: for a component, the scale
+# and the smoothing parameters to search from, over the mean weight.
 joint_fit <- function(data, mean, dispersion = ~1, family = gaussian(), method = "stable",
-                      weights = rep(1, nrow(data)), dispersion_link = "log",
+                      weights = rep(1, nrow(data)), dispersion_link = "log", sites = NULL,
+                      site_means = FALSE, discrete = NULL, dispersion_scale = 0, starts = list(),
                       tolerance = 1e-8, rounds = 200) {
   method <- match.arg(method, c("stable", "reml", "classic"))
+  criterion <- if (method == "classic") "GCV.Cp" else "REML"
+  constant <- length(all.vars(dispersion[[length(dispersion)]])) == 0
   dispersion <- as.formula(call("~", quote(.d), dispersion[[length(dispersion)]]))
   gamma <- do.call(Gamma, list(link = dispersion_link))
-  used <- rep(1, nrow(data))  # the dispersion that the mean's weights come from
-  mu <- phi <- NULL
-  for (round in seq_len(rounds)) {
-    data$.weight <- weights / used
-    mean_fit <- fit_component(mean, family, data, method, mu)
-    mu <- as.numeric(fitted(mean_fit))
-    y <- mean_fit$y
-
-    d <- if (method == "stable") {
-      weights * (y - mu)^2 / family$variance(mu)
-    } else {
-      family$dev.resids(y, mu, weights)
-    }
-    data$.weight <- if (method == "classic") 1 else 1 - mean_fit$hat
-    smallest <- (if (method == "stable") 1e-8 else 1e-14) * sum(d) / sum(data$.weight)
-    data$.d <- pmax(d / data$.weight, smallest)
-    dispersion_fit <- fit_component(dispersion, gamma, data, method, phi)
-    phi <- as.numeric(fitted(dispersion_fit))
-
-    floor <- if (method == "stable") min(0.5, 40 / nrow(data)) else 0
-    step <- log((phi + floor * base::mean(phi)) / (1 + floor) / used)
-    if (max(abs(step)) < tolerance) break
-    used <- used * exp(if (round > 30) step / 2 else step)
+  y <- 1 * unclass(eval(mean[[2]], data))
+  if (is.matrix(y)) {
+    weights <- weights * rowSums(y)
+    y <- y[, 1] / rowSums(y)
   }
-  list(mean = mean_fit, dispersion = dispersion_fit, mu = mu, phi = phi, rounds = round,
-       converged = max(abs(step)) < tolerance)
+  # A mean far from zero would cost precision, so it is put back after the fit.
+  linear <- family$link == "identity" && all(family$variance(2:3) == 1)
+  far <- linear && attr(terms(mean), "intercept") && abs(base::mean(y)) > 1e3 * sd(y)
+  centre <- if (far) base::mean(y) else 0
+  y <- y - centre
+  known_scale <- family$family %in% c("poisson", "binomial")
+  if (site_means && known_scale) family <- get(paste0("quasi", family$family))(family$link)
+  site <- NULL
+  if (length(sites) > 0) {
+    key <- do.call(paste, unname(lapply(data[sites], function(x) sprintf("%a", as.numeric(x) + 0))))
+    site <- match(key, unique(key))
+    unseen <- 1 - max(site) / prod(lengths(lapply(data[sites], unique)))
+  }
+
+  count <- 0
+  one_round <- function(used, last, pace) {
+    count <<- count + 1
+    mean_part <- fit_runs(mean, family, data, y, weights / used, last$mu, criterion, 0,
+                          "mean" %in% discrete, starts$mean, site = if (site_means) site)
+    response <- squared_residuals(y, weights, mean_part, family, method, site)
+    d <- response$d
+    if (pace < 1) {
+      from <- if (is.null(last$phi)) weighted.mean(d, response$w) else last$phi
+      d <- from + pace * (d - from)
+    }
+    part <- fit_runs(dispersion, gamma, data, d, response$w, last$phi, criterion, dispersion_scale,
+                     "dispersion" %in% discrete, starts$dispersion,
+                     site = site, used = tabulate(site) > 1)
+    target <- phi <- part$fitted
+    v <- family$variance(mean_part$fitted)
+    misfit <- if (!is.null(site)) lack_of_fit(y, weights, mean_part, phi * v, site, unseen)
+    if (!is.null(site) && !constant) {
+      target <- phi + max(misfit, 0) / base::mean(v) * c(rowsum(weights, site))[site]
+    }
+    floor <- if (method == "stable") min(0.5, 40 / nrow(data)) else 0
+    list(mean = mean_part$fit, dispersion = part$fit, mu = mean_part$fitted, phi = phi,
+         misfit = misfit, target = (target + floor * base::mean(target)) / (1 + floor),
+         collapsed = method != "stable" && min(phi) < 1e-12 * base::mean(phi))
+  }
+
+  # Extreme units would meet R's absolute tolerances, unless the first weights make up for them.
+  level <- var(y) / family$variance(base::mean(y))
+  equal <- rep(if (known_scale || abs(log10(level)) < 6) 1 else level, nrow(data))
+  fit <- first <- c(one_round(equal, NULL, 1), converged = TRUE)
+  if (!constant || known_scale) {
+    fit <- tryCatch(settle(one_round, first, tolerance, rounds), error = function(e) NULL)
+  }
+  if (!isTRUE(fit$converged)) {
+    # A full first step can leap past a proper solution, towards a zero variance. Creep instead.
+    fit <- settle(one_round, one_round(equal, NULL, 0), 0.01, rounds, pace = 0.5)
+    if (!fit$collapsed) fit <- settle(one_round, fit, tolerance, rounds)
+  }
+
+  if (far) {
+    fit$mean$coefficients[1] <- fit$mean$coefficients[1] + centre
+    for (name in c("y", "fitted.values", "linear.predictors")) {
+      fit$mean[[name]] <- fit$mean[[name]] + centre
+    }
+  }
+  list(mean = fit$mean, dispersion = fit$dispersion, mu = fit$mu + centre, phi = fit$phi,
+       misfit = fit$misfit, rounds = count, converged = fit$converged)
 }
 
 if (sys.nframe() == 0) {

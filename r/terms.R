@@ -21,7 +21,8 @@ pj_term_payload <- function(handle, kind, number) {
   } else {
     pj_parametric_term(handle, number)
   }
-  serialize(term, NULL, version = 2, refhook = function(environment) "scope")
+  payload <- serialize(term, NULL, version = 2, refhook = function(environment) "scope")
+  list(payload = payload, engine = handle$engine)
 }
 
 pj_term_columns <- function(payload, points) {

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyjointr.bridge import session
 from pyjointr.data.formula.evaluator import jumps
-from pyjointr.data.table import Array, Columns
+from pyjointr.data.table import Array, Columns, Table
 from pyjointr.predictors.linear import Basis
 from pyjointr.predictors.margins import Levels, Margin
 
@@ -16,14 +16,19 @@ _CELLS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class RBasis(Basis):
-    """A term that R predicts. It pickles, but evaluating it starts R.
+class Origin:
+    """What a term was set up on, and its columns at some `rows`, by which to know it again."""
 
-    `payload` is the serialised R object that `pj_term_columns` works from, and `sources` compute
-    the values that it takes. Loading a payload from an untrusted file can run code in R.
-    """
+    table: Table
+    engine: str
+    rows: Array
+    values: Array
 
-    payload: bytes
+
+@dataclass(frozen=True, eq=False)
+class SourcedBasis(Basis):
+    """A term of `width` columns. `sources` compute the values that R makes it from."""
+
     sources: tuple[Margin, ...]
     width: int
 
@@ -35,15 +40,27 @@ class RBasis(Basis):
     def size(self) -> int:
         return self.width
 
+    def breaks(self) -> dict[str, tuple[float, ...]]:
+        return jumps(expr for source in self.sources for expr in source.inputs)
+
+
+@dataclass(frozen=True, eq=False)
+class RBasis(SourcedBasis):
+    """A term that R predicts. It pickles, but evaluating it starts R.
+
+    `payload` is the serialised R object that `pj_term_columns` works from. Unserialising can run
+    code, so a payload never goes into a saved model: `origin` lets R make another.
+    """
+
+    payload: bytes
+    origin: Origin
+
     def matrix(self, columns: Columns) -> Array:
         return self._predict(columns, None)
 
     def apply(self, columns: Columns, coefficients: Array) -> Array:
         result = self._predict(columns, coefficients.reshape(self.width, -1))
         return result.reshape(len(result), *coefficients.shape[1:])
-
-    def breaks(self) -> dict[str, tuple[float, ...]]:
-        return jumps(expr for source in self.sources for expr in source.inputs)
 
     def _predict(self, columns: Columns, weights: Array | None) -> Array:
         points = for_r(self.sources, np.hstack([s.points(columns) for s in self.sources]))

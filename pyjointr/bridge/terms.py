@@ -12,7 +12,8 @@ import numpy as np
 
 from pyjointr.bridge import session
 from pyjointr.bridge.aliases import Aliases
-from pyjointr.bridge.fallback import RBasis, as_matrix, for_r
+from pyjointr.bridge.coordinates import telling_rows
+from pyjointr.bridge.fallback import Origin, RBasis, as_matrix, for_r
 from pyjointr.bridge.session import RObject
 from pyjointr.data.formula import Expr, Name, evaluate
 from pyjointr.data.formula.evaluator import bind
@@ -100,9 +101,9 @@ class Translator:
 
     def _fallback(self, where: Facts, label: str, parts: list[int], wanted: Array) -> Term:
         label = self.aliases.restore(label)
-        payload = session.call("pj_term_payload", where, [])
-        basis = RBasis(payload, tuple(map(self._source, parts)), wanted.shape[1])
-        some = np.unique(np.linspace(0, len(self.rows) - 1, _CHECKED_ROWS).astype(int))
+        term, some = session.call("pj_term_payload", where, []), telling_rows(wanted)
+        origin = Origin(self.table, term["engine"][0], self.rows[some], wanted[some])
+        basis = RBasis(tuple(map(self._source, parts)), wanted.shape[1], term["payload"], origin)
         found = basis.matrix(self._sample(basis, self.rows[some]))
         size = np.abs(wanted).max(axis=0)
         if found.shape != wanted[some].shape or not np.all(

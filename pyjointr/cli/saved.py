@@ -1,3 +1,174 @@
-"""SKELETON."""
+"""`pyjointr predict`, `export` and `validate`: what can be done with a saved model."""
 
-COMMANDS: list = []
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import pandas as pd
+from typer import Argument, Exit, Option
+
+from pyjointr import study
+from pyjointr.cli.console import say
+from pyjointr.cli.tables import ColumnsOption, LawsOption, TableOptions, chosen_inputs, reads_table
+from pyjointr.cli.targets import check_targets
+from pyjointr.errors import DataError
+from pyjointr.models import archive
+from pyjointr.models.files import csv_text, replacing
+from pyjointr.models.joint import JointModel
+from pyjointr.models.script import labelled
+from pyjointr.models.storage import SUFFIX, load
+from pyjointr.sensitivity import crosscheck, text
+
+ModelArgument = Annotated[Path, Argument(help="A file from `analyze --save` or model.save().")]
+_SHOWN_RUNS = 5
+
+
+@reads_table
+def predict(
+    model: ModelArgument,
+    points: Annotated[
+        Path | None, Argument(help="A table of input values. Default: the fitted runs.")
+    ] = None,
+    out: Annotated[Path | None, Option(help="A new CSV file. Default: standard output.")] = None,
+    level: Annotated[float, Option(help="The level of the prediction intervals.")] = 0.95,
+    *,
+    table: TableOptions,
+) -> None:
+    """Predict the mean, the variance and a new run's interval from a saved model."""
+    check_targets([out], [model, points, table.outputs])
+    fitted = load(model)
+    frame = table.read(points) if points else _fitted_inputs(fitted)
+    predicted = fitted.predict(frame if points else None, level=level)
+    header = [f"{name} (given)" if name in predicted.columns else name for name in frame.columns]
+    columns = [column for part in (frame, predicted) for _, column in part.items()]
+    cells = [column.astype(object).where(column.notna(), None).tolist() for column in columns]
+    written = csv_text([*header, *predicted.columns], cells).encode()
+    if out is None:
+        sys.stdout.buffer.write(written)
+    else:
+        with replacing(out) as stream:
+            stream.write(written)
+        say(f"Wrote {len(frame):,} predictions of {fitted.response} to {out}.")
+    if gaps := predicted["mean"].isna().sum():
+        say(f"Notice: {gaps:,} rows have no prediction, as an input is missing or out of range.")
+
+
+def export(
+    model: ModelArgument,
+    folder: Annotated[Path | None, Argument(help="Where to write; the same as --out.")] = None,
+    out: Annotated[
+        Path | None, Option(help="The folder. Default: NAME-r beside the model.")
+    ] = None,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Replace the files of an earlier export.")
+    ] = False,
+) -> None:
+    """Write a saved model for R: its gam or glm objects, its runs and a script that refits it."""
+    if folder and out:
+        raise DataError("Name the folder once: either after the model, or with --out.")
+    fitted = load(model)
+    folder = folder or out or model.with_name(f"{model.stem}-r")
+    fitted.to_r(folder, overwrite=overwrite)
+    say(f"Wrote mean.rds, dispersion.rds, runs.rds, runs.csv and fit.R to {folder}.")
+
+
+@reads_table
+def validate(
+    source: Annotated[Path, Argument(help="A saved model, or a table of runs to fit first.")],
+    inputs: LawsOption = None,
+    columns: ColumnsOption = None,
+    response: Annotated[str | None, Option(help="For a table: the output column.")] = None,
+    mean: Annotated[str | None, Option(help="For a table: an R formula, 'Y ~ s(a) + b'.")] = None,
+    dispersion: Annotated[str | None, Option(help="For a table: an R formula, '~ s(a)'.")] = None,
+    family: Annotated[str | None, Option(help="For a table: R's name for the family.")] = None,
+    link: Annotated[str | None, Option(help="For a table: R's name for the link.")] = None,
+    method: Annotated[str | None, Option(help="For a table: stable, reml or classic.")] = None,
+    tolerance: Annotated[
+        float | None,
+        Option(help="For fitted means, over the sd of Y. Default: 0.003; with no smooth, 0.0001."),
+    ] = None,
+    *,
+    table: TableOptions,
+) -> None:
+    """Repeat a fit in a separate Rscript and compare the two. Exits 1 if they disagree."""
+    if tolerance is not None and not 0 < tolerance < 1:
+        raise DataError(f"--tolerance must lie between 0 and 1, such as 0.001, not {tolerance}.")
+    given = chosen_inputs(inputs, columns)
+    options = response, mean, dispersion, family, link, method
+    if _is_model(source):
+        if any(options):
+            raise DataError(
+                "A saved model has its own formulas and options, so leave them out. To validate a "
+                "new fit, give a table with --mean or --response."
+            )
+        model = load(source)
+    elif not (response or mean):
+        raise DataError(
+            f"'{source}' is not a saved pyjointr model. If it is a table of runs, say what to fit "
+            "with --mean or --response."
+        )
+    else:
+        model = study.analyze(
+            table.read(source, given),
+            response,
+            inputs=given,
+            mean=mean,
+            dispersion=dispersion,
+            model="gam",
+            family=family,
+            link=link,
+            method=method or "stable",
+        ).model
+    comparison = crosscheck.compare(model, given, tolerance)
+    print(_describe(model, comparison))
+    if comparison.disagreeing:
+        raise Exit(1)
+
+
+def _is_model(path: Path) -> bool:
+    readable = os.path.isfile(path) and os.access(path, os.R_OK)
+    return path.suffix == SUFFIX or (readable and path.stat().st_size > 0 and archive.is_ours(path))
+
+
+def _fitted_inputs(model: JointModel) -> pd.DataFrame:
+    columns = {name: labelled(model._runs.table, name) for name in model.inputs}
+    return pd.DataFrame(columns, index=pd.RangeIndex(model.n))
+
+
+def _describe(model: JointModel, comparison: crosscheck.Comparison) -> str:
+    r, mgcv = comparison.versions
+    lines = [
+        f"pyjointr beside R {r} with mgcv {mgcv}: {model.n:,} runs, method {model.method}",
+        f"  mean: {model.mean.formula}",
+        f"  dispersion: {model.dispersion.formula}",
+    ]
+    parts = ["\n".join(map(text.printable, lines))]
+    parts += [_table(title, rows) for title, rows in comparison.tables.items()]
+    for side, converged in ("pyjointr", model.converged), ("R", comparison.converged):
+        if not converged:
+            parts.append(f"The fit has not converged in {side}.")
+    if faults := ", ".join(comparison.disagreeing).lower():
+        return "\n\n".join([*parts, text.paragraph(f"pyjointr and R DISAGREE on: {faults}.")])
+    return "\n\n".join([*parts, "pyjointr and R agree."])
+
+
+def _table(title: str, rows: pd.DataFrame) -> str:
+    if title.startswith("Fitted"):
+        title += f": the {min(_SHOWN_RUNS, len(rows))} of {len(rows):,} runs that differ most"
+        excess = (rows["difference"].abs() / rows["allowed"]).fillna(float("inf"))
+        rows = rows.loc[excess.nlargest(_SHOWN_RUNS).index].rename("run {}".format)
+    marks = ["" if agrees else "DIFFERS" for agrees in crosscheck.agrees(rows)]
+    lines = [
+        [str(name), f"{ours: .7g}", f"{theirs: .7g}", f"{difference: .1e}", f"{allowed:.1e}", mark]
+        for (name, ours, theirs, difference, allowed), mark in zip(
+            rows.itertuples(), marks, strict=True
+        )
+    ]
+    return text.table(title, ["", " pyjointr", " R", " difference", "allowed", ""], lines)
+
+
+COMMANDS: list[Callable[..., None]] = [predict, validate, export]

@@ -1,0 +1,126 @@
+# A fitted component as R's own glm or gam object, in the user's units and names.
+
+# `design` is from pj_design. If it has smooths, pj_fit has just chosen their smoothing parameters,
+# in units where the linear predictor is 1 / `stretch` of the user's. `fitted` holds pyjointr's
+# `y`, `weights`, `beta`, `names`, `eta`, `covariance`, and `sp` if other smoothing parameters are
+# to be used. `words` is for pj_translate.
+pj_native <- function(design, fitted, stretch, criterion, scale, words) {
+  data <- design$data
+  data$.y <- fitted$y
+  data$.w <- fitted$weights
+  formula <- design$formula
+  family <- pj_portable(design$family)
+  start <- replace(fitted$beta, is.na(fitted$beta), 0)
+  sp <- fitted$sp
+  if (is.null(sp) && length(design$fit$sp) > 0) sp <- design$fit$sp / stretch^2
+  fit <- switch(design$engine,
+    glm = stats::glm(formula, family, data, weights = .w, start = start),
+    gam = mgcv::gam(formula, family, data, weights = .w, sp = sp, scale = scale,
+                    method = criterion, mustart = family$linkinv(fitted$eta)),
+    bam = mgcv::bam(formula, family, data, weights = .w, sp = sp, scale = scale,
+                    discrete = TRUE, coef = start)
+  )
+  found <- as.numeric(fit$linear.predictors)
+  # Without `data` in the call, plot() and its kin use the object's own model frame.
+  fit$call <- call(design$engine, formula = as.call(as.list(formula)))
+  fit$data <- NULL
+  fit$dinfo <- NULL  # with it, predict() would round new data to a grid
+  fit <- pj_translate(pj_adopt(fit, fitted), words)
+  names(fit$coefficients) <- fitted$names
+  list(object = serialize(fit, NULL), eta = found)
+}
+
+# The family with none of this session's environments behind its functions.
+pj_portable <- function(family) {
+  arguments <- list(link = family$link, variance = family$varfun)
+  maker <- getExportedValue("stats", family$family)
+  family <- do.call(maker, Filter(Negate(is.null), arguments), envir = baseenv())
+  # R's log link never goes below 2e-16, and a variance in small units does.
+  if (family$link == "log") family$linkinv <- family$mu.eta <- exp
+  family
+}
+
+# The smoothing parameters behind `bread`, the inverse of X'WX + S; NULL if they cannot be told.
+pj_smoothing <- function(design, bread, working) {
+  G <- design$G
+  if (design$engine != "gam" || !is.null(G$P) || length(G$sp) == 0) return(NULL)
+  tryCatch(error = function(condition) NULL, {
+    size <- tcrossprod(sqrt(diag(bread)))
+    penalty <- solve(bread / size, tol = 0) / size - crossprod(G$X * sqrt(working))
+    each <- numeric(length(G$S))
+    for (same in split(seq_along(G$S), G$off)) {
+      block <- G$off[same[1]] - 1 + seq_len(ncol(G$S[[same[1]]]))
+      each[same] <- qr.solve(do.call(cbind, lapply(G$S[same], c)), c(penalty[block, block]))
+    }
+    logs <- log(pmax(each, 1e-10 * mean(working))) - G$lsp0
+    sp <- exp(if (is.null(G$L)) logs else qr.solve(G$L, logs))
+    if (all(is.finite(sp))) unname(sp)
+  })
+}
+
+# The refit stops within R's tolerance of pyjointr's fit. This closes the gap.
+pj_adopt <- function(fit, fitted) {
+  mu <- fit$family$linkinv(fitted$eta)
+  fit$coefficients[] <- fitted$beta
+  fit$linear.predictors[] <- fitted$eta
+  fit$fitted.values[] <- mu
+  fit$residuals[] <- (fitted$y - mu) / fit$family$mu.eta(fitted$eta)
+  if (inherits(fit, "gam")) fit$Vp[] <- fitted$covariance
+  fit
+}
+
+# Puts the user's words in place of the stand-ins that R was given, throughout a fitted object.
+# For each `alias` in `words`, `plain` is its text alone, `inside` its text within a label, and
+# `code` the expression that it stands for in a formula.
+pj_translate <- function(fit, words) {
+  calls <- stats::setNames(lapply(words$code, str2lang), words$alias)
+  symbols <- stats::setNames(lapply(words$plain, as.name), words$alias)
+  text <- function(x) pj_translate_text(x, words)
+
+  code <- function(x, known) {
+    if (is.character(x)) return(text(x))
+    if (is.name(x)) return(if (as.character(x) %in% words$alias) known[[as.character(x)]] else x)
+    if (!is.call(x)) return(x)
+    parts <- lapply(as.list(unclass(x)), code, known)
+    names(parts) <- if (!is.null(names(x))) text(names(x))
+    as.call(parts)
+  }
+
+  walk <- function(x, known) {
+    if (is.null(x) || is.function(x) || isS4(x) || inherits(x, "family")) return(x)
+    # A formula finds ns() and bs() there, and the rest of R through it, with nothing attached.
+    if (is.environment(x)) return(asNamespace("splines"))
+    # A smooth reads the model frame, where even a call is one column with one name.
+    if (inherits(x, "mgcv.smooth")) known <- symbols
+    marks <- attributes(x)
+    if (is.data.frame(x)) marks$row.names <- .row_names_info(x, 0L)
+    x <- if (is.list(x)) lapply(unclass(x), walk, known) else code(x, known)
+    if (!is.null(marks)) attributes(x) <- lapply(marks, walk, known)
+    x
+  }
+  walk(fit, calls)
+}
+
+pj_translate_text <- function(x, words) {
+  whole <- match(x, words$alias)
+  # Every stand-in but the response's ends in an underscore, and none is the start of another.
+  inner <- words$alias[endsWith(words$alias, "_")]
+  if (length(inner) > 0) {
+    some <- which(!is.na(x) & grepl("_", x, fixed = TRUE))
+    found <- gregexpr(paste(c(sprintf('"%s"', inner), inner), collapse = "|"), x[some])
+    regmatches(x[some], found) <- lapply(regmatches(x[some], found), function(alias) {
+      quoted <- words$code[match(alias, sprintf('"%s"', words$alias))]
+      ifelse(is.na(quoted), words$inside[match(alias, words$alias)], quoted)
+    })
+  }
+  x[!is.na(whole)] <- words$plain[whole[!is.na(whole)]]
+  x
+}
+
+pj_native_table <- function(columns, levels, ordered, n) {
+  marked <- Map(function(column, name) {
+    if (!name %in% names(levels)) return(column)
+    factor(levels[[name]][column + 1], levels[[name]], ordered = name %in% ordered)
+  }, columns, names(columns))
+  serialize(pj_frame(marked, n), NULL)
+}
