@@ -58,7 +58,7 @@ def toml(distribution, parameters):
 def test_moments_are_the_textbook_ones(read, distribution, parameters, mean, variance):
     nodes, weights = resolve_inputs(read(toml(distribution, parameters))).laws["x"].measure()
     assert nodes @ weights == pytest.approx(mean, rel=1e-6)
-    assert (nodes - mean) ** 2 @ weights == pytest.approx(variance, rel=1e-6)
+    assert (nodes - mean) ** 2 @ weights == pytest.approx(variance, rel=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -125,6 +125,7 @@ def test_missing_values(read, gap):
         ("x y\n1 234\n3 456\n", {}, [234, 456]),
         ("f,y\na,crashed\nb,2\n", {"missing": "crashed"}, [np.nan, 2]),
         ("a,b\nx,y\n1,2\n", {"header_line": 2}, [2]),
+        pytest.param('log "\n' * 999 + "x,y\n1,2\n", {"header_line": 1000}, [2], id="long log"),
         ("x:y\n1:2\n", {"separator": ":"}, [2]),
         ("f,y\na,b\nc,d\n", {}, ["b", "d"]),
         ("flow rate\ty\n1\t\n2\t3\n", {}, [np.nan, 3]),

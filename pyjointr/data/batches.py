@@ -22,14 +22,12 @@ class Batch:
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> Batch | None:
-        names = {name.casefold(): name for name in frame.columns}
-        if {"[run number]", "[step]"} <= names.keys():
-            batch = cls(names["[run number]"], names["[step]"])
-        elif {"runid", "iteration", "step"} <= names.keys():
-            batch = cls(names["runid"], names["step"], names["iteration"], names.get("agentid"))
-        else:
-            return None
-        return batch
+        names = set(frame.columns)
+        if {"[run number]", "[step]"} <= names:
+            return cls("[run number]", "[step]")
+        if {"RunId", "iteration", "Step"} <= names:
+            return cls("RunId", "Step", "iteration", "AgentID" if "AgentID" in names else None)
+        return None
 
     def parameters(self, frame: pd.DataFrame) -> list[str] | None:
         """The columns that the experiment set, or None if the table does not show them."""

@@ -67,6 +67,7 @@ def _read_workbook(raw: bytes, options: ReadOptions) -> tuple[pd.DataFrame, list
             io.BytesIO(raw), read_only=True, data_only=True, keep_links=False
         )
         rows = _sheet_rows(_choose_sheet(book.worksheets, options.sheet))
+        rows = itertools.dropwhile(lambda row: row.line < (options.header_line or 1), rows)
         return read_grid((row for row in rows if row.line not in options.skip_lines), options)
 
 

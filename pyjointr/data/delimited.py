@@ -33,8 +33,9 @@ class Text:
 
     def rows(self, separator: str | None = None) -> Iterator[Row]:
         separator, lines = separator or self.separator, self._lines()
+        first = self._options.header_line or 1
         for number, line in lines:
-            if number in self._skipped or line.isspace():
+            if number < first or number in self._skipped or line.isspace():
                 continue
             comment = COMMENT.match(line)
             if separator == " ":
