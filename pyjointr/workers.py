@@ -1,17 +1,22 @@
-"""One spawned process that performs tasks, and can be stopped in the middle of one."""
+"""One spawned process that performs tasks, and can be stopped in the middle of one.
+
+The pools of `multiprocessing` and loky do not serve: one dead worker breaks them, a single task
+cannot be stopped, and a Dask worker may not start them.
+"""
 
 from __future__ import annotations
 
 import contextlib
-import multiprocessing
 import os
 import pickle
 import signal
+import subprocess
 import sys
 import time
 import traceback
 import warnings
 from collections.abc import Callable
+from multiprocessing.connection import Connection, Pipe
 from typing import Any, NamedTuple
 
 from pyjointr import reaper
@@ -21,6 +26,8 @@ _ONE_THREAD = {
     f"{library}_THREADS": "1"
     for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "VECLIB_MAXIMUM")
 }
+_ENTRY = "import sys; sys.path[:] = sys.argv[2:]; from pyjointr.workers import serve; serve()"
+_LIBRARIES = os.environ.get("LD_LIBRARY_PATH", "")
 _POLL_SECONDS = 0.1
 _EXIT_SECONDS = 3.0
 _GRACE_SECONDS = 1.0
@@ -48,6 +55,14 @@ def pack(thing: object) -> bytes:
             f"The work cannot be sent to another process ({error}). Open files, locks and "
             "connections inside the function, or use one job and no time-out."
         ) from None
+
+
+def child_environment() -> dict[str, str]:
+    """Without the library path that starting R sets: it can give a child the wrong libpython."""
+    environment = dict(os.environ)
+    if "rpy2" in sys.modules and "/R/lib" in environment.get("LD_LIBRARY_PATH", ""):
+        environment["LD_LIBRARY_PATH"] = _LIBRARIES
+    return environment
 
 
 def describe_exit(code: int) -> str:
@@ -79,7 +94,7 @@ class Worker:
         self, function: bytes, task: bytes, timeout: float | None, abandoned: Callable[[], bool]
     ) -> bytes:
         """The packed `Outcome` of a packed function and task. Start-up is not timed."""
-        if self._process is not None and not self._process.is_alive():
+        if self._process is not None and self._process.poll() is not None:
             self._kill()
         if self._process is None:
             self._start()
@@ -96,8 +111,7 @@ class Worker:
             return pack(Outcome(lost="abandoned"))
         except (EOFError, OSError):
             started = function == self._function
-            self._process.join(_EXIT_SECONDS)
-            cause = f"the worker process ended with {describe_exit(self._kill())}"
+            cause = f"the worker process ended with {describe_exit(self._kill(_EXIT_SECONDS))}"
             if started:
                 return pack(Outcome(lost=cause))
             return pack(Outcome(error=PyjointrError(f"Before its first task, {cause}.")))
@@ -110,27 +124,20 @@ class Worker:
     def close(self) -> None:
         if self._process is not None:
             self.dismiss()
-            self._process.join(_EXIT_SECONDS)
-            self._kill()
+            self._kill(_EXIT_SECONDS)
 
     def _start(self) -> None:
-        from joblib.externals.loky.backend import get_context
-
         reaper.start()
-        _allow_children()
-        context = get_context("loky")
-        self._pipe, theirs = context.Pipe()
-        process = context.Process(target=_serve, args=(theirs,), env=_ONE_THREAD, daemon=True)
-        # Ctrl-C is the caller's to handle. The worker inherits the mask until it has its own group.
-        _start_trackers()
-        usual = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-        try:
-            process.start()
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, usual)
-        reaper.watch(process.pid)
-        theirs.close()
-        self._process = process
+        self._pipe, theirs = Pipe()
+        with theirs:
+            self._process = subprocess.Popen(
+                [sys.executable, "-c", _ENTRY, str(theirs.fileno()), *map(str, sys.path)],
+                stdin=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                env=child_environment() | _ONE_THREAD,
+                process_group=0,  # Ctrl-C is the caller's to handle
+            )
+        reaper.watch(self._process.pid)
 
     def _exchange(
         self, message: bytes, timeout: float | None, abandoned: Callable[[], bool]
@@ -142,39 +149,25 @@ class Worker:
                 raise InterruptedError
             if timeout and time.monotonic() - start >= timeout:
                 raise TimeoutError
-            if not self._process.is_alive():  # its children may hold the pipe open
+            if self._process.poll() is not None:  # its children may hold the pipe open
                 raise EOFError
         return self._pipe.recv_bytes()
 
-    def _kill(self) -> int:
+    def _kill(self, patience: float = 0) -> int:
         process, self._process, self._function = self._process, None, b""
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(patience)
         reaper.kill_tree(process.pid)
-        process.join()
         reaper.release(process.pid)
         self._pipe.close()
-        return -signal.SIGKILL if process.exitcode is None else process.exitcode
+        return process.wait()
 
 
-def _start_trackers() -> None:
-    """Ahead of loky, because starting one of these resets the signal mask."""
-    from multiprocessing import resource_tracker
-
-    from joblib.externals.loky.backend import resource_tracker as loky_tracker
-
-    resource_tracker.ensure_running()
-    loky_tracker.ensure_running()
-
-
-def _allow_children() -> None:
-    """Python bars daemons (Dask's workers, and ours) from it for fear of orphans; we reap those."""
-    multiprocessing.current_process().daemon = False
-
-
-def _serve(pipe: Any) -> None:
-    os.setpgid(0, 0)
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+def serve() -> None:
+    """The worker's side: take a function (F), then tasks (T), until the pipe closes."""
+    pipe = Connection(int(sys.argv[1]))
+    del sys.argv[1:]
     os.set_inheritable(pipe.fileno(), False)
-    _allow_children()
     function: Any = None
     with contextlib.suppress(EOFError, ConnectionError):
         while True:

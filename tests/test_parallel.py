@@ -42,6 +42,13 @@ def test_workers_keep_the_order_use_one_thread_and_pass_on_warnings_and_errors(
     assert threads == ({1},) * 3
 
 
+def test_a_worker_is_the_same_python_with_its_own_r_after_r_has_started_here(model, runs):
+    def work(_):
+        return sys.version, pj.fit(runs, model.mean.formula, dispersion="~ s(X1)").eql
+
+    assert list(parallel_map(work, [0], jobs=2)) == [(sys.version, pytest.approx(model.eql))]
+
+
 def test_a_dead_worker_is_an_error():
     with pytest.raises(pj.PyjointrError, match="exit status 7"):
         list(parallel_map(os._exit, [7], jobs=2))
