@@ -91,7 +91,7 @@ pj_fit_glm <- function(design, y, weights, offset, scale, warm) {
     design$kept <- sort(pivoted$pivot[seq_len(pivoted$rank)])
   }
   X <- design$X[, design$kept, drop = FALSE]
-  family <- design$family
+  family <- pj_lean(design$family)
   intercept <- attr(design$terms, "intercept") > 0
   run <- function(X, start) pj_scoring(X, y, weights, offset, family, intercept, start)
   level <- family$linkfun(stats::weighted.mean(y, weights))

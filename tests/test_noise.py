@@ -130,6 +130,17 @@ def test_replicates_keep_misfit_apart_from_noise(replicates):
     assert has_notice(indices, "misses")
 
 
+def test_a_few_chance_duplicates_do_not_cost_precision():
+    runs, rng = uniform_runs(1000, "x")
+    runs = pd.concat([runs, runs[:15]], ignore_index=True)
+    runs["y"] = np.sqrt(12) * runs.x + rng.normal(size=1015)
+    indices = pj.sobol(pj.fit(runs, "y ~ x"))
+    noise, misfit = (table(indices).loc[kind].iloc[0] for kind in ("noise_total", "unexplained"))
+    assert 0.44 < noise.ci_low < 0.5 < noise.ci_high < 0.56
+    assert misfit.estimate == 0 < misfit.ci_high
+    assert has_notice(indices, "no clear misfit")
+
+
 def test_without_replicates_the_misfit_is_owned_up_to():
     indices = pj.sobol(pj.fit(with_misfit([1] * 1500), "y ~ a + b"))
     assert "unexplained" not in set(indices.to_frame().kind)

@@ -16,7 +16,7 @@ from pyjointr.models.component import Component, Step
 from pyjointr.models.eql import alternate
 from pyjointr.models.features import Feature, features, main_text, pair_text
 from pyjointr.models.fitting import make_recipe, process_text
-from pyjointr.models.noise import dispersion_response
+from pyjointr.models.noise import dispersion_response, doubtful_misfit, is_binary
 from pyjointr.models.recipe import Recipe, has_replicates
 from pyjointr.models.runs import Runs
 from pyjointr.models.stepwise import Chosen, Fit, Target, select
@@ -64,9 +64,11 @@ def build(kind: str, request: Request, runs: Runs) -> Built:
         return Built(recipe)
     problem, _ = recipe.set_up(runs)
     step = alternate(problem, tolerance=0.1, max_iterations=1).last.mean
-    d, weights = dispersion_response(problem.runs, family, step, "stable", has_replicates(runs))
-    noise = _Dispersion(runs, "glm" if kind == "glm" else "gam")
-    noise.choose(d, weights)
+    noise = _Dispersion(
+        problem.runs, "glm" if kind == "glm" else "gam", recipe.family, step, request
+    )
+    noise.choose(step)
+    recipe = noise.applied(recipe)
     names = [key[0].name for key in noise.chosen if len(key) == 1]
     text = (
         process_text(names, mean.kernel)
@@ -97,14 +99,16 @@ def _by_selection(kind: str, request: Request, runs: Runs, families: Sequence[Fa
     if len(runs.sites) > _MOST_ROWS:
         order = np.random.default_rng(0).permutation(len(runs.sites))
         sample = runs.take(order[runs.sites.index] < _MOST_ROWS)
-    rows = _Rows(sample, kind, by_site=has_replicates(sample) and len(sample.sites) >= 60)
+    # On a small grid, the site means alone would leave the tests nothing to measure error by.
+    enough = len(sample.sites) >= (60 if sample.grid_share > 0.5 else 20)
+    rows = _Rows(sample, kind, by_site=has_replicates(sample) and enough)
     tried = [_alternate(sample, rows, kind, family, request) for family in families]
     # Another family must be clearly better than the natural one.
     best = int(np.argmin([cost + 6 * (i > 0) for i, (cost, _, _) in enumerate(tried)]))
     _, chosen, noise = tried[best]
     mean = _formula(runs, _text(chosen, rows.table, len(sample.sites)), response=True)
     dispersion = request.dispersion or _formula(runs, noise.text())
-    return make_recipe(mean, dispersion, families[best], method=request.method)
+    return noise.applied(make_recipe(mean, dispersion, families[best], method=request.method))
 
 
 def _alternate(
@@ -121,20 +125,22 @@ def _alternate(
         runs = replace(runs, y=(runs.y - runs.y.mean()) / runs.y.std())
     elif family.variance_power:
         runs = replace(runs, y=runs.y / runs.y.mean())
-    noise, weights, chosen = _Dispersion(runs, kind), runs.prior, None
+    noise, weights, chosen = None, runs.prior, None
     budget = min(len(rows.table) // 2, len(runs.sites), _MOST_COLUMNS)
     for _ in range(2):
-        fit = select(rows.target(runs.y, weights, family, budget), rows.options, 0.02, chosen)
+        target = rows.target(runs.y, weights, family, budget)
+        if is_binary(runs, family):
+            target = replace(target, largest=6, least_scale=1.0)
+        fit = select(target, rows.options, 0.02, chosen)
         chosen, step = fit.chosen, rows.step(fit, weights)
-        d, d_weights = dispersion_response(runs, family, step, "stable", has_replicates(runs))
-        phi = np.full(len(runs), np.average(d, weights=d_weights))
-        if not (request.dispersion and request.dispersion.is_constant):
-            phi = noise.choose(d, d_weights)
+        noise = noise or _Dispersion(runs, kind, family, step, request)
+        phi = noise.choose(step)
         squares = runs.prior * (runs.y - step.fitted) ** 2 / family.v(step.fitted)
         phi = phi + max(squares.mean() - phi.mean(), 0) + min(0.5, 40 / len(runs)) * phi.mean()
         weights = runs.prior * phi.mean() / phi
         if not noise.chosen:
             break
+    assert noise and chosen is not None
     variance = np.mean(squares / phi) * phi * family.v(step.fitted) / np.var(runs.y)
     size = fit.x.shape[1] + sum(np.prod(sizes) for sizes in noise.chosen.values())
     count = len(rows.table)
@@ -167,19 +173,31 @@ class _Rows:
 
 
 class _Dispersion:
-    """The choice of the dispersion's terms: from replicates, if there are any."""
+    """The choice of the dispersion's terms: from replicates, if the fit will use them."""
 
-    def __init__(self, runs: Runs, kind: str) -> None:
+    def __init__(self, runs: Runs, kind: str, family: Family, mean: Step, request: Request) -> None:
         counts, used = runs.sites.counts, None
-        self._sites = len(counts)
-        if has_replicates(runs):
+        self._runs, self._family, self._sites = runs, family, len(counts)
+        usable = has_replicates(runs) and request.method == "stable"
+        self._pooled = doubtful_misfit(runs, family, mean) if usable else None
+        self._replicated = usable and not self._pooled
+        self._constant = is_binary(runs, family) or bool(
+            request.dispersion and request.dispersion.is_constant
+        )
+        if self._replicated:
             used, self._sites = counts[runs.sites.index] > 1, int(np.sum(counts > 1))
         self._rows = _Rows(runs, kind, used is not None and self._sites >= 30, used)
         self._largest = 4 if kind == "glm" else 6
         self.chosen: Chosen = {}
 
-    def choose(self, d: Array, weights: Array) -> Array:
+    def applied(self, recipe: Recipe) -> Recipe:
+        return replace(recipe, replicates=False, pooled=self._pooled) if self._pooled else recipe
+
+    def choose(self, mean: Step) -> Array:
         """Returns the fitted dispersion."""
+        d, weights = dispersion_response(self._runs, self._family, mean, "stable", self._replicated)
+        if self._constant:
+            return np.full(len(d), np.average(d, weights=weights))
         rows = self._rows
         budget = min(len(rows.table) // 6, self._sites, 40)
         level = min(0.02, 0.1 / max(len(rows.options), 1))

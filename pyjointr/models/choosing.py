@@ -68,24 +68,28 @@ def compare(
     held = np.any(masks, axis=0)
     usable = [kind for kind in kinds if kind not in failed and held.sum() >= FOLDS]
     y, weights, unit = runs.y[held], runs.prior[held], np.unique(unit[held], return_inverse=True)[1]
-    scores = {k: np.bincount(unit, _crps(y, *predicted[k][:, held])) / np.std(y) for k in usable}
-    errors = {k: np.bincount(unit, weights * (y - predicted[k][0, held]) ** 2) for k in usable}
-    spread = weights @ (y - np.average(runs.y, weights=runs.prior)) ** 2
+    scores = {
+        k: np.bincount(unit, _crps(y, *predicted[k][:, held])) / np.std(runs.y) for k in usable
+    }
+    spread = weights @ (y - np.average(runs.y, weights=runs.prior)) ** 2 / max(len(y), 1)
+    errors = {
+        k: np.bincount(unit, weights * (y - predicted[k][0, held]) ** 2) / spread for k in usable
+    }
 
     table = pd.DataFrame(index=pd.Index(kinds, name="model"))
     table["score"] = [scores[k].sum() / len(y) if k in usable else np.nan for k in kinds]
-    table["q2"] = [1 - errors[k].sum() / spread if k in usable else np.nan for k in kinds]
+    table["q2"] = [1 - errors[k].sum() / len(y) if k in usable else np.nan for k in kinds]
     table["note"] = [failed.get(kind, "") for kind in kinds]
     if not usable:
         return Choice(list(kinds), None, table, notices)
     # Picking the best flatters its Q2. So each part of the runs is predicted by the candidate that
     # the other parts would pick.
     part = np.random.default_rng(seed).permutation(unit.max() + 1) % FOLDS
-    picks = [_pick({k: score[part != i] for k, score in scores.items()}) for i in range(FOLDS)]
+    picks = [_pick(scores, errors, part != i) for i in range(FOLDS)]
     error = sum(errors[kind][part == i].sum() for i, kind in enumerate(picks))
-    best = _pick(scores)
+    best = _pick(scores, errors, part >= 0)
     rest = table.drop(index=best).sort_values("score").index
-    return Choice([best, *rest], float(min(1 - error / spread, table.q2[best])), table, notices)
+    return Choice([best, *rest], float(min(1 - error / len(y), table.q2[best])), table, notices)
 
 
 def _predictable(runs: Runs, held: Array) -> Array:
@@ -127,12 +131,15 @@ def _crps(y: Array, mean: Array, variance: Array) -> Array:
     return sd * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
 
 
-def _pick(scores: dict[str, Array]) -> str:
-    """The first candidate that is within a standard error, or 1%, of the best."""
-    best = min(scores.values(), key=np.sum)
-    gaps = {kind: score - best for kind, score in scores.items()}
-    return next(
-        kind
-        for kind, gap in gaps.items()
-        if gap.mean() <= max(gap.std() / np.sqrt(len(gap)), 0.01 * best.mean() + 1e-5)
-    )
+def _pick(scores: dict[str, Array], errors: dict[str, Array], units: Array) -> str:
+    """The indices rest on the mean, so a good variance cannot make up for a clearly worse one."""
+    sound = _as_good_as_any({kind: error[units] for kind, error in errors.items()})
+    return _as_good_as_any({kind: scores[kind][units] for kind in sound})[0]
+
+
+def _as_good_as_any(losses: dict[str, Array]) -> list[str]:
+    """The candidates within a standard error, or 1%, of the best."""
+    best = min(losses.values(), key=np.sum)
+    gaps = {kind: loss - best for kind, loss in losses.items()}
+    slack = 0.01 * best.mean() + 1e-6
+    return [k for k, gap in gaps.items() if gap.mean() <= max(gap.std() / np.sqrt(len(gap)), slack)]

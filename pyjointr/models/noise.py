@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from pyjointr.models.runs import Runs
 from pyjointr.predictors.families import Family
 
 _SATURATED = 1e-8
+_FEW = 0.35
 
 
 def dispersion_response(
@@ -56,6 +58,32 @@ def within_sites(runs: Runs) -> Array:
     sites = runs.sites
     relative = runs.y - runs.y[sites.first][sites.index]
     return relative - sites.mean(relative, runs.prior)[sites.index]
+
+
+class LackOfFit(NamedTuple):
+    """The share of the residual variance that replicates do not show, and its standard error."""
+
+    share: float
+    error: float
+
+
+def doubtful_misfit(runs: Runs, family: Family, mean: Step) -> LackOfFit | None:
+    """The lack of fit, if the replicates are few and show none clearly.
+
+    All the residuals then measure the noise far better than those replicates alone.
+    """
+    sites = runs.sites
+    if not 0 < sites.spare < _FEW * len(runs):
+        return None
+    weights = runs.prior / family.v(mean.fitted)
+    within = sites.sum(weights * within_sites(runs) ** 2)
+    between = sites.sum(weights) * sites.mean(runs.y - mean.fitted, weights) ** 2
+    free = len(sites) - mean.leverage.sum()
+    if not (within.any() and between.any()) or free < 1:
+        return None
+    ratio = (within.sum() / sites.spare) / (between.sum() / free)
+    error = np.sqrt(2 / sites.spare + between.var() / between.mean() ** 2 / len(sites))
+    return LackOfFit(1 - ratio, float(error)) if np.log(ratio) > -2 * error else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,11 @@ import numpy as np
 from pyjointr.data.formula import Formula
 from pyjointr.data.table import Array
 from pyjointr.errors import DataError, FormulaError
-from pyjointr.models.component import Component
+from pyjointr.models.component import Component, Step
 from pyjointr.models.eql import Problem
 from pyjointr.models.level import Level
 from pyjointr.models.limits import check_size
-from pyjointr.models.noise import is_binary
+from pyjointr.models.noise import LackOfFit, doubtful_misfit, is_binary
 from pyjointr.models.process import Process
 from pyjointr.models.regression import Regression
 from pyjointr.models.runs import Runs
@@ -34,6 +34,17 @@ class Recipe:
     method: str
     replicates: bool
     """Whether to learn the dispersion from replicates, where there are enough."""
+    pooled: LackOfFit | None = None
+    """Set, in place of `replicates`, once they prove too few to be worth keeping apart."""
+
+    def pooling(self, runs: Runs, mean: Step) -> Recipe:
+        """This recipe, or one that learns from all residuals if a first fit finds no misfit."""
+        found = (
+            doubtful_misfit(runs, self.family, mean)
+            if self.replicates and has_replicates(runs)
+            else None
+        )
+        return replace(self, replicates=False, pooled=found) if found else self
 
     def set_up(self, runs: Runs, started: Component | None = None) -> tuple[Problem, float]:
         """The loop's problem, and the constant that was taken off its response.

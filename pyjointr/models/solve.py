@@ -30,6 +30,10 @@ def solve(
 ) -> JointModel:
     with one_blas_thread():
         problem, centre = recipe.set_up(runs)
+        if recipe.replicates and has_replicates(runs) and runs.sites.spare < len(runs) / 2:
+            first = problem.mean.fit(problem.runs.y, runs.prior, fresh=True)
+            recipe = recipe.pooling(problem.runs, first)
+            problem, centre = recipe.set_up(runs)
     with few_threads(problem):
         outcome = alternate(problem, max(tolerance, recipe.finest), max_iterations)
         last, family = outcome.last, recipe.family

@@ -39,6 +39,8 @@ class Target:
     """The most columns that the model may have."""
     largest: int = 100
     """The most columns for one numeric input."""
+    least_scale: float = 0.0
+    """The variance at unit weight, if it is known not to be less."""
 
 
 class Fit:
@@ -71,7 +73,10 @@ class Fit:
         self.residuals = z - weighted @ self.beta
         self.spare = len(y) - len(gram)
         # Rounding error is no signal.
-        self._least = 1e-12 * np.mean((z - self.q[:, 0] * (self.q[:, 0] @ z)) ** 2) + 1e-24
+        self._least = (
+            target.least_scale
+            or 1e-12 * np.mean((z - self.q[:, 0] * (self.q[:, 0] @ z)) ** 2) + 1e-24
+        )
 
     @property
     def leverage(self) -> Array:
@@ -86,7 +91,12 @@ class Fit:
         lower, failed = linalg.lapack.dpotrf(gram - overlap.T @ overlap, lower=True)
         if failed:
             return np.zeros(len(gram))
-        return np.cumsum(linalg.blas.dtrsv(lower, self.residuals @ weighted, lower=True) ** 2)
+        gains = linalg.blas.dtrsv(lower, self.residuals @ weighted, lower=True) ** 2
+        if len(columns) >= 50:
+            # A column that leans on the largest residuals would gain more by chance.
+            squares = self.residuals**2 + 1e-300
+            gains /= np.maximum(squares @ weighted**2 / (squares.mean() * np.diag(gram)), 1)
+        return np.cumsum(gains)
 
     def log_p(self, gains: Array, counts: Array) -> Array:
         """Of the F tests for adding `counts` columns that explain `gains`."""
@@ -95,15 +105,15 @@ class Fit:
         log_p = _log_tail(gains / scale, counts, spare)
         return np.where(self.x.shape[1] + counts <= self.target.budget, log_p, 0)
 
-    def log_p_of(self, key: Key) -> float:
-        """Of the test for dropping a term."""
+    def log_p_of(self, key: Key, keep: int = 0) -> float:
+        """Of the test for dropping a term, but for its first `keep` columns."""
         widths = [math.prod(sizes) for sizes in self.chosen.values()]
         i = list(self.chosen).index(key)
-        span = slice(1 + sum(widths[:i]), 1 + sum(widths[: i + 1]))
+        span = slice(1 + sum(widths[:i]) + keep, 1 + sum(widths[: i + 1]))
         beta, rows = self.beta[span], self._inverse[span]
         loss = beta @ np.linalg.lstsq(rows @ rows.T, beta, rcond=None)[0]
         scale = max(self.residuals @ self.residuals / max(self.spare, 1), self._least)
-        return float(_log_tail(loss / scale, widths[i], max(self.spare, 1)))
+        return float(_log_tail(loss / scale, len(beta), max(self.spare, 1)))
 
 
 def _log_tail(statistic: Array | float, count: Array | int, spare: Array | int) -> Array:
@@ -276,5 +286,22 @@ def _prune(fit: Fit, level: float) -> Fit:
         tests = {key: fit.log_p_of(key) for key in fit.chosen if key not in needed}
         worst = max(tests, key=tests.__getitem__, default=None)
         if worst is None or tests[worst] < np.log(level):
-            return fit
+            return _shrink(fit)
         fit = Fit(fit.target, {key: n for key, n in fit.chosen.items() if key != worst}, fit.eta)
+
+
+def _shrink(fit: Fit) -> Fit:
+    """Cut back the main effects that grew to stand in for a term that came later."""
+    for key in [key for key in fit.chosen if len(key) == 1 and key[0].kind != "factor"]:
+        pairs = (
+            sizes[pair.index(key[0])]
+            for pair, sizes in fit.chosen.items()
+            if len(pair) == 2 and key[0] in pair
+        )
+        (size,) = (smaller,) = fit.chosen[key]
+        least = max(pairs, default=1)
+        while smaller > least and fit.log_p_of(key, keep=smaller - 1) > np.log(0.05):
+            smaller -= 1
+        if smaller < size:
+            fit = Fit(fit.target, {**fit.chosen, key: (smaller,)}, fit.eta)
+    return fit

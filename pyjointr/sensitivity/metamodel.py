@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+from scipy import stats
 
 from pyjointr.data.inputs import Inputs
 from pyjointr.data.laws import Law
@@ -83,6 +84,10 @@ def model_indices(
                     estimate=0.0, ci_low=0.0, ci_high=max(row.ci_high, -row.estimate)
                 )
             rows.append(row)
+        elif pooled := model._recipe.pooled:
+            margin = stats.norm.ppf((1 + level) / 2) * pooled.error
+            most = draws.noise[0] * (1 - min(1 - pooled.share, 1) * np.exp(-margin))
+            rows.append(Row("unexplained", "metamodel", 0.0, 0.0, most, method="replicates"))
 
     if model._omitted:
         variances = draws.variance[0], parts[1].draws.mean[0], parts[1].draws.variance[0]
@@ -129,7 +134,9 @@ def _trust(model: JointModel, draws: Shares, source: str, q2: float) -> Iterator
         )
     elif model._misfit is None:
         reason = "Without replicates,"
-        if has_replicates(runs):
+        if model._recipe.pooled:
+            reason = "The few replicates show no clear misfit, so all residuals were used and"
+        elif has_replicates(runs):
             reason = "This fit does not use the replicates (method='stable' can), so"
         elif runs.inputs and runs.sites.spare:
             reason = f"With only {runs.sites.spare} spare replicates,"
@@ -137,7 +144,7 @@ def _trust(model: JointModel, draws: Shares, source: str, q2: float) -> Iterator
         beside = "" if nugget is None else f", and the nugget's share is {nugget:.3f}"
         yield (
             f"{reason} the noise index ({noise:.3f}) includes the model's misfit; "
-            f"1 - Q2 is {1 - q2:.3f}{beside}. Replicates at some sites tell the two apart."
+            f"1 - Q2 is {1 - q2:.3f}{beside}. Replicates at enough sites tell the two apart."
         )
     elif unexplained > 0.05:
         yield (
