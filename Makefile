@@ -5,7 +5,8 @@ BIN := .venv/bin
 demo: setup
 	$(BIN)/pyjointr demo
 
-test: setup
+test:
+	@sh scripts/setup.sh --browser
 	$(BIN)/python -m pytest
 
 lint: setup

@@ -1,6 +1,7 @@
 #!/bin/sh
 # Install what is missing: system packages first, then pyjointr in .venv.
 # PYTHON names the interpreter to use, and R_HOME an R that is not on PATH.
+# With --browser, also the Chromium that the report's tests open (CHROMIUM may name one).
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -40,6 +41,14 @@ links_to_r() (
     # shellcheck disable=SC2086
     ${CC:-cc} "$scratch/probe.c" -o "$scratch/probe" $flags 2>/dev/null
 )
+
+has_browser() {
+    for candidate in "${CHROMIUM:-}" chromium chromium-browser google-chrome google-chrome-stable \
+        "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome"; do
+        if [ -n "$candidate" ] && have "$candidate"; then return; fi
+    done
+    return 1
+}
 
 ask_r() { "$r_home/bin/Rscript" --no-init-file --default-packages=NULL -e "$1"; }
 
@@ -113,6 +122,8 @@ packages_for() {
         dnf:blas) echo openblas ;;
         conda:R) echo r-base ;;
         conda:mgcv | conda:nlme) echo "r-$1" ;;
+        apt-get:browser | dnf:browser) echo chromium ;;
+        brew:browser) echo google-chrome ;;
         *:make) echo make ;;
     esac
 }
@@ -240,3 +251,8 @@ for _ in 1 2; do
 done
 require_essentials
 venv_is_current || build_venv
+# On its own, so that a system without the package can still run every other test.
+if [ "${1:-}" = --browser ] && ! has_browser; then
+    missing=browser
+    install_missing || say "the report's browser tests need Chromium or Chrome, and will fail."
+fi

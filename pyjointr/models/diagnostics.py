@@ -143,7 +143,9 @@ def simulate(
         raise DataError("Give rows as `frame` or laws as `inputs`, not both.")
     if isinstance(frame, Mapping) and any(hasattr(law, "ppf") for law in frame.values()):
         raise DataError("The first argument is a table of rows. For laws, write inputs=.")
-    rng, table, repeats = np.random.default_rng(seed), model._runs.table, n or 1
+    # A child stream, as the runs themselves may have been drawn from the same seed.
+    (rng,) = np.random.default_rng(seed).spawn(1)
+    table, repeats = model._runs.table, n or 1
     if inputs is not None:
         count, repeats = _affordable(n or _DRAWS), 1
         rows = draw_inputs(model, inputs, lambda d: rng.random((d, count)).T)

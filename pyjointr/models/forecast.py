@@ -83,8 +83,11 @@ def _beyond_dispersion(model: JointModel, error: Array) -> Array:
 def output_law(model: JointModel, mean: Array, variance: Array, prior: Array) -> OutputLaw:
     """The law of runs with these moments and prior weights."""
     family, runs = model.mean._family, model._runs
-    plain = family.variance_power is not None and _are_whole(runs.y)
-    return OutputLaw(family, mean, variance, None if not is_whole(model) else 1 if plain else prior)
+    if not is_whole(model):
+        return OutputLaw(family, mean, variance, None)
+    # Weights divide the counts, unless the fitted outputs were whole in spite of theirs.
+    trials = family.variance_power is None and np.all(runs.prior == 1)
+    return OutputLaw(family, mean, variance, prior if trials or not _are_whole(runs.y) else 1)
 
 
 def quantile(family: Family, mean: Array, variance: Array, p: Array | float, whole: bool) -> Array:

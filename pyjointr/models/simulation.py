@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 NOISES = ("family", "residuals")
 _EDGE = 1e-12
+_POOL = 20_000
 
 
 def draw_outputs(
@@ -56,16 +57,20 @@ def _scores(model: JointModel, rng: np.random.Generator) -> Array:
     runs, fit = model._runs, regressed(model, "mean")
     variance, normal = fit.family.v(fit.fitted) / fit.weights, fit.family.variance_power == 0
     if normal:
-        scores = fit.to_frame()["standardised_pearson"].to_numpy()
+        scores = fit.to_frame()[["standardised_pearson"]].to_numpy()
     else:
         below, upto = output_law(model, fit.fitted, variance, runs.prior).around(runs.y)
-        u = below + rng.random(len(runs)) * (upto - below)
+        # A count's residual is spread over the whole step of the distribution function.
+        slices = max(_POOL // len(runs), 1)
+        across = (np.arange(slices) + rng.random((len(runs), slices))) / slices
+        u = below[:, None] + across * (upto - below)[:, None]
         scores = special.ndtri(np.clip(u, _EDGE, 1 - _EDGE))
     misfits = (model._misfit or 0) > 0.1 * np.mean(variance)
     if misfits:  # what a site's runs have in common is not noise
-        counts = runs.sites.counts[runs.sites.index]
-        within = scores - runs.sites.sum(scores)[runs.sites.index] / counts
-        scores = within[counts > 1] / np.sqrt(1 - 1 / counts[counts > 1])
+        sites = runs.sites
+        counts = sites.counts[sites.index]
+        within = scores - (sites.sum(scores.mean(axis=1))[sites.index] / counts)[:, None]
+        scores = within[counts > 1] / np.sqrt(1 - 1 / counts[counts > 1, None])
     scores = scores[np.isfinite(scores)]
     if not len(scores) or not np.ptp(scores):
         return np.zeros(1)

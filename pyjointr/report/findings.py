@@ -7,9 +7,13 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
+from pyjointr.models.joint import JointModel
+from pyjointr.models.residuals import regressed
 from pyjointr.models.scorecard import Validation
 from pyjointr.sensitivity.budget import Rows, budget_of, by_kind, drivers_of, ranked
+from pyjointr.sensitivity.text import printable
 from pyjointr.study import Study
 
 _MATTERS = 0.01
@@ -17,10 +21,11 @@ _DRIVES = 0.05
 _NO_NOISE = 0.001
 _MISFIT = 0.05
 _MOST_NAMES = 5
+_MARK = "\0"
 
 
-def findings(study: Study, held_out: Validation | None = None) -> dict[str, str]:
-    """A paragraph under each question."""
+def findings(study: Study, held_out: Validation | None = None) -> dict[str, list[str]]:
+    """A paragraph under each question, in pieces: words, a name, words, and so on."""
     rows = by_kind(study.indices.to_frame())
     answers = {
         "Which inputs matter": _inputs(study, rows),
@@ -28,14 +33,18 @@ def findings(study: Study, held_out: Validation | None = None) -> dict[str, str]
         "Which inputs drive the noise": _drivers(study, rows),
         "How far to trust this": _trust(study, rows, held_out),
     }
-    return {question: " ".join(sentences) for question, sentences in answers.items()}
+    return {question: " ".join(words).split(_MARK) for question, words in answers.items()}
+
+
+def _name(term: str) -> str:
+    return f"{_MARK}{printable(term)}{_MARK}"
 
 
 def percent(share: float) -> str:
     if 0 < share < 0.0005:
         return "under 0.1%"
-    rough = 0.0995 <= abs(share) < 0.99 or share in (0, 1)
-    return f"{round(100 * share, 1 - rough) + 0.0 if not rough else round(100 * share):g}%"
+    decimals = 0 if 0.0995 <= abs(share) < 0.99 else 1
+    return f"{round(100 * share, decimals) + 0.0:g}%"
 
 
 def _join(words: Sequence[str]) -> str:
@@ -60,22 +69,21 @@ def _inputs(study: Study, rows: Rows) -> Iterator[str]:
             return percent(alone)
         return f"{percent(alone)} alone, {percent(total.estimate)} with its interactions"
 
-    totals, response = ranked(rows, "total_mean"), study.model.response
+    totals = ranked(rows, "total_mean")
     leading = [row for row in totals if row.estimate >= _MATTERS]
     if not leading:
-        yield f"No input explains as much as 1% of the variance of {response}."
+        yield "No input explains as much as 1% of the output's variance."
     else:
         top, *others = leading
         alone = rows["first"][top.term]
+        interacts = top.estimate - alone.estimate >= 2 * _MATTERS
+        in_all = f", and {percent(top.estimate)} with its interactions" * interacts
         yield (
-            f"{top.term} matters most. Alone it explains {percent(alone.estimate)} of the variance "
-            f"of {response} ({_range(study, alone)})"
-            + f", and {percent(top.estimate)} with its interactions"
-            * (top.estimate - alone.estimate >= 2 * _MATTERS)
-            + "."
+            f"{_name(top.term)} matters most. Alone it explains {percent(alone.estimate)} of the "
+            f"output's variance ({_range(study, alone)}){in_all}."
         )
         if others:
-            names = _join([f"{row.term} ({share(row)})" for row in others])
+            names = _join([f"{_name(row.term)} ({share(row)})" for row in others])
             yield f"Next come{'s' * (len(others) == 1)} {names}."
             second = others[0]
             doubt = math.hypot(top.estimate - top.ci_low, second.ci_high - second.estimate)
@@ -84,13 +92,13 @@ def _inputs(study: Study, rows: Rows) -> Iterator[str]:
     yield from _interactions(rows)
     minor = [row for row in totals if row not in leading and row.method != "structural"]
     if minor:
+        names, several = _join([_name(row.term) for row in minor]), len(minor) > 1
         yield (
-            f"{_join([row.term for row in minor])} explain{'s' * (len(minor) == 1)} little or "
-            f"nothing through the mean: at most {_limit(max(row.ci_high for row in minor))}"
-            f"{' each' * (len(minor) > 1)}."
+            f"{names} explain{'s' * (not several)} little or nothing through the mean: at most "
+            f"{_limit(max(row.ci_high for row in minor))}{' each' * several}."
         )
-    if absent := [row.term for row in totals if row.method == "structural"]:
-        yield f"The mean's formula leaves out {_join(absent)}, so any effect there goes unmeasured."
+    if absent := [_name(row.term) for row in totals if row.method == "structural"]:
+        yield f"The mean's formula leaves out {_join(absent)}, so that effect is not measured."
 
 
 def _interactions(rows: Rows) -> Iterator[str]:
@@ -98,7 +106,9 @@ def _interactions(rows: Rows) -> Iterator[str]:
     together = sum(part.estimate for part in parts)
     if together >= _MATTERS:
         pair = parts[0].kind == "second" and parts[0].estimate >= _MATTERS
-        largest = f"; the largest pair is {parts[0].name} ({percent(parts[0].estimate)})" * pair
+        largest = (
+            f"; the largest pair is {_name(parts[0].name)} ({percent(parts[0].estimate)})" * pair
+        )
         yield f"Interactions between inputs explain {percent(together)}{largest}."
 
 
@@ -140,24 +150,36 @@ def _drivers(study: Study, rows: Rows) -> Iterator[str]:
     last = model._last
     sd = np.sqrt(last.dispersion.fitted * model.mean._family.v(last.mean.fitted))
     low, high = np.quantile(sd, [0.05, 0.95])
-    spread = f"standard deviation lies between {low:.3g} and {high:.3g} in nine runs out of ten"
+    spread = f"standard deviation lies between {low:.3g} and {high:.3g} at 90% of the runs"
     if high < 1.1 * low and sd.max() < 1.5 * sd.min():
         yield f"The noise hardly changes with the inputs: its {spread}."
         return
     main = [row for row in drivers if row.estimate >= _DRIVES] or drivers[:1]
-    clear = [row for row in main if row.ci_low >= _MATTERS]
-    if clear:
-        yield (
-            "The size of the noise depends on "
-            f"{_join([f'{row.term} ({percent(row.estimate)})' for row in clear])}, as "
-            f"{'a share' if len(clear) == 1 else 'shares'} of the variation in its variance."
-        )
-    if unclear := [row.term for row in main if row not in clear]:
+    clear = [row for row in main if row.ci_low >= _MATTERS] if _varies(model) else []
+    if len(clear) == 1:
+        mainly = "mainly " * bool(0.5 < clear[0].estimate < 0.995)
+        yield f"The size of the noise depends {mainly}on {_name(clear[0].term)}."
+    elif clear:
+        names = _join([f"{_name(row.term)} ({percent(row.estimate)})" for row in clear])
+        yield f"The size of the noise depends on {names}. These shares include their interactions."
+    if unclear := [_name(row.term) for row in main if row not in clear]:
         subject = "It may also" if clear else "The size of the noise may"
         yield f"{subject} depend on {_join(unclear)}, but the runs do not establish that."
-    yield f"Its {spread}."
+    yield f"The noise's {spread}."
     if model.mean._family.variance_power != 0:
         yield f"In the {model.mean.family} family, whatever moves the mean also moves the noise."
+
+
+def _varies(model: JointModel) -> bool:
+    """Whether the noise clearly changes. A lone driver has a share of 1, however weak it is."""
+    if model.mean._family.variance_power != 0:
+        return True
+    fit = regressed(model, "dispersion")
+    level = np.average(fit.y, weights=fit.weights)
+    gain = fit.weights @ (
+        fit.family.deviance(fit.y, level) - fit.family.deviance(fit.y, fit.fitted)
+    )
+    return bool(gain > fit.scale * stats.chi2.isf(0.05, max(model.dispersion.edf - 1, 1)))
 
 
 def _trust(study: Study, rows: Rows, held_out: Validation | None) -> Iterator[str]:
@@ -165,9 +187,10 @@ def _trust(study: Study, rows: Rows, held_out: Validation | None) -> Iterator[st
         yield "The fit has not converged, so do not rely on these numbers."
     noise = rows["noise_total"]["noise"].estimate
     predicts = f"{percent(study.q2)} of the variance" if study.q2 > 0 else "none of the variance"
-    yield f"On runs that it had not seen, the model predicts {predicts} (Q² = {study.q2:.2f})."
+    yield f"On runs that it had not seen, the model predicts {predicts} (Q² = {study.q2:.3f})."
     for missed in ranked(rows, "unexplained"):
-        yield f"The noise puts the best possible near {percent(1 - noise)}."
+        best = "that is about" if study.q2 > 0.99 - noise else f"{percent(1 - noise)} is"
+        yield f"With this much noise, {best} the best possible."
         if missed.estimate > _MISFIT:
             yield (
                 f"The model misses {percent(missed.estimate)}, which may belong to any input or "
@@ -190,6 +213,7 @@ def _trust(study: Study, rows: Rows, held_out: Validation | None) -> Iterator[st
     if held_out:
         (row,) = held_out.calibration([0.95]).itertuples()
         verdict = ", so they are too narrow" * bool(row.coverage < min(row.low, 0.925))
-        yield f"Its 95% prediction intervals hold {percent(row.coverage)} of held-out runs{verdict}."
+        inside = percent(row.coverage)
+        yield f"The 95% prediction intervals hold {inside} of held-out runs{verdict}."
     if count := len(study.notices):
         yield f"Read the {'notice' if count == 1 else f'{count} notices'} below as well."

@@ -19,7 +19,8 @@ from pyjointr.report import style
 from pyjointr.sensitivity.budget import Rows, drivers_of, ranked
 from pyjointr.study import Study
 
-_MOST_BARS, _MOST_EFFECTS, _MOST_DRIVERS, _MOST_PAIRS = 12, 9, 6, 3
+_FEWEST_BARS, _MOST_BARS = 6, 15
+_MOST_EFFECTS, _MOST_DRIVERS, _MOST_PAIRS = 9, 6, 3
 _PHONE, _TILE = 3.7, (3.7, 3.0)
 # Text stays text, which the browser can set in any script. The salt makes the file reproducible.
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "pyjointr"}
@@ -62,10 +63,10 @@ def _source(figure: Figure, size: tuple[float, float] | None = None) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _bars(plot: Callable[..., Figure], study: Study, alt: str) -> Image:
-    wide = plot(study, most=_MOST_BARS)
+def _bars(plot: Callable[..., Figure], study: Study, most: int, alt: str) -> Image:
+    wide = plot(study, most=most)
     narrow = style.new_figure(_PHONE, wide.get_figheight() + 0.4)
-    plot(study, most=_MOST_BARS, ax=narrow.add_subplot())
+    plot(study, most=most, ax=narrow.add_subplot())
     return Image(_source(wide), alt, _source(narrow))
 
 
@@ -76,10 +77,12 @@ def _shares(study: Study, rows: Rows) -> Iterator[Group]:
             " A hatched strip bounds an input's total share, with all its interactions and its "
             "part in the noise; more runs would not narrow it."
         )
-    image = _bars(plots.budget, study, "Bar chart of the shares in the first table")
+    visible = sum(row.estimate >= 0.001 for row in rows["first"].values())
+    most = min(max(visible, _FEWEST_BARS), _MOST_BARS)
+    image = _bars(plots.budget, study, most, "Bar chart of the shares in the first table")
     yield Group("The variance budget", caption, [image], wide=True)
     if sum(row.estimate > 0 for row in drivers_of(rows)) > 1:
-        image = _bars(plots.noise_drivers, study, "Bar chart of the inputs that drive the noise")
+        image = _bars(plots.noise_drivers, study, _MOST_BARS, "Bar chart of the noise's drivers")
         caption = "Shares of how much the noise's variance changes with the inputs."
         yield Group("What drives the noise", caption, [image], wide=True)
 
@@ -143,7 +146,7 @@ def _checks(study: Study, held_out: Validation | None) -> Iterator[Group]:
         alt = "Residuals of the dispersion against its fitted values"
         figures[alt] = plots.residuals(study, "dispersion")
     caption = (
-        "A smoother that strays from the dashed line shows something that the model misses. "
+        "A smoother that clearly bends or slopes shows something that the model misses. "
         "Points that leave the grey envelope show noise of another shape than the family's: "
         "the shares allow for that, but prediction intervals do not."
     )

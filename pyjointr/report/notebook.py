@@ -21,10 +21,11 @@ def study_html(study: Study) -> str:
     sheets, keys = _index_parts(study.indices)
     return _cell(
         f"{model.response}: {model.n:,} runs",
-        findings(study) | formulas(model),
+        formulas(model),
         [*sheets, *model_sheets(model, study.comparison)],
         keys,
         study.notices,
+        findings(study),
     )
 
 
@@ -60,7 +61,7 @@ def _cell(
     sheets: Sequence[Sheet],
     keys: Sequence[str],
     notices: Sequence[str],
+    answers: Mapping[str, Sequence[str]] | None = None,
 ) -> str:
-    return markup.render(
-        "cell.html", title=title, facts=facts, sheets=sheets, keys=keys, notices=notices
-    )
+    parts = {"facts": facts, "sheets": sheets, "keys": keys, "notices": notices}
+    return markup.render("cell.html", title=title, findings=answers, **parts)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
@@ -91,8 +91,8 @@ def _validate(
     if isinstance(models, Mapping):
         given = [(style.fold(name, 28), one) for name, one in models.items()]
     else:
-        several = models if isinstance(models, list | tuple) else [models]
-        given = [(_name(one), one) for one in several]  # type: ignore[arg-type]
+        several: Sequence[Any] = models if isinstance(models, list | tuple) else [models]
+        given = [(_name(one), one) for one in several]
     if not given:
         raise DataError("There is no model to draw. Give at least one.")
     names, results = [name for name, _ in given], []

@@ -56,7 +56,10 @@ def noise_drivers(
     """The `most` inputs that change the noise's variance, as shares of that variation."""
     indices = _as_indices(indices, most)
     rows = by_kind(indices.to_frame())
-    drivers = [row for row in drivers_of(rows) if row.method != "structural"][:most]
+    drivers = [row for row in drivers_of(rows) if row.method != "structural"]
+    if sum(row.method == "screened" for row in drivers) > 4:
+        drivers = [row for row in drivers if row.method != "screened"]
+    drivers = drivers[:most]
     ax = _frame(ax, [row.term for row in drivers], "Share of the variation in the noise's variance")
     if not drivers:
         words = "No input drives the noise" if "dispersion_total" in rows else "Not estimated"
@@ -70,10 +73,6 @@ def noise_drivers(
     entries: dict[str, Artist] = {"Input alone": own[0], "With its interactions": whole[0]}
     _finish(ax, entries | _interval_key(indices.level))
     return style.figure_of(ax)
-
-
-def chart_height(bars: int) -> float:
-    return 1.45 + 0.42 * max(bars, 1)
 
 
 def _as_indices(subject: SobolIndices | Study, most: int) -> SobolIndices:
@@ -90,7 +89,7 @@ def _as_indices(subject: SobolIndices | Study, most: int) -> SobolIndices:
 def _frame(ax: Axes | None, names: Sequence[str], meaning: str) -> Axes:
     from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-    ax = style.panel(ax, (_WIDTH, chart_height(len(names))), grid="x")
+    ax = style.panel(ax, (_WIDTH, 1.45 + 0.42 * max(len(names), 1)), grid="x")
     wide = _is_wide(ax)
     shown = [style.fold(name, 30 if wide else 15) for name in names]
     style.name_ticks(ax.yaxis, shown, fontsize=9.5 if wide else 8.5)
@@ -132,6 +131,7 @@ def _totals(ax: Axes, parts: Sequence[Part], rows: Rows) -> dict[str, Artist]:
         if row is None:
             continue
         if not np.isnan(row.bound_low):
+            ax.plot([0, row.bound_low], [y + 0.27] * 2, ":", color=style.GREY, linewidth=0.7)
             entries["Bounds on the input's total"] = ax.barh(
                 y + 0.27,
                 row.bound_high - row.bound_low,

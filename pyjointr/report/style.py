@@ -72,17 +72,16 @@ def figure_of(ax: Axes) -> Figure:
 def fold(name: str, width: int, lines: int = 2) -> str:
     """A name in a few short lines. One that is still too long loses its middle."""
     text = printable(str(name))
-    parts = textwrap.wrap(text, width, break_on_hyphens=False)
-    if len(parts) <= lines:
-        return "\n".join(parts)
-    room = width * lines - 1
-    if len(text) > room:
-        text = f"{text[: room - room // 3]}…{text[-(room // 3) :]}"
-    return "\n".join(text[i : i + width] for i in range(0, len(text), width))
+    parts, room = textwrap.wrap(text, width, break_on_hyphens=False), width * lines
+    while len(parts) > lines:
+        room = min(room, len(text)) - 1
+        short = f"{text[: room - room // 3]}…{text[len(text) - room // 3 :]}"
+        parts = textwrap.wrap(short, width, break_on_hyphens=False)
+    return "\n".join(parts)
 
 
 def label(ax: Axes, x: str, y: str = "", title: str = "") -> None:
-    ax.set_xlabel(fold(x, 42), **PLAIN)
+    ax.set_xlabel(fold(x, 36), **PLAIN)
     ax.set_ylabel(fold(y, 30), **PLAIN)
     if title:
         ax.set_title(fold(title, 44), fontsize=10.5, fontweight="bold", **PLAIN)
@@ -94,10 +93,16 @@ def name_ticks(axis: Axis, names: Sequence[str], **options: Any) -> None:
 
 
 def level_ticks(axis: Axis, levels: Sequence[str]) -> None:
-    crowded = axis.axis_name == "x" and max(map(len, levels)) * len(levels) > 40  # type: ignore[attr-defined]
+    options: dict[str, Any]
+    if axis.axis_name == "y":  # type: ignore[attr-defined]
+        width, lines, options = 14, 1 + (len(levels) < 6), {}
+    elif len(levels) <= 4 or max(map(len, levels)) * len(levels) <= 36:
+        width, lines, options = 36 // len(levels), 2, {}
+    else:
+        width, lines, options = 14, 1, {"rotation": 45, "ha": "right"}
     step = -(-len(levels) // 16)
-    names = [fold(level, 14, 1) * (i % step == 0) for i, level in enumerate(levels)]
-    name_ticks(axis, names, **({"rotation": 45, "ha": "right"} if crowded else {}))
+    names = [fold(level, width, lines) * (i % step == 0) for i, level in enumerate(levels)]
+    name_ticks(axis, names, **options)
 
 
 def legend(ax: Axes, entries: Mapping[str, Artist], **options: Any) -> None:
@@ -130,7 +135,7 @@ def scatter(ax: Axes, x: Array, y: Array, strength: float = 1, **options: Any) -
 
 
 def jitter(codes: Array) -> Array:
-    return codes + np.random.default_rng(0).uniform(-0.22, 0.22, len(codes))
+    return codes + 0.44 * (np.arange(len(codes)) * (np.sqrt(5) - 1) / 2 % 1 - 0.5)
 
 
 def diagonal(ax: Axes) -> None:
