@@ -27,6 +27,8 @@ pj_native <- function(design, fitted, stretch, criterion, scale, words) {
   fit$dinfo <- NULL  # with it, predict() would round new data to a grid
   fit <- pj_translate(pj_adopt(fit, fitted), words)
   names(fit$coefficients) <- fitted$names
+  # Reading the object then loads mgcv, and with it the methods for a gam.
+  if (inherits(fit, "gam")) environment(fit$formula) <- asNamespace("mgcv")
   list(object = serialize(fit, NULL), eta = found)
 }
 

@@ -43,6 +43,8 @@ pj_apply <- function(name, arguments) {
 # Evaluates `code` in a known state. Each step returns the function that undoes it.
 pj_isolated <- function(code) {
   theirs <- options(pj_options)
+  # stats sets these as it loads, unless they are set. It may load during this call.
+  theirs[names(theirs) %in% c("contrasts", "na.action") & lengths(theirs) == 0] <- NULL
   on.exit(options(theirs))
   restore_locale <- pj_fix_locale()
   on.exit(restore_locale(), add = TRUE, after = FALSE)

@@ -141,6 +141,8 @@ class Converter:
             shape = self.from_r(r.Rf_getAttrib(sexp, self._dim))
             if shape is not None:
                 array = array.reshape(shape, order="F")
+            if kind == r.REALSXP:
+                array[np.isnan(array)] = np.nan  # R's NA is a signalling NaN, at which NumPy warns
         return array.astype(bool) if kind == r.LGLSXP else array
 
     def _text(self, sexp: Any) -> str | None:
