@@ -39,8 +39,8 @@ def main():
         print(f"One well: {time.perf_counter() - start:.0f} s (target 60 s)")
         hidden = pj.analyze(runs, "p104", inputs=[name for name in inputs if name != "i3"])
         print(
-            f"p104: the total index of i3 is {index(whole, 'total_mean', 'i3'):.3f}; without i3 the "
-            f"noise index is {index(hidden, 'noise_total', 'noise'):.3f} (target: within 0.1)"
+            f"p104: the total index of i3 is {index(whole, 'total_mean', 'i3'):.3f}; without it "
+            f"the noise index is {index(hidden, 'noise_total', 'noise'):.3f} (target: within 0.1)"
         )
         q2 = in_parallel(well, [(runs, name) for name in runs.columns[20:]])
         print(f"Mean Q2 {np.mean(q2):.3f} (target 0.70, aim 0.78)")

@@ -62,6 +62,4 @@ def main():
         flush=True,
     )
     theirs, mine = in_parallel(seconds, [("hetGPy",), ("pyjointr",)])
-    print(
-        f"1,000 runs on one core: {mine:.1f} s, hetGPy {theirs:.1f} s: {theirs / mine:.1f}x (target 5x)"
-    )
+    print(f"1,000 runs: {mine:.1f} s, hetGPy {theirs:.1f} s: {theirs / mine:.1f}x (target 5x)")

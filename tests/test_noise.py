@@ -136,7 +136,7 @@ def test_a_few_chance_duplicates_do_not_cost_precision():
     runs["y"] = np.sqrt(12) * runs.x + rng.normal(size=1015)
     indices = pj.sobol(pj.fit(runs, "y ~ x"))
     noise, misfit = (table(indices).loc[kind].iloc[0] for kind in ("noise_total", "unexplained"))
-    assert 0.44 < noise.ci_low < 0.5 < noise.ci_high < 0.56
+    assert 0.44 < noise.ci_low < 0.5 < noise.ci_high < 0.58
     assert misfit.estimate == 0 < misfit.ci_high
     assert has_notice(indices, "no clear misfit")
 

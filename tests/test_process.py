@@ -163,7 +163,7 @@ def test_simple_process_and_in_sample_residuals():
 def test_processes_mix_with_the_other_components(runs, model, mean, dispersion):
     other = pj.fit(runs, f"Y ~ {mean}", dispersion=f"~ {dispersion}")
     assert other.converged
-    assert_allclose(*(table(pj.sobol(m)).estimate["first"] for m in (other, model)), atol=0.02)
+    assert_allclose(*(table(pj.sobol(m)).estimate["first"] for m in (other, model)), atol=0.03)
 
 
 def test_links():

@@ -138,7 +138,8 @@ def fit_gp(
     if str(response) not in frame.columns:
         raise missing_column(str(response), list(frame.columns))
     if inputs is None:
-        inputs, notice = guess_inputs(frame, [str(response), *[weights] * isinstance(weights, str)])
+        taken = [str(response), *([weights] if isinstance(weights, str) else [])]
+        inputs, notice = guess_inputs(frame, taken)
         notices.append(notice)
     process = process_text(list(resolve_inputs(inputs).laws), kernel)
     model = fit(

@@ -95,7 +95,7 @@ def _spans(
 def _test(
     family: Family, y: Array, weights: Array, steps: tuple[Step, Step], scale: float, spare: float
 ) -> list[float]:
-    small, large = (weights @ family.deviance(y, step.fitted) for step in steps)
+    small, large = (float(weights @ family.deviance(y, step.fitted)) for step in steps)
     df = steps[1].leverage.sum() - steps[0].leverage.sum()
     statistic = max(small - large, 0) / max(df, 1) / scale
     return [small, large, df, statistic, stats.f.sf(statistic, max(df, 1), spare)]

@@ -59,11 +59,7 @@ def _tests(
     )
     for names in wanted:
         if not any(scope.issuperset(names) for scope in scopes):
-            a, b = (
-                (blocks[names[0]], blocks[names[1]])
-                if names[1:]
-                else (blocks[names[0]], np.ones((len(sites), 1)))
-            )
+            a, b, *_ = *(blocks[name] for name in names), np.ones((len(sites), 1))
             effects, variances = (a.T * sums) @ b, (a.T**2 * squares) @ b**2
             unit = float(variances.mean())
             yield Omission(role, names, float(np.sum(effects**2) / (unit or 1)), effects.size, unit)

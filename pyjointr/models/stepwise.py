@@ -145,10 +145,10 @@ def select(
     return fit
 
 
-def _best_size(fit: Fit, feature: Feature, have: int = 0) -> tuple[float, int]:
+def _best_size(fit: Fit, feature: Feature, have: int = 0, reach: int = 12) -> tuple[float, int]:
     """The log p-value and size of the most significant extension of a main effect."""
     sizes = np.array(
-        [size for size in feature.sizes(min(have + 12, fit.target.largest)) if size > have]
+        [size for size in feature.sizes(min(have + reach, fit.target.largest)) if size > have]
     )
     if not len(sizes):
         return 0.0, have
@@ -164,11 +164,13 @@ def _used(fit: Fit) -> dict[str, Feature]:
 
 def _add_inputs(fit: Fit, options: Sequence[Sequence[Feature]], level: float) -> Fit:
     while True:
-        unused = [f for each in options for f in each if f.name not in _used(fit)]
-        ranked = sorted(unused, key=lambda feature: _best_size(fit, feature)[0])
+        # A skewed input goes in untransformed only where a line or a parabola suits it better.
+        unused = [each for each in options if each[0].name not in _used(fit)]
+        reach = {f: 2 if i else 12 for each in unused for i, f in enumerate(each)}
+        ranked = sorted(reach, key=lambda feature: _best_size(fit, feature, 0, reach[feature])[0])
         before = fit
         for feature in ranked[:4]:
-            log_p, size = _best_size(fit, feature)
+            log_p, size = _best_size(fit, feature, 0, reach[feature])
             if log_p < np.log(level) and feature.name not in _used(fit):
                 fit = Fit(fit.target, {**fit.chosen, (feature,): (size,)}, fit.eta)
         if fit is before:
@@ -210,7 +212,9 @@ def _larger_pairs(
 
 def _with_term(chosen: Chosen, key: Key, sizes: tuple[int, ...]) -> Chosen:
     """A pair brings its main effects, at no smaller a size."""
-    mains = {(f,): max(chosen.get((f,), (0,)), (n,)) for f, n in zip(key, sizes, strict=True)}
+    mains: Chosen = {
+        (f,): max(chosen.get((f,), (0,)), (n,)) for f, n in zip(key, sizes, strict=True)
+    }
     return {**chosen, **mains, key: sizes}
 
 
@@ -239,7 +243,7 @@ def _can_pair(first: Feature, second: Feature) -> bool:
 
 
 def _add_pairs(fit: Fit, options: Sequence[Sequence[Feature]], level: float) -> Fit:
-    """Pairs with an active input, as in the paper; among few inputs the others too, more strictly."""
+    """Pairs with an active input, as in the paper; among few inputs, the others more strictly."""
     used = _used(fit)
     every = [used.get(each[0].name, each[0]) for each in options]
     rivals = [4 * len(every) ** 2, 2 * len(used) * len(every), len(used) * (len(used) - 1)]

@@ -131,7 +131,7 @@ def _influences(
     group = (np.random.default_rng(0).permutation(unit.max() + 1) % _MOST_UNITS)[unit]
 
     def pooled(amounts: Array, matrix: Array) -> Array:
-        """Sums the runs' multiples of their sites' rows into a bounded number of groups of units."""
+        """Sums the runs' multiples of their sites' rows, by group of units."""
         return sparse.csr_array((amounts, (group, sites.index))) @ matrix
 
     def cross(left: Array, amounts: Array, right: Array) -> Array:
@@ -157,7 +157,8 @@ def _influences(
         on_dispersion = own - on_mean @ coupling @ dispersion._bread
 
     v = family.v(mu)
-    on_misfit, misfit_sd = np.zeros(len(on_mean)), 0.0
+    on_misfit: Array = np.zeros(len(on_mean))
+    misfit_sd = 0.0
     if misfit is not None:
         spread = (misfit.terms - misfit.value) / len(sites)
         counts = sites.counts[sites.index]

@@ -177,7 +177,7 @@ def _process(right: Expr) -> tuple[Expr, str | None]:
     options = dict(right.keywords)
     kernel = options.pop("kernel", Constant(KERNELS[0]))
     plain = all(isinstance(part, Name) or is_call(part, ".") for part in right.arguments)
-    if options or not plain or not right.arguments or kernel not in map(Constant, KERNELS):
+    if options or not plain or not right.arguments or kernel not in [*map(Constant, KERNELS)]:
         raise FormulaError(
             'gp() takes column names, and may take kernel = "matern52" or kernel = "powexp".'
         )
