@@ -18,7 +18,7 @@ from pyjointr.experiments.simulators import ISHIGAMI
 @pytest.fixture(scope="module")
 def written(tmp_path_factory):
     folder = tmp_path_factory.mktemp("paper") / "new"
-    options = f"--runs 200 --points 1000 --repetitions 3 --samples 2 --out {folder}"
+    options = f"--runs 250 --points 1000 --repetitions 3 --samples 2 --out {folder}"
     done = CliRunner().invoke(_app, ["paper", *options.split(maxsplit=9)], catch_exceptions=False)
     table = pd.read_csv(folder / "ishigami-tables.csv")
     return folder, done.stdout, table.set_index(["model", "quantity"]).sort_index()
@@ -47,7 +47,7 @@ def test_only_the_flexible_models_see_that_x1_drives_the_noise(written):
 
 
 def test_the_polynomial_is_least_squares_on_the_sample(written):
-    runs = ISHIGAMI.sample(200, 0)
+    runs = ISHIGAMI.sample(250, 0)
     terms = {"(Intercept)": 1, "X1": runs.X1, "I(X2^2)": runs.X2**2}
     terms = pd.DataFrame(terms | {"I(X1^3)": runs.X1**3, "I(X2^4)": runs.X2**4})
     expected = np.linalg.lstsq(terms, runs.Y, rcond=None)[0]
