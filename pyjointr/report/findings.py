@@ -161,7 +161,8 @@ def _drivers(study: Study, rows: Rows) -> Iterator[str]:
         yield f"The size of the noise depends {mainly}on {_name(clear[0].term)}."
     elif clear:
         names = _join([f"{_name(row.term)} ({percent(row.estimate)})" for row in clear])
-        yield f"The size of the noise depends on {names}. These shares include their interactions."
+        yield f"The size of the noise depends on {names}."
+        yield "These are shares of the variation in its variance, interactions included."
     if unclear := [_name(row.term) for row in main if row not in clear]:
         subject = "It may also" if clear else "The size of the noise may"
         yield f"{subject} depend on {_join(unclear)}, but the runs do not establish that."

@@ -32,8 +32,9 @@ def study_html(study: Study) -> str:
 def model_html(model: JointModel) -> str:
     sheets = model_sheets(model)
     for role, component in ("Mean", model.mean), ("Dispersion", model.dispersion):
-        sheets += _tests(f"{role}: coefficients", component.coefficient_tests)
-        sheets += _tests(f"{role}: smooth terms", component.smooth_tests)
+        if component.kind != "gp":  # a process's trend cannot be read apart from the rest of it
+            sheets += _tests(f"{role}: coefficients", component.coefficient_tests)
+            sheets += _tests(f"{role}: smooth terms", component.smooth_tests)
     facts = formulas(model) | {
         "Effective df": f"{model.mean.edf:.2f} (mean), {model.dispersion.edf:.2f} (dispersion)",
         "EQL": f"{model.eql:.3f}",
@@ -51,7 +52,10 @@ def _index_parts(indices: SobolIndices) -> tuple[list[Sheet], list[str]]:
 
 
 def _tests(title: str, table: pd.DataFrame) -> list[Sheet]:
-    lines = [[name, *(f"{x:.4g}" for x in row)] for name, *row in table.itertuples()]
+    lines = [
+        [name, *(f"{x:.4g}" for x in row), "<2e-16" if p < 2e-16 else f"{p:.3g}"]
+        for name, *row, p in table.itertuples()
+    ]
     return [Sheet(title, ["", *table.columns], lines)] if lines else []
 
 

@@ -79,7 +79,7 @@ def calibration(
     style.diagonal(ax)
     for axis in ax.xaxis, ax.yaxis:
         axis.set_major_formatter(PercentFormatter(1))
-    style.label(ax, "Probability of the prediction interval", "Held-out runs inside it")
+    style.label(ax, "Level of the prediction interval", "Held-out runs inside it")
     style.legend(ax, {**entries, "Range of chance": chance}, loc="upper left")
     return style.figure_of(ax)
 
