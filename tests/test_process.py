@@ -25,7 +25,7 @@ def small_problem(power):
         Axis(x, warp, 1, power)
         for x, warp in zip("abf", [Warp(0, 1), Warp(0, 1, 2), None], strict=True)
     ]
-    space = Space(axes, points, points[:2].T - 0.5, nugget=-2, micro=True)
+    space = Space(axes, points, points[:2].T - 0.5, noisy=False, micro=True)
     data = Observations(rng.normal(size=30) + 3 * points[0], rng.uniform(0.5, 2, 30), 4.0, 12.0)
     return space, data, space.centre + rng.normal(size=len(space.centre)) / 2
 

@@ -204,7 +204,10 @@ class _Dispersion:
         target = rows.target(d / d.mean(), weights, _GAMMA, budget)
         # The tests are on the square roots, where one stray run cannot pass for a pattern.
         largest = self._largest + (len(rows.table) >= 500) * 2
-        fit = select(replace(target, y=np.sqrt(target.y), largest=largest), rows.options, level)
+        # The exponential of a product runs wild in the corners, unless runs pin it down there.
+        pairs = self._runs.grid_share > 0.9 or (self._largest > 4 and len(rows.table) >= 500)
+        target = replace(target, y=np.sqrt(target.y), largest=largest, pairs=pairs)
+        fit = select(target, rows.options, level)
         self.chosen, shape = fit.chosen, rows.spread(fit.mu**2)
         return shape * (weights @ d) / (weights @ shape)
 

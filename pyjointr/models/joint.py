@@ -92,7 +92,7 @@ class JointModel:
         if frame is None:
             index, columns = pd.RangeIndex(self.n), self._runs.table.columns
         else:
-            rows = as_frame(frame)
+            rows = as_frame(frame, every_row=True)
             index, columns = rows.index, new_points(rows, self.inputs, self._runs.table.factors)
         complete = np.ones(len(index), dtype=bool)
         for column in columns.values():

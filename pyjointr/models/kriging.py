@@ -43,10 +43,13 @@ class Observations:
 
 
 class Space:
-    """The sites, and the parameters as one vector on scales where their priors are normal."""
+    """The sites, and the parameters as one vector on scales where their priors are normal.
+
+    `noisy` data, such as squared residuals, are expected to have a large nugget.
+    """
 
     def __init__(
-        self, axes: Sequence[Axis], points: Array, trend: Array, nugget: float, micro: bool
+        self, axes: Sequence[Axis], points: Array, trend: Array, noisy: bool, micro: bool
     ) -> None:
         self.axes, self.points, self.trend = axes, points, trend
         priors: dict[tuple[str, int], tuple[float, float]] = {}
@@ -57,7 +60,7 @@ class Space:
         if len(axes) > 1:
             priors["mix", 0] = 0, 2
         priors["trend", 0] = -2, 2
-        priors["nugget", 0] = nugget, 3
+        priors["nugget", 0] = 1 if noisy else -3, 3
         if micro:
             priors["micro", 0] = -7, 3
         self.keys = {key: i for i, key in enumerate(priors)}

@@ -21,6 +21,7 @@ from pyjointr.predictors.margins import Intercept
 
 _PILOT = 400
 """On many more sites than this, the search starts on so many."""
+_FEW_INPUTS = 10
 _KNOWN = 1e5
 """The degrees of freedom that stand for a known scale."""
 
@@ -49,7 +50,7 @@ class Process:
             [Axis(name, warp, 1.0, power) for name, warp in warps.items()],
             np.array([columns[name] for name in names]),
             np.hstack([trend.matrix(columns) for trend in self._trends]),
-            nugget=-3 if self._is_mean else 1,
+            noisy=not self._is_mean,
             micro=self._is_mean and self._sites.spare >= 10 and len(self._sites) >= 30,
         )
         self._solution: Solution | None = None
@@ -119,13 +120,14 @@ class Process:
         return Observations(means, total / total.mean(), within / total.mean(), df), working
 
     def _pilot(self, data: Observations) -> Covariance:
+        """A start for the search. From long ranges alone, it can overlook a faint, fast wave."""
         space, n = self._space, len(data.z)
-        if n < 1.5 * _PILOT:
-            return Covariance(space, space.centre)
-        some = np.random.default_rng(0).permutation(n)[:_PILOT]
-        part = replace(data, z=data.z[some], w=data.w[some])
-        found, _ = search(Solution(Covariance(space.take(some), space.centre), part), 40)
-        return Covariance(space, found.covariance.vector)
+        some = np.random.default_rng(0).permutation(n)[: _PILOT if n > 1.5 * _PILOT else n]
+        few, part = space.take(some), replace(data, z=data.z[some], w=data.w[some])
+        shorter = np.array([name == "rate" for name, _ in space.keys]) * 1.5
+        starts = [space.centre, space.centre + shorter][: 1 + (len(space.axes) <= _FEW_INPUTS)]
+        found = [search(Solution(Covariance(few, start), part), 40)[0] for start in starts]
+        return Covariance(space, max(found, key=lambda one: one.objective).covariance.vector)
 
     def predict(self, table: Table) -> Array:
         assert self._solution

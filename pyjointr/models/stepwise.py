@@ -39,6 +39,7 @@ class Target:
     """The most columns that the model may have."""
     largest: int = 100
     """The most columns for one numeric input."""
+    pairs: bool = True
     least_scale: float = 0.0
     """The variance at unit weight, if it is known not to be less."""
 
@@ -138,7 +139,7 @@ def select(
     for _ in range(4):
         before = fit.chosen
         fit = _resize(_add_inputs(fit, options, level))
-        paired = _add_pairs(fit, options, level) if len(options) > 1 else fit
+        paired = _add_pairs(fit, options, level) if target.pairs and len(options) > 1 else fit
         fit = _prune(fit if paired is fit else _resize(paired), level)
         if fit.chosen == before:
             break
