@@ -8,7 +8,7 @@ import pyjointr as pj
 from benchmarks.common import FIRST_SEED
 from pyjointr.experiments.simulators import ISHIGAMI
 
-FITS, WARM_UP, TARGET_MB = 1000, 50, 50
+FITS, WARM_UP, TARGET_MB = 1000, 4, 50
 FORMULAS = [
     ("Y ~ X1 + poly(X2, 4)", "~ I(X1^2)"),
     ("Y ~ s(X1, k = 5) + s(X2, k = 8)", "~ I(X1^2)"),
@@ -28,12 +28,9 @@ def fit(numbers):
 
 
 def main():
-    fit(range(2))
-    started = resident_mb()
-    # R fills its heap before it first collects garbage.
-    fit(range(2, WARM_UP))
+    fit(range(WARM_UP))
     warm = resident_mb()
-    print(f"after 2 fits: {started:.0f} MB; after {WARM_UP}: {warm:.0f} MB", flush=True)
+    print(f"after {WARM_UP} fits, which start R: {warm:.0f} MB", flush=True)
     fit(range(WARM_UP, WARM_UP + FITS))
     growth = resident_mb() - warm
     print(f"growth over {FITS:,} more fits: {growth:.1f} MB (target under {TARGET_MB} MB)")

@@ -104,7 +104,8 @@ squared_residuals <- function(y, prior, mean_part, family, method, site) {
   }
   informative <- w > 1e-8
   average <- sum(d[informative]) / max(sum(w[informative]), 1e-8)
-  d <- pmax(ifelse(informative, d / w, average), (if (method == "stable") 1e-8 else 1e-14) * average)
+  smallest <- (if (method == "stable") 1e-8 else 1e-14) * average
+  d <- pmax(ifelse(informative, d / w, average), smallest)
   rounding <- 1e-20 * mean(prior) * mean((y - mean(y))^2) / family$variance(mean(y))
   list(d = if (average < 100 * rounding) rounding + 0 * y else d, w = pmax(w, 1e-8))
 }
@@ -116,7 +117,8 @@ site_mean <- function(x, w, site) c(rowsum(w * x, site) / rowsum(w, site))
 lack_of_fit <- function(y, prior, mean_part, variance, site, unseen) {
   count <- tabulate(site)
   within <- c(rowsum(prior * (y - site_mean(y, prior, site)[site])^2, site)) / pmax(count - 1, 1)
-  noise <- ifelse(count > 1, within, variance[match(seq_along(count), site)]) / c(rowsum(prior, site))
+  modelled <- variance[match(seq_along(count), site)]
+  noise <- ifelse(count > 1, within, modelled) / c(rowsum(prior, site))
   free <- pmin(pmax(1 - c(rowsum(mean_part$hat, site)), 1e-8), 1)
   inflation <- 1 - unseen + if (sum(free) > 0.5) unseen / mean(free) else 0
   inflation * mean(site_mean(y - mean_part$fitted, prior, site)^2 - free * noise)

@@ -33,8 +33,22 @@ pj_call <- function(name, arguments) {
   c(result, list(warnings = unique(heard)))
 }
 
+# R collects garbage only when its heap is full, and the heap is large to keep big fits quick.
+# Many small fits would slowly fill it, so now and then a set-up clears what earlier ones left.
+pj_tidy <- local({
+  seconds <- function() proc.time()[["user.self"]]
+  last <- seconds()
+  function() {
+    if (seconds() - last > 0.15) {
+      gc(verbose = FALSE, full = FALSE)
+      last <<- seconds()
+    }
+  }
+})
+
 # The call holds the arguments' names and not their values, so it stays cheap to deparse.
 pj_apply <- function(name, arguments) {
+  if (name == "pj_design") pj_tidy()
   symbols <- lapply(names(arguments), as.name)
   names(symbols) <- names(arguments)
   do.call(name, symbols, envir = list2env(arguments, parent = pj_private))

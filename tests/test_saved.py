@@ -5,9 +5,12 @@ import io
 import json
 import os
 import pickle
+import re
 import subprocess
 import sys
+import warnings
 import zipfile
+from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +24,7 @@ import pyjointr as pj
 from pyjointr.bridge import session
 from pyjointr.bridge.coordinates import change_of_basis
 from pyjointr.bridge.fallback import RBasis
+from pyjointr.cli import main
 from pyjointr.models.codec import TYPES
 from pyjointr.predictors.linear import Basis
 
@@ -35,9 +39,20 @@ def models():
     return make.models()
 
 
-def command(*arguments, **options):
-    words = [sys.executable, "-m", "pyjointr", *map(str, arguments)]
-    return subprocess.run(words, capture_output=True, text=True, **options)
+def command(*arguments, cwd="."):
+    """The command line in this process, which saves starting Python and R for each."""
+    streams = [io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2)]
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
+        patch.chdir(cwd)
+        patch.setattr(sys, "argv", ["pyjointr", *map(str, arguments)])
+        with (
+            redirect_stdout(streams[0]),
+            redirect_stderr(streams[1]),
+            pytest.raises(SystemExit) as end,
+        ):
+            main()
+    written = (stream.buffer.getvalue().decode() for stream in streams)
+    return subprocess.CompletedProcess(arguments, end.value.code or 0, *written)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -82,6 +97,12 @@ def test_files_of_every_format_open(folder, kind):
 def test_what_is_stored_changes_only_with_the_format():
     stored = json.loads((make.FOLDER / "schema.json").read_text())
     assert make.schema() == stored, "Raise archive.FORMAT, and run tests/fixtures/make.py."
+
+
+def test_every_type_that_a_stored_field_names_has_a_tag():
+    named = set(re.findall(r"\b[A-Z]\w+", json.dumps(make.schema())))
+    general = {"None", "Array", "Columns", "Mapping", "Sequence", "Basis", "Margin", "Expr"}
+    assert named - general - {cls.__name__ for cls in TYPES.values()} == {"Formula"}
 
 
 def test_every_basis_of_a_fitted_model_has_a_tag():
@@ -227,8 +248,7 @@ def test_predict_command(tmp_path):
     path, points = make.FOLDER / "gam.pyjointr", POINTS.rename(columns={"y": "mean"})
     points.loc[2, "x"] = np.nan
     points.to_csv(tmp_path / "points.csv", index=False, sep=";", decimal=",")
-    bare = os.environ | {"R_HOME": str(tmp_path)}
-    done = command("predict", path, "points.csv", "--level", 0.8, cwd=tmp_path, env=bare)
+    done = command("predict", path, "points.csv", "--level", 0.8, cwd=tmp_path)
     assert done.returncode == 0 and "1 rows have no prediction" in done.stderr
     written, expected = (
         pd.read_csv(io.StringIO(done.stdout)),

@@ -22,6 +22,7 @@ from pyjointr.models.archive import Damaged
 from pyjointr.models.component import FittedComponent, HeldOut, Step
 from pyjointr.models.eql import Round
 from pyjointr.models.joint import JointModel
+from pyjointr.models.noise import LackOfFit
 from pyjointr.models.omissions import Omission
 from pyjointr.models.recipe import Recipe
 from pyjointr.models.runs import Runs
@@ -78,6 +79,7 @@ TYPES: dict[str, Any] = {
     "held-out": HeldOut,
     "uncertainty": Uncertainty,
     "omission": Omission,
+    "lack-of-fit": LackOfFit,
     "layout": Layout,
     "term": Term,
     "intercept": Intercept,

@@ -73,7 +73,8 @@ def load(path: str | os.PathLike[str]) -> JointModel:
         raise DataError(f"Cannot read '{path}': {error.strerror}.") from None
     except Exception as error:
         # A file can be wrong in more ways than could be listed, and each is the file's fault.
-        cause = error if isinstance(error, archive.Damaged) else "its parts do not fit together"
+        known = isinstance(error, archive.Damaged)
+        cause = str(error) if known else "its parts do not fit together"
         raise DataError(
             f"The saved model '{path}' is damaged: {cause}. Get another copy, or fit the model "
             "and save it again."

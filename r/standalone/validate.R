@@ -21,7 +21,8 @@ read_laws <- function() {
     name <- columns[head[1] + 1]
     values <- readBin(stream, "double", head[2])
     like <- factors[[name]]
-    if (!is.null(like)) values <- factor(levels(like)[values + 1], levels(like), ordered = is.ordered(like))
+    if (!is.null(like)) values <- structure(as.integer(values) + 1L, levels = levels(like),
+                                            class = class(like))
     laws[[name]] <- list(values = values, edges = cumsum(readBin(stream, "double", head[2])))
   }
   laws
