@@ -4,7 +4,7 @@ import importlib
 import sys
 
 NAMES = [
-    *("accuracy", "coverage", "bounds", "speed", "ato"),
+    *("accuracy", "coverage", "bounds", "prediction", "speed", "ato"),
     *("automatic", "marthe", "process", "scaling", "memory", "runner", "parallel"),
 ]
 

@@ -66,6 +66,9 @@ class Space:
         self.keys = {key: i for i, key in enumerate(priors)}
         self.centre, self.sd = np.array(list(priors.values()), dtype=float).T
         self.low, self.high = np.array([_BOUNDS.get(name, (-20, 12)) for name, _ in priors]).T
+        if noisy:  # with shorter ranges, the process would follow single squared residuals
+            rates = [i for (name, _), i in self.keys.items() if name == "rate"]
+            self.high[rates] = np.log(max(np.sqrt(points.shape[1]), 3))
 
     def take(self, sites: Array) -> Space:
         smaller = copy.copy(self)

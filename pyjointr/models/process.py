@@ -125,7 +125,9 @@ class Process:
         some = np.random.default_rng(0).permutation(n)[: _PILOT if n > 1.5 * _PILOT else n]
         few, part = space.take(some), replace(data, z=data.z[some], w=data.w[some])
         shorter = np.array([name == "rate" for name, _ in space.keys]) * 1.5
-        starts = [space.centre, space.centre + shorter][: 1 + (len(space.axes) <= _FEW_INPUTS)]
+        starts = [space.centre, np.minimum(space.centre + shorter, space.high)][
+            : 1 + (len(space.axes) <= _FEW_INPUTS)
+        ]
         found = [search(Solution(Covariance(few, start), part), 40)[0] for start in starts]
         return Covariance(space, max(found, key=lambda one: one.objective).covariance.vector)
 

@@ -119,7 +119,7 @@ def _noise(study: Study, rows: Rows) -> Iterator[str]:
         f"Noise accounts for {percent(row.estimate)} of the variance{interval}. That is the part "
         "which changes when the simulator is run again with the same inputs."
     )
-    if "unexplained" in rows:
+    if study.model._misfit is not None:
         yield "It was measured from replicates, so the model's errors are not in it."
     elif row.estimate >= _NO_NOISE:
         yield (
@@ -189,7 +189,8 @@ def _trust(study: Study, rows: Rows, held_out: Validation | None) -> Iterator[st
     noise = rows["noise_total"]["noise"].estimate
     predicts = f"{percent(study.q2)} of the variance" if study.q2 > 0 else "none of the variance"
     yield f"On runs that it had not seen, the model predicts {predicts} (Q² = {study.q2:.3f})."
-    for missed in ranked(rows, "unexplained"):
+    measured = study.model._misfit is not None
+    for missed in ranked(rows, "unexplained") if measured else []:
         best = "that is about" if study.q2 > 0.99 - noise else f"{percent(1 - noise)} is"
         yield f"With this much noise, {best} the best possible."
         if missed.estimate > _MISFIT:
@@ -199,7 +200,7 @@ def _trust(study: Study, rows: Rows, held_out: Validation | None) -> Iterator[st
             )
         else:
             yield f"The replicates show that the model misses at most {_limit(missed.ci_high)}."
-    if "unexplained" not in rows and study.q2 < 0.5:
+    if not measured and study.q2 < 0.5:
         yield (
             "That is low: either the simulator is mostly noise, or the model is poor and so are "
             "these shares. Replicates would tell which."

@@ -72,7 +72,17 @@ def model_indices(
             rows[i], notice = noise_alone(model, rows[i], draws.variance[0], level)
             notices.append(notice)
         varies = parts[1].draws.variance[0] > 1e-18 * parts[1].draws.mean[0] ** 2
-        rows += table.dispersion_rows(noise, parts[1].method, varies)
+        drivers = list(table.dispersion_rows(noise, parts[1].method, varies))
+        if varies and len(noise.variables) > 1 and _may_be_constant(parts[1], table.summariser):
+            fitted = parts[1].method
+            drivers = [
+                r._replace(ci_low=0.0, ci_high=1.0) if r.method == fitted else r for r in drivers
+            ]
+            notices.append(
+                "The runs do not clearly show the noise's variance changing with the inputs, so "
+                "they cannot say which inputs drive it."
+            )
+        rows += drivers
         if model._misfit is not None:
             row = table.misfit_row()
             if source == "model" and row.estimate < 0:
@@ -109,6 +119,15 @@ def _finite(
             "laws. Keep the laws to where the formulas are defined, or use a log link."
         )
     return result
+
+
+def _may_be_constant(noise: Integral, summariser: Summariser) -> bool:
+    """Whether the interval of Var Y_d, as a share of E Y_d^2, reaches zero."""
+    with np.errstate(all="ignore"):
+        both = [
+            part.variance / (part.variance + part.mean**2) for part in (noise.draws, noise.repeats)
+        ]
+    return summariser.limits(*both)[0] <= 0
 
 
 def _outside(model: JointModel, errors: Errors, source: str, q2: float, noise: Array) -> Outside:
