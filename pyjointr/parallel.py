@@ -8,6 +8,7 @@ can crash or be stopped without harm to the others.
 from __future__ import annotations
 
 import contextlib
+import logging
 import pickle
 import queue
 import threading
@@ -195,12 +196,26 @@ def _connect(scheduler: object) -> contextlib.AbstractContextManager[Any]:
             f"not {scheduler!r}."
         )
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return _closing(Client(address, timeout=_CONNECT_SECONDS, set_as_default=False))
     except (OSError, ValueError, RuntimeError) as error:
         raise DataError(
             f"Cannot reach a Dask scheduler at {address} ({error}). Give the address that "
             "`dask scheduler` printed."
         ) from None
+
+
+@contextlib.contextmanager
+def _closing(client: Any) -> Iterator[Any]:
+    """Without the traceback that a client logs if it is closed while trying to reconnect."""
+    log = logging.getLogger("distributed.client")
+    try:
+        yield client
+    finally:
+        usual, log.disabled = log.disabled, True
+        try:
+            client.close()
+        finally:
+            log.disabled = usual
 
 
 class _Cluster:

@@ -52,16 +52,20 @@ class Convergence:
         """About how many runs bring the bands of all first-order indices and of the total noise
         index within `width`, from end to end.
 
-        Between the sizes studied this interpolates. Beyond them, widths fall as 1 / sqrt(n). If
-        the smallest size is already enough, that is the answer.
+        From half the largest size on, widths are taken to fall as 1 / sqrt(n). Below that they
+        are interpolated. If the smallest size is already enough, that is the answer.
         """
         check_width(width)
         widths = self._headline().pivot(index="n", columns=["kind", "term"], values="width")
         n, widest = widths.index.to_numpy(float), widths.max(axis="columns").to_numpy()
+        large = n >= n[-1] / 2
+        # A sample that leaves out little of a table says little about the spread.
+        weights = 1 - n[large] / self._population
+        scaled = widths.fillna(0).to_numpy()[large] ** 2 * n[large, None]
+        constant = np.average(scaled, axis=0, weights=weights).max()
+        widest = np.where(large, np.sqrt(constant / n), widest)
         if widest[-1] > width:
-            large = n >= n[-1] / 2
-            scaled = np.nanmean(widths.fillna(0).to_numpy()[large] ** 2 * n[large, None], axis=0)
-            return math.ceil(max(scaled.max() / width**2, n[-1] + 1))
+            return math.ceil(constant / width**2)
         if widest.max() <= width:
             return int(n[0])
         i = np.flatnonzero(widest > width)[-1]
