@@ -141,6 +141,8 @@ def analyze(
         simple=simple,
         q2=chosen.q2,
     )
+    if mean and model not in ("auto", fitted.mean.kind):
+        notices.append(f"The given mean is a {fitted.mean.kind}, and overrides model='{model}'.")
     notices += [*indices.notices, *chosen.notices]
     return Study(fitted, indices, chosen.q2, notices, names, seed, chosen.comparison)
 

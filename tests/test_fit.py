@@ -150,6 +150,15 @@ def test_predicting_and_indices_never_start_r(model, runs, tmp_path):
     assert started == b"False"
 
 
+def test_starting_r_leaves_the_library_path_alone():
+    program = (
+        "import os, pyjointr; before = os.environ.get('LD_LIBRARY_PATH');"
+        "pyjointr.fit({'x': range(6), 'y': [1, 3, 2, 5, 4, 7]}, 'y ~ x');"
+        "assert os.environ.get('LD_LIBRARY_PATH') == before"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
 def test_fits_from_several_threads(runs, model):
     def fit(_):
         return pj.fit(runs, ISHIGAMI.mean, dispersion=ISHIGAMI.dispersion).mean.coefficients

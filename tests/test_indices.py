@@ -165,6 +165,17 @@ def test_units_and_offset_of_the_response_change_nothing(runs, model, scale, shi
     assert_allclose(table(pj.sobol(other))[NUMBERS], table(pj.sobol(model))[NUMBERS], atol=1e-6)
 
 
+@pytest.mark.parametrize("method", ["classic", "reml"])
+@pytest.mark.parametrize("dispersion", ["~ 1", "~ s(X1)"])
+def test_units_change_nothing_under_the_other_methods(runs, method, dispersion):
+    options = {"dispersion": dispersion, "method": method}
+    tiny, plain, huge = (
+        pj.fit(runs.assign(Y=runs.Y * scale), ISHIGAMI.mean, **options).predict()["mean"] / scale
+        for scale in (1e-12, 1, 1e12)
+    )
+    assert_allclose([tiny, huge], [plain, plain], atol=1e-3)
+
+
 @pytest.mark.parametrize("link", ["log", "inverse", "sqrt"])
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
 def test_units_change_nothing_under_other_links(link, scale):

@@ -137,6 +137,8 @@ def _start() -> None:
     defaults = {
         "R_HOME": str(r.home),
         "R_DEFAULT_PACKAGES": "utils",
+        # Named so that it is put back: rpy2's value can give a child process the wrong libpython.
+        "LD_LIBRARY_PATH": "",
         "R_ENVIRON_USER": os.path.expanduser("~/.Renviron"),
     }
     settings = {name: os.environ.get(name) or value for name, value in defaults.items()}

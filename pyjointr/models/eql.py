@@ -66,9 +66,13 @@ class Outcome:
 
 def alternate(problem: Problem, tolerance: float, max_iterations: int) -> Outcome:
     """Run the loop. An error after the first round ends it, unconverged, at the last good fit."""
-    start = np.zeros(len(problem.runs))
+    y, family = problem.runs.y, problem.family
+    start = np.zeros(len(y))
+    if problem.method == "classic" and not family.has_known_scale:
+        # The search for the least GCV has an absolute tolerance, so its units must not be extreme.
+        start += np.log(np.var(y) / family.v(np.mean(y, keepdims=True)))
     last = _round(problem, start, None, fresh=True)
-    if problem.constant and not problem.family.has_known_scale and last.mean.converged:
+    if problem.constant and not family.has_known_scale and last.mean.converged:
         return Outcome(last, 1, None)  # equal weights cancel from the mean's fit
     outcome = _iterate(problem, last, 1, tolerance, max_iterations)
     if not outcome.failure or outcome.iterations == max_iterations:

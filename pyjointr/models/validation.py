@@ -5,12 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from pyjointr.data.table import Array
-from pyjointr.errors import DataError, FitError, FormulaError
 from pyjointr.models.component import Step
-from pyjointr.models.eql import alternate
 from pyjointr.models.joint import JointModel
 from pyjointr.models.runs import Runs
-from pyjointr.models.solve import few_threads
 
 FOLDS = 5
 
@@ -46,31 +43,3 @@ def left_out_means(runs: Runs, mean: Step) -> Array:
 def leave_one_out_q2(model: JointModel) -> float:
     """From the leverages. It needs no new fit."""
     return q2_of(model._runs, left_out_means(model._runs, model._last.mean))
-
-
-def cross_validated_q2(model: JointModel, seed: int) -> tuple[float, list[str]]:
-    """Q2 with the whole joint model fitted again in each fold, and any notices."""
-    runs, notices = model._runs, []
-    by_site = holds_out_sites(runs, model.mean.edf)
-    if not by_site:
-        notices.append(
-            f"The runs have only {len(runs.sites)} distinct sites, so Q2 holds out single runs. "
-            "It says nothing about the model between those sites."
-        )
-    folds, predicted = assign_folds(runs, by_site, seed), np.empty(len(runs))
-    try:
-        for fold in np.unique(folds):
-            held = folds == fold
-            problem, centre = model._recipe.set_up(runs.take(~held))
-            with few_threads(problem):
-                alternate(problem, tolerance=0.02, max_iterations=15)
-            predicted[held] = problem.mean.predict(runs.table.take(held)) + centre
-        if np.isfinite(predicted).all():
-            return q2_of(runs, predicted), notices
-    except (DataError, FitError, FormulaError):
-        pass
-    notices.append(
-        "The model cannot be fitted to four fifths of the runs, so Q2 is a leave-one-out figure "
-        "from the leverages."
-    )
-    return leave_one_out_q2(model), notices
