@@ -112,5 +112,5 @@ def test_the_command_extends_in_place_and_overwrites_nothing_else(tmp_path):
     assert out.read_text() == first
     commands.design(laws, 8, out, extend=out)
     assert out.read_text().startswith(first)
-    written = pd.read_csv(out, float_precision="round_trip")
+    written = pd.read_csv(out, converters={"a": float})
     pd.testing.assert_frame_equal(written, pj.design(laws, 16), check_exact=True)

@@ -31,7 +31,7 @@ def test_the_tutorial_agrees_with_pick_freeze(tmp_path):
 
     follow("design")
     # To save time, the program resumes where the same code, called as a function, left off.
-    plan = pd.read_csv(tmp_path / "design.csv", float_precision="round_trip")
+    plan = pj.read_table(tmp_path / "design.csv")
     pj.run(sir, plan[:-20], out=tmp_path / "runs.csv")
     follow("run")
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "runs.csv"), pj.run(sir, plan))
