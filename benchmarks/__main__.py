@@ -5,7 +5,7 @@ import sys
 
 NAMES = [
     *("accuracy", "coverage", "bounds", "prediction", "speed", "ato"),
-    *("automatic", "marthe", "process", "scaling", "memory", "runner", "parallel"),
+    *("automatic", "marthe", "process", "scaling", "memory", "runner", "parallel", "convergence"),
 ]
 
 if __name__ == "__main__":

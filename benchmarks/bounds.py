@@ -12,4 +12,6 @@ def main():
         model = pj.fit(runs, "Y ~ s(X1) + s(X2, k = 20)", dispersion="~ s(X1, k = 20)")
         rows = pj.sobol(model, ISHIGAMI.laws).to_frame().set_index(["kind", "term"])
         total, alone = rows.loc["total", "X1"], rows.loc["noise_first", "noise"]
-        print(f"{n:7} runs: [{total.bound_low:.3f}, {total.bound_high:.3f}], {alone.bound_high:.3f}")
+        print(
+            f"{n:7} runs: [{total.bound_low:.3f}, {total.bound_high:.3f}], {alone.bound_high:.3f}"
+        )

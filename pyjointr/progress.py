@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import threading
 import time
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
@@ -18,22 +19,26 @@ def track(items: Iterable[T], total: int, what: str, show: bool = True) -> Itera
     Work that is soon done shows nothing.
     """
     from rich.console import Console
+    from rich.markup import escape
     from rich.progress import Progress
 
-    console, start = Console(stderr=True), time.monotonic()
-    live, logged = console.is_terminal or console.is_jupyter, start - _LOG_EVERY / 2
-    bar = Progress(console=console, transient=True, redirect_stdout=False)
-    task = bar.add_task(what, total=total)
+    console, logged = Console(stderr=True), time.monotonic() - _LOG_EVERY / 2
+    live = console.is_terminal or console.is_jupyter
+    bar = Progress(console=console, transient=True, redirect_stdout=False, redirect_stderr=False)
+    task, timer = bar.add_task(escape(what), total=total), threading.Timer(_PATIENCE, bar.start)
+    timer.daemon = True
+    if show and live:
+        timer.start()
     try:
         for done, item in enumerate(items, 1):
-            now = time.monotonic()
             bar.update(task, completed=done)
-            if show and live and now - start > _PATIENCE:
-                bar.start()
-            elif show and not live and now - logged > _LOG_EVERY:
+            if show and not live and time.monotonic() - logged > _LOG_EVERY:
                 print(f"{what}: {done} of {total}", file=sys.stderr, flush=True)
-                logged = now
+                logged = time.monotonic()
             yield item
     finally:
+        if timer.is_alive():
+            timer.cancel()
+            timer.join()
         if bar.live.is_started:
             bar.stop()

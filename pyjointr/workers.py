@@ -27,7 +27,6 @@ _ONE_THREAD = {
     for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "VECLIB_MAXIMUM")
 }
 _ENTRY = "import sys; sys.path[:] = sys.argv[2:]; from pyjointr.workers import serve; serve()"
-_LIBRARIES = os.environ.get("LD_LIBRARY_PATH", "")
 _POLL_SECONDS = 0.1
 _EXIT_SECONDS = 3.0
 _GRACE_SECONDS = 1.0
@@ -55,14 +54,6 @@ def pack(thing: object) -> bytes:
             f"The work cannot be sent to another process ({error}). Open files, locks and "
             "connections inside the function, or use one job and no time-out."
         ) from None
-
-
-def child_environment() -> dict[str, str]:
-    """Without the library path that starting R sets: it can give a child the wrong libpython."""
-    environment = dict(os.environ)
-    if "rpy2" in sys.modules and "/R/lib" in environment.get("LD_LIBRARY_PATH", ""):
-        environment["LD_LIBRARY_PATH"] = _LIBRARIES
-    return environment
 
 
 def describe_exit(code: int) -> str:
@@ -134,7 +125,7 @@ class Worker:
                 [sys.executable, "-c", _ENTRY, str(theirs.fileno()), *map(str, sys.path)],
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
-                env=child_environment() | _ONE_THREAD,
+                env=os.environ | _ONE_THREAD,
                 process_group=0,  # Ctrl-C is the caller's to handle
             )
         reaper.watch(self._process.pid)

@@ -7,8 +7,6 @@ import time
 
 import psutil
 
-from pyjointr.workers import child_environment
-
 PYJOINTR = [sys.executable, "-m", "pyjointr"]
 
 # Logs its run. Runs from $2 on start a child in a session of its own and wait for the gate.
@@ -53,9 +51,7 @@ def all_gone(pids):
 
 @contextlib.contextmanager
 def started(arguments, **options):
-    process = subprocess.Popen(
-        arguments, start_new_session=True, env=child_environment(), **options
-    )
+    process = subprocess.Popen(arguments, start_new_session=True, **options)
     try:
         yield process
     finally:

@@ -18,7 +18,7 @@ from typing import IO, Any
 from pyjointr import reaper
 from pyjointr.data.names import listing, suggestion
 from pyjointr.errors import DataError
-from pyjointr.workers import child_environment, describe_exit, describe_timeout
+from pyjointr.workers import describe_exit, describe_timeout
 
 _BRACES = re.compile(r"\{\{|\{([^{}]*)\}|\}\}")
 _SLOT = re.compile("\0([0-9]+)\0")
@@ -103,7 +103,6 @@ class Program:
                 stdout=output,
                 stderr=errors,
                 cwd=self.folder if os.path.isdir(self.folder) else None,
-                env=child_environment(),
                 process_group=0,
             )
         except OSError as error:

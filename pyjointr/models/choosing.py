@@ -59,7 +59,7 @@ def compare(
     )
 
     predicted, failed = {kind: np.full((2, len(runs)), np.nan) for kind in kinds}, {}
-    what = f"Testing models of {runs.response} on held-out runs"
+    what = f"Testing models of {runs.response!r} on held-out runs"
     for result, (kind, mask) in zip(track(results, len(tasks), what, progress), tasks, strict=True):
         if isinstance(result, str):
             failed[kind] = result
