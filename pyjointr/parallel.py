@@ -183,7 +183,7 @@ def _connect(scheduler: object) -> contextlib.AbstractContextManager[Any]:
         from distributed import Client
     except ImportError:
         raise PyjointrError(
-            "A scheduler needs Dask. Install it with: pip install 'pyjointr[dask]'"
+            "A scheduler needs Dask. Install it with: pip install distributed"
         ) from None
     if isinstance(scheduler, Client):
         if scheduler.status != "running":

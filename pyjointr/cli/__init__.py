@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -20,10 +20,8 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (
-    *(analyze.analyze, *experiments.COMMANDS, *saved.COMMANDS),
-    *(analyze.demo, *paper.COMMANDS, doctor.doctor),
-):
+_COMMANDS: list[Any] = [analyze.analyze, *experiments.COMMANDS, *saved.COMMANDS, analyze.demo]
+for _command in [*_COMMANDS, *paper.COMMANDS, doctor.doctor]:
     _app.command()(_command)
 
 
