@@ -76,10 +76,13 @@ pj_adopt <- function(fit, fitted) {
 # `code` the expression that it stands for in a formula.
 pj_translate <- function(fit, words) {
   calls <- stats::setNames(lapply(words$code, str2lang), words$alias)
-  symbols <- stats::setNames(lapply(words$plain, as.name), words$alias)
-  text <- function(x) pj_translate_text(x, words)
+  # mgcv parses and evaluates the names in a smooth, so there they keep their backticks.
+  odd <- grepl("_v[0-9]+_$", words$alias) & words$code != words$plain
+  quoted <- replace(words, "plain", list(ifelse(odd, words$code, words$plain)))
+  symbols <- stats::setNames(lapply(quoted$plain, as.name), words$alias)
 
   code <- function(x, known) {
+    text <- function(x) pj_translate_text(x, if (identical(known, symbols)) quoted else words)
     if (is.character(x)) return(text(x))
     if (is.name(x)) return(if (as.character(x) %in% words$alias) known[[as.character(x)]] else x)
     if (!is.call(x)) return(x)
@@ -100,7 +103,11 @@ pj_translate <- function(fit, words) {
     if (!is.null(marks)) attributes(x) <- lapply(marks, walk, known)
     x
   }
-  walk(fit, calls)
+  fit <- walk(fit, calls)
+  if (inherits(fit, "gam")) {
+    for (i in which(odd)) fit$model[[quoted$plain[i]]] <- fit$model[[words$plain[i]]]
+  }
+  fit
 }
 
 pj_translate_text <- function(x, words) {

@@ -80,5 +80,5 @@ def test_a_function_that_cannot_travel():
 
 def test_a_scheduler_without_dask_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(pj.PyjointrError, match=r"pyjointr\[dask\]"):
+    with pytest.raises(pj.PyjointrError, match="pip install distributed"):
         list(parallel_map(abs, [1], scheduler="tcp://127.0.0.1:1"))

@@ -30,6 +30,7 @@ from pyjointr.predictors.kernel import Axis
 JITTER = 1e-7
 """Added to K's diagonal. It keeps the kernel's coefficients small enough for exact indices."""
 _GAIN = 0.02
+_IDLE = 2.5
 _BOUNDS = {"rate": (-9, 5), "power": (-1, 7), "mix": (-6, 9)}
 
 
@@ -247,3 +248,19 @@ def search(current: Solution, steps: int) -> tuple[Solution, bool]:
         if gain < _GAIN and expected < 2 * _GAIN:
             return current, True
     return current, False
+
+
+def without_idle_inputs(current: Solution) -> Solution:
+    """Switch off, one by one, each input that the data can do without."""
+    keys = current.covariance.space.keys
+    rates = [i for (name, _), i in keys.items() if name == "rate"]
+    for i in sorted(rates, key=lambda i: current.covariance.vector[i]):
+        space, vector = copy.copy(current.covariance.space), current.covariance.vector.copy()
+        space.centre, space.high = space.centre.copy(), space.high.copy()
+        vector[i] = space.centre[i] = space.high[i] = space.low[i]
+        trial = Solution(Covariance(space, vector), current.data)
+        if current.objective - 4 * _IDLE < trial.objective < current.objective - _IDLE:
+            trial = search(trial, 4)[0]
+        if trial.objective > current.objective - _IDLE:
+            current = trial
+    return current

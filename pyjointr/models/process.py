@@ -11,7 +11,14 @@ from pyjointr.data.formula import Formula
 from pyjointr.data.table import Array, Table
 from pyjointr.errors import DataError
 from pyjointr.models.component import FittedComponent, HeldOut, Step
-from pyjointr.models.kriging import Covariance, Observations, Solution, Space, search
+from pyjointr.models.kriging import (
+    Covariance,
+    Observations,
+    Solution,
+    Space,
+    search,
+    without_idle_inputs,
+)
 from pyjointr.models.limits import check_process
 from pyjointr.models.sites import Sites
 from pyjointr.predictors.families import Family
@@ -59,12 +66,22 @@ class Process:
         """A process is determined everywhere."""
 
     def fit(self, y: Array, weights: Array, *, fresh: bool) -> Step:
-        family, sites = self._family, self._sites
+        first, settled = self._solution is None, self._score(y, weights)
+        if first and not self._is_mean and len(self._space.axes) > 1:
+            # Squared residuals are so noisy that an idle input would show a pattern of its own.
+            assert self._solution
+            self._solution = without_idle_inputs(self._solution)
+            settled = self._score(y, weights)
+        return self._step(y, weights, settled)
+
+    def _score(self, y: Array, weights: Array) -> bool:
+        """Scoring steps, with the search for the parameters among them. True if they settle."""
+        family = self._family
         linear = family.link == "identity" and family.variance == "constant"
         eta = self._solution.fitted if self._solution else self._start(y, weights)
         settled = found = False
         for iteration in range(60):
-            data, working = self._observe(y, weights, eta)
+            data, self._working = self._observe(y, weights, eta)
             known = self._solution.covariance if self._solution else self._pilot(data)
             # The working response moves with the parameters. Holding them ends any chase.
             steps = 100 if linear else 2 * (iteration < 15 and not (found and iteration > 2))
@@ -76,8 +93,12 @@ class Process:
                 break
             pace = 1 if iteration < 15 else 0.5
             eta = eta + pace * step / np.maximum(1, np.abs(step * self._reach(eta)))
-        solution = self._solution
+        return bool(settled)
+
+    def _step(self, y: Array, weights: Array, settled: bool) -> Step:
+        family, sites, solution, working = self._family, self._sites, self._solution, self._working
         assert solution
+        data = solution.data
         covariance, diagonal = solution.covariance, np.diag(solution.precision)
         share = working / sites.sum(working)[sites.index]
         self._y, self._weights = y, weights

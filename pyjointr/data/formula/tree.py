@@ -15,12 +15,23 @@ class Name:
     name: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Constant:
     """A string or a number. `spelling` is set for R's named constants: `TRUE`, `pi`, `NA`..."""
 
     value: float | str
     spelling: str = ""
+
+    # NA and NULL have the value NaN, which equals nothing.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Constant) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @property
+    def _key(self) -> tuple[object, ...]:
+        return (self.spelling,) if self.spelling else ("", self.value)
 
 
 @dataclass(frozen=True)
