@@ -80,9 +80,11 @@ pj_translate <- function(fit, words) {
   odd <- grepl("_v[0-9]+_$", words$alias) & words$code != words$plain
   quoted <- replace(words, "plain", list(ifelse(odd, words$code, words$plain)))
   symbols <- stats::setNames(lapply(quoted$plain, as.name), words$alias)
+  # From mgcv 1.9 a random effect drops each column whose parsed name its formula does not mention.
+  mentioned <- Map(function(name, call) bquote(list(.(name), quote(.(call)))[[1]]), symbols, calls)
 
   code <- function(x, known) {
-    text <- function(x) pj_translate_text(x, if (identical(known, symbols)) quoted else words)
+    text <- function(x) pj_translate_text(x, if (identical(known, calls)) words else quoted)
     if (is.character(x)) return(text(x))
     if (is.name(x)) return(if (as.character(x) %in% words$alias) known[[as.character(x)]] else x)
     if (!is.call(x)) return(x)
@@ -97,6 +99,7 @@ pj_translate <- function(fit, words) {
     if (is.environment(x)) return(asNamespace("splines"))
     # A smooth reads the model frame, where even a call is one column with one name.
     if (inherits(x, "mgcv.smooth")) known <- symbols
+    if (inherits(x, "random.effect")) known <- mentioned
     marks <- attributes(x)
     if (is.data.frame(x)) marks$row.names <- .row_names_info(x, 0L)
     x <- if (is.list(x)) lapply(unclass(x), walk, known) else code(x, known)

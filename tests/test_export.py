@@ -58,6 +58,7 @@ CASES = {
         "`=out` ~ s(`flow rate`, by = `if`, k = 4) + `if` + .w + I(`if` == '=1+1'):flow_rate",
         {"dispersion": "~ log(`@é-z`) + `if`", "weights": "w"},
     ),
+    "odd random effect": (ODD, "`=out` ~ s(`flow rate`, k = 4) + s(`if`, bs = 're')", {}),
     "replicates": (
         ISHIGAMI.sample(20, 1, replicates=6)[3:],
         "Y ~ s(X1, k = 4) + s(X2, k = 4)",

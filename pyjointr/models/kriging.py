@@ -30,7 +30,7 @@ from pyjointr.predictors.kernel import Axis
 JITTER = 1e-7
 """Added to K's diagonal. It keeps the kernel's coefficients small enough for exact indices."""
 _GAIN = 0.02
-_IDLE = 2.5
+_IDLE = 4.0
 _BOUNDS = {"rate": (-9, 5), "power": (-1, 7), "mix": (-6, 9)}
 
 
