@@ -12,7 +12,7 @@ import pandas as pd
 from pyjointr.data.formula import Formula, parse_formula, quote_name
 from pyjointr.data.inputs import Groups, Inputs, InputsLike, partition, resolve_inputs
 from pyjointr.data.names import check_choice, missing_column
-from pyjointr.data.read import Data, as_frame
+from pyjointr.data.read import Data, with_stated_levels
 from pyjointr.data.roles import guess_inputs
 from pyjointr.errors import DataError
 from pyjointr.models.automatic import MODELS, choose_model
@@ -110,12 +110,15 @@ def analyze(
     check_choice("variance", variance, ("model", "data"))
     check_choice("method", method, METHODS)
     check_options(level=level, seed=seed)
-    frame = as_frame(data)
+    if isinstance(response, list | tuple):
+        raise DataError("`analyze` takes one response. Call it once for each.")
+    given = None if inputs is None else resolve_inputs(inputs)
+    frame = with_stated_levels(data, given)
     columns = list(frame.columns)
     formula = _mean_formula(columns, response, mean)
     noise = parse_dispersion(dispersion, columns, formula)
     unlabelled = frame.drop(columns=[seeds] if seeds in columns else [])
-    resolved, notices = _inputs(unlabelled, inputs, formula, noise, guess=mean is None)
+    resolved, notices = _inputs(unlabelled, given, formula, noise, guess=mean is None)
     names = list(resolved.laws)
     partition(names, groups)
 
@@ -179,7 +182,11 @@ def _seeds(columns: Sequence[str], seeds: str | bool, inputs: Sequence[str]) -> 
 
 
 def _inputs(
-    frame: pd.DataFrame, inputs: InputsLike | None, mean: Formula, noise: Formula, guess: bool
+    frame: pd.DataFrame,
+    inputs: InputsLike | Inputs | None,
+    mean: Formula,
+    noise: Formula,
+    guess: bool,
 ) -> tuple[Inputs, list[str]]:
     notices = []
     if inputs is None and guess:

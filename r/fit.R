@@ -43,6 +43,7 @@ pj_fit_gam <- function(design, y, weights, offset, criterion, scale, warm) {
   G$w <- weights
   G$offset <- offset
   G$family <- pj_lean(G$family)
+  if (!is.null(design$held)) return(gam(G = G, method = criterion, scale = scale, sp = design$held))
   last <- design$fit
   if (!warm || is.null(last) || length(last$sp) == 0) {
     return(gam(G = G, method = criterion, scale = scale))
@@ -51,6 +52,12 @@ pj_fit_gam <- function(design, y, weights, offset, criterion, scale, warm) {
   ratio <- exp(mean(log(weights / last$prior.weights)))
   from <- list(sp = last$sp * ratio, scale = if (scale > 0) scale else last$sig2 * ratio)
   gam(G = G, method = criterion, scale = scale, in.out = from)
+}
+
+# Later fits by gam keep the last one's smoothing parameters.
+pj_hold <- function(design) {
+  if (length(design$fit$sp) > 0) design$held <- design$fit$sp
+  NULL
 }
 
 pj_fit_bam <- function(design, y, weights, offset, scale) {

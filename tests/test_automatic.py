@@ -196,3 +196,21 @@ def test_recurring_seeds_estimate_the_noise_alone():
     assert found.estimate["noise_first"].mean() == pytest.approx(1 / 3, abs=0.05)
     assert set(found.method["noise_first"]) == {"seeds"}
     assert table(pj.analyze(runs, **options, seeds=False)).method["noise_first", "noise"] != "seeds"
+
+
+@pytest.mark.parametrize("kind", ["glm", "gam", "gp"])
+def test_outcomes_that_separate_keep_both_inputs(kind):
+    runs, _ = uniform_runs(200, "ab", seed=3)
+    study = pj.analyze(
+        runs.assign(y=1 * (runs.a + runs.b > 1)), "y", inputs=dict.fromkeys("ab", UNIT), model=kind
+    )
+    assert_allclose(table(study).estimate["first"], 1 / 3, atol=0.06)
+    assert study.q2 > 0.8
+    assert kind == "gp" or has_notice(study, "separate")
+
+
+def test_a_skewed_input_with_a_linear_effect_stays_as_it_is():
+    runs, rng = uniform_runs(300, "b", low=-2, high=2)
+    runs["a"] = rng.lognormal(size=300)
+    study = pj.analyze(runs.assign(y=runs.a + 2 * runs.b + rng.normal(size=300)), "y", model="glm")
+    assert study.model.mean.formula == "y ~ b + a"

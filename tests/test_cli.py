@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import has_notice, table
+from scipy import stats
 from typer.testing import CliRunner
 
 import pyjointr as pj
@@ -164,3 +165,44 @@ def test_real_runs_with_replicates(shared):
     assert study.inputs == [f"b{i}" for i in range(1, 9)]
     assert study.q2 > 0.88
     assert table(study).estimate["noise_total", "noise"] == pytest.approx(0.00254, rel=0.3)
+
+
+@pytest.mark.parametrize("levels", [["NA", "EU", "US"], [1, 2, "many"], ["1", "2", "3"]])
+def test_levels_of_a_stated_law_stay_levels(levels, tmp_path):
+    laws = {"a": stats.uniform(), "site": levels}
+
+    def simulator(a, site, seed):
+        return a + 2 * (site == levels[0]) + np.random.default_rng(seed).normal(0, 0.1)
+
+    runs = pj.run(simulator, pj.design(laws, 64), out=tmp_path / "runs.csv")
+    for data in (runs, tmp_path / "runs.csv"):
+        study = pj.analyze(data, "y", inputs=laws, model="glm")
+        assert study.model.n == 64
+        assert study.model.mean.formula == "y ~ a + site"
+
+
+def test_a_setting_with_the_name_of_a_label_is_an_input():
+    plan = pj.design({"a": stats.uniform(), "site": ["north", "south"]}, 32, replicates=2)
+    plan.insert(1, "rep", [1, 2] * 32)
+    runs = pj.run(lambda a, site, rep, seed: a + (site == "north") + seed / 2**33, plan)
+    assert pj.analyze(runs, "y", model="glm").inputs == ["a", "site"]
+
+
+def test_a_bad_response_is_refused_before_any_work(labelled, tmp_path):
+    labelled.to_csv(tmp_path / "runs.csv", index=False)
+    done = pyjointr("analyze", tmp_path / "runs.csv", "--response", "Y,g", R_HOME="/nowhere")
+    assert done.returncode == 2
+    assert "'g' is constant" in done.stderr
+
+
+def test_doubtful_tables_get_notices_and_are_not_overwritten(tmp_path):
+    path = tmp_path / "runs.csv"
+    path.write_text("a,y\n" + "".join(f"{7 * i},{i % 5},{i * i % 7}\n" for i in range(1, 30)))
+    (tmp_path / ".runs.csv.design").touch()
+    study = pj.analyze(path, mean="y ~ a", dispersion="~ 1")
+    assert has_notice(study, "one column too few")
+    assert has_notice(study, "has not finished")
+    with pytest.raises(pj.DataError, match="not an HTML file"):
+        study.report(path)
+    path.write_text("c,a,y\nPartial,1,1\nTotal,2,2\nPartial,3,3\nTotal,4,3\n")
+    assert len(pj.read_table(path)) == 4

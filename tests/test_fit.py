@@ -23,6 +23,18 @@ def test_default_fit_converges_on_small_samples(n):
         assert model.predict().dispersion.max() > 0.05
 
 
+def test_smoothing_that_jumps_between_optima_is_held():
+    runs = ISHIGAMI.sample(50, 10039)
+    model = pj.fit(runs, ISHIGAMI.mean, dispersion=ISHIGAMI.dispersion)
+    assert model.converged
+    assert model.mean.smooth_tests.p_value.max() < 0.01
+
+
+def test_far_extrapolation_warns(model):
+    with pytest.warns(pj.PyjointrWarning, match="extrapolated.*'X2' in 1 of 2"):
+        model.predict({"X1": [0, 3.2], "X2": [0, 50]})
+
+
 def test_unconverged_fit_says_so(runs):
     with pytest.warns(pj.ConvergenceWarning, match="not converged after 2 rounds"):
         model = pj.fit(runs, ISHIGAMI.mean, dispersion=ISHIGAMI.dispersion, max_iterations=2)

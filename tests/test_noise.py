@@ -188,3 +188,24 @@ def test_leave_one_out_q2_equals_brute_force():
         predicted[held] = x[held] @ np.linalg.lstsq(x[~held], runs.y[~held], rcond=None)[0]
     noise = table(pj.sobol(pj.fit(runs, "y ~ a + b"), simple=True)).estimate["noise_total", "noise"]
     assert noise == pytest.approx(np.mean((runs.y - predicted) ** 2) / runs.y.var(ddof=0))
+
+
+def test_rare_randomness_and_wild_tails_of_a_function_are_noticed():
+    rng, laws = np.random.default_rng(0), dict.fromkeys("ab", UNIT)
+    rare = pj.sobol(lambda a, b: a / 10 + (rng.random(len(a)) < 0.002), laws, vectorized=True)
+    assert table(rare).estimate["noise_total", "noise"] == pytest.approx(0.706, abs=0.03)
+    wild = pj.sobol(lambda a, b: a + b, {**laws, "a": stats.t(2)}, vectorized=True)
+    assert has_notice(wild, "may be infinite")
+
+
+def test_duplicated_rows_are_named_as_a_cause():
+    runs = with_misfit([1] * 100)
+    with pytest.warns(pj.PyjointrWarning, match="rows were duplicated"):
+        pj.fit(pd.concat([runs, runs[:15]]), "y ~ a + b")
+
+
+def test_a_pole_has_no_variance():
+    runs, rng = uniform_runs(100, "a")
+    model = pj.fit(runs.assign(y=runs.a**-0.5 + rng.normal(size=100)), "y ~ I(a^-0.5)")
+    with pytest.raises(pj.DataError, match="no finite variance"):
+        pj.sobol(model, {"a": UNIT})

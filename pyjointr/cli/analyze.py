@@ -7,17 +7,27 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import pandas as pd
 from typer import Argument, Option
 
 from pyjointr import study
 from pyjointr.cli.console import say
-from pyjointr.cli.tables import ColumnsOption, LawsOption, TableOptions, chosen_inputs, reads_table
+from pyjointr.cli.tables import (
+    ColumnsOption,
+    LawsOption,
+    TableOptions,
+    chosen_inputs,
+    reads_table,
+    split_names,
+)
 from pyjointr.cli.targets import check_targets, one_each
-from pyjointr.data.names import listing, missing_column
+from pyjointr.data.clean import make_table
+from pyjointr.data.names import listing
 from pyjointr.data.remarks import Remarks
 from pyjointr.errors import DataError, PyjointrError
 from pyjointr.experiments.simulators import ISHIGAMI
+from pyjointr.models.runs import Runs, check_response
 from pyjointr.parallel import parallel_map
 from pyjointr.report.data import to_json
 from pyjointr.report.text import beside_exact, describe_study
@@ -92,6 +102,8 @@ def analyze(
         if models:
             result.model.save(models[len(studies)])
             say(f"Saved the model of {result.model.response} as {models[len(studies)]}")
+            if result.model.mean.kind == "gp":
+                say("It is a Gaussian process. For one that can go to R, use --model gam.")
         studies.append(result)
     if json:
         print(to_json(studies), flush=True)
@@ -104,9 +116,12 @@ def analyze(
 
 def _responses(frame: pd.DataFrame, named: list[str], mean: str | None) -> list[str | None]:
     """Those named; else the formula's, given as None; else the columns of --outputs."""
-    for name in named:
-        if name not in frame.columns:
-            raise missing_column(name, list(frame.columns))
+    named = [x for name in named for x in ([name] if name in frame.columns else split_names(name))]
+    for name in named:  # a fault in the last one should not cost the work on the others
+        table, _ = make_table(frame, [name], numeric=[name])
+        check_response(Runs(table, (), name, table.columns[name], np.ones(len(table))))
+    if len(set(named)) > 1 and mean and mean.partition("~")[0].strip() and "~" in mean:
+        raise DataError("Several responses share --mean, so start that formula at its ~.")
     if named:
         return list(dict.fromkeys(named))
     if mean and not mean.lstrip().startswith("~"):

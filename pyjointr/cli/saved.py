@@ -54,7 +54,7 @@ def predict(
             stream.write(written)
         say(f"Wrote {len(frame):,} predictions of {fitted.response} to {out}.")
     if gaps := predicted["mean"].isna().sum():
-        say(f"Notice: {gaps:,} rows have no prediction, as an input is missing or out of range.")
+        say(f"Notice: No prediction in {gaps:,} of the rows: an input is missing or impossible.")
 
 
 def export(
@@ -84,6 +84,7 @@ def validate(
     response: Annotated[str | None, Option(help="For a table: the output column.")] = None,
     mean: Annotated[str | None, Option(help="For a table: an R formula, 'Y ~ s(a) + b'.")] = None,
     dispersion: Annotated[str | None, Option(help="For a table: an R formula, '~ s(a)'.")] = None,
+    kind: Annotated[str | None, Option("--model", help="For a table: glm or gam.")] = None,
     family: Annotated[str | None, Option(help="For a table: R's name for the family.")] = None,
     link: Annotated[str | None, Option(help="For a table: R's name for the link.")] = None,
     method: Annotated[str | None, Option(help="For a table: stable, reml or classic.")] = None,
@@ -98,7 +99,7 @@ def validate(
     if tolerance is not None and not 0 < tolerance < 1:
         raise DataError(f"--tolerance must lie between 0 and 1, such as 0.001, not {tolerance}.")
     given = chosen_inputs(inputs, columns)
-    options = response, mean, dispersion, family, link, method
+    options = response, mean, dispersion, kind, family, link, method
     if _is_model(source):
         if any(options):
             raise DataError(
@@ -118,7 +119,7 @@ def validate(
             inputs=given,
             mean=mean,
             dispersion=dispersion,
-            model="gam",
+            model="gam" if kind in (None, "auto") else kind,
             family=family,
             link=link,
             method=method or "stable",

@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import pandas as pd
 from typer import Option
 
-from pyjointr.data.inputs import InputsLike
+from pyjointr.data.inputs import InputsLike, resolve_inputs, text_levels
 from pyjointr.data.lawfiles import read_inputs
 from pyjointr.data.read import read_table
 from pyjointr.errors import DataError
@@ -59,6 +59,7 @@ class TableOptions:
     def read(self, path: Path, inputs: InputsLike | None = None) -> pd.DataFrame:
         """The table. The `inputs` name the columns of an X file that comes with --outputs."""
         names = split_names(self.names) if self.names else None
+        stated = text_levels(resolve_inputs(inputs)) if inputs and not self.outputs else {}
         return read_table(
             path,
             self.outputs,
@@ -70,7 +71,7 @@ class TableOptions:
             skip_lines=self.skip_line or (),
             sheet=self.sheet,
             missing=self.missing or (),
-            categorical=self.categorical or (),
+            categorical=[*(self.categorical or ()), *stated],
             steps=self.steps,
         )
 

@@ -34,7 +34,8 @@ def level_codes(name: str, values: Iterable[object], factor: Factor) -> Array:
     known = {level: float(code) for code, level in enumerate(factor.levels)}
     codes = []
     for label in map(level_label, values):
-        spelling = label if label in known else _TRUTH.get(label.lower(), label)
+        truth = _TRUTH.get(label.lower()) or {"0": "FALSE", "1": "TRUE"}.get(label, label)
+        spelling = label if label in known else truth
         if spelling not in known:
             raise DataError(
                 f"'{name}' has the level '{label}', which the runs do not have."

@@ -56,6 +56,11 @@ def read_grid(
         again = "[run number]" in names and any(
             other.name == name and other.text.equals(cells.text) for other in kept
         )
+        if spare and i == 0 and layout.row_names and not _count_rows(column):
+            notices.append(
+                "The header names one column too few, so the first cell of each row was taken as "
+                "R's row name. If it is data, every column is misnamed: complete the header."
+            )
         if not spare and not again:
             kept.append(cells)
     if not kept:
@@ -65,11 +70,16 @@ def read_grid(
     return (frame if layout.names else frame.set_axis(range(len(kept)), axis=1)), notices
 
 
+def _count_rows(column: pa.ChunkedArray) -> bool:
+    return all(cell.strip() == str(i) for i, cell in enumerate(column.to_pylist(), 1))
+
+
 def _runs(rows: Iterable[Row], layout: Layout, ragged: bool, notices: list[str]) -> Iterator[Row]:
     """The rows that are runs, each of the table's width."""
     names = [name for name in layout.names or [] if name]
     held: list[Row] = []
     """Rows that are a footer if no run follows."""
+    levels: set[str] = set()
     for row in rows:
         if row.line < layout.start:
             continue
@@ -80,12 +90,13 @@ def _runs(rows: Iterable[Row], layout: Layout, ragged: bool, notices: list[str])
             row, filled = row._replace(cells=cells), [cell for cell in cells if cell]
             if is_rule(cells) or (filled == names and layout.numeric) or _is_comment(row, layout):
                 continue
-            if _is_footer(row, layout):
+            if row.cells[0] not in levels and _is_footer(row, layout):
                 held.append(row)
                 if len(held) < 20:
                     continue
                 row = held.pop()
         yield from (_fitted(early, layout, ragged) for early in held)
+        levels.update(early.cells[0] for early in held if 0 not in layout.numeric)
         held.clear()
         yield row if usual else _fitted(row, layout, ragged)
     for row in held:

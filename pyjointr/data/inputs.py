@@ -9,11 +9,12 @@ from typing import Any, TypeAlias
 
 from pyjointr.data.groups import Groups, partition
 from pyjointr.data.lawfiles import InputLaws, read_inputs
-from pyjointr.data.laws import Law, as_law
+from pyjointr.data.laws import Discrete, Law, as_law
 from pyjointr.data.problems import is_problem
+from pyjointr.data.spelling import is_word
 from pyjointr.errors import DataError
 
-__all__ = ["Groups", "Inputs", "InputsLike", "partition", "resolve_inputs"]
+__all__ = ["Groups", "Inputs", "InputsLike", "partition", "resolve_inputs", "text_levels"]
 
 InputsLike: TypeAlias = Mapping[str, Any] | Sequence[str] | str | os.PathLike[str]
 
@@ -50,3 +51,14 @@ def resolve_inputs(inputs: InputsLike | Inputs) -> Inputs:
     # An input that was deleted from the laws leaves its group too.
     groups = {group: [name for name in names if name in laws] for group, names in stated.items()}
     return Inputs(laws, {group: names for group, names in groups.items() if names})
+
+
+def text_levels(inputs: Inputs) -> dict[str, set[str]]:
+    """The levels of each law that has a word which a table would read as a number or a gap."""
+    found = {}
+    for name, law in inputs.laws.items():
+        levels = law.values.tolist() if isinstance(law, Discrete) else []
+        words = [level for level in levels if isinstance(level, str)]
+        if words and (len(words) < len(levels) or not all(map(is_word, words))):
+            found[name] = set(words)
+    return found

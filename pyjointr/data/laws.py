@@ -71,7 +71,14 @@ class Continuous:
             try:
                 return np.asarray(inverse(u), dtype=float)
             except (ArithmeticError, ValueError, RuntimeError):
+                pass
+            try:
                 return np.asarray(inverse(np.clip(u, 1e-12, None)), dtype=float)
+            except (ArithmeticError, RuntimeError) as error:
+                raise DataError(
+                    f"SciPy cannot give the far quantiles of an input's law ({error}). State its "
+                    "levels and their probabilities instead."
+                ) from None
 
     def _inside(self, x: Array) -> Array:
         """Off the ends of the support, where a logarithm or a ratio may be undefined."""

@@ -40,6 +40,8 @@ class Layout:
     """The columns that hold numbers in the first rows."""
     units: int | None = None
     """The line of a row of units."""
+    row_names: bool = False
+    """Whether the header is one cell short."""
 
 
 def head(rows: Iterable[Row]) -> Iterator[Row]:
@@ -108,7 +110,8 @@ def find_layout(rows: Sequence[Row], header_line: int | None, ragged: bool) -> L
     check_shape(0, len(names))
     below = next((row for row in rows if row.line > header.line and not row.comment), None)
     units = below.line if below and _is_units(below, shape) else None
-    return Layout(names, len(names), (units or header.line) + 1, shape.numeric, units)
+    start = (units or header.line) + 1
+    return Layout(names, len(names), start, shape.numeric, units, shape.has_row_names(header))
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,19 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 
 from pyjointr.data.batches import Batch
-from pyjointr.data.inputs import InputsLike, resolve_inputs
+from pyjointr.data.clean import level_label
+from pyjointr.data.inputs import Inputs, InputsLike, resolve_inputs, text_levels
 from pyjointr.data.names import check_choice, check_distinct, listing, missing_column
 from pyjointr.data.options import ReadOptions, decimal_mark, line_number, separator_mark, several
 from pyjointr.data.remarks import Remarks
 from pyjointr.data.source import GUESSED_CODE_PAGE, find_encoding, read_bytes
+from pyjointr.data.spelling import MISSING
 from pyjointr.errors import DataError
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -104,6 +107,18 @@ def as_frame(data: Data, *, every_row: bool = False) -> pd.DataFrame:
     return read_table(data, steps="all" if every_row else "last")
 
 
+def with_stated_levels(data: Data, inputs: Inputs | None) -> pd.DataFrame:
+    """The table, with the inputs as factors whose laws have levels such as "7" or "NA"."""
+    stated = text_levels(inputs) if inputs else {}
+    on_disk = isinstance(data, str | os.PathLike)
+    frame = read_table(data, categorical=list(stated)) if on_disk else as_frame(data)
+    for name in stated.keys() & frame.columns:
+        labels = frame[name].astype(object).map(level_label, na_action="ignore")
+        gaps = labels.isin(MISSING - stated[name])
+        frame[name] = labels.mask(gaps).astype("category")
+    return frame
+
+
 def _in_memory(data: Any) -> pd.DataFrame:
     records = isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data)
     if isinstance(data, Mapping) or records:
@@ -147,6 +162,11 @@ def _read_file(path: FilePath, options: ReadOptions) -> tuple[pd.DataFrame, list
         raise DataError(f"Cannot read {os.fspath(path)}: {error}") from None
     except MemoryError:
         raise DataError(f"Cannot read {os.fspath(path)}: it is too large for the memory.") from None
+    if Path(path).with_name(f".{Path(path).name}.design").exists():
+        notices.append(
+            "The runner has not finished this file, and the runs so far may cover only part of "
+            "the inputs' ranges. Repeat the same `run` to complete it."
+        )
     if encoding == GUESSED_CODE_PAGE and not options.encoding:
         notices.append(
             "The file is not UTF-8 and was read as Western European (cp1252). If names look wrong, "

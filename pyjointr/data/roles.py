@@ -36,6 +36,8 @@ def guess_inputs(frame: pd.DataFrame, responses: Collection[str]) -> tuple[list[
             continue
         if name in labels:
             roles["label"].append(name)
+        elif candidates and name in candidates and _is_setting(frame, name, candidates):
+            roles["input"].append(name)
         elif candidates is None or name in candidates:
             roles[_role(name, frame[name])].append(name)
         else:
@@ -76,6 +78,17 @@ def _design_columns(frame: pd.DataFrame, responses: Collection[str]) -> list[str
     design = [name for name in names[1 : names.index("seed")] if name != "error"]
     settings = [name for name in design if not _LABEL.fullmatch(_key(name))]
     return design if settings and not set(design) & set(responses) else None
+
+
+def _is_setting(frame: pd.DataFrame, name: str, design: Collection[str]) -> bool:
+    """Whether a design's column with a label's name numbers neither sites nor their replicates."""
+    others = [other for other in design if not _LABEL.fullmatch(_key(other))]
+    if not others or name in others or frame[name].nunique() < 2:
+        return False
+    sites = frame.groupby(others, dropna=False, observed=True)[name]
+    kinds, runs = sites.nunique(), sites.size()
+    numbers_sites = kinds.max() == 1 and frame[name].nunique() == len(runs)
+    return not (numbers_sites or (runs.max() > 1 and kinds.equals(runs)))
 
 
 def _key(name: str) -> str:

@@ -62,6 +62,10 @@ def design(
         A design to keep, as a table or a path. The result has its rows, then `n` new sites.
     """
     laws = stated_laws(inputs)
+    for name, law in inputs.items() if isinstance(inputs, Mapping) else ():
+        if isinstance(law, tuple) and len(law) == 2 and all(isinstance(x, Real) for x in law):
+            message = f"'{name}' takes just the two values {law}. For a range, use stats.uniform."
+            warnings.warn(message, PyjointrWarning, stacklevel=2)
     method = check_method(method)
     for name, value, least in ("n", n, 1), ("replicates", replicates, 1), ("seed", seed, 0):
         check_whole(name, value, least)

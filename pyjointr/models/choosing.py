@@ -133,13 +133,17 @@ def _crps(y: Array, mean: Array, variance: Array) -> Array:
 
 def _pick(scores: dict[str, Array], errors: dict[str, Array], units: Array) -> str:
     """The indices rest on the mean, so a good variance cannot make up for a clearly worse one."""
-    sound = _as_good_as_any({kind: error[units] for kind, error in errors.items()})
-    return _as_good_as_any({kind: scores[kind][units] for kind in sound})[0]
+    sound = _as_good_as_any({kind: error[units] for kind, error in errors.items()}, 2)
+    return _as_good_as_any({kind: scores[kind][units] for kind in sound}, 1)[0]
 
 
-def _as_good_as_any(losses: dict[str, Array]) -> list[str]:
-    """The candidates within a standard error, or 1%, of the best."""
+def _as_good_as_any(losses: dict[str, Array], errors: float) -> list[str]:
+    """The candidates within so many standard errors, or 1%, of the best."""
     best = min(losses.values(), key=np.sum)
     gaps = {kind: loss - best for kind, loss in losses.items()}
     slack = 0.01 * best.mean() + 1e-6
-    return [k for k, gap in gaps.items() if gap.mean() <= max(gap.std() / np.sqrt(len(gap)), slack)]
+    return [
+        k
+        for k, gap in gaps.items()
+        if gap.mean() <= max(errors * gap.std() / np.sqrt(len(gap)), slack)
+    ]

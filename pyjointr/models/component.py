@@ -52,6 +52,9 @@ class Component(Protocol):
     def fit(self, y: Array, weights: Array, *, fresh: bool) -> Step:
         """Fit; unless `fresh`, the search for tuning parameters starts from the last fit."""
 
+    def hold(self) -> None:
+        """Keep the tuning parameters of the last fit in all later ones."""
+
     def check_covers(self, table: Table) -> None:
         """Raise `DataError` if the fit would be undetermined at these other runs."""
 

@@ -24,6 +24,7 @@ METHODS = ("stable", "reml", "classic")
 # no longer improves below it has converged as far as its components can.
 _RESOLUTION = 1e-3
 _NEAR = 0.03
+_PATIENCE = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +102,11 @@ def _iterate(
     checks = 0 if not problem.tuned or tolerance > _RESOLUTION else 3
     fresh = False
     for iteration in range(done + 1, max_iterations + 1):
+        if iteration == _PATIENCE and problem.method == "stable":
+            # Tuning that jumps between two optima leaves the loop no fixed point. Either will do.
+            problem.mean.hold()
+            problem.dispersion.hold()
+            path, checks, fresh = Path(last.log_variances), 0, False
         try:
             last = _round(problem, path.point, last, fresh)
         except FitError as error:

@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from pyjointr.data.clean import new_points
+from pyjointr.data.names import listing
 from pyjointr.data.read import Data, as_frame
+from pyjointr.data.table import Columns
 from pyjointr.errors import DataError, PyjointrWarning
 from pyjointr.models import diagnostics, export, forecast, storage
 from pyjointr.models.component import FittedComponent
@@ -94,6 +96,7 @@ class JointModel:
         else:
             rows = as_frame(frame, every_row=True)
             index, columns = rows.index, new_points(rows, self.inputs, self._runs.table.factors)
+            self._warn_of_extrapolation(columns)
         complete = np.ones(len(index), dtype=bool)
         for column in columns.values():
             complete &= np.isfinite(column)
@@ -136,6 +139,18 @@ class JointModel:
         from pyjointr.report.notebook import model_html
 
         return model_html(self)
+
+    def _warn_of_extrapolation(self, columns: Columns) -> None:
+        """Of points more than a quarter of an input's range beyond the runs."""
+        far = []
+        for name, x in columns.items():
+            seen = self._runs.table.columns[name]
+            count = np.sum(np.abs(x - (seen.min() + seen.max()) / 2) > 0.75 * np.ptp(seen))
+            if count:
+                far.append(f"'{name}' in {count} of {len(x)} rows")
+        if far:
+            message = f"The predictions are extrapolated far beyond the runs: {listing(far)}."
+            warnings.warn(message, PyjointrWarning, stacklevel=3)
 
     def _with_notices(self, notices: list[str]) -> JointModel:
         return replace(self, notices=[*notices, *self.notices])

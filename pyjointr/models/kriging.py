@@ -154,7 +154,7 @@ class Solution:
         k += covariance.trend * space.trend @ space.trend.T
         k[np.diag_indices(n)] += self.noise
         self._root, failed = lapack.dpotrf(k.T, lower=True, overwrite_a=True)
-        if failed:
+        if failed or not np.isfinite(data.z @ self.noise):
             raise FitError("The Gaussian process has no valid covariance matrix on these runs.")
         self._ones, solved = lapack.dpotrs(self._root, np.c_[np.ones(n), data.z], lower=True)[0].T
         self.intercept = solved.sum() / self._ones.sum()

@@ -18,6 +18,9 @@ class Level:
     def __init__(self, family: Family) -> None:
         self._family, self.scale = family, 0.0
 
+    def hold(self) -> None:
+        """It has nothing to tune."""
+
     def check_covers(self, table: Table) -> None:
         """A constant is determined everywhere."""
 

@@ -61,6 +61,10 @@ class Process:
             micro=self._is_mean and self._sites.spare >= 10 and len(self._sites) >= 30,
         )
         self._solution: Solution | None = None
+        self._held = False
+
+    def hold(self) -> None:
+        self._held = True
 
     def check_covers(self, table: Table) -> None:
         """A process is determined everywhere."""
@@ -85,8 +89,8 @@ class Process:
             known = self._solution.covariance if self._solution else self._pilot(data)
             # The working response moves with the parameters. Holding them ends any chase.
             steps = 100 if linear else 2 * (iteration < 15 and not (found and iteration > 2))
-            self._solution, reached = search(Solution(known, data), steps)
-            found = reached or not steps
+            self._solution, reached = search(Solution(known, data), 0 if self._held else steps)
+            found = reached or self._held or not steps
             step = self._solution.fitted - eta
             settled = found and (linear or np.max(np.abs(step * self._reach(eta))) < 2e-3)
             if linear or settled:
@@ -132,7 +136,11 @@ class Process:
     def _observe(self, y: Array, weights: Array, eta: Array) -> tuple[Observations, Array]:
         """The working response by site, and each run's working weight."""
         family, sites, eta = self._family, self._sites, eta[self._sites.index]
-        mu, slope = family.interior(family.mu(eta)), family.slope(eta)
+        mu = family.interior(family.mu(eta))
+        if family.variance_power is None:  # outcomes that separate would push eta without end
+            mu = np.clip(mu, 1e-4, 1 - 1e-4)
+        eta = eta if family.link == "identity" else family.eta(mu)
+        slope = family.slope(eta)
         z, working = eta + (y - mu) / slope, weights * slope**2 / family.v(mu)
         means, total = sites.mean(z, working), sites.sum(working)
         within, df = working @ (z - means[sites.index]) ** 2, float(sites.spare)

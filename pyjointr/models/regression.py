@@ -51,6 +51,9 @@ class Regression:
     def has_intercept(self) -> bool:
         return bool(self._intercept.any())
 
+    def hold(self) -> None:
+        self._call("pj_hold", {"design": self._design.handle}, [])
+
     def check_covers(self, table: Table) -> None:
         """Refuse other runs at which the fit would be undetermined."""
         everywhere = self._design.layout.matrix(table.columns, len(table))
@@ -126,8 +129,13 @@ class Regression:
             _smooth_tests=tests,
             _parametric=self.size - sum(smooth),
             _notices=(*design.notices, *self._aliased()),
-            _warnings=tuple(design.restore(w) for w in self._heard if _SPURIOUS not in w),
+            _warnings=tuple(map(design.restore, self._warnings(about["explained"][0]))),
         )
+
+    def _warnings(self, explained: float) -> list[str]:
+        # An exact fit leaves mgcv's search nothing to improve, which it reports as a failure.
+        idle = [_SPURIOUS, *(["step failure"] if explained > 1 - 1e-10 else [])]
+        return [text for text in self._heard if not any(words in text for words in idle)]
 
     def _working(self) -> Array:
         mu = self._family.interior(self._family.mu(self._eta))

@@ -72,6 +72,9 @@ class SiteMeans:
         self._weights = weights
         return Step(fitted[sites.index], leverage[sites.index] * weights, step.converged, step.firm)
 
+    def hold(self) -> None:
+        self.inner.hold()
+
     def check_covers(self, table: Table) -> None:
         self.inner.check_covers(table)
 

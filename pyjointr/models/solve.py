@@ -16,7 +16,7 @@ from pyjointr.errors import ConvergenceWarning, PyjointrWarning, RWarning
 from pyjointr.models.component import FittedComponent
 from pyjointr.models.eql import Outcome, Problem, Round, alternate, extended_quasi_likelihood
 from pyjointr.models.joint import JointModel
-from pyjointr.models.noise import is_binary, misfit
+from pyjointr.models.noise import is_binary, misfit, within_sites
 from pyjointr.models.recipe import Recipe, has_replicates
 from pyjointr.models.runs import Runs
 from pyjointr.models.uncertainty import linearise
@@ -123,11 +123,22 @@ def _notices(recipe: Recipe, problem: Problem, outcome: Outcome) -> list[str]:
             f"`{recipe.dispersion.text}`, so it was learnt from the residuals and includes the "
             "misfit. A simpler dispersion formula would keep the two apart."
         )
+    if problem.replicated and not within_sites(runs).any():
+        notices.append(
+            "All the replicates are identical, so the noise is zero. If the simulator is not "
+            "deterministic, then rows were duplicated or a seed was used twice: remove the copies."
+        )
+    mu = last.mean.fitted
+    if is_binary(runs, recipe.family) and np.mean(np.abs(runs.y - mu) < 1e-3) > 0.7:
+        notices.append(
+            "The inputs separate the zeros from the ones almost perfectly, so the coefficients "
+            "have no finite estimate. The indices hold, but their intervals are unreliable."
+        )
     binary = recipe.method == "stable" and is_binary(runs, recipe.family)
     if binary and not problem.replicated and not problem.constant:
         notices.append("A 0/1 response has the variance mu (1 - mu), so the dispersion is 1.")
     if recipe.method != "stable" and recipe.family.variance != "constant":
-        mu, free = last.mean.fitted, len(runs) - last.mean.leverage.sum()
+        free = len(runs) - last.mean.leverage.sum()
         variance = last.variances * recipe.family.v(mu)
         ratio = np.sum((runs.y - mu) ** 2 / variance) / free
         if abs(np.log(ratio)) > 0.1 + 2 * np.sqrt(2 / free):

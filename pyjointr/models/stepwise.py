@@ -114,7 +114,26 @@ class Fit:
         beta, rows = self.beta[span], self._inverse[span]
         loss = beta @ np.linalg.lstsq(rows @ rows.T, beta, rcond=None)[0]
         scale = max(self.residuals @ self.residuals / max(self.spare, 1), self._least)
-        return float(_log_tail(loss / scale, len(beta), max(self.spare, 1)))
+        log_p = float(_log_tail(loss / scale, len(beta), max(self.spare, 1)))
+        if log_p < np.log(0.01) or self.target.family.link == "identity":
+            return log_p
+        # Wald's test collapses where the term separates the outcomes. The score test does not.
+        kept = {**self.chosen, key: (keep,)} if keep else _without(self.chosen, key)
+        reduced = Fit(self.target, kept)
+        return min(
+            log_p, float(reduced.log_p(reduced.gains(self.x[:, span])[-1], np.array(len(beta))))
+        )
+
+    @property
+    def cost(self) -> float:
+        """Schwarz's criterion."""
+        target, n = self.target, len(self.mu)
+        deviance = max(target.weights @ target.family.deviance(target.y, self.mu), n * self._least)
+        return float(n * np.log(deviance) + np.log(n) * self.x.shape[1])
+
+
+def _without(chosen: Chosen, term: Key) -> Chosen:
+    return {key: sizes for key, sizes in chosen.items() if key != term}
 
 
 def _log_tail(statistic: Array | float, count: Array | int, spare: Array | int) -> Array:
@@ -143,7 +162,22 @@ def select(
         fit = _prune(fit if paired is fit else _resize(paired), level)
         if fit.chosen == before:
             break
+    for bent, plain in (each for each in options if len(each) == 2):
+        if (bent,) in fit.chosen:
+            simpler = (_untransformed(fit, bent, plain, size) for size in (1, 2))
+            fit = min(fit, *simpler, key=lambda one: one.cost)
     return fit
+
+
+def _untransformed(fit: Fit, bent: Feature, plain: Feature, size: int) -> Fit:
+    """With a line or a parabola in the input itself, in place of its transform."""
+    chosen: Chosen = {}
+    for key, sizes in fit.chosen.items():
+        parts = [
+            (plain, min(n, size)) if f is bent else (f, n) for f, n in zip(key, sizes, strict=True)
+        ]
+        chosen[tuple(f for f, _ in parts)] = tuple(n for _, n in parts)
+    return Fit(fit.target, {**chosen, (plain,): (plain.sizes(size)[-1],)}, fit.eta)
 
 
 def _best_size(fit: Fit, feature: Feature, have: int = 0, reach: int = 12) -> tuple[float, int]:
@@ -292,7 +326,7 @@ def _prune(fit: Fit, level: float) -> Fit:
         worst = max(tests, key=tests.__getitem__, default=None)
         if worst is None or tests[worst] < np.log(level):
             return _shrink(fit)
-        fit = Fit(fit.target, {key: n for key, n in fit.chosen.items() if key != worst}, fit.eta)
+        fit = Fit(fit.target, _without(fit.chosen, worst), fit.eta)
 
 
 def _shrink(fit: Fit) -> Fit:

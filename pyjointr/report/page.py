@@ -21,7 +21,10 @@ def write_report(studies: Sequence[Study], path: str | os.PathLike[str]) -> None
     """Write one page for the studies. It replaces `path` only once it is whole."""
     if not studies:
         raise DataError("A report needs at least one study.")
-    with replacing(as_path(path)) as stream, one_blas_thread():
+    target = as_path(path)
+    if os.path.isfile(target) and target.suffix.lower() not in (".html", ".htm"):
+        raise DataError(f"'{target}' exists and is not an HTML file. Choose another path.")
+    with replacing(target) as stream, one_blas_thread():
         stream.write(markup.render("page.html", sections=list(map(_section, studies))).encode())
 
 

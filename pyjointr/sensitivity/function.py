@@ -81,8 +81,11 @@ def function_indices(
 ) -> SobolIndices:
     rng = np.random.default_rng(plan.seed)
     method = "monte_carlo" if plan.method == "monte_carlo" else "qmc"
-    probe, _ = next(samples(laws, 64, 1, rng, scrambled=False))
-    seeds = rng.integers(2**31 - 1, size=64)
+    n = plan.n or _points(terms, simulator.vectorized, plan.repetitions)
+    # As large as the sample, because randomness that shows in few runs can hold much variance.
+    size = 256 if simulator.seeded else n * plan.repetitions
+    probe, _ = next(samples(laws, size, 1, rng, scrambled=False))
+    seeds = rng.integers(2**31 - 1, size=size)
     repeatable = np.array_equal(simulator(probe, seeds), simulator(probe, seeds))
     if simulator.seeded and not repeatable:
         raise DataError(
@@ -90,7 +93,6 @@ def function_indices(
             "random numbers from `seed`, or remove that argument."
         )
     noisy = simulator.seeded or not repeatable
-    n = plan.n or _points(terms, simulator.vectorized, plan.repetitions)
     repeats = [
         _moments(simulator, a, b, terms, rng, noisy)
         for a, b in samples(laws, n, plan.repetitions, rng, scrambled=method == "qmc")
@@ -108,6 +110,11 @@ def function_indices(
         notices.append(
             "The function is random but takes no `seed`, so its interactions with the noise are "
             "only bounded. With a `seed` argument they are estimated."
+        )
+    if variance.std() > 0.25 * variance.mean():
+        notices.append(
+            "Var Y differs greatly between samples, so a few extreme outputs hold much of it. It "
+            "may be infinite, and then there are no indices. Raise `n`, or truncate the laws."
         )
     if any(row.estimate < -5e-4 or row.estimate > 1 + 5e-4 for row in rows):
         notices.append("Sampling error puts some estimates outside [0, 1]; they are not clipped.")

@@ -65,6 +65,8 @@ def sobol(
     check_options(level=level, seed=seed)
     check_choice("method", method, METHODS)
     check_choice("variance", variance, ("model", "data"))
+    if q2 is not None and not (isinstance(q2, Real) and q2 <= 1):
+        raise DataError(f"`q2` must be a number no greater than 1, not {q2!r}.")
     for name, value in ("n", n), ("repetitions", repetitions):
         if value is not None and not (isinstance(value, Integral) and value >= 2):
             raise DataError(f"`{name}` must be a whole number from 2, not {value!r}.")

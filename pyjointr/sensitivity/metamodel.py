@@ -69,7 +69,7 @@ def model_indices(
         rows += list(table.bound_rows(noise, rows, table.noise_row(method)))
         if model._runs.seeds:
             i = next(i for i, row in enumerate(rows) if row.kind == "noise_first")
-            rows[i], notice = noise_alone(model, rows[i], draws.variance[0], level)
+            rows[i], notice = noise_alone(model, rows[i], level)
             notices.append(notice)
         varies = parts[1].draws.variance[0] > 1e-18 * parts[1].draws.mean[0] ** 2
         drivers = list(table.dispersion_rows(noise, parts[1].method, varies))
@@ -181,8 +181,12 @@ def _trust(model: JointModel, draws: Shares, source: str, q2: float) -> Iterator
             )
         )
         yield f"Q2 is low ({q2:.2f}): the mean predicts under half of the variance. {cause}"
-    if np.ptp(runs.prior) > 0 or runs.prior[0] != 1:
-        yield "The indices are those of a run with a prior weight of 1 (one trial, if binomial)."
+    if np.any(runs.prior != 1):
+        yield (
+            "The indices are those of a run with a prior weight of 1 (one trial, if binomial)."
+            if source == "model"
+            else "Var Y is that of the runs, so the indices are for their mix of prior weights."
+        )
 
 
 def _disagreement(model: JointModel, modelled: float) -> Iterator[str]:

@@ -10,7 +10,7 @@ from pyjointr.models.noise import within_sites
 from pyjointr.sensitivity.result import Row
 
 
-def noise_alone(model: JointModel, row: Row, variance: float, level: float) -> tuple[Row, str]:
+def noise_alone(model: JointModel, row: Row, level: float) -> tuple[Row, str]:
     """The `noise_first` row with an estimate of Var E[Y | seed] / Var Y, and a notice.
 
     It is a one-way analysis of variance of the residuals by seed.
@@ -30,9 +30,12 @@ def noise_alone(model: JointModel, row: Row, variance: float, level: float) -> t
     # Satterthwaite's degrees of freedom, which are fewer if the seeds' effects have heavy tails.
     df = max(min(count - 1, 2 * count * between**2 / (squares.var(ddof=1) + 1e-300)), 1)
     ends = between * df / stats.chi2.ppf([(1 + level) / 2, (1 - level) / 2], df)
-    ends, estimate = np.maximum(ends - chance, 0), between - chance
-    low, high = ends / (variance - estimate + ends)
-    share = float(estimate / variance)
+    # As parts of the most that the runs' own noise allows, which carries over to other laws.
+    sd = np.sqrt(model._last.dispersion.fitted * model.mean._family.v(model._last.mean.fitted))
+    most = np.mean(residuals**2) * sd.mean() ** 2 / np.mean(sd**2) + 1e-300
+    share = min((between - chance) / most, 1) * row.bound_high
+    ends = np.maximum(ends - chance, 0) / most * row.bound_high
+    low, high = ends / (1 - share + ends)
     notice = (
         f"The same {count} seeds recur across sites, so the noise that involves no input is "
         "estimated as well as bounded. The intervals allow for there being only so many seeds"

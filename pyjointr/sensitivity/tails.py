@@ -34,11 +34,17 @@ def tame(
     }
     for name in sorted(surface.variables):
         law, seen = laws[name], runs.columns[name]
-        if not isinstance(law, Continuous) or np.isfinite(law.support).all():
+        # Over a bounded law, only a formula's own pole can make the variance infinite.
+        may_have_pole = surface.form == "sum" and not surface.has_kernel
+        if not isinstance(law, Continuous) or (
+            np.isfinite(law.support).all() and not may_have_pole
+        ):
             continue
         nodes, weights = (part[::2] for part in law.measure())
         columns = {other: np.tile(x, len(nodes)) for other, x in anchors.items()}
-        values = surface.versions(_VERSIONS)({**columns, name: np.repeat(nodes, _ANCHORS)})
+        values = surface.versions(slice(1) if surface.form == "sum" else _VERSIONS)(
+            {**columns, name: np.repeat(nodes, _ANCHORS)}
+        )
         values = values.reshape(len(nodes), _ANCHORS, -1)
         middle = np.searchsorted(np.cumsum(weights), weights.sum() / 2)
         with np.errstate(all="ignore"):
@@ -62,7 +68,7 @@ def tame(
         elif surface.form == "sum" and total[0] > 0 and np.isfinite(mass[middle, 0]):
             if np.isinf(total[0]) or mass[:16, 0].sum() + mass[-16:, 0].sum() > 0.01 * total[0]:
                 raise DataError(
-                    f"The law of '{name}' has so heavy a tail that the fitted {what} has no finite "
+                    f"Towards the ends of the law of '{name}', the fitted {what} has no finite "
                     "variance, and so no Sobol indices. Truncate the law, or use the observed "
                     "values."
                 )
