@@ -129,7 +129,10 @@ def _notices(recipe: Recipe, problem: Problem, outcome: Outcome) -> list[str]:
             "deterministic, then rows were duplicated or a seed was used twice: remove the copies."
         )
     mu = last.mean.fitted
-    if is_binary(runs, recipe.family) and np.mean(np.abs(runs.y - mu) < 1e-3) > 0.7:
+    certain = (
+        np.mean(np.abs(runs.y - mu) < 1e-3) > 0.7 and np.var(runs.y - mu) < np.var(runs.y) / 10
+    )
+    if certain and is_binary(runs, recipe.family):
         notices.append(
             "The inputs separate the zeros from the ones almost perfectly, so the coefficients "
             "have no finite estimate. The indices hold, but their intervals are unreliable."
