@@ -198,13 +198,3 @@ def test_a_busy_python_thread_does_not_stall_r():
         done.set()
         spinner.join()
     assert seconds < 8  # Waiting for the interpreter's lock at each of R's polls takes over 15.
-
-
-FIT = """
-    x <- seq(0, 1, length.out = 60)
-    d <- data.frame(x, y = sin(6 * x) + rnorm(60), g = gl(3, 20), o = ordered(gl(2, 1, 60)))
-    d$y[1] <- NA
-    fit <- gam(y ~ s(x) + g + o + poly(x, 2) + ns(x, 2) + I(x^2.5 * 100000), data = d)
-    list(names(coef(fit)), format(fitted(fit)), format(quantile(sample(100, 5))), paste(1e5, 0.5),
-         tryCatch(log(-1), warning = conditionMessage))
-"""

@@ -6,6 +6,8 @@ import sys
 import textwrap
 from pathlib import Path
 
+from pyjointr.bridge.session import call
+
 PRELUDE = """
 import os, signal, sys, threading, time
 from pyjointr.bridge.session import call, versions
@@ -14,6 +16,20 @@ from pyjointr.errors import RUnavailableError
 def r(code):
     return call("eval", {"expr": call("str2lang", {"s": "{" + code + "}"})})
 """
+
+
+FIT = """
+    x <- seq(0, 1, length.out = 60)
+    d <- data.frame(x, y = sin(6 * x) + rnorm(60), g = gl(3, 20), o = ordered(gl(2, 1, 60)))
+    d$y[1] <- NA
+    fit <- gam(y ~ s(x) + g + o + poly(x, 2) + ns(x, 2) + I(x^2.5 * 100000), data = d)
+    list(names(coef(fit)), format(fitted(fit)), format(quantile(sample(100, 5))), paste(1e5, 0.5),
+         tryCatch(log(-1), warning = conditionMessage))
+"""
+
+
+def r(code):
+    return call("eval", {"expr": call("str2lang", {"s": "{" + code + "}"})})
 
 
 def fresh(script, cwd=None, **env):

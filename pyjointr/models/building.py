@@ -200,7 +200,7 @@ class _Dispersion:
             return np.full(len(d), np.average(d, weights=weights))
         rows = self._rows
         budget = min(len(rows.table) // 6, self._sites, 40)
-        level = min(0.02, 0.1 / max(len(rows.options), 1))
+        level = min(0.02, 0.1 / max(len(rows.options), 1), max(2 / len(rows.table), 1e-4))
         target = rows.target(d / d.mean(), weights, _GAMMA, budget)
         # The tests are on the square roots, where one stray run cannot pass for a pattern.
         largest = self._largest + (len(rows.table) >= 500) * 2
