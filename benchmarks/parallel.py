@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.convergence import study
 
-SIZES, REPETITIONS = [100, 200], 48
+SIZES, REPETITIONS = [50, 70, 100, 140, 200], 50  # the default study
 
 
 def timed(jobs):
