@@ -249,7 +249,7 @@ def test_predict_command(tmp_path):
     points.loc[2, "x"] = np.nan
     points.to_csv(tmp_path / "points.csv", index=False, sep=";", decimal=",")
     done = command("predict", path, "points.csv", "--level", 0.8, cwd=tmp_path)
-    assert done.returncode == 0 and "1 rows have no prediction" in done.stderr
+    assert done.returncode == 0 and "No prediction in 1 of" in done.stderr
     written, expected = (
         pd.read_csv(io.StringIO(done.stdout)),
         pj.load(path).predict(points, level=0.8),
