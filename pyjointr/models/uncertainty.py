@@ -90,7 +90,7 @@ def _studentise(influence: Array, counts: Array) -> Array:
     return _bounded(centred @ centred, centred**2 @ counts - (centred @ counts) ** 2 / len(centred))
 
 
-def _bounded(variance: float, resampled: Array) -> Array:
+def _bounded(variance: Array | float, resampled: Array) -> Array:
     return np.sqrt(variance / np.maximum(resampled, variance / 100 + 1e-300))
 
 

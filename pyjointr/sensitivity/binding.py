@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -101,7 +102,9 @@ def _dependence(runs: Runs, names: list[str], rows: Array) -> Iterator[str]:
         cells = np.bincount(bins[a] * shape[1] + bins[b], minlength=shape[0] * shape[1])
         shares = cells.reshape(shape) / len(rows)
         expected = np.outer(shares.sum(axis=1), shares.sum(axis=0))
-        tests = [(np.sum((shares - expected) ** 2 / expected), (shape[0] - 1) * (shape[1] - 1))]
+        tests: list[tuple[Any, Any]] = [
+            (np.sum((shares - expected) ** 2 / expected), (shape[0] - 1) * (shape[1] - 1))
+        ]
         if a not in runs.table.factors and b not in runs.table.factors:
             tests.append((np.corrcoef(ranks[a], ranks[b])[0, 1] ** 2, 1))
         if any(
