@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pyjointr.data.formula import Formula, parse_formula, quote_name
-from pyjointr.data.inputs import Groups, Inputs, InputsLike, partition, resolve_inputs
+from pyjointr.data.groups import Groups, partition
+from pyjointr.data.inputs import Inputs, InputsLike, resolve_inputs
 from pyjointr.data.names import check_choice, missing_column
 from pyjointr.data.read import Data, with_stated_levels
 from pyjointr.data.roles import guess_inputs

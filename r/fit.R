@@ -162,8 +162,7 @@ pj_describe <- function(design) {
   }
   list(
     bread = unname(bread), scale = as.numeric(fit$sig2), scale_estimated = fit$scale.estimated,
-    edf = as.numeric(edf), explained = 1 - fit$deviance / fit$null.deviance,
-    sp = as.numeric(if (is.null(fit$full.sp)) fit$sp else fit$full.sp)
+    edf = as.numeric(edf), explained = 1 - fit$deviance / fit$null.deviance
   )
 }
 

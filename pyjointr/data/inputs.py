@@ -7,14 +7,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-from pyjointr.data.groups import Groups, partition
+from pyjointr.data.groups import Groups
 from pyjointr.data.lawfiles import InputLaws, read_inputs
 from pyjointr.data.laws import Discrete, Law, as_law
 from pyjointr.data.problems import is_problem
 from pyjointr.data.spelling import is_word
 from pyjointr.errors import DataError
-
-__all__ = ["Groups", "Inputs", "InputsLike", "partition", "resolve_inputs", "text_levels"]
 
 InputsLike: TypeAlias = Mapping[str, Any] | Sequence[str] | str | os.PathLike[str]
 

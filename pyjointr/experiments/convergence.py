@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from pyjointr.data.formula import parse_formula
-from pyjointr.data.inputs import Groups, Inputs, InputsLike, partition, resolve_inputs
+from pyjointr.data.groups import Groups, partition
+from pyjointr.data.inputs import Inputs, InputsLike, resolve_inputs
 from pyjointr.data.names import listing
 from pyjointr.data.read import Data, as_frame
 from pyjointr.errors import DataError, FitError

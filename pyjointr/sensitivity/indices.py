@@ -6,7 +6,8 @@ from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
 
-from pyjointr.data.inputs import Groups, Inputs, InputsLike, partition, resolve_inputs
+from pyjointr.data.groups import Groups, partition
+from pyjointr.data.inputs import Inputs, InputsLike, resolve_inputs
 from pyjointr.data.names import check_choice, listing
 from pyjointr.errors import DataError
 from pyjointr.models.joint import JointModel
