@@ -2,7 +2,7 @@
 
 import pyjointr as pj
 from benchmarks.common import FIRST_SEED
-from pyjointr.experiments.simulators import ISHIGAMI
+from pyjointr.campaigns.simulators import ISHIGAMI
 
 
 def main():

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import pyjointr as pj
-from pyjointr.experiments.simulators import SIMULATORS
+from benchmarks.smooth_simulators import SIMULATORS
 
 BY_NAME = {simulator.name: simulator for simulator in SIMULATORS}
 FIRST_SEED = int(os.environ.get("BENCH_SEED", 10_000))
@@ -71,7 +71,7 @@ def automatically(name, n, seed, model="auto"):
     simulator = BY_NAME[name]
     runs = simulator.sample(n, seed)
     study = pj.analyze(runs, "Y", inputs=simulator.laws, model=model, seed=seed, progress=False)
-    drivers = " ".join(study.model.dispersion._layout.variables)
+    drivers = " ".join(study.model.dispersion._record.layout.variables)
     rows = beside_truth(simulator, study.model, study.indices)
     return rows.assign(model=study.model.mean.kind, drivers=drivers)
 

@@ -5,7 +5,7 @@ import random
 from pathlib import Path
 
 import pyjointr as pj
-from pyjointr.experiments.simulators import ISHIGAMI
+from pyjointr.campaigns.simulators import ISHIGAMI
 
 SIZES = [30, 50, 75, 100, 150, 200]
 

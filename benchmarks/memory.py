@@ -6,7 +6,7 @@ import warnings
 
 import pyjointr as pj
 from benchmarks.common import FIRST_SEED
-from pyjointr.experiments.simulators import ISHIGAMI
+from pyjointr.campaigns.simulators import ISHIGAMI
 
 FITS, WARM_UP, TARGET_MB = 1000, 4, 50
 FORMULAS = [

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 import pyjointr as pj
-from pyjointr.experiments.simulators import COUNTS, HEAVY_TAILED, ISHIGAMI, SKEWED
+from benchmarks.smooth_simulators import COUNTS, HEAVY_TAILED, SKEWED
+from pyjointr.campaigns.simulators import ISHIGAMI
 
 _FITS, _RUNS, _LEVEL = 20, 200, 0.9
 

@@ -5,7 +5,7 @@ import time
 
 import pyjointr as pj
 from benchmarks.common import FIRST_SEED, in_parallel
-from pyjointr.experiments.simulators import TEN_INPUTS
+from benchmarks.smooth_simulators import TEN_INPUTS
 
 
 def measure(n):

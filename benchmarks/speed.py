@@ -10,12 +10,12 @@ import numpy as np
 
 import pyjointr as pj
 from benchmarks.common import FIRST_SEED
-from pyjointr.experiments.simulators import ISHIGAMI
+from pyjointr.campaigns.simulators import ISHIGAMI
 
 HERE = Path(__file__).parent
 SAMPLES = [ISHIGAMI.sample(1000, FIRST_SEED + i) for i in range(8)]
 COLD = (
-    "import pyjointr as pj; from pyjointr.experiments.simulators import ISHIGAMI as s; "
+    "import pyjointr as pj; from pyjointr.campaigns.simulators import ISHIGAMI as s; "
     "pj.sobol(pj.fit(s.sample(1000, 0), s.mean, dispersion=s.dispersion), s.laws)"
 )
 

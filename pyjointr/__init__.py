@@ -5,8 +5,13 @@ The names in `__all__` are the public interface. Every submodule but `plots` is 
 
 from pyjointr import plots
 from pyjointr._version import __version__
-from pyjointr.data.lawfiles import read_inputs
-from pyjointr.data.read import read_table
+from pyjointr.api.convergence import convergence
+from pyjointr.api.fitting import fit, fit_gp
+from pyjointr.api.indices import SobolIndices, sobol
+from pyjointr.api.model import JointModel, anova, load
+from pyjointr.api.study import Study, analyze
+from pyjointr.campaigns.designs import design
+from pyjointr.campaigns.runner import run
 from pyjointr.errors import (
     ConvergenceWarning,
     DataError,
@@ -17,16 +22,8 @@ from pyjointr.errors import (
     RUnavailableError,
     RWarning,
 )
-from pyjointr.experiments.convergence import convergence
-from pyjointr.experiments.designs import design
-from pyjointr.experiments.runner import run
-from pyjointr.models.fitting import fit, fit_gp
-from pyjointr.models.joint import JointModel
-from pyjointr.models.nested import anova
-from pyjointr.models.storage import load
-from pyjointr.sensitivity.indices import sobol
-from pyjointr.sensitivity.result import SobolIndices
-from pyjointr.study import Study, analyze
+from pyjointr.laws.files import read_inputs
+from pyjointr.tables.read import read_table
 
 __all__ = [
     "ConvergenceWarning",

@@ -1,5 +1,8 @@
 """The errors and warnings that pyjointr raises. All are plain Python, so they pickle."""
 
+import sys
+import warnings
+
 
 class PyjointrError(Exception):
     """Base class of every error that pyjointr raises on purpose."""
@@ -31,3 +34,11 @@ class ConvergenceWarning(PyjointrWarning):
 
 class RWarning(PyjointrWarning):
     """A warning that R gave."""
+
+
+def warn(message: str, category: type[PyjointrWarning] = PyjointrWarning) -> None:
+    """Warn at the user's own line, however deep in the package the cause was found."""
+    frame, depth = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("pyjointr."):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, category, stacklevel=depth)

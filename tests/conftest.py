@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import pyjointr as pj
-from pyjointr.experiments.simulators import ISHIGAMI
+from pyjointr.campaigns.simulators import ISHIGAMI
 
 
 @pytest.fixture(scope="session")

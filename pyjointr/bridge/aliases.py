@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from pyjointr.data.formula import Call, Constant, Expr, Formula, Name, deparse, quote_name, smooth
-from pyjointr.data.formula.evaluator import level_test
-from pyjointr.data.formula.functions import SMOOTHS
-from pyjointr.data.formula.tree import RESERVED, is_call, quote, rebuild
-from pyjointr.data.table import Table
+from pyjointr.common.columns import Table
+from pyjointr.formula import Call, Constant, Expr, Formula, Name, deparse, quote_name, smooth
+from pyjointr.formula.evaluator import level_test
+from pyjointr.formula.functions import SMOOTHS
+from pyjointr.formula.tree import RESERVED, is_call, quote, rebuild
 
 _PLAIN_NAME = re.compile(r"(?!(T|F|pi)$)[A-Za-z][A-Za-z0-9._]{0,60}")
 _PLAIN_LEVEL = re.compile(r"(?!NA$)[A-Za-z0-9._+-]{1,60}")

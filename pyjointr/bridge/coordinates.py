@@ -4,12 +4,10 @@ Some of mgcv's bases are eigenvectors, whose signs and order depend on the machi
 Coefficients that are carried from one R to another must be translated.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import linalg
 
-from pyjointr.data.table import Array
+from pyjointr.common.columns import Array
 
 _SPREAD_ROWS = 200
 _TOLERANCE = 1e-5

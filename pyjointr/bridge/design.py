@@ -1,7 +1,5 @@
 """Set a model up in R, once and without fitting it, and mirror its terms in NumPy."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,20 +11,17 @@ from pyjointr.bridge.aliases import Aliases
 from pyjointr.bridge.fallback import as_matrix
 from pyjointr.bridge.session import RObject
 from pyjointr.bridge.terms import Translator
-from pyjointr.data.formula import Call, Constant, Expr, Formula, deparse, smooth
-from pyjointr.data.formula.algebra import Expansion
-from pyjointr.data.formula.checker import FORMULA_OPERATORS
-from pyjointr.data.formula.evaluator import bind
-from pyjointr.data.formula.feasibility import check_table, too_many_coefficients
-from pyjointr.data.formula.functions import SMOOTHS
-from pyjointr.data.formula.tree import OPERATORS, is_call, joined, rebuild
-from pyjointr.data.names import check_choice
-from pyjointr.data.table import Array, Table
+from pyjointr.common.columns import Array, Table
 from pyjointr.errors import FitError
+from pyjointr.formula import Call, Constant, Expr, Formula, deparse, smooth
+from pyjointr.formula.algebra import Expansion
+from pyjointr.formula.checker import FORMULA_OPERATORS
+from pyjointr.formula.evaluator import bind
+from pyjointr.formula.feasibility import check_table, too_many_coefficients
+from pyjointr.formula.functions import SMOOTHS
+from pyjointr.formula.tree import OPERATORS, is_call, joined, rebuild
 from pyjointr.predictors.linear import Layout, Term
 from pyjointr.predictors.margins import Intercept, Value
-
-ENGINES = ("auto", "gam", "bam")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +55,11 @@ def build_design(
     `family` has the keys `name`, `link` and `variance`. A smooth formula is set up by `gam`, or by
     `bam(discrete = TRUE)` if that is the `engine`.
     """
-    check_choice("engine", engine, ENGINES)
     n, most = len(table), check_table(formula, table)
     aliases, parts, heard = Aliases.choose(formula, table), _parts(formula), list[str]()
     factors = {name: table.factors[name] for name in formula.variables if name in table.factors}
     arguments = {
-        "right": deparse(aliases.hide(_right_side(formula))),
+        "right": deparse(aliases.hide(right_side(formula))),
         "parts": [deparse(aliases.hide(part)) for part in parts],
         "columns": {aliases.name(name): table.columns[name] for name in formula.variables},
         "levels": {aliases.name(name): aliases.labels(f.levels) for name, f in factors.items()},
@@ -132,7 +126,7 @@ def _protect(expr: Expr) -> Expr:
     return Call("I", (expr,)) if is_call(expr, *OPERATORS) else expr
 
 
-def _right_side(formula: Formula) -> Expr:
+def right_side(formula: Formula) -> Expr:
     """The right side that R gets.
 
     It is the user's, unless that names a column only to remove it, which R would still look for,

@@ -1,7 +1,5 @@
 """Check the installation part by part, and give the remedy for each part that is broken."""
 
-from __future__ import annotations
-
 import json
 import os
 import platform

@@ -1,7 +1,5 @@
 """R inside this process: start it safely and quietly, load `r/`, and evaluate calls."""
 
-from __future__ import annotations
-
 import contextlib
 import ctypes
 import functools

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyjointr.bridge import session
-from pyjointr.data.formula.evaluator import jumps
-from pyjointr.data.table import Array, Columns, Table
+from pyjointr.common.columns import Array, Columns, Table
+from pyjointr.formula.evaluator import jumps
 from pyjointr.predictors.linear import Basis
 from pyjointr.predictors.margins import Levels, Margin
 

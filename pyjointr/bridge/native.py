@@ -1,15 +1,13 @@
 """R's own objects for a fitted model, as the bytes of R's `serialize` and as rpy2 objects."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 
 from pyjointr.bridge import session
 from pyjointr.bridge.aliases import Aliases
 from pyjointr.bridge.design import Design
-from pyjointr.data.formula import Constant, Expr, Name, deparse
-from pyjointr.data.table import Array, Table
+from pyjointr.common.columns import Array, Table
+from pyjointr.formula import Constant, Expr, Name, deparse
 
 
 def fitted_object(

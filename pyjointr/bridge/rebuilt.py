@@ -8,9 +8,9 @@ from functools import cached_property
 from pyjointr.bridge.coordinates import change_of_basis
 from pyjointr.bridge.design import build_design
 from pyjointr.bridge.fallback import Origin, SourcedBasis
-from pyjointr.data.formula import Formula
-from pyjointr.data.table import Array, Columns
+from pyjointr.common.columns import Array, Columns
 from pyjointr.errors import FitError, RUnavailableError
+from pyjointr.formula import Formula
 from pyjointr.predictors.linear import Basis
 
 # A term's columns do not depend on the family.

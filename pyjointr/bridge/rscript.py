@@ -1,7 +1,5 @@
 """Run a script in an R process of its own."""
 
-from __future__ import annotations
-
 import os
 import subprocess
 from pathlib import Path

@@ -1,18 +1,15 @@
 """The embedded R session: started on first use, and called one request at a time."""
 
-from __future__ import annotations
-
 import atexit
 import os
 import sys
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from pyjointr.bridge import embed, locate
 from pyjointr.bridge.values import RObject
 from pyjointr.bridge.worker import Worker
-from pyjointr.errors import FitError, RUnavailableError, RWarning
+from pyjointr.errors import FitError, RUnavailableError, RWarning, warn
 
 __all__ = ["RObject", "call", "versions"]
 
@@ -51,7 +48,7 @@ def call(function: str, arguments: Mapping[str, Any], heard: list[str] | None = 
         raise RUnavailableError(str(error)) from None
     for message in result["warnings"]:
         if heard is None:
-            warnings.warn(message, RWarning, stacklevel=2)
+            warn(message, RWarning)
         else:
             heard.append(message)
     if "error" in result:

@@ -1,7 +1,5 @@
 """From R's description of a model that is set up to NumPy terms, each checked against R."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,13 +13,13 @@ from pyjointr.bridge.aliases import Aliases
 from pyjointr.bridge.coordinates import telling_rows
 from pyjointr.bridge.fallback import Origin, RBasis, as_matrix, for_r
 from pyjointr.bridge.session import RObject
-from pyjointr.data.formula import Expr, Name, evaluate
-from pyjointr.data.formula.evaluator import bind
-from pyjointr.data.formula.functions import EXPANSIONS, FACTORS, POLYNOMIALS, SPLINES
-from pyjointr.data.formula.options import split_term
-from pyjointr.data.formula.tree import is_call, unwrap
-from pyjointr.data.table import Array, Table
+from pyjointr.common.columns import Array, Table
 from pyjointr.errors import FitError
+from pyjointr.formula import Expr, Name, evaluate
+from pyjointr.formula.evaluator import bind
+from pyjointr.formula.functions import EXPANSIONS, FACTORS, POLYNOMIALS, SPLINES
+from pyjointr.formula.options import split_term
+from pyjointr.formula.tree import is_call, unwrap
 from pyjointr.predictors import piecewise
 from pyjointr.predictors.calibration import Mismatch, calibrate, require_close
 from pyjointr.predictors.linear import Basis, Term

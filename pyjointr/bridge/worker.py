@@ -5,8 +5,6 @@ With R on a thread of its own, callers only wait, so Ctrl-C and every other sign
 usual and no handler has to be replaced.
 """
 
-from __future__ import annotations
-
 import atexit
 import queue
 import threading

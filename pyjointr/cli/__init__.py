@@ -1,7 +1,5 @@
 """The `pyjointr` command: arguments in, text out."""
 
-from __future__ import annotations
-
 import sys
 import warnings
 from typing import Annotated, Any
@@ -9,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from pyjointr._version import __version__
-from pyjointr.cli import analyze, doctor, experiments, paper, saved
+from pyjointr.cli import analyze, campaigns, doctor, paper, saved
 from pyjointr.cli.console import say
 from pyjointr.errors import PyjointrError
 
@@ -20,7 +18,7 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_COMMANDS: list[Any] = [analyze.analyze, *experiments.COMMANDS, *saved.COMMANDS, analyze.demo]
+_COMMANDS: list[Any] = [analyze.analyze, *campaigns.COMMANDS, *saved.COMMANDS, analyze.demo]
 for _command in [*_COMMANDS, *paper.COMMANDS, doctor.doctor]:
     _app.command()(_command)
 

@@ -1,17 +1,16 @@
 """`pyjointr analyze` and `pyjointr demo`."""
 
-from __future__ import annotations
-
+import contextlib
 import sys
-from functools import partial
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-import numpy as np
 import pandas as pd
 from typer import Argument, Option
 
-from pyjointr import study
+from pyjointr.analysis.study import Analysis, Question, Settings, answer, prepare
+from pyjointr.campaigns.simulators import ISHIGAMI
 from pyjointr.cli.console import say
 from pyjointr.cli.tables import (
     ColumnsOption,
@@ -22,15 +21,18 @@ from pyjointr.cli.tables import (
     split_names,
 )
 from pyjointr.cli.targets import check_targets, one_each
-from pyjointr.data.clean import make_table
-from pyjointr.data.names import listing
-from pyjointr.data.remarks import Remarks
+from pyjointr.common.messages import listing
 from pyjointr.errors import DataError, PyjointrError
-from pyjointr.experiments.simulators import ISHIGAMI
-from pyjointr.models.runs import Runs, check_response
-from pyjointr.parallel import parallel_map
-from pyjointr.report.data import to_json
+from pyjointr.execution.parallel import parallel_map
+from pyjointr.execution.workload import Workers
+from pyjointr.laws.inputs import resolve_inputs
+from pyjointr.report.json_output import to_json
+from pyjointr.report.page import write_report
 from pyjointr.report.text import beside_exact, describe_study
+from pyjointr.selection.model_choice import MODELS
+from pyjointr.storage import saving
+from pyjointr.tables.read import with_stated_levels
+from pyjointr.tables.remarks import Remarks
 
 
 @reads_table
@@ -43,7 +45,7 @@ def analyze(
     columns: ColumnsOption = None,
     mean: Annotated[str | None, Option(help="An R formula: 'Y ~ s(a) + b'.")] = None,
     dispersion: Annotated[str | None, Option(help="An R formula: '~ s(a)'.")] = None,
-    model: Annotated[str, Option(help=f"One of {', '.join(study.MODELS)}.")] = "auto",
+    model: Annotated[str, Option(help=f"One of {', '.join(MODELS)}.")] = "auto",
     family: Annotated[str | None, Option(help="R's name for the family.")] = None,
     link: Annotated[str | None, Option(help="R's name for the link.")] = None,
     method: Annotated[str, Option(help="stable, reml or classic.")] = "stable",
@@ -67,40 +69,44 @@ def analyze(
     table: TableOptions,
 ) -> None:
     """Share out an output's variance among the inputs and the simulator's own noise."""
+    settings = Settings(
+        mean,
+        dispersion,
+        model,
+        family,
+        link,
+        method,
+        None,
+        level,
+        variance,
+        simple,
+        seeds or True,
+        seed,
+    )
     given = chosen_inputs(inputs, columns)
-    frame = table.read(runs, given)
+    laws = None if given is None else resolve_inputs(given)
+    frame = with_stated_levels(table.read(runs, given), laws)
     responses = _responses(frame, response or [], mean)
     models = one_each(save, responses) if save else []
     check_targets([report, *models], [runs, inputs, table.outputs])
-    work = partial(
-        _analyze_one,
-        frame,
-        [name for name in responses if name],
-        inputs=given,
-        mean=mean,
-        dispersion=dispersion,
-        model=model,
-        seed=seed,
-        family=family,
-        link=link,
-        method=method,
-        level=level,
-        variance=variance,
-        simple=simple,
-        seeds=seeds or True,
-    )
+    # All are prepared first, as a fault in the last should not cost the work on the others.
+    questions = []
+    for name in responses:
+        others = [other for other in responses if other != name and laws is None]
+        with _about(name if len(responses) > 1 else None):
+            questions.append(prepare(frame.drop(columns=others), name, laws, settings))
     results = (
-        [work(responses[0], jobs=jobs, scheduler=scheduler)]
-        if len(responses) == 1
-        else parallel_map(work, responses, jobs=jobs, scheduler=scheduler)
+        [answer(questions[0], Workers(jobs, scheduler))]
+        if len(questions) == 1
+        else parallel_map(_answer_one_of_several, questions, jobs=jobs, scheduler=scheduler)
     )
-    studies: list[study.Study] = []
+    studies: list[Analysis] = []
     for result in results:
         if not json:
             print("\n" * bool(studies) + describe_study(result, []) + "\n")
         _notices(result)
         if models:
-            result.model.save(models[len(studies)])
+            saving.save(result.model, models[len(studies)])
             say(f"Saved the model of {result.model.response} as {models[len(studies)]}")
             if result.model.mean.kind == "gp":
                 say("It is a Gaussian process. For one that can go to R, use --model gam.")
@@ -108,8 +114,6 @@ def analyze(
     if json:
         print(to_json(studies), flush=True)
     if report:
-        from pyjointr.report.page import write_report
-
         write_report(studies, report)
         say(f"Wrote the report to {report}")
 
@@ -117,9 +121,6 @@ def analyze(
 def _responses(frame: pd.DataFrame, named: list[str], mean: str | None) -> list[str | None]:
     """Those named; else the formula's, given as None; else the columns of --outputs."""
     named = [x for name in named for x in ([name] if name in frame.columns else split_names(name))]
-    for name in named:  # a fault in the last one should not cost the work on the others
-        table, _ = make_table(frame, [name], numeric=[name])
-        check_response(Runs(table, (), name, table.columns[name], np.ones(len(table))))
     if len(set(named)) > 1 and mean and mean.partition("~")[0].strip() and "~" in mean:
         raise DataError("Several responses share --mean, so start that formula at its ~.")
     if named:
@@ -131,18 +132,20 @@ def _responses(frame: pd.DataFrame, named: list[str], mean: str | None) -> list[
     raise DataError(f"Give --response, one of: {listing(frame.columns, 100)}.")
 
 
-def _analyze_one(
-    frame: pd.DataFrame, responses: list[str], response: str | None, **options: Any
-) -> study.Study:
-    """The other responses are kept from being guessed as inputs."""
-    others = [name for name in responses if name != response]
+@contextlib.contextmanager
+def _about(response: str | None) -> Iterator[None]:
+    """Says which of several responses an error belongs to."""
     try:
-        guessing = options["inputs"] is None
-        return study.analyze(frame.drop(columns=others if guessing else []), response, **options)
+        yield
     except PyjointrError as error:
-        if not others:
+        if response is None:
             raise
         raise type(error)(f"For the response '{response}': {error}") from None
+
+
+def _answer_one_of_several(question: Question) -> Analysis:
+    with _about(question.runs.response):
+        return answer(question, Workers())
 
 
 def demo(
@@ -151,18 +154,14 @@ def demo(
 ) -> None:
     """Analyse the Ishigami function with X3 hidden, beside its exact indices."""
     print("Ishigami: Y = sin X1 + 7 sin^2 X2 + 0.1 X3^4 sin X1, with X3 hidden to act as noise.\n")
-    result = study.analyze(
-        ISHIGAMI.sample(runs, seed),
-        inputs=ISHIGAMI.laws,
-        mean=ISHIGAMI.mean,
-        dispersion=ISHIGAMI.dispersion,
-        seed=seed,
-    )
+    settings = Settings(ISHIGAMI.mean, ISHIGAMI.dispersion, seed=seed)
+    question = prepare(ISHIGAMI.sample(runs, seed), None, resolve_inputs(ISHIGAMI.laws), settings)
+    result = answer(question, Workers())
     print(describe_study(result, []), beside_exact(result, ISHIGAMI.exact), "", sep="\n\n", end="")
     _notices(result)
 
 
-def _notices(result: study.Study) -> None:
+def _notices(result: Analysis) -> None:
     sys.stdout.flush()
     for notice in result.notices:
         say(f"Notice: {notice}")

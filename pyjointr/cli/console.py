@@ -1,10 +1,8 @@
 """Everything but results goes to standard error."""
 
-from __future__ import annotations
-
 import sys
 
-from pyjointr.sensitivity.text import paragraph, printable
+from pyjointr.report.terminal import paragraph, printable
 
 
 def say(text: str) -> None:

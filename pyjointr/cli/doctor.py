@@ -1,7 +1,5 @@
 """`pyjointr doctor`."""
 
-from __future__ import annotations
-
 import typer
 
 from pyjointr.bridge.doctor import diagnose

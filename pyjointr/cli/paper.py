@@ -1,7 +1,5 @@
 """`pyjointr paper`."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Annotated
 
@@ -10,10 +8,10 @@ from typer import Option
 from pyjointr.cli.console import say
 from pyjointr.cli.targets import check_targets
 from pyjointr.errors import DataError
-from pyjointr.models.files import csv_text, replacing
-from pyjointr.parallel import count_jobs
-from pyjointr.report.paper import Settings, describe, recompute, with_spread
-from pyjointr.report.paper_figures import FIGURES
+from pyjointr.execution.parallel import count_jobs
+from pyjointr.execution.writing import csv_text, replacing
+from pyjointr.paper.figures import FIGURES
+from pyjointr.paper.ishigami import Settings, describe, recompute, with_spread
 
 _TABLES = "ishigami-tables.csv"
 

@@ -1,7 +1,5 @@
 """`pyjointr predict`, `export` and `validate`: what can be done with a saved model."""
 
-from __future__ import annotations
-
 import os
 import sys
 from collections.abc import Callable
@@ -11,17 +9,17 @@ from typing import Annotated
 import pandas as pd
 from typer import Argument, Exit, Option
 
-from pyjointr import study
+from pyjointr.api.model import JointModel, load
+from pyjointr.api.study import analyze
 from pyjointr.cli.console import say
 from pyjointr.cli.tables import ColumnsOption, LawsOption, TableOptions, chosen_inputs, reads_table
 from pyjointr.cli.targets import check_targets
 from pyjointr.errors import DataError
-from pyjointr.models import archive
-from pyjointr.models.files import csv_text, replacing
-from pyjointr.models.joint import JointModel
-from pyjointr.models.script import labelled
-from pyjointr.models.storage import SUFFIX, load
-from pyjointr.sensitivity import crosscheck, text
+from pyjointr.execution.writing import csv_text, replacing
+from pyjointr.handover import crosscheck
+from pyjointr.report import terminal
+from pyjointr.storage import archive
+from pyjointr.storage.saving import SUFFIX
 
 ModelArgument = Annotated[Path, Argument(help="A file from `analyze --save` or model.save().")]
 _SHOWN_RUNS = 5
@@ -113,7 +111,7 @@ def validate(
             "with --mean or --response."
         )
     else:
-        model = study.analyze(
+        model = analyze(
             table.read(source, given),
             response,
             inputs=given,
@@ -124,7 +122,7 @@ def validate(
             link=link,
             method=method or "stable",
         ).model
-    comparison = crosscheck.compare(model, given, tolerance)
+    comparison = crosscheck.compare(model._record, given, tolerance)
     print(_describe(model, comparison))
     if comparison.disagreeing:
         raise Exit(1)
@@ -136,7 +134,7 @@ def _is_model(path: Path) -> bool:
 
 
 def _fitted_inputs(model: JointModel) -> pd.DataFrame:
-    columns = {name: labelled(model._runs.table, name) for name in model.inputs}
+    columns = {name: model._record.runs.table.labels(name) for name in model.inputs}
     return pd.DataFrame(columns, index=pd.RangeIndex(model.n))
 
 
@@ -147,13 +145,13 @@ def _describe(model: JointModel, comparison: crosscheck.Comparison) -> str:
         f"  mean: {model.mean.formula}",
         f"  dispersion: {model.dispersion.formula}",
     ]
-    parts = ["\n".join(map(text.printable, lines))]
+    parts = ["\n".join(map(terminal.printable, lines))]
     parts += [_table(title, rows) for title, rows in comparison.tables.items()]
     for side, converged in ("pyjointr", model.converged), ("R", comparison.converged):
         if not converged:
             parts.append(f"The fit has not converged in {side}.")
     if faults := ", ".join(comparison.disagreeing).lower():
-        return "\n\n".join([*parts, text.paragraph(f"pyjointr and R DISAGREE on: {faults}.")])
+        return "\n\n".join([*parts, terminal.paragraph(f"pyjointr and R DISAGREE on: {faults}.")])
     return "\n\n".join([*parts, "pyjointr and R agree."])
 
 
@@ -169,7 +167,7 @@ def _table(title: str, rows: pd.DataFrame) -> str:
             rows.itertuples(), marks, strict=True
         )
     ]
-    return text.table(title, ["", " pyjointr", " R", " difference", "allowed", ""], lines)
+    return terminal.aligned(title, ["", " pyjointr", " R", " difference", "allowed", ""], lines)
 
 
 COMMANDS: list[Callable[..., None]] = [predict, validate, export]

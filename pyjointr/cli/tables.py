@@ -1,7 +1,5 @@
 """The options of every command that reads a table of runs."""
 
-from __future__ import annotations
-
 import csv
 import functools
 import inspect
@@ -13,10 +11,10 @@ from typing import Annotated, Any
 import pandas as pd
 from typer import Option
 
-from pyjointr.data.inputs import InputsLike, resolve_inputs, text_levels
-from pyjointr.data.lawfiles import read_inputs
-from pyjointr.data.read import read_table
 from pyjointr.errors import DataError
+from pyjointr.laws.files import read_inputs
+from pyjointr.laws.inputs import InputsLike, resolve_inputs, text_levels
+from pyjointr.tables.read import read_table
 
 LawsOption = Annotated[
     Path | None, Option(help="The inputs' laws: a TOML file or a SALib parameter file.")

@@ -1,7 +1,5 @@
 """The files that a command is to write, checked before its long work starts."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Iterable, Sequence

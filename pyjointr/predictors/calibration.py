@@ -4,14 +4,12 @@ R's columns for a spline are its raw basis after rescaling, constraints and repa
 All of that is one linear map, which least squares recovers without knowing how it was made.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import linalg
 
-from pyjointr.data.table import Array
+from pyjointr.common.columns import Array
 from pyjointr.predictors.linear import Basis
 from pyjointr.predictors.margins import Combinable, Levels, Margin
 from pyjointr.predictors.piecewise import Piecewise

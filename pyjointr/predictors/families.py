@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pyjointr.data.names import check_choice
-from pyjointr.data.table import Array
+from pyjointr.common.arguments import check_choice
+from pyjointr.common.columns import Array
 from pyjointr.errors import DataError
 
 
@@ -82,6 +82,11 @@ class Family:
     @property
     def has_known_scale(self) -> bool:
         return self.name in ("poisson", "binomial")
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether a fit is one least squares problem."""
+        return self.link == "identity" and self.variance == "constant"
 
     def eta(self, mu: Array) -> Array:
         return _LINKS[self.link].forward(mu)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyjointr.data.table import Array, Columns
+from pyjointr.common.columns import Array, Columns
 from pyjointr.predictors.linear import Basis
 from pyjointr.predictors.margins import blocks
 

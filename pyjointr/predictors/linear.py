@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyjointr.data.table import Array, Columns
+from pyjointr.common.columns import Array, Columns
 
 
 def mix(a: Columns, b: Columns, swapped: frozenset[str]) -> Columns:

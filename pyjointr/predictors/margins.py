@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyjointr.data.formula.evaluator import evaluate, jumps
-from pyjointr.data.formula.functions import FACTORS
-from pyjointr.data.formula.tree import Expr, Name, deparse, is_call, names_in, unwrap
-from pyjointr.data.names import listing
-from pyjointr.data.table import Array, Columns
+from pyjointr.common.columns import Array, Columns
+from pyjointr.common.messages import listing
 from pyjointr.errors import DataError
+from pyjointr.formula.evaluator import evaluate, jumps
+from pyjointr.formula.functions import FACTORS
+from pyjointr.formula.tree import Expr, Name, deparse, is_call, names_in, unwrap
 from pyjointr.predictors.linear import Basis
 
 _BLOCK = 1 << 15

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.interpolate import BSpline, CubicSpline
 
-from pyjointr.data.formula.tree import Expr
-from pyjointr.data.table import Array
+from pyjointr.common.columns import Array
+from pyjointr.formula.tree import Expr
 from pyjointr.predictors.margins import Combinable, blocks
 
 _CELLS_PER_KNOT = 32

@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from pyjointr.data.formula.tree import Expr
-from pyjointr.data.table import Array
+from pyjointr.common.columns import Array
+from pyjointr.formula.tree import Expr
 from pyjointr.predictors.margins import Combinable, blocks
 from pyjointr.predictors.piecewise import Piecewise, with_tails
 

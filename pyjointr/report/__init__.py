@@ -1,1 +1,1 @@
-"""Results as text for people."""
+"""Text, figures and HTML from records."""

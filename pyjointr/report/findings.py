@@ -1,7 +1,5 @@
 """A study's findings in plain sentences."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -9,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from pyjointr.models.joint import JointModel
-from pyjointr.models.residuals import regressed
-from pyjointr.models.scorecard import Validation
-from pyjointr.sensitivity.budget import Rows, budget_of, by_kind, drivers_of, ranked
-from pyjointr.sensitivity.text import printable
-from pyjointr.study import Study
+from pyjointr.analysis.study import Analysis
+from pyjointr.checks.calibration import HeldOutPredictions
+from pyjointr.checks.residuals import regressed
+from pyjointr.fitting.fit import Fit
+from pyjointr.report.terminal import printable
+from pyjointr.report.variance_budget import Rows, budget_of, by_kind, drivers_of, ranked
 
 _MATTERS = 0.01
 _DRIVES = 0.05
@@ -24,9 +22,9 @@ _MOST_NAMES = 5
 _MARK = "\0"
 
 
-def findings(study: Study, held_out: Validation | None = None) -> dict[str, list[str]]:
+def findings(study: Analysis, held_out: HeldOutPredictions | None = None) -> dict[str, list[str]]:
     """A paragraph under each question, in pieces: words, a name, words, and so on."""
-    rows = by_kind(study.indices.to_frame())
+    rows = by_kind(study.indices)
     answers = {
         "Which inputs matter": _inputs(study, rows),
         "How much is noise": _noise(study, rows),
@@ -53,7 +51,7 @@ def _join(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
-def _range(study: Study, row: Any) -> str:
+def _range(study: Analysis, row: Any) -> str:
     low = percent(row.ci_low if row.ci_low >= 0.0005 else min(row.ci_low, 0))
     return f"{study.indices.level * 100:g}% interval: {low} to {percent(row.ci_high)}"
 
@@ -62,7 +60,7 @@ def _limit(share: float) -> str:
     return percent(math.ceil(1000 * share) / 1000 or 0.001)
 
 
-def _inputs(study: Study, rows: Rows) -> Iterator[str]:
+def _inputs(study: Analysis, rows: Rows) -> Iterator[str]:
     def share(total: Any) -> str:
         alone = rows["first"][total.term].estimate
         if total.estimate - alone < 2 * _MATTERS:
@@ -112,14 +110,14 @@ def _interactions(rows: Rows) -> Iterator[str]:
         yield f"Interactions between inputs explain {percent(together)}{largest}."
 
 
-def _noise(study: Study, rows: Rows) -> Iterator[str]:
+def _noise(study: Analysis, rows: Rows) -> Iterator[str]:
     row = rows["noise_total"]["noise"]
     interval = f" ({_range(study, row)})" * bool(row.ci_high >= _NO_NOISE)
     yield (
         f"Noise accounts for {percent(row.estimate)} of the variance{interval}. That is the part "
         "which changes when the simulator is run again with the same inputs."
     )
-    if study.model._misfit is not None:
+    if study.model.misfit is not None:
         yield "It was measured from replicates, so the model's errors are not in it."
     elif row.estimate >= _NO_NOISE:
         yield (
@@ -136,19 +134,19 @@ def _noise(study: Study, rows: Rows) -> Iterator[str]:
             )
 
 
-def _drivers(study: Study, rows: Rows) -> Iterator[str]:
+def _drivers(study: Analysis, rows: Rows) -> Iterator[str]:
     model, drivers = study.model, drivers_of(rows)
     if rows["noise_total"]["noise"].estimate < _NO_NOISE:
         yield "There is almost no noise to drive."
         return
     if not drivers:
-        if any(omission.role == "dispersion" for omission in model._omitted):
+        if any(omission.role == "dispersion" for omission in model.omitted):
             yield "The runs show no input changing the size of the noise."
         else:
             yield "This model takes the noise to be the same everywhere, so it does not say."
         return
-    last = model._last
-    sd = np.sqrt(last.dispersion.fitted * model.mean._family.v(last.mean.fitted))
+    last = model.last
+    sd = np.sqrt(last.dispersion.fitted * model.mean.family.v(last.mean.fitted))
     low, high = np.quantile(sd, [0.05, 0.95])
     spread = f"standard deviation lies between {low:.3g} and {high:.3g} at 90% of the runs"
     if high < 1.1 * low and sd.max() < 1.5 * sd.min():
@@ -167,13 +165,14 @@ def _drivers(study: Study, rows: Rows) -> Iterator[str]:
         subject = "It may also" if clear else "The size of the noise may"
         yield f"{subject} depend on {_join(unclear)}, but the runs do not establish that."
     yield f"The noise's {spread}."
-    if model.mean._family.variance_power != 0:
-        yield f"In the {model.mean.family} family, whatever moves the mean also moves the noise."
+    if model.mean.family.variance_power != 0:
+        name = model.mean.family.name
+        yield f"In the {name} family, whatever moves the mean also moves the noise."
 
 
-def _varies(model: JointModel) -> bool:
+def _varies(model: Fit) -> bool:
     """Whether the noise clearly changes. A lone driver has a share of 1, however weak it is."""
-    if model.mean._family.variance_power != 0:
+    if model.mean.family.variance_power != 0:
         return True
     fit = regressed(model, "dispersion")
     level = np.average(fit.y, weights=fit.weights)
@@ -183,13 +182,13 @@ def _varies(model: JointModel) -> bool:
     return bool(gain > fit.scale * stats.chi2.isf(0.05, max(model.dispersion.edf - 1, 1)))
 
 
-def _trust(study: Study, rows: Rows, held_out: Validation | None) -> Iterator[str]:
+def _trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None) -> Iterator[str]:
     if not study.model.converged:
         yield "The fit has not converged, so do not rely on these numbers."
     noise = rows["noise_total"]["noise"].estimate
     predicts = f"{percent(study.q2)} of the variance" if study.q2 > 0 else "none of the variance"
     yield f"On runs that it had not seen, the model predicts {predicts} (Q² = {study.q2:.3f})."
-    measured = study.model._misfit is not None
+    measured = study.model.misfit is not None
     for missed in ranked(rows, "unexplained") if measured else []:
         best = "that is about" if study.q2 > 0.99 - noise else f"{percent(1 - noise)} is"
         yield f"With this much noise, {best} the best possible."

@@ -8,16 +8,19 @@ import io
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import matplotlib.style
-from matplotlib.figure import Figure
+from pyjointr.analysis.study import Analysis
+from pyjointr.checks.calibration import HeldOutPredictions
+from pyjointr.report.figures import style
+from pyjointr.report.figures.effects import effect, surface
+from pyjointr.report.figures.held_out import calibration, observed_predicted
+from pyjointr.report.figures.residuals import qq, residuals
+from pyjointr.report.figures.shares import budget, noise_drivers
+from pyjointr.report.variance_budget import Rows, drivers_of, ranked
 
-from pyjointr import plots
-from pyjointr.models.scorecard import Validation
-from pyjointr.report import style
-from pyjointr.sensitivity.budget import Rows, drivers_of, ranked
-from pyjointr.study import Study
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _FEWEST_BARS, _MOST_BARS = 6, 15
 _MOST_EFFECTS, _MOST_DRIVERS, _MOST_PAIRS = 9, 6, 3
@@ -41,7 +44,7 @@ class Group(NamedTuple):
     wide: bool = False
 
 
-def gallery(study: Study, rows: Rows, held_out: Validation | None) -> list[Group]:
+def gallery(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None) -> list[Group]:
     with _own_style():
         groups = [*_shares(study, rows), *_effects(study, rows), *_checks(study, held_out)]
     return [group for group in groups if group.images]
@@ -50,6 +53,8 @@ def gallery(study: Study, rows: Rows, held_out: Validation | None) -> list[Group
 @contextlib.contextmanager
 def _own_style() -> Iterator[None]:
     """The page looks the same whatever the user's matplotlib style, which is then put back."""
+    import matplotlib.style
+
     with _LOCK, matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
@@ -63,14 +68,14 @@ def _source(figure: Figure, size: tuple[float, float] | None = None) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _bars(plot: Callable[..., Figure], study: Study, most: int, alt: str) -> Image:
-    wide = plot(study, most=most)
+def _bars(plot: Callable[..., Figure], study: Analysis, most: int, alt: str) -> Image:
+    wide = plot(study.indices, most=most)
     narrow = style.new_figure(_PHONE, wide.get_figheight() + 0.4)
-    plot(study, most=most, ax=narrow.add_subplot())
+    plot(study.indices, most=most, ax=narrow.add_subplot())
     return Image(_source(wide), alt, _source(narrow))
 
 
-def _shares(study: Study, rows: Rows) -> Iterator[Group]:
+def _shares(study: Analysis, rows: Rows) -> Iterator[Group]:
     caption = "A whisker is an interval, which more runs would narrow."
     if "total" in rows:
         caption += (
@@ -79,27 +84,25 @@ def _shares(study: Study, rows: Rows) -> Iterator[Group]:
         )
     visible = sum(row.estimate >= 0.001 for row in rows["first"].values())
     most = min(max(visible, _FEWEST_BARS), _MOST_BARS)
-    image = _bars(plots.budget, study, most, "Bar chart of the shares in the first table")
+    image = _bars(budget, study, most, "Bar chart of the shares in the first table")
     yield Group("The variance budget", caption, [image], wide=True)
     if sum(row.estimate > 0 for row in drivers_of(rows)) > 1:
-        image = _bars(plots.noise_drivers, study, _MOST_BARS, "Bar chart of the noise's drivers")
+        image = _bars(noise_drivers, study, _MOST_BARS, "Bar chart of the noise's drivers")
         caption = "Shares of how much the noise's variance changes with the inputs."
         yield Group("What drives the noise", caption, [image], wide=True)
 
 
-def _effects(study: Study, rows: Rows) -> Iterator[Group]:
+def _effects(study: Analysis, rows: Rows) -> Iterator[Group]:
     model, level = study.model, study.indices.level
-    in_mean = model.mean._layout.variables
-    in_noise = model.dispersion._layout.variables + in_mean * (
-        model.mean._family.variance_power != 0
-    )
+    in_mean = model.mean.layout.variables
+    in_noise = model.dispersion.layout.variables + in_mean * (model.mean.family.variance_power != 0)
     for component, used, order, most in (
         ("mean", in_mean, ranked(rows, "total_mean"), _MOST_EFFECTS),
         ("noise", in_noise, drivers_of(rows), _MOST_DRIVERS),
     ):
         # A group's members have no row of their own, so they follow the others.
         names = list(dict.fromkeys([*(row.term for row in order if row.term in used), *used]))
-        figures = {name: plots.effect(model, name, component, level=level) for name in names[:most]}
+        figures = {name: effect(model, name, component, level=level) for name in names[:most]}
         limits = [end for figure in figures.values() for end in figure.axes[0].get_ylim()]
         for figure in figures.values():
             figure.axes[0].set_ylim(min(limits), max(limits))
@@ -119,17 +122,19 @@ def _effects(study: Study, rows: Rows) -> Iterator[Group]:
     pairs = {f"{a}:{b}": (a, b) for a in in_mean for b in in_mean if a != b}
     strong = [r.term for r in ranked(rows, "second") if r.estimate >= 0.01 and r.term in pairs]
     images = [
-        Image(_source(plots.surface(model, *pairs[term]), (4.0, 3.2)), f"Surface of {term}")
+        Image(_source(surface(model, *pairs[term]), (4.0, 3.2)), f"Surface of {term}")
         for term in strong[:_MOST_PAIRS]
     ]
     yield Group("Interactions", "The mean output over the pairs that interact most.", images)
 
 
-def _checks(study: Study, held_out: Validation | None) -> Iterator[Group]:
+def _checks(study: Analysis, held_out: HeldOutPredictions | None) -> Iterator[Group]:
     if held_out:
         figures = {
-            "Observed against predicted outputs": plots.observed_predicted(held_out),
-            "Calibration curve": plots.calibration(held_out),
+            "Observed against predicted outputs": observed_predicted(
+                [("", held_out)], legend=False
+            ),
+            "Calibration curve": calibration([("Model", held_out)]),
         }
         caption = (
             "Each site is predicted with its own runs left out, keeping the model's terms and "
@@ -139,12 +144,12 @@ def _checks(study: Study, held_out: Validation | None) -> Iterator[Group]:
         images = [Image(_source(figure, (3.9, 3.6)), alt) for alt, figure in figures.items()]
         yield Group("Held-out predictions", caption, images)
     figures = {
-        "Residuals of the mean against its fitted values": plots.residuals(study),
-        "Q-Q plot of the mean's residuals": plots.qq(study),
+        "Residuals of the mean against its fitted values": residuals(study.model),
+        "Q-Q plot of the mean's residuals": qq(study.model),
     }
-    if not study.model._recipe.dispersion.is_constant:
+    if not study.model.specification.dispersion.is_constant:
         alt = "Residuals of the dispersion against its fitted values"
-        figures[alt] = plots.residuals(study, "dispersion")
+        figures[alt] = residuals(study.model, "dispersion")
     caption = (
         "A smoother that clearly bends or slopes shows something that the model misses. "
         "Points that leave the grey envelope show noise of another shape than the family's: "

@@ -1,12 +1,9 @@
 """The HTML templates. Whatever goes into them is escaped, and its control characters spelt out."""
 
-from __future__ import annotations
-
 import functools
+from typing import Any
 
-import jinja2
-
-from pyjointr.sensitivity.text import printable
+from pyjointr.report.terminal import printable
 
 
 def render(template: str, **values: object) -> str:
@@ -14,7 +11,9 @@ def render(template: str, **values: object) -> str:
 
 
 @functools.cache
-def _environment() -> jinja2.Environment:
+def _environment() -> Any:
+    import jinja2
+
     return jinja2.Environment(
         loader=jinja2.PackageLoader("pyjointr.report"),
         autoescape=True,

@@ -1,23 +1,22 @@
 """The report: one HTML file that needs nothing else, not even a script."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 
+from pyjointr.analysis.study import Analysis
+from pyjointr.checks.cross_validation import by_leverages
 from pyjointr.errors import DataError, FitError
-from pyjointr.models.files import as_path, replacing
-from pyjointr.models.solve import one_blas_thread
+from pyjointr.execution.threads import one_blas_thread
+from pyjointr.execution.writing import as_path, replacing
 from pyjointr.report import markup
-from pyjointr.report.about import formulas, inputs_sheet, model_sheets, provenance
 from pyjointr.report.findings import findings
 from pyjointr.report.gallery import gallery
-from pyjointr.sensitivity.budget import by_kind
-from pyjointr.sensitivity.sheets import index_sheets, legend
-from pyjointr.study import Study
+from pyjointr.report.index_tables import index_tables, legend
+from pyjointr.report.model_tables import formulas, inputs_table, model_tables, provenance
+from pyjointr.report.variance_budget import by_kind
 
 
-def write_report(studies: Sequence[Study], path: str | os.PathLike[str]) -> None:
+def write_report(studies: Sequence[Analysis], path: str | os.PathLike[str]) -> None:
     """Write one page for the studies. It replaces `path` only once it is whole."""
     if not studies:
         raise DataError("A report needs at least one study.")
@@ -28,11 +27,11 @@ def write_report(studies: Sequence[Study], path: str | os.PathLike[str]) -> None
         stream.write(markup.render("page.html", sections=list(map(_section, studies))).encode())
 
 
-def _section(study: Study) -> dict[str, object]:
+def _section(study: Analysis) -> dict[str, object]:
     model, level = study.model, study.indices.level
-    rows = by_kind(study.indices.to_frame())
+    rows = by_kind(study.indices)
     try:
-        held_out = model.cross_validate(folds="loo")
+        held_out = by_leverages(model)
     except FitError:
         held_out = None
     return {
@@ -41,11 +40,11 @@ def _section(study: Study) -> dict[str, object]:
         "inputs": len(study.inputs),
         "converged": model.converged,
         "findings": findings(study, held_out),
-        "sheets": index_sheets(rows, level),
+        "tables": index_tables(rows, level),
         "keys": legend(rows, level),
         "groups": gallery(study, rows, held_out),
         "notices": study.notices,
         "formulas": formulas(model),
-        "model_sheets": [*model_sheets(model, study.comparison), inputs_sheet(study)],
+        "model_tables": [*model_tables(model, study.comparison), inputs_table(study)],
         "provenance": provenance(study),
     }

@@ -1,16 +1,23 @@
-"""A study as text for a terminal."""
+"""Analyses, convergence studies and held-out predictions as text for a terminal."""
 
-from __future__ import annotations
-
+import textwrap
 from collections.abc import Mapping, Sequence
 
-from pyjointr.report.about import formulas, model_sheets
-from pyjointr.sensitivity.sheets import number
-from pyjointr.sensitivity.text import describe, paragraph, printable, render, table
-from pyjointr.study import Study
+import numpy as np
+
+from pyjointr.analysis.convergence_bands import HEADLINE, Bands
+from pyjointr.analysis.study import Analysis
+from pyjointr.checks.calibration import HeldOutPredictions
+from pyjointr.report.index_tables import index_tables, legend
+from pyjointr.report.model_tables import formulas, model_tables
+from pyjointr.report.terminal import aligned, number, paragraph, printable, render
+from pyjointr.report.variance_budget import by_kind
+from pyjointr.sensitivity.indices import Indices
+
+_MOST_COLUMNS = 6
 
 
-def describe_study(study: Study, notices: Sequence[str]) -> str:
+def describe_study(study: Analysis, notices: Sequence[str]) -> str:
     """The model, its Q2 and the indices, then the given notices."""
     model = study.model
     count = f"{len(study.inputs)} input{'s' * (len(study.inputs) != 1)}"
@@ -23,12 +30,23 @@ def describe_study(study: Study, notices: Sequence[str]) -> str:
     ]
     if not model.converged:
         heading.append("  THE FIT HAS NOT CONVERGED: these numbers may be wrong.")
-    indices = describe(study.indices.to_frame(), study.indices.level, notices)
-    sheets = map(render, model_sheets(model, study.comparison))
-    return "\n\n".join(["\n".join(heading), *sheets, indices])
+    indices = describe_indices(study.indices, notices)
+    tables = map(render, model_tables(model, study.comparison))
+    return "\n\n".join(["\n".join(heading), *tables, indices])
 
 
-def beside_exact(study: Study, exact: Mapping[tuple[str, str], float]) -> str:
+def describe_indices(indices: Indices, notices: Sequence[str]) -> str:
+    rows, level = by_kind(indices), indices.level
+    parts = [
+        *map(render, index_tables(rows, level)),
+        "\n".join(map(paragraph, legend(rows, level))),
+    ]
+    if notices:
+        parts.append("\n".join(["Notices", *(paragraph(printable(n), "  - ") for n in notices)]))
+    return "\n\n".join(parts)
+
+
+def beside_exact(study: Analysis, exact: Mapping[tuple[str, str], float]) -> str:
     """The estimates of the indices whose exact values are known."""
     lines = [
         [
@@ -41,4 +59,32 @@ def beside_exact(study: Study, exact: Mapping[tuple[str, str], float]) -> str:
         if (row.kind, row.term) in exact and row.kind != "total_mean"
     ]
     header = ["", "exact", "estimate", f"{study.indices.level * 100:g}% interval"]
-    return table("Beside the exact values", header, lines)
+    return aligned("Beside the exact values", header, lines)
+
+
+def describe_bands(bands: Bands) -> str:
+    frame = bands.to_frame()
+    frame = frame[frame["kind"].isin(["q2", *HEADLINE])]
+    sizes = frame["n"].unique()
+    shown = sizes[np.unique(np.linspace(0, len(sizes) - 1, _MOST_COLUMNS).round().astype(int))]
+    lines = []
+    for (kind, term), rows in frame.groupby(["kind", "term"], sort=False):
+        cells = {row.n: f"{row.mean:.2f} ({row.width:.2f})" for row in rows.itertuples(index=False)}
+        lines.append(["Q2" if kind == "q2" else term, *(cells.get(n, "") for n in shown)])
+    title = (
+        f"Q2, first-order indices and noise of {bands.response}: mean "
+        f"(width of the {100 * bands.level:g}% band)"
+    )
+    return aligned(title, ["runs", *map(str, shown)], lines)
+
+
+def describe_held_out(held_out: HeldOutPredictions) -> str:
+    curve = held_out.calibration([0.5, 0.8, 0.95])
+    shares = ", ".join(f"{r.coverage:.1%} at {r.level:.0%}" for r in curve.itertuples())
+    lines = [
+        f"Validation on {len(held_out.predictions)} runs ({held_out.scheme})",
+        f"  Q2:       {held_out.q2:.3f}",
+        f"  RMSE:     {held_out.rmse:.4g}",
+        f"  Coverage: {shares}",
+    ]
+    return "\n".join([*lines, *(textwrap.fill(f"Notice: {n}", 96) for n in held_out.notices)])

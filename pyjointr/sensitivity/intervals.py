@@ -1,14 +1,12 @@
 """From an index under each draw of the coefficients to its interval."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from pyjointr.data.table import Array
-from pyjointr.sensitivity.result import Row
+from pyjointr.common.columns import Array
+from pyjointr.sensitivity.indices import Row
 
 DRAWS = 1000
 MIRRORED = 200

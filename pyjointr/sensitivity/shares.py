@@ -1,17 +1,15 @@
 """From the decompositions of Y_m, Y_d and sqrt(Y_d) to the rows of the index table."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from pyjointr.data.table import Array
+from pyjointr.common.columns import Array
+from pyjointr.sensitivity.indices import Row
+from pyjointr.sensitivity.integration.integrands import Integrand, Terms, Variances, pairs
 from pyjointr.sensitivity.intervals import Summariser
-from pyjointr.sensitivity.result import Row
-from pyjointr.sensitivity.surface import Surface, Terms, Variances, pairs
 
 # An input is negligible in the noise below both: its share of Var Y_d, and of Var Y by way of it.
 _NEGLIGIBLE_DRIVER, _NEGLIGIBLE_SHARE = 0.02, 0.002
@@ -82,7 +80,7 @@ class Tabulator:
     repeats: Shares
     summariser: Summariser
 
-    def mean_rows(self, mean: Surface, method: str) -> Iterator[Row]:
+    def mean_rows(self, mean: Integrand, method: str) -> Iterator[Row]:
         present = [bool(columns & mean.variables) for columns in self.terms.values()]
         for i, term in enumerate(self.terms):
             yield self._row("first", term, "first", i, method, present[i])
@@ -101,7 +99,7 @@ class Tabulator:
         draws, repeats = self.draws.unexplained, self.repeats.unexplained
         return self.summariser.row("unexplained", "metamodel", draws, repeats, "replicates")
 
-    def bound_rows(self, noise: Surface, mean_rows: list[Row], noise_row: Row) -> Iterator[Row]:
+    def bound_rows(self, noise: Integrand, mean_rows: list[Row], noise_row: Row) -> Iterator[Row]:
         """Minkowski's inequality on the noise averaged over one input, or over all."""
         both = self.draws, self.repeats
         zero = [np.zeros_like(s.noise) for s in both]
@@ -119,7 +117,7 @@ class Tabulator:
             nothing = Row("", "", 0.0, 0.0, 0.0) if quiet[i] else None
             yield self._bounds("noise_interaction", term, low, high, nothing)
 
-    def dispersion_rows(self, noise: Surface, method: str, varies: bool) -> Iterator[Row]:
+    def dispersion_rows(self, noise: Integrand, method: str, varies: bool) -> Iterator[Row]:
         for kind in ("dispersion_first", "dispersion_total"):
             for i, (term, columns) in enumerate(self.terms.items()):
                 if varies:
@@ -127,7 +125,7 @@ class Tabulator:
                 else:
                     yield Row(kind, term, method="undefined")
 
-    def _is_quiet(self, i: int, noise: Surface) -> bool:
+    def _is_quiet(self, i: int, noise: Integrand) -> bool:
         if not list(self.terms.values())[i] & noise.variables:
             return True
         share, least = self.draws.dispersion_total[i, 0], self.draws.least_interaction[i, 0]

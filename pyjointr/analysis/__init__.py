@@ -1,0 +1,1 @@
+"""Join the stages: the study of one output, and its convergence."""

@@ -1,0 +1,151 @@
+"""How Q2 and the indices settle as the runs grow in number."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pyjointr.analysis.convergence_bands import Bands
+from pyjointr.analysis.convergence_trials import Fresh, Pool, Sampler, Score, Trial
+from pyjointr.analysis.study import Question, Settings, prepare
+from pyjointr.campaigns.plans import ERROR, SEED
+from pyjointr.common.messages import listing
+from pyjointr.errors import DataError, FitError
+from pyjointr.execution.workload import Workers
+from pyjointr.fitting.notices import announce
+from pyjointr.fitting.specification import Specification, specify
+from pyjointr.predictors.families import make_family
+from pyjointr.selection.model_choice import choose_model
+from pyjointr.tables.runs import MIN_RUNS, Runs
+
+_FRESH_SIZES = (50, 70, 100, 140, 200)
+_LEARNT_SHARE = 0.8
+_MOST_LEARNT_SHARE = 0.95
+_FEWEST_SITES = 10
+_ENOUGH_REPETITIONS = 20
+
+
+def study_table(
+    question: Question, sizes: list[int] | None, repetitions: int, workers: Workers
+) -> Bands:
+    """Each sample is some of the table's sites, and Q2 is taken on the others."""
+    runs = question.runs
+    sizes = _table_sizes(sizes, len(runs), len(runs.sites))
+    specification, notices = _settle(question, lambda: runs, "all", workers)
+    trial = Trial(
+        Pool(runs, float(np.var(runs.y))), specification, question.inputs, question.settings.seed
+    )
+    samples, remarks = _repeat(trial, sizes, repetitions, workers)
+    notices += [*question.on_rows, *remarks]
+    return Bands(runs.response, samples, question.settings.level, notices, len(runs))
+
+
+def study_simulator(
+    sampler: Sampler,
+    response: str | None,
+    settings: Settings,
+    sizes: list[int] | None,
+    repetitions: int,
+    test_runs: int,
+    workers: Workers,
+) -> Bands:
+    """Each sample is a fresh design, and Q2 is taken on one sample of `test_runs`."""
+    sizes, seed = sizes or list(_FRESH_SIZES), settings.seed
+    tests = replace(sampler, method="monte_carlo")
+    frame = tests.table(test_runs, np.random.default_rng([seed, 0]), workers.scheduler)
+    response = response if response or settings.mean else _only_output(frame)
+    test = prepare(frame, response, sampler.inputs, settings)
+    fresh = Fresh(sampler, response, settings, Pool(test.runs, float(np.var(test.runs.y))))
+
+    def pilot() -> Runs:
+        return fresh.runs(sizes[-1], np.random.default_rng([seed, 1]), workers.scheduler)
+
+    specification, notices = _settle(test, pilot, "a sample of", workers)
+    samples, remarks = _repeat(
+        Trial(fresh, specification, test.inputs, seed), sizes, repetitions, workers
+    )
+    notices += [*(f"In the test sample, {notice}" for notice in test.on_rows), *remarks]
+    return Bands(test.runs.response, samples, settings.level, notices)
+
+
+def _settle(
+    question: Question, pilot: Callable[[], Runs], which: str, workers: Workers
+) -> tuple[Specification, list[str]]:
+    """The model of all the samples. What the arguments leave open is chosen on the pilot."""
+    request, settings = question.request, question.settings
+    if request.mean and request.dispersion and settings.model == "auto":
+        family = request.family or make_family("gaussian")
+        return specify(request.mean, request.dispersion, family, method=request.method), []
+    chosen = choose_model(settings.model, request, pilot(), settings.seed, workers).model
+    spec = announce(chosen, notices=False).specification
+    return spec, [
+        f"The model `{spec.mean.text}`, with the dispersion `{spec.dispersion.text}`, was "
+        f"settled once, on {which} {chosen.n} runs, for the inputs "
+        f"{listing(question.inputs.laws, 40)}. The bands and Q2 leave out the error of that "
+        "choice, so they flatter small samples."
+    ]
+
+
+def _repeat(
+    trial: Trial, sizes: list[int], repetitions: int, workers: Workers
+) -> tuple[pd.DataFrame, list[str]]:
+    tasks = [(n, repetition) for n in sizes for repetition in range(1, repetitions + 1)]
+    return _gather(tasks, workers.map(trial, tasks, "Fits"), repetitions)
+
+
+def _only_output(runs: pd.DataFrame) -> str:
+    outputs = list(runs.loc[:, SEED:ERROR].columns[1:-1])
+    if len(outputs) > 1:
+        raise DataError(f"Name the `response`, one of: {listing(outputs, 40)}.")
+    return outputs[0]
+
+
+def _table_sizes(wanted: list[int] | None, runs: int, sites: int) -> list[int]:
+    if sites < _FEWEST_SITES:
+        raise DataError(
+            f"The table has {sites} distinct sites, and resampling needs {_FEWEST_SITES}, because "
+            "a site's replicates stay together. Add sites, or study the simulator itself."
+        )
+    most = int(_MOST_LEARNT_SHARE * runs)
+    if wanted and wanted[-1] > most:
+        raise DataError(
+            f"The table has {runs} complete runs, and some must be left to test on. Give `sizes` "
+            f"up to {most}, not {wanted[-1]}; the runs needed are extrapolated beyond that."
+        )
+    spread = np.geomspace(_LEARNT_SHARE * runs / 4, _LEARNT_SHARE * runs, 5)
+    return wanted or sorted({max(MIN_RUNS, round(size)) for size in spread})
+
+
+def _gather(
+    tasks: Sequence[tuple[int, int]], scores: Sequence[Score], repetitions: int
+) -> tuple[pd.DataFrame, list[str]]:
+    """Every repetition's numbers, without sizes at which most fits failed, and the notices."""
+    failures = Counter(n for (n, _), score in zip(tasks, scores, strict=True) if score.failure)
+    cause = next((score.failure for score in reversed(scores) if score.failure), "")
+    unusable = [n for n, count in failures.items() if repetitions - count < max(repetitions / 2, 2)]
+    rows = [
+        (*task, *row)
+        for task, score in zip(tasks, scores, strict=True)
+        for row in score.rows
+        if task[0] not in unusable
+    ]
+    if not rows:
+        raise FitError(f"At every size, most samples could not be fitted. The last error: {cause}")
+    notices = []
+    if failures:
+        counts = listing(f"{count} of {repetitions} at {n} runs" for n, count in failures.items())
+        omitted = f" The sizes {listing(unusable)} are left out altogether." * bool(unusable)
+        notices.append(
+            f"Some samples could not be fitted, and the bands leave them out: {counts}.{omitted} "
+            f"The last error: {cause}"
+        )
+    if unconverged := sum(not score.converged for score in scores):
+        notices.append(f"{unconverged} of {len(tasks)} fits did not converge. They are included.")
+    if repetitions < _ENOUGH_REPETITIONS:
+        notices.append(
+            f"With {repetitions} repetitions the bands are rough and too narrow, so the runs "
+            f"needed come out too low. Use at least {_ENOUGH_REPETITIONS}."
+        )
+    return pd.DataFrame(rows, columns=["n", "repetition", "kind", "term", "estimate"]), notices

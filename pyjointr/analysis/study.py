@@ -1,0 +1,146 @@
+"""The analysis of one response: gather its runs, choose and fit a model, take the indices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pyjointr.common.arguments import check_choice, check_level, check_whole
+from pyjointr.common.messages import missing_column
+from pyjointr.errors import DataError
+from pyjointr.execution.workload import Workers
+from pyjointr.fitting.fit import Fit
+from pyjointr.fitting.notices import announce
+from pyjointr.fitting.problem import METHODS
+from pyjointr.fitting.specification import check_range, parse_dispersion
+from pyjointr.formula import Formula, parse_formula, quote_name
+from pyjointr.laws.groups import Groups
+from pyjointr.laws.inputs import Inputs, resolve_inputs
+from pyjointr.predictors.families import make_family
+from pyjointr.selection.building import Request
+from pyjointr.selection.model_choice import MODELS, choose_model
+from pyjointr.sensitivity.indices import Indices
+from pyjointr.sensitivity.integration.integrate import Integration
+from pyjointr.sensitivity.model_indices import model_indices
+from pyjointr.tables.gather import gather_runs
+from pyjointr.tables.roles import guess_inputs, seed_column
+from pyjointr.tables.runs import Runs
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """The arguments of `analyze` that do not depend on the table."""
+
+    mean: str | None = None
+    dispersion: str | None = None
+    model: str = "auto"
+    family: str | None = None
+    link: str | None = None
+    method: str = "stable"
+    groups: Groups | None = None
+    level: float = 0.95
+    variance: str = "model"
+    simple: bool = False
+    seeds: str | bool = True
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_choice("model", self.model, MODELS)
+        check_choice("variance", self.variance, ("model", "data"))
+        check_choice("method", self.method, METHODS)
+        check_level(self.level)
+        check_whole("seed", self.seed, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """One response's checked runs, and what is asked of them. The table goes no further."""
+
+    runs: Runs
+    inputs: Inputs
+    request: Request
+    settings: Settings
+    on_columns: list[str]
+    on_rows: list[str]
+    """Notices on the roles that the columns were given, and on the rows that were left out."""
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    model: Fit
+    indices: Indices
+    q2: float
+    notices: list[str]
+    inputs: list[str]
+    seed: int
+    comparison: pd.DataFrame | None
+
+
+def prepare(
+    frame: pd.DataFrame, response: str | None, inputs: Inputs | None, settings: Settings
+) -> Question:
+    columns, seeds, on_columns = list(frame.columns), settings.seeds, []
+    mean = _mean_formula(columns, response, settings.mean)
+    noise = parse_dispersion(settings.dispersion, columns, mean)
+    if inputs is None:
+        names = [*mean.variables, *noise.variables]
+        if settings.mean is None:
+            unlabelled = frame.drop(columns=[seeds] if seeds in columns else [])
+            names, notice = guess_inputs(unlabelled, mean.response_variables)
+            on_columns.append(notice)
+        inputs = resolve_inputs(names)
+    for name in mean.response_variables:
+        if name in inputs.laws:
+            raise DataError(f"'{name}' is the response. Take it out of the inputs.")
+    inputs, names = inputs.grouped(settings.groups), list(inputs.laws)
+    runs, on_rows = gather_runs(frame, mean, noise, names, seeds=seed_column(columns, seeds, names))
+    family = None
+    if settings.family or settings.link:
+        family = make_family(settings.family or "gaussian", settings.link)
+        check_range(runs, family)
+    request = Request(
+        mean if settings.mean else None,
+        noise if settings.dispersion or settings.simple else None,
+        family,
+        settings.method,
+        settings.model == "gp",
+    )
+    return Question(runs, inputs, request, settings, on_columns, on_rows)
+
+
+def answer(question: Question, workers: Workers) -> Analysis:
+    settings, notices = question.settings, list(question.on_columns)
+    chosen = choose_model(settings.model, question.request, question.runs, settings.seed, workers)
+    model = announce(chosen.model.with_notices(question.on_rows), notices=False)
+    source = "q2" if settings.simple else settings.variance
+    plan = Integration(seed=settings.seed)
+    indices = model_indices(model, question.inputs, plan, settings.level, source, chosen.q2)
+    if settings.mean and settings.model not in ("auto", model.mean.kind):
+        notices.append(
+            f"The given mean is a {model.mean.kind}, and overrides model='{settings.model}'."
+        )
+    notices += [*indices.notices, *chosen.notices]
+    names = list(question.inputs.laws)
+    return Analysis(model, indices, chosen.q2, notices, names, settings.seed, chosen.comparison)
+
+
+def _mean_formula(columns: Sequence[str], response: str | None, mean: str | None) -> Formula:
+    """The given formula, or one that holds just the response."""
+    if response is None and mean is None:
+        raise DataError("Name the `response` column, or give a `mean` formula that has it.")
+    if response is not None and str(response) not in columns:
+        raise missing_column(str(response), columns)
+    text = "~ 1" if mean is None else mean
+    if (
+        response is not None
+        and isinstance(text, str)
+        and ("~" not in text or text.lstrip()[0] == "~")
+    ):
+        text = f"{quote_name(str(response))} ~ {text.lstrip().removeprefix('~').lstrip()}"
+    formula = parse_formula(text, columns, response=True)
+    if response is not None and str(response) not in formula.response_variables:
+        raise DataError(
+            f"The response is '{response}', but the formula models {formula.response_label}. "
+            "Make them agree, or start the formula at its ~."
+        )
+    return formula

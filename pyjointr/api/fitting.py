@@ -1,0 +1,158 @@
+"""`fit` and `fit_gp`: from a table and two formulas to a joint model."""
+
+from collections.abc import Sequence
+from numbers import Real
+
+from numpy.typing import ArrayLike
+
+from pyjointr.api.model import JointModel
+from pyjointr.common.arguments import check_choice, check_whole
+from pyjointr.common.messages import missing_column
+from pyjointr.errors import DataError, FormulaError
+from pyjointr.fitting.notices import announce
+from pyjointr.fitting.solve import MAX_ITERATIONS, TOLERANCE, solve
+from pyjointr.fitting.specification import check_range, parse_dispersion, process_text, specify
+from pyjointr.formula import Formula, parse_formula, quote_name
+from pyjointr.formula.formula import KERNELS
+from pyjointr.laws.inputs import InputsLike, resolve_inputs
+from pyjointr.predictors.families import make_family
+from pyjointr.tables.gather import gather_runs
+from pyjointr.tables.read import Data, as_frame
+from pyjointr.tables.roles import guess_inputs
+
+
+def fit(
+    data: Data,
+    mean: str,
+    *,
+    dispersion: str | None = None,
+    family: str = "gaussian",
+    link: str | None = None,
+    method: str = "stable",
+    variance: str | None = None,
+    dispersion_link: str = "log",
+    weights: str | ArrayLike | None = None,
+    offset: str | None = None,
+    replicates: bool | Sequence[str] = True,
+    tolerance: float = TOLERANCE,
+    max_iterations: int = MAX_ITERATIONS,
+) -> JointModel:
+    """Fit the mean and the dispersion of a simulator's output jointly.
+
+    Parameters
+    ----------
+    data
+        One row for each run: a DataFrame or a path. Incomplete rows are left out, with a notice.
+    mean, dispersion
+        R formulas, such as ``"Y ~ s(X1) + X2"`` and ``"~ s(X1)"``. One with a smooth goes to
+        ``mgcv::gam``, any other to ``glm``, and ``gp(X1, X2)`` is a Gaussian process.
+        The dispersion defaults to a constant.
+    family, link, variance
+        R's names. `link` defaults to the family's own; `variance` is for ``family="quasi"``.
+    method
+        ``"stable"``, ``"reml"`` or ``"classic"`` (the paper's).
+    dispersion_link
+        ``"log"``, ``"identity"``, ``"sqrt"`` or ``"inverse"``.
+    weights
+        Prior weights, as a column name or an array: a run's variance is phi v(mu) / weight.
+    offset
+        A column to add to the mean's linear predictor, as ``offset(column)`` does in the formula.
+    replicates
+        With ``"stable"``, runs that agree in every column of the formulas are replicates, and the
+        dispersion is learnt from their spread. Give further columns in which they must agree, or
+        False to learn the dispersion from the residuals.
+    tolerance, max_iterations
+        The loop stops when no log weight changes by more than `tolerance`.
+    """
+    frame = as_frame(data)
+    columns = list(frame.columns)
+    if isinstance(weights, str) and weights in columns:
+        mean_formula = _parse_mean(mean, columns, weights)
+    else:
+        mean_formula = parse_formula(mean, columns, response=True)
+    if offset is not None:
+        if not isinstance(offset, str):
+            raise DataError("`offset` must name a column, so that new rows can have one too.")
+        if offset not in columns:
+            raise missing_column(offset, columns)
+        mean_formula = mean_formula.with_offset(offset)
+    specification = specify(
+        mean_formula,
+        parse_dispersion(dispersion, columns, mean_formula),
+        make_family(family, link, variance),
+        method=method,
+        dispersion_link=dispersion_link,
+        replicates=replicates is not False,
+    )
+    check_whole("max_iterations", max_iterations, 1)
+    if not (isinstance(tolerance, Real) and tolerance > 0):
+        raise DataError(f"`tolerance` must be a positive number, not {tolerance!r}.")
+    further = [] if isinstance(replicates, bool) else replicates
+    further = [further] if isinstance(further, str) else further
+    runs, notices = gather_runs(
+        frame, specification.mean, specification.dispersion, further, weights
+    )
+    if len(specification.mean.response) == 2 and specification.family.variance_power is not None:
+        raise FormulaError("cbind(successes, failures) needs the binomial or quasibinomial family.")
+    check_range(runs, specification.family)
+    model = solve(specification, runs, tolerance, max_iterations)
+    return JointModel(announce(model.with_notices(notices)))
+
+
+def fit_gp(
+    data: Data,
+    response: str,
+    *,
+    inputs: InputsLike | None = None,
+    kernel: str = "matern52",
+    dispersion: str | None = None,
+    residuals: str = "loo",
+    family: str = "gaussian",
+    link: str | None = None,
+    weights: str | ArrayLike | None = None,
+) -> JointModel:
+    """Fit a joint Gaussian process. It needs no R, unless `dispersion` is an R formula.
+
+    Parameters
+    ----------
+    inputs
+        The input columns. The default is every varying column that is not a label.
+    kernel
+        ``"matern52"``, or ``"powexp"`` for the paper's generalised exponential covariance.
+    dispersion
+        A formula. The default is a second process in all the inputs; ``"~ 1"`` gives the paper's
+        simple Gaussian process.
+    residuals
+        What the dispersion learns from: ``"loo"`` (leave-one-out residuals, or replicates where
+        there are enough), or the paper's ``"in_sample"`` residuals.
+    data, family, link, weights
+        As for `fit`.
+    """
+    check_choice("kernel", kernel, KERNELS)
+    check_choice("kind of residuals", residuals, ("loo", "in_sample"))
+    frame, notices = as_frame(data), []
+    if str(response) not in frame.columns:
+        raise missing_column(str(response), list(frame.columns))
+    if inputs is None:
+        taken = [str(response), *([weights] if isinstance(weights, str) else [])]
+        inputs, notice = guess_inputs(frame, taken)
+        notices.append(notice)
+    process = process_text(list(resolve_inputs(inputs).laws), kernel)
+    model = fit(
+        frame,
+        f"{quote_name(str(response))} ~ {process}",
+        dispersion=f"~ {process}" if dispersion is None else dispersion,
+        family=family,
+        link=link,
+        method="stable" if residuals == "loo" else "classic",
+        weights=weights,
+    )
+    return JointModel(model._record.with_notices(notices))
+
+
+def _parse_mean(text: str, columns: Sequence[str], weights: str) -> Formula:
+    """The mean's formula, in which `.` leaves out the weights."""
+    try:
+        return parse_formula(text, [name for name in columns if name != weights], response=True)
+    except DataError:
+        return parse_formula(text, columns, response=True)

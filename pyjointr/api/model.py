@@ -1,0 +1,268 @@
+"""The fitted joint model, as users see it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pyjointr.api.component import ModelComponent
+from pyjointr.api.validation import Validation
+from pyjointr.api.wrapper import Wrapper, shown
+from pyjointr.checks import cross_validation, simulation
+from pyjointr.checks.anova import analysis_of_deviance
+from pyjointr.checks.calibration import check_levels
+from pyjointr.checks.prediction import predict
+from pyjointr.checks.residuals import regressed
+from pyjointr.common.arguments import check_choice, check_level, check_whole
+from pyjointr.errors import DataError, warn
+from pyjointr.fitting.fit import Fit
+from pyjointr.handover import export
+from pyjointr.laws.inputs import InputsLike, resolve_inputs
+from pyjointr.report.model_summary import describe_model, model_title
+from pyjointr.report.notebook import model_html
+from pyjointr.storage import saving
+from pyjointr.tables.read import Data, as_frame
+
+
+class JointModel(Wrapper[Fit]):
+    """A mean mu(x) and a dispersion phi(x), with Var(Y | x) = phi(x) v(mu(x))."""
+
+    converged: bool = shown("converged")
+    iterations: int = shown("iterations")
+    eql: float = shown("eql", "The extended quasi-likelihood; if Gaussian, the log-likelihood.")
+    notices: list[str] = shown("notices")
+    response: str = shown("response")
+    inputs: list[str] = shown("inputs", "The columns that `predict` needs.")
+    n: int = shown("n", "The number of runs that were fitted.")
+    method: str = shown("method")
+
+    @cached_property
+    def mean(self) -> ModelComponent:
+        return ModelComponent(self._record.mean)
+
+    @cached_property
+    def dispersion(self) -> ModelComponent:
+        return ModelComponent(self._record.dispersion)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """What `fit` needs, beside the data and any weights, to repeat this fit."""
+        spec = self._record.specification
+        return {
+            "mean": spec.mean.text,
+            "dispersion": spec.dispersion.text,
+            "family": spec.family.name,
+            "link": spec.family.link,
+            "variance": spec.family.variance,
+            "dispersion_link": spec.dispersion_family.link,
+            "method": spec.method,
+            "replicates": spec.replicates and list(self._record.runs.inputs),
+        }
+
+    def predict(self, frame: Data | None = None, *, level: float | None = None) -> pd.DataFrame:
+        """The columns `mean` (mu), `dispersion` (phi) and `variance` (phi v(mu)).
+
+        Without `frame`, predicts at the fitted runs. A row with a missing input gets NaN. A `level`
+        adds `lower` and `upper`: a new run's interval, which allows for the model's error too.
+        """
+        if level is not None:
+            check_level(level)
+        return predict(
+            self._record, None if frame is None else as_frame(frame, every_row=True), level
+        )
+
+    def summary(self) -> Summary:
+        """Each component's tests, degrees of freedom and explained deviance, and the EQL."""
+        title, text = model_title(self._record), describe_model(self._record)
+        return Summary(title, self.mean, self.dispersion, self.eql, tuple(self.notices), text)
+
+    def residuals(self, component: str = "mean") -> pd.DataFrame:
+        """The residuals and leverages of the ``"mean"`` or the ``"dispersion"``, run by run.
+
+        The columns are `observed`, `fitted`, the residuals `response`, `deviance`, `pearson`,
+        `standardised` (R's ``rstandard``) and `standardised_pearson`, then `leverage`, `weight`,
+        `linear_predictor` and `adjusted_response`. The mean's weight is the prior weight over phi.
+        A dispersion that was learnt from replicates has one row for each replicated site.
+        """
+        return regressed(self._record, component).to_frame()
+
+    def cross_validate(
+        self,
+        test: Data | None = None,
+        *,
+        folds: int | str | ArrayLike = 5,
+        refit: bool = False,
+        weights: str | ArrayLike | None = None,
+        seed: int = 0,
+        jobs: int = 1,
+        scheduler: object = None,
+    ) -> Validation:
+        """Predict runs that the model has not seen. The result has `q2` and `predictions`.
+
+        Parameters
+        ----------
+        test
+            Other runs, with the response. Without them the fitted runs are held out in turn, and a
+            site's replicates stay together.
+        folds
+            A number of random folds, or a label for each fitted run: both components are fitted
+            again without each fold. Or ``"loo"``, which leaves out one site at a time.
+        refit
+            With ``"loo"``, fit again for every site. The default takes each site out through its
+            leverage, which needs no new fit and no R.
+        weights
+            The test runs' prior weights. The default is the column that weighted the fit.
+        seed, jobs, scheduler
+            The seed of the folds, and the processes or the Dask scheduler that fit them.
+        """
+        check_whole("seed", seed, 0)
+        if isinstance(test, Integral):
+            raise DataError(f"The first argument is a test set. For folds, write folds={test}.")
+        if test is not None:
+            return Validation(cross_validation.on_test_set(self._record, as_frame(test), weights))
+        if weights is not None:
+            raise DataError("`weights` are those of a test set. The fitted runs keep their own.")
+        if isinstance(folds, str):
+            check_choice("kind of folds", folds, ("loo",))
+            if not refit:
+                return Validation(cross_validation.by_leverages(self._record))
+        return Validation(cross_validation.by_refitting(self._record, folds, seed, jobs, scheduler))
+
+    def calibration(
+        self,
+        test: Data | None = None,
+        *,
+        levels: ArrayLike | None = None,
+        folds: int | str | ArrayLike = 5,
+        weights: str | ArrayLike | None = None,
+        seed: int = 0,
+        jobs: int = 1,
+        scheduler: object = None,
+    ) -> pd.DataFrame:
+        """For each `level`, the `coverage`: the share of held-out runs in their prediction
+        interval.
+
+        A right model gives `expected`, and by chance `low` to `high`. The levels default to 5%,
+        10%, ..., 95% and 99%. The other arguments are those of `cross_validate`.
+        """
+        check_levels(levels)
+        held_out = self.cross_validate(
+            test, folds=folds, weights=weights, seed=seed, jobs=jobs, scheduler=scheduler
+        )
+        for notice in held_out.notices:
+            warn(notice)
+        return held_out.calibration(levels)
+
+    def simulate(
+        self,
+        frame: Data | None = None,
+        *,
+        inputs: InputsLike | None = None,
+        n: int | None = None,
+        noise: str = "family",
+        weights: str | ArrayLike | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """New runs of the model: the input columns, and the drawn output under the response's name.
+
+        Parameters
+        ----------
+        frame
+            The rows at which to draw, `n` times each (once by default). The default is the fitted
+            runs. The result repeats their index.
+        inputs
+            Input laws, as for `sobol`, in place of `frame`. `n` independent rows are drawn from
+            them (10,000 by default), which gives the output's whole distribution.
+        noise
+            ``"family"`` draws from the family's law with the fitted mean and variance.
+            ``"residuals"`` resamples the standardised residuals, and so keeps their skew and tails.
+        weights
+            The rows' prior weights (the trials, if binomial): a column name, a number or an array.
+        """
+        check_choice("noise", noise, simulation.NOISES)
+        check_whole("seed", seed, 0)
+        if n is not None:
+            check_whole("n", n, 1)
+        if frame is not None and inputs is not None:
+            raise DataError("Give rows as `frame` or laws as `inputs`, not both.")
+        if isinstance(frame, Mapping) and any(hasattr(law, "ppf") for law in frame.values()):
+            raise DataError("The first argument is a table of rows. For laws, write inputs=.")
+        rows = None if frame is None else as_frame(frame)
+        laws = None if inputs is None else resolve_inputs(inputs)
+        return simulation.simulate(self._record, rows, laws, n, noise, weights, seed)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model, with its runs, to one file that `pyjointr.load` reads without R.
+
+        The file appears whole or not at all. It replaces an earlier model, but no other kind of
+        file unless the name ends in `.pyjointr`.
+        """
+        saving.save(self._record, path)
+
+    def to_r(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the model into a folder, for someone who has R and mgcv but no Python.
+
+        `mean.rds` and `dispersion.rds` are `gam` or `glm` objects. `runs.csv` and `runs.rds` hold
+        the data, and `fit.R` repeats the joint fit from them. A different file with one of these
+        names is an error, unless `overwrite` is set. A Gaussian process has no counterpart in R.
+        """
+        export.to_r(self._record, folder, overwrite)
+
+    def r_objects(self) -> dict[str, Any]:
+        """The `gam` or `glm` objects under the keys "mean" and "dispersion", live in rpy2's R.
+
+        Each call makes new ones, so changing them does not change the model.
+        """
+        return export.r_objects(self._record)
+
+    def _repr_html_(self) -> str:
+        return model_html(self._record)
+
+    def __repr__(self) -> str:
+        state = "" if self.converged else ", not converged"
+        return f"<JointModel {self.mean.formula}; dispersion {self.dispersion.formula}{state}>"
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """Prints as text; the tables are `coefficient_tests` and `smooth_tests` of each component."""
+
+    title: str
+    mean: ModelComponent
+    dispersion: ModelComponent
+    eql: float
+    notices: tuple[str, ...]
+    _text: str
+
+    def __repr__(self) -> str:
+        return self._text
+
+    def __contains__(self, text: str) -> bool:
+        return text in self._text
+
+
+def load(path: str | os.PathLike[str]) -> JointModel:
+    """Read a model that `JointModel.save` wrote. This starts no R and runs nothing from the file.
+
+    A cut-short, altered, foreign or newer file raises `DataError`.
+    """
+    return JointModel(saving.load(path))
+
+
+def anova(smaller: JointModel, larger: JointModel) -> pd.DataFrame:
+    """F tests of the terms that `larger` adds: a row for each component that differs.
+
+    Deviances are comparable only under the same weights and response. So the smaller mean is
+    fitted again with the larger model's weights, and the smaller dispersion to its residuals.
+    For smooth terms the degrees of freedom are effective ones, and the test is approximate.
+    """
+    if not (isinstance(smaller, JointModel) and isinstance(larger, JointModel)):
+        raise DataError("anova takes two fitted models. For a study, pass its `model`.")
+    return analysis_of_deviance(smaller._record, larger._record)

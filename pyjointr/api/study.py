@@ -1,0 +1,110 @@
+"""`analyze`, and its result as users see it."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from pyjointr.analysis.study import Analysis, Settings, answer, prepare
+from pyjointr.api.indices import SobolIndices
+from pyjointr.api.model import JointModel
+from pyjointr.errors import DataError
+from pyjointr.execution.workload import Workers
+from pyjointr.laws.groups import Groups
+from pyjointr.laws.inputs import InputsLike, resolve_inputs
+from pyjointr.report.notebook import study_html
+from pyjointr.report.page import write_report
+from pyjointr.report.text import describe_study
+from pyjointr.tables.read import Data, with_stated_levels
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The analysis of one response. Print it, or take its parts."""
+
+    model: JointModel
+    indices: SobolIndices
+    q2: float
+    """The share of the output's variance that the mean predicts at runs it has not seen."""
+    notices: list[str]
+    inputs: list[str]
+    seed: int = 0
+    comparison: pd.DataFrame | None = None
+    """If the model was chosen: each candidate's `score` (lower is better) and `q2` on held-out
+    runs, and whether it was `chosen`."""
+
+    @property
+    def _record(self) -> Analysis:
+        parts: dict[str, Any] = {"model": self.model._record, "indices": self.indices._record}
+        return Analysis(**vars(self) | parts)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the findings, tables and figures as one self-contained HTML file."""
+        write_report([self._record], path)
+
+    def _repr_html_(self) -> str:
+        return study_html(self._record)
+
+    def __repr__(self) -> str:
+        return describe_study(self._record, self.notices)
+
+
+def analyze(
+    data: Data,
+    response: str | None = None,
+    *,
+    inputs: InputsLike | None = None,
+    mean: str | None = None,
+    dispersion: str | None = None,
+    model: str = "auto",
+    seed: int = 0,
+    family: str | None = None,
+    link: str | None = None,
+    method: str = "stable",
+    groups: Groups | None = None,
+    level: float = 0.95,
+    variance: str = "model",
+    simple: bool = False,
+    seeds: str | bool = True,
+    jobs: int = 1,
+    scheduler: object = None,
+    progress: bool = True,
+) -> Study:
+    """Find how much of a response's variance each input explains, and how much is noise.
+
+    Parameters
+    ----------
+    data, response
+        A DataFrame or a path with one row for each run, and the name of the output's column.
+    inputs
+        The inputs and their laws, as for `sobol`. The default is every varying column that is not
+        a label, or else the columns of `mean`, with the observed values as their laws.
+    mean, dispersion, family, link, method
+        As for `fit`. Whatever is not given is chosen from the runs; beside a given `mean` the
+        family is Gaussian.
+    model
+        ``"glm"``, ``"gam"``, ``"gp"``, or ``"auto"`` to compare the three on held-out runs.
+    seed, groups, level, variance, simple
+        As for `sobol`. The seed also draws the folds.
+    seeds
+        The column of the simulator's seeds. The default looks for one named ``seed``; False
+        ignores it. Where the same seeds recur across sites, `noise_first` is estimated.
+    jobs, scheduler
+        Local processes, or a Dask scheduler's address or client, to share out the folds.
+    progress
+        Whether long work shows its progress on standard error.
+    """
+    settings = Settings(
+        mean, dispersion, model, family, link, method, groups, level, variance, simple, seeds, seed
+    )
+    if isinstance(response, list | tuple):
+        raise DataError("`analyze` takes one response. Call it once for each.")
+    given = None if inputs is None else resolve_inputs(inputs)
+    question = prepare(with_stated_levels(data, given), response, given, settings)
+    found = answer(question, Workers(jobs, scheduler, progress))
+    parts: dict[str, Any] = {
+        "model": JointModel(found.model),
+        "indices": SobolIndices(found.indices),
+    }
+    return Study(**vars(found) | parts)

@@ -1,0 +1,1 @@
+"""Designs, the runner, and simulators whose indices are known."""

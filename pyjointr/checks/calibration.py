@@ -1,0 +1,70 @@
+"""Held-out predictions, and how often their intervals hold the runs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from pyjointr.checks.output_laws import OutputLaw
+from pyjointr.common.columns import Array
+from pyjointr.errors import DataError
+
+LEVELS = np.append(np.arange(5, 100, 5), 99) / 100
+_MOST_LAWS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOutPredictions:
+    """A model's predictions at runs that it had not seen."""
+
+    response: str
+    scheme: str
+    """How the runs were held out, in words."""
+    q2: float
+    """1 minus the squared error over the variance of the held-out runs."""
+    predictions: pd.DataFrame
+    """`observed`, `mean`, `variance` (the run's noise and the model's error) and `fold`."""
+    notices: list[str]
+    law: OutputLaw
+    sites: Array
+
+    @property
+    def rmse(self) -> float:
+        errors = self.predictions["observed"] - self.predictions["mean"]
+        return float(np.sqrt(np.mean(errors**2)))
+
+    def calibration(self, levels: ArrayLike | None = None) -> pd.DataFrame:
+        """For each level, the share of runs inside their interval, and its range by chance."""
+        y, rows = self.predictions["observed"].to_numpy(), []
+        below, upto = self.law.around(y)
+        some = self.law.take(np.argsort(self.law.mean)[:: -(-len(y) // _MOST_LAWS)])
+        for level in check_levels(levels):
+            tail, expected = (1 - level) / 2, level
+            inside = (upto >= tail) & (below < 1 - tail)
+            if some.divisor is not None:
+                before, through = some.around(some.quantile(np.array([[tail], [1 - tail]])))
+                expected = min(np.nanmean(through[1] - before[0]), 1)
+            count = self._independent(inside)
+            low, high = stats.binom.ppf([0.025, 0.975], count, expected) / count
+            rows.append((level, inside.mean(), expected, low, high))
+        return pd.DataFrame(rows, columns=["level", "coverage", "expected", "low", "high"])
+
+    def _independent(self, inside: Array) -> int:
+        """How many independent runs these are worth: a site's runs share the model's error."""
+        centred = inside - inside.mean()
+        if not centred.any():
+            return len(np.unique(self.sites))
+        clustering = np.sum(np.bincount(self.sites, centred) ** 2) / np.sum(centred**2)
+        return max(round(len(inside) / max(clustering, 1)), 1)
+
+
+def check_levels(levels: ArrayLike | None) -> Array:
+    try:
+        values = LEVELS if levels is None else np.asarray(levels, dtype=float).ravel()
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if not len(values) or not np.all((values > 0) & (values < 1)):
+        raise DataError(f"`levels` must lie between 0 and 1, such as [0.5, 0.95], not {levels!r}.")
+    return values

@@ -1,0 +1,92 @@
+"""New rows for a fitted model: a test set, prior weights, and draws from the input laws."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pyjointr.common.columns import Array, Table
+from pyjointr.common.messages import listing, suggestion
+from pyjointr.errors import DataError
+from pyjointr.fitting.fit import Fit
+from pyjointr.formula import evaluate
+from pyjointr.laws.inputs import Inputs, InputsLike, resolve_inputs
+from pyjointr.laws.marginals import Discrete
+from pyjointr.tables.coding import new_points
+from pyjointr.tables.runs import Runs
+
+
+def draw_inputs(
+    model: Fit, inputs: InputsLike | Inputs | None, uniform: Callable[[int], Array]
+) -> pd.DataFrame:
+    """Independent inputs. `uniform(d)` gives the probabilities for d inputs, shape (n, d)."""
+    table = model.runs.table
+    laws = dict.fromkeys(model.inputs) if inputs is None else resolve_inputs(inputs).laws
+    for name in model.inputs:
+        if name not in laws:
+            raise DataError(
+                f"The model uses '{name}', for which `inputs` has no law."
+                f"{suggestion(name, list(laws))} Give it one, or a value at which to hold it."
+            )
+    if model.response in laws:
+        raise DataError(f"'{model.response}' is the response, so it cannot be among the inputs.")
+    probabilities, columns = uniform(max(len(laws), 1)), {}
+    for (name, law), u in zip(laws.items(), probabilities.T, strict=False):
+        if law is not None:
+            columns[name] = law.quantile(u)
+        elif name in table.columns:
+            columns[name] = table.labels(name, Discrete.observed(table.columns[name]).quantile(u))
+        else:
+            raise DataError(f"The model's runs do not hold '{name}'. Give it a law, or drop it.")
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(probabilities))).infer_objects()
+
+
+def prior_weights(model: Fit, frame: pd.DataFrame, weights: str | ArrayLike | None) -> Array | None:
+    """Those given, or else the column that weighted the fit, if `frame` has it."""
+    runs = model.runs
+    if weights is None and np.any(runs.prior != 1):
+        same = (name for name, x in runs.table.columns.items() if np.array_equal(x, runs.prior))
+        weights = next((name for name in same if name in frame.columns), None)
+    if weights is None:
+        return None
+    if isinstance(weights, str):
+        return new_points(frame, [weights], {})[weights]
+    try:
+        return np.broadcast_to(np.asarray(weights, dtype=float), (len(frame),))
+    except (TypeError, ValueError):
+        raise DataError(
+            f"`weights` must name a column, or be one number or {len(frame)} of them."
+        ) from None
+
+
+def held_out_runs(
+    model: Fit, frame: pd.DataFrame, weights: str | ArrayLike | None
+) -> tuple[Runs, pd.Index, list[str]]:
+    """The usable rows of a test set, their index in it, and notices."""
+    formula, fitted, notices = model.specification.mean, model.runs, []
+    names = list(dict.fromkeys([*formula.response_variables, *model.inputs]))
+    columns = new_points(frame, names, fitted.table.factors)
+    prior = prior_weights(model, frame, weights)
+    if prior is not None and np.any(prior < 0):
+        raise DataError(f"Prior weights cannot be negative, but one is {np.nanmin(prior):g}.")
+    with np.errstate(all="ignore"):
+        y, *failures = (evaluate(part, columns, fitted.table.factors) for part in formula.response)
+        if prior is None and not failures and np.any(fitted.prior != 1):
+            notices.append("The fit had prior weights, but the test runs are given a weight of 1.")
+        prior = np.ones(len(frame)) if prior is None else prior
+        if failures:
+            y, prior = y / (y + failures[0]), prior * (y + failures[0])
+    usable = np.isfinite([y, prior, *columns.values()]).all(axis=0) & (prior > 0)
+    if usable.sum() < 2 or np.ptp(y[usable]) == 0:
+        raise DataError(
+            f"Q2 needs complete test runs with at least two values of {model.response}. Add runs."
+        )
+    if not usable.all():
+        notices.append(
+            f"{np.sum(~usable)} of {len(frame)} test rows were left out for a missing value or a "
+            f"weight of zero: rows {listing(np.flatnonzero(~usable) + 1)}."
+        )
+    table = Table(columns, fitted.table.factors)
+    runs = Runs(table, tuple(model.inputs), model.response, np.asarray(y, dtype=float), prior)
+    return runs.take(usable), frame.index[usable], notices

@@ -1,0 +1,1 @@
+"""What every stage shares: coded columns, the spelling of values, and checks of arguments."""

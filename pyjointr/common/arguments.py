@@ -1,0 +1,26 @@
+"""Checks of arguments that several stages take."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+
+from pyjointr.common.messages import suggestion
+from pyjointr.errors import DataError
+
+
+def check_choice(argument: str, value: object, choices: Sequence[str]) -> None:
+    """Refuse a value that is not one of the choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise DataError(
+            f"Unknown {argument} {value!r}.{suggestion(str(value), choices)} "
+            f"Choose one of: {', '.join(choices)}."
+        )
+
+
+def check_whole(name: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise DataError(f"`{name}` must be a whole number, at least {least}, not {value!r}.")
+
+
+def check_level(level: object) -> None:
+    if not (isinstance(level, Real) and 0 < float(level) < 1):
+        raise DataError(f"`level` must lie between 0 and 1, such as 0.95, not {level!r}.")

@@ -1,1 +1,0 @@
-"""Tables, formulas and input laws: read, check, describe."""

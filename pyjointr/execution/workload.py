@@ -1,0 +1,27 @@
+"""Share tasks out, and show their progress."""
+
+import contextlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from pyjointr.execution.parallel import parallel_map
+from pyjointr.execution.progress import track
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+@dataclass(frozen=True)
+class Workers:
+    """The arguments `jobs`, `scheduler` and `progress`."""
+
+    jobs: int = 1
+    scheduler: object = None
+    progress: bool = True
+
+    def map(self, function: Callable[[T], R], tasks: Sequence[T], what: str) -> list[R]:
+        """The results in order. `what` names the work beside its progress."""
+        work = parallel_map(function, tasks, jobs=self.jobs, scheduler=self.scheduler)
+        with contextlib.closing(work):
+            return list(track(work, len(tasks), what, self.progress))

@@ -1,1 +1,0 @@
-"""Designs, running a simulator, convergence studies, and test simulators with known indices."""

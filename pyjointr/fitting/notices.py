@@ -1,0 +1,69 @@
+"""What a user should be told about a fit."""
+
+import numpy as np
+
+from pyjointr.errors import ConvergenceWarning, RWarning, warn
+from pyjointr.fitting.dispersion_response import is_binary
+from pyjointr.fitting.fit import Fit
+from pyjointr.fitting.problem import Outcome, Problem
+from pyjointr.fitting.specification import Specification
+from pyjointr.tables.runs import has_replicates, within_sites
+
+_UNCONVERGED = "The joint fit has not converged"
+
+
+def announce(model: Fit, notices: bool = True) -> Fit:
+    """Issue the warnings of a fit that goes back to the user; its other `notices` if wanted."""
+    for role, component in ("mean", model.mean), ("dispersion", model.dispersion):
+        for message in dict.fromkeys(component.warnings):
+            warn(f"R, fitting the {role}: {message}", RWarning)
+    for notice in model.notices:
+        if notice.startswith(_UNCONVERGED):
+            warn(notice, ConvergenceWarning)
+        elif notices:
+            warn(notice)
+    return model
+
+
+def fit_notices(spec: Specification, problem: Problem, outcome: Outcome) -> list[str]:
+    runs, last, notices = problem.runs, outcome.last, []
+    if outcome.failure:
+        remedy = "method='stable'" if spec.method != "stable" else "more runs"
+        notices.append(
+            f"{_UNCONVERGED} after {outcome.iterations} rounds. {outcome.failure} Its numbers may "
+            f"be wrong: try {remedy} or a simpler dispersion formula."
+        )
+    if spec.replicates and has_replicates(runs) and not problem.replicated:
+        notices.append(
+            f"The {np.sum(runs.sites.counts > 1)} replicated sites are too few for the dispersion "
+            f"`{spec.dispersion.text}`, so it was learnt from the residuals and includes the "
+            "misfit. A simpler dispersion formula would keep the two apart."
+        )
+    if problem.replicated and not within_sites(runs).any():
+        notices.append(
+            "All the replicates are identical, so the noise is zero. If the simulator is not "
+            "deterministic, then rows were duplicated or a seed was used twice: remove the copies."
+        )
+    mu = last.mean.fitted
+    certain = (
+        np.mean(np.abs(runs.y - mu) < 1e-3) > 0.7 and np.var(runs.y - mu) < np.var(runs.y) / 10
+    )
+    if certain and is_binary(runs, spec.family):
+        notices.append(
+            "The inputs separate the zeros from the ones almost perfectly, so the coefficients "
+            "have no finite estimate. The indices hold, but their intervals are unreliable."
+        )
+    binary = spec.method == "stable" and is_binary(runs, spec.family)
+    if binary and not problem.replicated and not problem.constant:
+        notices.append("A 0/1 response has the variance mu (1 - mu), so the dispersion is 1.")
+    if spec.method != "stable" and spec.family.variance != "constant":
+        free = len(runs) - last.mean.leverage.sum()
+        variance = last.variances * spec.family.v(mu)
+        ratio = np.sum((runs.y - mu) ** 2 / variance) / free
+        if abs(np.log(ratio)) > 0.1 + 2 * np.sqrt(2 / free):
+            notices.append(
+                f"The squared residuals are {ratio:.2f} times the modelled variance, because "
+                f"method='{spec.method}' measures dispersion by the deviance. That biases the "
+                "noise index; method='stable' does not."
+            )
+    return notices

@@ -1,0 +1,52 @@
+"""What the EQL loop is given, and what each of its rounds yields."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pyjointr.common.columns import Array
+from pyjointr.fitting.component import Component, Step
+from pyjointr.predictors.families import Family
+from pyjointr.tables.runs import Runs
+
+METHODS = ("stable", "reml", "classic")
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    runs: Runs
+    family: Family
+    mean: Component
+    dispersion: Component
+    method: str
+    replicated: bool
+    """Whether the dispersion is learnt from the spread within sites."""
+    constant: bool
+    """Whether the dispersion is a constant."""
+    tuned: bool
+    """Whether a component searches for tuning parameters, so that its start can matter."""
+    first_mean: Step | None = None
+    """The mean's fit under the prior weights alone, if it has just been made."""
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """The two fits of one round, and what they were given."""
+
+    mean: Step
+    weights: Array
+    dispersion: Step
+    d: Array
+    d_weights: Array
+    variances: Array
+    """Each run's variance about the fitted mean, over v(mu): phi / prior, plus any misfit."""
+    log_variances: Array
+    """What the next round's weights come from."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    last: Round
+    iterations: int
+    failure: str | None
+    """Why the loop has not converged; None if it has."""

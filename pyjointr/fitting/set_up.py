@@ -1,0 +1,114 @@
+"""From a specification and runs to the components of the EQL loop."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pyjointr.common.columns import Array
+from pyjointr.errors import DataError, FormulaError
+from pyjointr.fitting.component import Component, Step
+from pyjointr.fitting.constant import ConstantDispersion
+from pyjointr.fitting.dispersion_response import is_binary
+from pyjointr.fitting.gp.process import Process
+from pyjointr.fitting.limits import check_size
+from pyjointr.fitting.problem import Problem
+from pyjointr.fitting.regression import Regression
+from pyjointr.fitting.site_means import SiteMeans
+from pyjointr.fitting.specification import Specification
+from pyjointr.formula import Formula
+from pyjointr.predictors.families import Family
+from pyjointr.tables.runs import Runs, has_replicates
+
+_LARGE = 2000
+"""On fewer runs, a fit to site means saves nothing worth having."""
+
+
+class Started(NamedTuple):
+    """A mean that is already set up on the same runs, and its fit under the prior weights."""
+
+    mean: Component
+    step: Step | None
+
+
+def set_up(
+    spec: Specification, runs: Runs, started: Started | None = None
+) -> tuple[Problem, float]:
+    """The loop's problem, and the constant that was taken off its response."""
+    check_size(len(runs), len(runs.inputs))
+    dispersion = _replicate_dispersion(spec, runs) if spec.replicates else None
+    mean = started.mean if started else _mean(spec, runs, by_site=dispersion is not None)
+    centre = _centre(runs.y) if mean.has_intercept and spec.family.is_linear else 0.0
+    problem = Problem(
+        runs=replace(runs, y=runs.y - centre) if centre else runs,
+        family=spec.family,
+        mean=mean,
+        dispersion=dispersion or dispersion_on_runs(spec, runs),
+        method=spec.method,
+        replicated=dispersion is not None,
+        constant=spec.dispersion.is_constant,
+        first_mean=started.step if started else None,
+        tuned=spec.mean.is_smooth or spec.dispersion.is_smooth,
+    )
+    if mean.size >= len(runs):
+        raise DataError(
+            f"Too few rows: the mean has {mean.size} coefficients for {len(runs)} runs, which "
+            "leaves nothing to learn the noise from. Add runs, or use fewer terms."
+        )
+    return problem, centre
+
+
+def dispersion_on_runs(spec: Specification, runs: Runs) -> Component:
+    return _build(spec, spec.dispersion, runs, spec.dispersion_family)
+
+
+def _build(
+    spec: Specification, formula: Formula, runs: Runs, family: Family, rows: Array | None = None
+) -> Component:
+    table = runs.table if rows is None else runs.table.take(rows)
+    if formula.kernel:
+        return Process(
+            formula, table, family, float(formula is spec.mean and is_binary(runs, family))
+        )
+    if formula.is_constant and spec.mean.kernel:
+        return ConstantDispersion(family)
+    return Regression(formula, table, family, "GCV.Cp" if spec.method == "classic" else "REML")
+
+
+def _mean(spec: Specification, runs: Runs, by_site: bool) -> Component:
+    """On site means where that saves much work and leaves plenty of rows."""
+    sites = runs.sites
+    large = len(runs) > _LARGE and _LARGE / 4 <= len(sites) <= len(runs) / 2
+    if by_site and large and spec.mean.is_smooth:
+        # Means of counts are not counts.
+        name = "quasi" * spec.family.has_known_scale + spec.family.name
+        try:
+            inner = _build(spec, spec.mean, runs, replace(spec.family, name=name), sites.first)
+            if 2 * inner.size <= len(sites):
+                return SiteMeans(inner, runs.table, sites, np.ones(len(sites), dtype=bool))
+        except (DataError, FormulaError):
+            pass  # the fit on all runs names the cause, if it is not the number of sites
+    return _build(spec, spec.mean, runs, spec.family)
+
+
+def _replicate_dispersion(spec: Specification, runs: Runs) -> Component | None:
+    """The dispersion on the replicated sites, if these can determine it."""
+    sites = runs.sites
+    if not has_replicates(runs):
+        return None
+    used = sites.counts > 1
+    try:
+        inner = _build(spec, spec.dispersion, runs, spec.dispersion_family, sites.first[used])
+        inner.check_covers(runs.table.take(sites.first))
+    except (DataError, FormulaError):
+        return None
+    if sites.spare < 2 * inner.size:
+        return None
+    if used.sum() < 2 * inner.size + 5:
+        inner.scale = 2.0  # too few sites to estimate it; this is its value for normal noise
+    return SiteMeans(inner, runs.table, sites, used)
+
+
+def _centre(y: Array) -> float:
+    """The mean, if it is so large against the spread that it would cost precision."""
+    return float(np.mean(y)) if abs(np.mean(y)) > 1e3 * np.std(y) else 0.0

@@ -1,0 +1,1 @@
+"""Export a model to R, and check it there."""

@@ -1,0 +1,1 @@
+"""The inputs' laws and groups, and their files."""

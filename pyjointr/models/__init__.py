@@ -1,1 +1,0 @@
-"""The EQL loop over its components, and the fitted joint model."""

@@ -1,0 +1,1 @@
+"""The study of Iooss, Ribatet and Marrel, recomputed."""

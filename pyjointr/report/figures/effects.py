@@ -1,0 +1,190 @@
+"""How the mean and the noise change with the inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pyjointr.common.arguments import check_choice, check_level
+from pyjointr.common.columns import Array
+from pyjointr.errors import DataError
+from pyjointr.fitting.fit import Fit
+from pyjointr.laws.inputs import InputsLike
+from pyjointr.report.figures import style
+from pyjointr.report.figures.averages import Average, average
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+
+_NAMES = {"mean": "Mean", "noise": "Noise sd", "variance": "Variance", "dispersion": "Dispersion"}
+
+
+class Scale(NamedTuple):
+    """One input as an axis."""
+
+    values: Array
+    """The points at which the model is drawn."""
+    runs: Array
+    levels: Sequence[str]
+    """The names of `values`, if the input is a factor."""
+    log: bool
+
+    def position(self, x: Array) -> Array:
+        return np.searchsorted(self.values, x).astype(float) if self.levels else x
+
+    def mark(self, axis: Axis) -> None:
+        if self.levels:
+            style.level_ticks(axis, self.levels)
+        elif self.log:
+            axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
+
+
+def scale_of(model: Fit, name: str, points: int) -> Scale:
+    table = model.runs.table
+    check_choice("input", name, model.runs.inputs)
+    x = table.columns[name]
+    if name in table.factors:
+        levels = table.factors[name].levels
+        return Scale(np.arange(len(levels), dtype=float), x, levels, False)
+    if name in model.specification.factor_variables or np.ptp(x) == 0:
+        return Scale(np.unique(x), x, [f"{value:g}" for value in np.unique(x)], False)
+    log = style.is_skewed(x)
+    return Scale((np.geomspace if log else np.linspace)(x.min(), x.max(), points), x, (), log)
+
+
+def effect(
+    model: Fit,
+    name: str,
+    component: str = "mean",
+    *,
+    inputs: InputsLike | None = None,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Figure:
+    """One input's effect, averaged over the other inputs, with a pointwise band at `level`.
+
+    `component` is ``"mean"``, ``"noise"`` (its standard deviation, in the output's units),
+    ``"variance"`` or ``"dispersion"`` (phi). The others follow the laws in `inputs`, or else
+    their observed values.
+    """
+    check_level(level)
+    scale = scale_of(model, name, 81)
+    result = average(model, {name: scale.values}, component, inputs)
+    low, high = _band(model, result, component, level)
+    ax = style.panel(ax)
+    colour, x = style.BLUE if component == "mean" else style.RED, scale.position(scale.values)
+    _runs(ax, model, scale, result.value if component == "mean" else None)
+    if scale.levels:
+        ax.vlines(x, low, high, color=colour, linewidth=2)
+        ax.plot(x, result.value, "o", color=colour, markeredgecolor="white", markersize=8)
+        ax.set_xlim(-0.6, len(x) - 0.4)
+    else:
+        ax.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
+        ax.plot(x, result.value, color=colour, linewidth=2)
+    if component != "mean":
+        ax.update_datalim([(x[0], 0)])
+        ax.collections[-1].sticky_edges.y.append(0)  # type: ignore[union-attr]
+    ax.autoscale_view()
+    scale.mark(ax.xaxis)
+    style.label(ax, name, _title(model, component))
+    return style.figure_of(ax)
+
+
+def effects(
+    model: Fit,
+    names: Sequence[str] | None = None,
+    *,
+    inputs: InputsLike | None = None,
+    level: float = 0.95,
+) -> Figure:
+    """A panel for each input's effect on the mean, above one for its effect on the noise.
+
+    `names` defaults to the model's inputs. Panels of one kind share their vertical scale.
+    """
+    names = model.inputs if names is None else [names] if isinstance(names, str) else list(names)
+    if not names:
+        raise DataError("There is no input to draw. Name one, or fit a model that has one.")
+    bands = -(-len(names) // 4)
+    width = -(-len(names) // bands)
+    figure = style.new_figure(3.3 * width + 0.7, 5.4 * bands)
+    for row, component in enumerate(("mean", "noise")):
+        panels: list[Axes] = []
+        for i, name in enumerate(names):
+            place = (2 * (i // width) + row) * width + i % width + 1
+            ax = figure.add_subplot(2 * bands, width, place, sharey=panels[0] if panels else None)
+            effect(model, name, component, inputs=inputs, level=level, ax=ax)
+            ax.set_xlabel(style.fold(name, 32))
+            if i % width:
+                ax.set_ylabel("")
+                ax.tick_params(labelleft=False)
+            panels.append(ax)
+    return figure
+
+
+def surface(
+    model: Fit,
+    x: str,
+    y: str,
+    component: str = "mean",
+    *,
+    inputs: InputsLike | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """A colour map of the joint effect of two inputs. The other arguments are those of `effect`."""
+    if x == y:
+        raise DataError(f"A surface needs two different inputs, but both are '{x}'.")
+    across, up = scale_of(model, x, 45), scale_of(model, y, 45)
+    xs, ys = np.meshgrid(across.values, up.values)
+    z = average(model, {x: xs.ravel(), y: ys.ravel()}, component, inputs, errors=False).value
+    z = np.ma.masked_invalid(z.reshape(xs.shape))
+    ax = style.panel(ax, (4.8, 3.7), grid="")
+    at = across.position(across.values), up.position(up.values)
+    colours = "viridis" if component == "mean" else "magma"
+    if across.levels or up.levels or not z.max() - z.min() > 1e-9 * abs(z).max():
+        shown = ax.pcolormesh(*at, z, cmap=colours, shading="nearest", rasterized=True)
+    else:
+        shown = ax.contourf(*at, z, levels=14, cmap=colours)  # type: ignore[assignment]
+        some = model.runs.sites.first[:: -(-len(model.runs.sites) // 400)]
+        ax.plot(across.runs[some], up.runs[some], ".", color="white", markersize=1.5, alpha=0.6)
+    across.mark(ax.xaxis)
+    up.mark(ax.yaxis)
+    bar = ax.figure.colorbar(shown, ax=ax)
+    bar.set_label(style.fold(_title(model, component), 34), **style.PLAIN)
+    bar.ax.tick_params(labelsize=9)
+    bar.ax.spines[:].set_visible(False)
+    style.label(ax, x, y)
+    return style.figure_of(ax)
+
+
+def _title(model: Fit, component: str) -> str:
+    return f"{_NAMES[component]} of {model.response}"
+
+
+def _band(model: Fit, result: Average, component: str, level: float) -> Array:
+    """Symmetric on the scale of the link, so that it stays within the quantity's range."""
+    reach = special.ndtri((1 + level) / 2) * np.array([[-1], [1]]) * result.sd
+    family = model.mean.family
+    with np.errstate(all="ignore"):
+        if component != "mean" or family.variance_power:
+            return result.value * np.exp(np.clip(reach / result.value, -5, 5))
+        if family.variance_power is None:
+            return special.expit(special.logit(result.value) + reach / family.v(result.value))
+    return result.value + reach
+
+
+def _runs(ax: Axes, model: Fit, scale: Scale, curve: Array | None) -> None:
+    """Partial residuals where they add to the curve; otherwise a rug of the runs."""
+    x = scale.position(scale.runs)
+    if curve is not None and model.mean.link == "identity":
+        partial = np.interp(scale.runs, scale.values, curve) + model.runs.y
+        x = style.jitter(x) if scale.levels else x
+        style.scatter(ax, x, partial - model.last.mean.fitted, 0.7, color=style.GREY)
+    elif not scale.levels:
+        some = np.quantile(x, np.linspace(0, 1, min(len(x), 150)), method="nearest")
+        where = ax.get_xaxis_transform()
+        ax.plot(some, 0 * some, marker=2, linestyle="", color=style.GREY, mew=0.5, transform=where)

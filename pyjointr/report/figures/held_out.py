@@ -1,0 +1,52 @@
+"""Held-out predictions of one model or several, side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, TypeAlias
+
+from pyjointr.checks.calibration import HeldOutPredictions
+from pyjointr.report.figures import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Labelled: TypeAlias = Sequence[tuple[str, HeldOutPredictions]]
+_SQUARE = (4.4, 4.0)
+
+
+def observed_predicted(results: Labelled, legend: bool, ax: Axes | None = None) -> Figure:
+    ax, entries = style.panel(ax, _SQUARE), {}
+    for i, (name, result) in enumerate(results):
+        x, y = (result.predictions[column].to_numpy() for column in ("mean", "observed"))
+        entries[f"{name} (Q² {result.q2:.3f})"] = style.scatter(ax, x, y, **style.series(i))
+    style.diagonal(ax)
+    responses = {result.response for _, result in results}
+    output = responses.pop() if len(responses) == 1 else "output"
+    style.label(ax, "Held-out prediction", f"Observed {output}")
+    if legend:
+        style.legend(ax, entries, loc="upper left", handletextpad=0.2)
+    return style.figure_of(ax)
+
+
+def calibration(results: Labelled, ax: Axes | None = None) -> Figure:
+    from matplotlib.ticker import PercentFormatter
+
+    ax, entries = style.panel(ax, _SQUARE), {}
+    curves = [result.calibration().sort_values("expected") for _, result in results]
+    for i, ((name, _), curve) in enumerate(zip(results, curves, strict=True)):
+        (entries[name],) = ax.plot(
+            curve["expected"], curve["coverage"], markersize=4, linewidth=1.5, **style.series(i)
+        )
+    first = curves[0]
+    chance = ax.fill_between(
+        first["expected"], first["low"], first["high"], color=style.GREY, alpha=0.3, linewidth=0
+    )
+    ax.set(xlim=(0, 1.02), ylim=(0, 1.02))
+    style.diagonal(ax)
+    for axis in ax.xaxis, ax.yaxis:
+        axis.set_major_formatter(PercentFormatter(1))
+    style.label(ax, "Level of the prediction interval", "Held-out runs inside it")
+    style.legend(ax, {**entries, "Range of chance": chance}, loc="upper left")
+    return style.figure_of(ax)

@@ -1,0 +1,129 @@
+"""Residual plots for either component."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pyjointr.checks.residuals import KINDS, reference_residuals, regressed
+from pyjointr.common.arguments import check_choice
+from pyjointr.common.columns import Array
+from pyjointr.fitting.fit import Fit
+from pyjointr.report.figures import style
+from pyjointr.report.figures.effects import scale_of
+from pyjointr.report.figures.smoother import smooth
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def residuals(
+    model: Fit,
+    component: str = "mean",
+    *,
+    against: str | None = None,
+    kind: str = "standardised",
+    ax: Axes | None = None,
+) -> Figure:
+    """Residuals against the fitted values, or `against` an input, with a smoother.
+
+    `component` is ``"mean"`` or ``"dispersion"``, and `kind` a residual of `model.residuals()`.
+    """
+    check_choice("kind of residual", kind, KINDS)
+    frame = regressed(model, component).to_frame()
+    scale = None if against is None else scale_of(model, against, 2)
+    x = frame["fitted"].to_numpy() if scale is None else scale.position(scale.runs)[frame.index]
+    y = frame[kind].to_numpy()
+    x, y = x[np.isfinite(y)], y[np.isfinite(y)]
+    ax = style.panel(ax)
+    ax.axhline(_centre(model, component, kind), color=style.INK, linewidth=0.9, linestyle="--")
+    if scale and scale.levels:
+        style.scatter(ax, style.jitter(x), y)
+        levels = np.unique(x)
+        means = [y[x == level].mean() for level in levels]
+        ax.hlines(means, levels - 0.3, levels + 0.3, color=style.RED, linewidth=2)
+        scale.mark(ax.xaxis)
+    else:
+        _cloud(ax, x, y, scale.log if scale else len(x) > 0 and style.is_skewed(x))
+    name = kind.replace("_", " ").capitalize().replace("pearson", "Pearson")
+    style.label(ax, against or f"Fitted {component}", f"{name} residual", _title(component))
+    return style.figure_of(ax)
+
+
+def qq(model: Fit, component: str = "mean", *, ax: Axes | None = None) -> Figure:
+    """Sorted standardised residuals against those of the model's own law, with a 95% envelope.
+
+    For a Gaussian mean this is the normal Q-Q plot.
+    """
+    found = regressed(model, component).to_frame()["standardised"].to_numpy()
+    usable = np.isfinite(found)
+    ax = style.panel(ax)
+    if usable.any():
+        count = int(np.clip(2e6 / len(found), 20, 200))
+        drawn = np.sort(reference_residuals(model, component, count)[:, usable], axis=1)
+        found = np.sort(found[usable])
+        # Evenly many from the middle, and all of both tails.
+        ranks = np.r_[:200, -200:0, : len(found) : -(-len(found) // 1000)]
+        ranks = np.unique(ranks % len(found))
+        low, middle, high = np.quantile(drawn[:, ranks], [0.025, 0.5, 0.975], axis=0)
+        ax.fill_between(middle, low, high, color=style.GREY, alpha=0.3, linewidth=0)
+        ax.plot(middle[[0, -1]], middle[[0, -1]], "--", color=style.INK, linewidth=0.9)
+        style.scatter(ax, middle, found[ranks], 1.4)
+    style.label(ax, "Quantile under the model", "Standardised residual", _title(component))
+    return style.figure_of(ax)
+
+
+def adjusted_response(model: Fit, component: str = "mean", *, ax: Axes | None = None) -> Figure:
+    """The adjusted response against the linear predictor. A bend suggests another link."""
+    frame = regressed(model, component).to_frame()
+    x, y = frame["linear_predictor"].to_numpy(), frame["adjusted_response"].to_numpy()
+    ax = style.panel(ax)
+    ax.plot([x.min(), x.max()], [x.min(), x.max()], "--", color=style.INK, linewidth=0.9)
+    _cloud(ax, x, y, log=False)
+    style.label(ax, "Linear predictor", "Adjusted response", _title(component))
+    return style.figure_of(ax)
+
+
+def diagnostics(model: Fit, component: str = "mean", *, against: str | None = None) -> Figure:
+    """Four panels: residuals against fitted values and an input, Q-Q, and the adjusted response.
+
+    The input is `against`, or else the first that the component uses.
+    """
+    check_choice("component", component, ("mean", "dispersion"))
+    known = (*getattr(model, component).layout.variables, *model.runs.inputs)
+    against = next(iter(known), None) if against is None else against
+    figure = style.new_figure(2 * style.PANEL[0], 2 * style.PANEL[1])
+    axes = [figure.add_subplot(2, 2, place) for place in range(1, 4 + (against is not None))]
+    residuals(model, component, ax=axes[0])
+    qq(model, component, ax=axes[1])
+    adjusted_response(model, component, ax=axes[2])
+    if against is not None:
+        residuals(model, component, against=against, ax=axes[3])
+    for ax in axes:
+        ax.set_title("")
+    figure.suptitle(_title(component), fontweight="bold")
+    return figure
+
+
+def _centre(model: Fit, component: str, kind: str) -> float:
+    """Where a right model's residuals average. A dispersion's deviance residuals are skewed."""
+    if component == "mean" or kind not in ("deviance", "standardised"):
+        return 0.0
+    expected = np.nanmean(reference_residuals(model, component, -(-20_000 // model.n)))
+    return float(expected * (np.sqrt(model.dispersion.scale) if kind == "deviance" else 1))
+
+
+def _title(component: str) -> str:
+    return f"{component.capitalize()} component"
+
+
+def _cloud(ax: Axes, x: Array, y: Array, log: bool) -> None:
+    """The points and their smoother."""
+    style.scatter(ax, x, y)
+    if log:
+        ax.set_xscale("log")
+    if len(x) and np.ptp(x) > 1e-9 * np.max(np.abs(x)):
+        grid, trend = smooth(np.log(x) if log else x, y)
+        ax.plot(np.exp(grid) if log else grid, trend, color=style.RED, linewidth=2)

@@ -1,0 +1,158 @@
+"""The indices as bars. A whisker is always an interval, and hatching always a bound."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyjointr.common.arguments import check_whole
+from pyjointr.report.figures import style
+from pyjointr.report.variance_budget import Part, Rows, budget_of, by_kind, drivers_of
+from pyjointr.sensitivity.indices import Indices
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_LOOKS = {
+    "first": ("Input alone", style.BLUE),
+    "second": ("Interaction", style.SKY),
+    "other": ("Interaction", style.SKY),
+    "noise_total": ("Noise", style.ORANGE),
+    "unexplained": ("Missed by the model", style.GREY),
+}
+_WIDTH = 7.2
+
+
+def budget(indices: Indices, *, most: int = 20, ax: Axes | None = None) -> Figure:
+    """Where the variance comes from: inputs, interactions, noise and what the model misses.
+
+    A whisker is a confidence interval. A hatched strip holds the bounds on an input's total index.
+    Inputs beyond the `most` largest are pooled.
+    """
+    check_whole("most", most, 1)
+    rows = by_kind(indices)
+    parts = budget_of(rows, most, most_pairs=5, least_pair=0.002)
+    ax = _frame(ax, [part.name for part in parts], "Share of the output's variance")
+    entries: dict[str, Artist] = {}
+    totals = _totals(ax, parts, rows)
+    for y, part in enumerate(parts):
+        name, colour = _LOOKS[part.kind]
+        lift = 0.12 * (bool(totals) and part.kind == "first" and part.row is not None)
+        entries[name] = ax.barh(y - lift, part.estimate, 0.46, color=colour)[0]
+        _annotate(ax, y - lift, part.estimate, part.row)
+    _finish(ax, entries | _interval_key(indices.level) | totals)
+    return style.figure_of(ax)
+
+
+def noise_drivers(indices: Indices, *, most: int = 20, ax: Axes | None = None) -> Figure:
+    """The `most` inputs that change the noise's variance, as shares of that variation."""
+    check_whole("most", most, 1)
+    rows = by_kind(indices)
+    drivers = [row for row in drivers_of(rows) if row.method != "structural"]
+    if sum(row.method == "screened" for row in drivers) > 4:
+        drivers = [row for row in drivers if row.method != "screened"]
+    drivers = drivers[:most]
+    ax = _frame(ax, [row.term for row in drivers], "Share of the variation in the noise's variance")
+    if not drivers:
+        words = "No input drives the noise" if "dispersion_total" in rows else "Not estimated"
+        ax.text(0.5, 0.5, words, ha="center", va="center", transform=ax.transAxes)
+        return style.figure_of(ax)
+    y, alone = range(len(drivers)), [rows["dispersion_first"][r.term].estimate for r in drivers]
+    whole = ax.barh(y, [row.estimate for row in drivers], 0.5, color=style.ORANGE)
+    own = ax.barh(y, alone, 0.5, color=style.RED)
+    for i, row in enumerate(drivers):
+        _annotate(ax, i, row.estimate, row)
+    entries: dict[str, Artist] = {"Input alone": own[0], "With its interactions": whole[0]}
+    _finish(ax, entries | _interval_key(indices.level))
+    return style.figure_of(ax)
+
+
+def _frame(ax: Axes | None, names: Sequence[str], meaning: str) -> Axes:
+    from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+    ax = style.panel(ax, (_WIDTH, 1.45 + 0.42 * max(len(names), 1)), grid="x")
+    wide = _is_wide(ax)
+    shown = [style.fold(name, 30 if wide else 15) for name in names]
+    style.name_ticks(ax.yaxis, shown, fontsize=9.5 if wide else 8.5)
+    ax.tick_params(axis="y", length=0)
+    ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
+    ax.xaxis.set_major_locator(MaxNLocator(6 if wide else 4, steps=[1, 2, 2.5, 5, 10]))
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.set_xlabel(style.fold(meaning, 60 if wide else 26))
+    return ax
+
+
+def _is_wide(ax: Axes) -> bool:
+    return bool(ax.get_position().width * style.figure_of(ax).get_figwidth() > 4)
+
+
+def _annotate(ax: Axes, y: float, estimate: float, row: Any) -> None:
+    """The interval's whisker, and the estimate in figures beyond it."""
+    end = estimate
+    if row is not None and row.ci_high > row.ci_low:
+        _whisker(ax, y, row)
+        end = max(end, row.ci_high)
+    text = f"{round(100 * estimate, 1) + 0.0:.1f}%"
+    if row is not None and row.method == "screened":
+        text = f"at most {np.ceil(1000 * row.ci_high) / 10:.1f}%"
+    elif row is not None and row.method == "structural":
+        text = "not in the model"
+    ax.annotate(text, (max(end, 0), y), (5, 0), textcoords="offset points", va="center", size=8.5)
+
+
+def _whisker(ax: Axes, y: float, row: Any) -> None:
+    ax.plot([row.ci_low, row.ci_high], [y, y], "|-", color=style.INK, linewidth=1.2, markersize=6)
+
+
+def _totals(ax: Axes, parts: Sequence[Part], rows: Rows) -> dict[str, Artist]:
+    """Under each input's bar, its total index: bounds if it has them, and any measured value."""
+    entries: dict[str, Artist] = {}
+    for y, part in enumerate(parts):
+        row = rows.get("total", {}).get(part.name) if part.kind == "first" and part.row else None
+        if row is None:
+            continue
+        if not np.isnan(row.bound_low):
+            ax.plot([0, row.bound_low], [y + 0.27] * 2, ":", color=style.GREY, linewidth=0.7)
+            entries["Bounds on the input's total"] = ax.barh(
+                y + 0.27,
+                row.bound_high - row.bound_low,
+                0.17,
+                left=row.bound_low,
+                facecolor="white",
+                edgecolor=style.BLUE,
+                hatch="//////",
+                linewidth=0.7,
+            )[0]
+        if not np.isnan(row.estimate) and row.method not in ("deduced", "screened"):
+            _whisker(ax, y + 0.27, row)
+            entries["The input's total"] = ax.plot(
+                row.estimate, y + 0.27, "D", color=style.INK, markersize=4
+            )[0]
+    return entries
+
+
+def _interval_key(level: float) -> dict[str, Artist]:
+    from matplotlib.lines import Line2D
+
+    line = Line2D([], [], marker="|", color=style.INK, linewidth=1.2, markersize=6)
+    return {f"{level * 100:g}% interval": line}
+
+
+def _finish(ax: Axes, entries: dict[str, Artist]) -> None:
+    wide, high = _is_wide(ax), max(ax.dataLim.x1, 0.01)
+    ax.set_xlim(min(ax.dataLim.x0, 0), high * (1.13 if wide else 1.3))
+    style.legend(
+        ax,
+        entries,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=(4 if len(entries) <= 4 else 3) if wide else 2,
+        numpoints=2,
+        borderaxespad=0.2,
+        columnspacing=1.2,
+        fontsize=8.5 if wide else 8,
+    )

@@ -1,0 +1,125 @@
+"""The indices as small tables of words and figures, for a terminal or a page."""
+
+from typing import Any
+
+import numpy as np
+
+from pyjointr.report.terminal import TextTable, number
+from pyjointr.report.variance_budget import Rows, budget_of, drivers_of, ranked
+
+_MOST_ZEROS = 4
+
+
+def index_tables(rows: Rows, level: float) -> list[TextTable]:
+    interval = f"{level * 100:g}% interval"
+    tables = [_budget(rows, interval), _totals(rows)]
+    return [*tables, _drivers(rows, interval)] if "dispersion_total" in rows else tables
+
+
+def legend(rows: Rows, level: float) -> list[str]:
+    """What the tables' marks mean."""
+    every = [row for kind, part in rows.items() if kind != "second" for row in part.values()]
+    methods = {row.method for row in every}
+    lines = {
+        f"'a to b' is a {level * 100:g}% interval: doubt from having only so many runs. "
+        "More runs narrow it.": True,
+        "'at most' is the upper limit for a term that was tested and left out of the model.": (
+            "screened" in methods
+        ),
+        "[a, b] are bounds: simulators with this very mean and variance can lie anywhere "
+        "between them. More runs do not narrow them.": any(
+            not np.isnan(row.bound_low) for row in every
+        ),
+        "* is deduced, not measured: it assumes that an input which leaves the noise's "
+        "variance alone does not interact with the noise.": "deduced" in methods,
+    }
+    return [line for line, applies in lines.items() if applies]
+
+
+def _interval(row: Any) -> str:
+    if row.method == "structural":
+        return "not in the model"
+    if row.method == "screened":
+        return f"at most {number(row.ci_high)}"
+    return "" if np.isnan(row.ci_low) else f"{number(row.ci_low)} to {number(row.ci_high)}"
+
+
+def _left_out(rows: list[Any]) -> tuple[list[Any], str]:
+    """The rows that a note replaces, where many terms are not in the model, and that note."""
+    tested, untested = ([r for r in rows if r.method == m] for m in ("screened", "structural"))
+    if len(tested) + len(untested) <= _MOST_ZEROS:
+        return [], ""
+    notes = []
+    if tested:
+        limit = number(max(row.ci_high for row in tested))
+        notes.append(f"Tested and left out, each at most {limit}: {_names(tested)}.")
+    if untested:
+        notes.append(f"Not in the model: {_names(untested)}.")
+    return [*tested, *untested], " ".join(notes)
+
+
+def _names(rows: list[Any]) -> str:
+    return ", ".join(row.term for row in rows)
+
+
+def _budget(rows: Rows, interval: str) -> TextTable:
+    pooled, note = _left_out(ranked(rows, "first"))
+    parts = [part for part in budget_of(rows) if part.row not in pooled]
+    lines = [
+        [name, number(estimate), *((_interval(row), row.method) if row else ("", ""))]
+        for _, name, estimate, row in parts
+    ]
+    title, bars = "Where the output's variance comes from", [part.estimate for part in parts]
+    return TextTable(
+        title, ["", "share", interval, "method"], lines, note, np.clip(bars, 0, 1).tolist()
+    )
+
+
+def _bounded(row: Any) -> str:
+    measured = f"{number(row.estimate)} ({_interval(row)})"
+    if np.isnan(row.bound_low):
+        return measured
+    bounds = f"[{number(row.bound_low)}, {number(row.bound_high)}]"
+    if np.isnan(row.estimate):
+        return bounds
+    return (
+        f"{bounds} {number(row.estimate)}*" if row.method == "deduced" else f"{bounds} {measured}"
+    )
+
+
+def _totals(rows: Rows) -> TextTable:
+    kinds = {
+        "total_mean": "through the mean",
+        "noise_interaction": "through the noise",
+        "total": "in all",
+    }
+    kinds = {kind: name for kind, name in kinds.items() if kind in rows}
+    terms = [row.term for row in ranked(rows, "total_mean")]
+    lines = [[term, *(_bounded(rows[kind][term]) for kind in kinds)] for term in terms]
+    note = ""
+    for row in ranked(rows, "noise_first"):
+        source = ", from the recurring seeds" * (row.method == "seeds")
+        note = f"Noise that involves no input: {_bounded(row)}{source}"
+    return TextTable("Each input with all its interactions", ["", *kinds.values()], lines, note)
+
+
+def _drivers(rows: Rows, interval: str) -> TextTable:
+    pooled, note = _left_out(drivers_of(rows))
+    lines = [
+        [
+            row.term,
+            number(rows["dispersion_first"][row.term].estimate),
+            number(row.estimate),
+            _interval(row),
+        ]
+        for row in drivers_of(rows)
+        if row not in pooled
+    ]
+    return TextTable(
+        "Which inputs drive the noise (shares of the variation in its variance)",
+        ["", "alone", "in all", interval],
+        lines,
+        note
+        if lines or note
+        else "The noise has the same variance everywhere, so no input drives it.",
+    )

@@ -1,0 +1,87 @@
+"""Tables about a study's model and runs, for a terminal or a page."""
+
+import platform
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from pyjointr._version import __version__
+from pyjointr.analysis.study import Analysis
+from pyjointr.common.messages import listing
+from pyjointr.fitting.fit import Fit
+from pyjointr.report.model_summary import kernel_parameters
+from pyjointr.report.terminal import TextTable, number
+
+
+def formulas(model: Fit) -> dict[str, str]:
+    mean, dispersion = model.mean, model.dispersion
+    facts = {
+        "Mean": f"{mean.formula}  ({mean.family.name}, {mean.link} link)",
+        "Dispersion": dispersion.formula
+        + f"  ({dispersion.link} link)" * (dispersion.link != "log"),
+    }
+    if mean.nugget_share is not None:
+        facts["Nugget"] = f"{number(mean.nugget_share)} of the variance is noise to the process"
+    return facts
+
+
+def model_tables(model: Fit, comparison: pd.DataFrame | None = None) -> list[TextTable]:
+    """The models that were compared and the kernel, where there are any."""
+    kernel = kernel_parameters(model.mean)
+    return [
+        *([] if comparison is None else [_comparison(comparison)]),
+        *([] if kernel is None else [_kernel(kernel)]),
+    ]
+
+
+def _comparison(table: pd.DataFrame) -> TextTable:
+    lines = [
+        [str(row.Index).upper(), number(row.score), number(row.q2), "chosen" * bool(row.chosen)]
+        for row in table.astype({"score": float, "q2": float}).itertuples()
+    ]
+    notes = [f"{str(kind).upper()}: {x}" for kind, x in table["note"].dropna().items() if x]
+    meaning = "The score is the CRPS over the output's standard deviation; lower is better."
+    title = "Models compared on held-out runs"
+    return TextTable(title, ["", "score", "Q2", ""], lines, " ".join([meaning, *notes]))
+
+
+def _kernel(kernel: pd.DataFrame) -> TextTable:
+    shown = kernel.dropna(axis=1, how="all").sort_values("range")
+    lines = [
+        [str(name), *("-" if np.isnan(x) else f"{x:.3g}" for x in row)]
+        for name, *row in shown.itertuples()
+    ]
+    note = "Each input spans 0 to 1 here. The shorter its range, the faster the mean changes."
+    return TextTable("The Gaussian process's kernel", ["", *shown.columns], lines, note)
+
+
+def inputs_table(study: Analysis) -> TextTable:
+    table, lines = study.model.runs.table, []
+    for name in study.inputs:
+        if name in table.columns:
+            x, factor = table.columns[name], table.factors.get(name)
+            values = listing(factor.levels, 8) if factor else f"{x.min():.4g} to {x.max():.4g}"
+            lines.append([name, values, f"{len(np.unique(x)):,}"])
+    return TextTable("The inputs in the runs", ["", "values", "distinct"], lines)
+
+
+def provenance(study: Analysis) -> dict[str, str]:
+    """What it takes, with the runs and the input laws, to get the same numbers again."""
+    model = study.model
+    state = "converged" if model.converged else "NOT CONVERGED"
+    software = {
+        "pyjointr": __version__,
+        **dict(model.versions),
+        "Python": platform.python_version(),
+        "NumPy": np.__version__,
+        "SciPy": scipy.__version__,
+        "pandas": pd.__version__,
+    }
+    return {
+        "Runs": f"{model.n:,} at {len(model.runs.sites):,} distinct sites",
+        "Method": f"{model.method}, {state} in round {model.iterations}",
+        "Var Y": f"{study.indices.variance:.6g}",
+        "Seed": str(study.seed),
+        "Versions": ", ".join(f"{name} {version}" for name, version in software.items()),
+    }

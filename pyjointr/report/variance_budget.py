@@ -1,0 +1,58 @@
+"""The rows of the index table, picked and ordered for a reader."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+from pyjointr.sensitivity.indices import Indices
+
+Rows: TypeAlias = dict[str, dict[str, Any]]
+"""The rows of `to_frame()` by kind, then by term."""
+
+_NAMES = {"noise_total": "noise", "unexplained": "unexplained (misfit)"}
+_SMALL = 0.0005
+
+
+class Part(NamedTuple):
+    """One line of the variance budget."""
+
+    kind: str
+    """That of its row, or `other` for the interactions that have no line of their own."""
+    name: str
+    estimate: float
+    row: Any = None
+    """None where several rows are pooled."""
+
+
+def by_kind(indices: Indices) -> Rows:
+    rows: Rows = {}
+    for row in indices.to_frame().itertuples():
+        rows.setdefault(row.kind, {})[row.term] = row
+    return rows
+
+
+def ranked(rows: Rows, kind: str) -> list[Any]:
+    """The rows of one kind, largest first."""
+    return sorted(rows.get(kind, {}).values(), key=lambda row: -row.estimate)
+
+
+def budget_of(
+    rows: Rows, most: int | None = None, most_pairs: int = 10, least_pair: float = _SMALL
+) -> list[Part]:
+    """Parts that add up to the whole variance: inputs, pairs, the rest, noise and misfit."""
+    first = ranked(rows, "first")
+    shown = first if most is None or len(first) <= most + 1 else first[:most]
+    parts = [Part("first", row.term, row.estimate, row) for row in shown]
+    if pooled := first[len(shown) :]:
+        parts.append(Part("first", f"{len(pooled)} other inputs", sum(r.estimate for r in pooled)))
+    pairs = [row for row in ranked(rows, "second")[:most_pairs] if row.estimate >= least_pair]
+    parts += [Part("second", row.term, row.estimate, row) for row in pairs]
+    rest = [Part(k, name, r.estimate, r) for k, name in _NAMES.items() for r in ranked(rows, k)]
+    other = 1 - sum(part.estimate for part in (*parts, *rest))
+    # Shares of the data's variance beside 1 - Q2 need not add up, and one input has no partner.
+    if other >= 4 * _SMALL and len(first) > 1 and not any(p.row.method == "q2" for p in rest):
+        parts.append(Part("other", "other interactions", other))
+    return [*parts, *rest]
+
+
+def drivers_of(rows: Rows) -> list[Any]:
+    """The `dispersion_total` rows, largest first; none if the noise is the same everywhere."""
+    return [row for row in ranked(rows, "dispersion_total") if row.method != "undefined"]

@@ -1,0 +1,1 @@
+"""Choose the terms and the kind of model from the runs."""

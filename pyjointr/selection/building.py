@@ -1,0 +1,257 @@
+"""Automatic building: from runs to the specification of a GLM, a GAM or a Gaussian process."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pyjointr.common.columns import Array, Table
+from pyjointr.errors import DataError
+from pyjointr.fitting.component import Step
+from pyjointr.fitting.dispersion_response import dispersion_response, is_binary
+from pyjointr.fitting.eql import alternate
+from pyjointr.fitting.lack_of_fit import doubtful_misfit
+from pyjointr.fitting.set_up import Started, set_up
+from pyjointr.fitting.specification import Specification, process_text, specify
+from pyjointr.formula import Formula, parse_formula, quote_name
+from pyjointr.formula.feasibility import check_table
+from pyjointr.predictors.families import Family, make_family
+from pyjointr.selection.candidate_terms import Feature, features, main_text, pair_text
+from pyjointr.selection.stepwise import Chosen, Target, WorkingFit, select
+from pyjointr.tables.runs import Runs, has_replicates
+
+KINDS = ("gam", "glm", "gp")
+_MOST_ROWS = 20_000
+"""Terms are chosen on a sample of at most so many sites."""
+_MOST_COLUMNS = 200
+_MOST_PENALISED_PAIRS = 4
+_GAUSSIAN, _GAMMA = make_family("gaussian"), make_family("Gamma", "log")
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What the user has fixed. None leaves it to be chosen."""
+
+    mean: Formula | None
+    dispersion: Formula | None
+    family: Family | None
+    method: str
+    native: bool = False
+    """Whether a process's dispersion is a process too. A GAM is quicker, but needs R."""
+
+
+class Built(NamedTuple):
+    specification: Specification
+    started: Started | None = None
+    """The mean, if it was fitted on the way."""
+
+
+def build(kind: str, request: Request, runs: Runs) -> Built:
+    families = [request.family] if request.family else _families(runs)
+    mean = request.mean
+    if mean is None and kind != "gp":
+        return Built(_by_selection(kind, request, runs, families))
+    # On skewed positive outputs a process predicts better without a link.
+    binary = mean is None and families[0].name == "binomial"
+    family = request.family or (families[0] if binary else _GAUSSIAN)
+    mean = mean or _formula(runs, process_text(_varying(runs)), response=True)
+    specification = specify(
+        mean, request.dispersion or _formula(runs, "1"), family, method=request.method
+    )
+    if request.dispersion:
+        return Built(specification)
+    problem, _ = set_up(specification, runs)
+    step = alternate(problem, tolerance=0.1, max_iterations=1).last.mean
+    noise = _Dispersion(
+        problem.runs, "glm" if kind == "glm" else "gam", specification.family, step, request
+    )
+    noise.choose(step)
+    specification = noise.applied(specification)
+    names = [key[0].name for key in noise.chosen if len(key) == 1]
+    text = (
+        process_text(names, mean.kernel)
+        if mean.kernel and request.native and names
+        else noise.text()
+    )
+    started = Started(problem.mean, step) if mean.kernel else None
+    return Built(replace(specification, dispersion=_formula(runs, text)), started)
+
+
+def _families(runs: Runs) -> list[Family]:
+    """The families that suit the response's values, the natural one first."""
+    y = runs.y
+    if np.isin(y, (0, 1)).all():
+        return [make_family("binomial")]
+    # A response that stays far from zero cannot tell one link from another.
+    if y.min() < 0 or np.std(y) < 0.15 * np.mean(y):
+        return [_GAUSSIAN]
+    counts = make_family("quasipoisson")
+    if np.all(y == np.round(y)):
+        return [counts, _GAUSSIAN] if y.min() <= 10 else [_GAUSSIAN, counts]
+    shares = [make_family("quasibinomial")] if 0.5 < y.max() <= 1 else []
+    return [_GAUSSIAN, _GAMMA if y.min() > 0 else counts, *shares]
+
+
+def _by_selection(
+    kind: str, request: Request, runs: Runs, families: Sequence[Family]
+) -> Specification:
+    sample = runs
+    if len(runs.sites) > _MOST_ROWS:
+        order = np.random.default_rng(0).permutation(len(runs.sites))
+        sample = runs.take(order[runs.sites.index] < _MOST_ROWS)
+    # On a small grid, the site means alone would leave the tests nothing to measure error by.
+    enough = len(sample.sites) >= (60 if sample.grid_share > 0.5 else 20)
+    rows = _Rows(sample, kind, by_site=has_replicates(sample) and enough)
+    tried = [_alternate(sample, rows, kind, family, request) for family in families]
+    # Another family must be clearly better than the natural one.
+    best = int(np.argmin([cost + 6 * (i > 0) for i, (cost, _, _) in enumerate(tried)]))
+    _, chosen, noise = tried[best]
+    mean = _formula(runs, _text(chosen, rows.table, len(sample.sites)), response=True)
+    dispersion = request.dispersion or _formula(runs, noise.text())
+    return noise.applied(specify(mean, dispersion, families[best], method=request.method))
+
+
+def _alternate(
+    runs: Runs, rows: _Rows, kind: str, family: Family, request: Request
+) -> tuple[float, Chosen, _Dispersion]:
+    """The terms of mean and dispersion in turn, and the pair's information criterion."""
+    if family.link_power not in (0, None):  # the terms are much the same under a safer link
+        family = (
+            _GAUSSIAN
+            if family.link == "identity" or runs.y.min() < 0
+            else replace(family, link="log")
+        )
+    if family == _GAUSSIAN:
+        runs = replace(runs, y=(runs.y - runs.y.mean()) / runs.y.std())
+    elif family.variance_power:
+        runs = replace(runs, y=runs.y / runs.y.mean())
+    noise, weights, chosen = None, runs.prior, None
+    budget = min(len(rows.table) // 2, len(runs.sites), _MOST_COLUMNS)
+    for _ in range(2):
+        target = rows.target(runs.y, weights, family, budget)
+        if is_binary(runs, family):
+            target = replace(target, largest=6, least_scale=1.0)
+        fit = select(target, rows.options, 0.02, chosen)
+        chosen, step = fit.chosen, rows.step(fit, weights)
+        noise = noise or _Dispersion(runs, kind, family, step, request)
+        phi = noise.choose(step)
+        squares = runs.prior * (runs.y - step.fitted) ** 2 / family.v(step.fitted)
+        phi = phi + max(squares.mean() - phi.mean(), 0) + min(0.5, 40 / len(runs)) * phi.mean()
+        weights = runs.prior * phi.mean() / phi
+        if not noise.chosen:
+            break
+    assert noise and chosen is not None
+    variance = np.mean(squares / phi) * phi * family.v(step.fitted) / np.var(runs.y)
+    size = fit.x.shape[1] + sum(np.prod(sizes) for sizes in noise.chosen.values())
+    count = len(rows.table)
+    return float(count * np.mean(np.log(variance + 1e-14)) + np.log(count) * size), chosen, noise
+
+
+class _Rows:
+    """The rows on which terms are tested: the runs, or the sites among the `used` ones."""
+
+    def __init__(self, runs: Runs, kind: str, by_site: bool, used: Array | None = None) -> None:
+        self._unit = runs.sites.index if by_site else np.arange(len(runs))
+        self._rows = np.unique(self._unit if used is None else self._unit[used])
+        self.table = runs.table.take(runs.sites.first[self._rows] if by_site else self._rows)
+        self.options = [f for name in runs.inputs if (f := features(self.table, name, kind))]
+
+    def target(self, y: Array, weights: Array, family: Family, budget: int) -> Target:
+        total = np.bincount(self._unit, weights)[self._rows]
+        return Target(
+            np.bincount(self._unit, weights * y)[self._rows] / total, total, family, budget
+        )
+
+    def spread(self, values: Array) -> Array:
+        """One value for each run; the average for a run that was not used."""
+        full = np.full(self._unit.max() + 1, values.mean())
+        full[self._rows] = values
+        return full[self._unit]
+
+    def step(self, fit: WorkingFit, weights: Array) -> Step:
+        return Step(self.spread(fit.mu), self.spread(fit.leverage / fit.target.weights) * weights)
+
+
+class _Dispersion:
+    """The choice of the dispersion's terms: from replicates, if the fit will use them."""
+
+    def __init__(self, runs: Runs, kind: str, family: Family, mean: Step, request: Request) -> None:
+        counts, used = runs.sites.counts, None
+        self._runs, self._family, self._sites = runs, family, len(counts)
+        usable = has_replicates(runs) and request.method == "stable"
+        self._pooled = doubtful_misfit(runs, family, mean) if usable else None
+        self._replicated = usable and not self._pooled
+        self._constant = is_binary(runs, family) or bool(
+            request.dispersion and request.dispersion.is_constant
+        )
+        if self._replicated:
+            used, self._sites = counts[runs.sites.index] > 1, int(np.sum(counts > 1))
+        self._rows = _Rows(runs, kind, used is not None and self._sites >= 30, used)
+        self._largest = 4 if kind == "glm" else 6
+        self.chosen: Chosen = {}
+
+    def applied(self, specification: Specification) -> Specification:
+        return (
+            replace(specification, replicates=False, pooled=self._pooled)
+            if self._pooled
+            else specification
+        )
+
+    def choose(self, mean: Step) -> Array:
+        """Returns the fitted dispersion."""
+        d, weights = dispersion_response(self._runs, self._family, mean, "stable", self._replicated)
+        if self._constant:
+            return np.full(len(d), np.average(d, weights=weights))
+        rows = self._rows
+        budget = min(len(rows.table) // 6, self._sites, 40)
+        level = min(0.02, 0.1 / max(len(rows.options), 1), max(2 / len(rows.table), 1e-4))
+        target = rows.target(d / d.mean(), weights, _GAMMA, budget)
+        # The tests are on the square roots, where one stray run cannot pass for a pattern.
+        largest = self._largest + (len(rows.table) >= 500) * 2
+        # The exponential of a product runs wild in the corners, unless runs pin it down there.
+        pairs = self._runs.grid_share > 0.9 or (self._largest > 4 and len(rows.table) >= 500)
+        target = replace(target, y=np.sqrt(target.y), largest=largest, pairs=pairs)
+        fit = select(target, rows.options, level)
+        self.chosen, shape = fit.chosen, rows.spread(fit.mu**2)
+        return shape * (weights @ d) / (weights @ shape)
+
+    def text(self) -> str:
+        return _text(self.chosen, self._rows.table, self._sites, share=0.4)
+
+
+def _text(chosen: Chosen, table: Table, sites: int, share: float = 0.7) -> str:
+    """The terms as a right side, with the roomiest bases that the table allows."""
+    order = list(table.columns)
+    keys = sorted(chosen, key=lambda key: (len(key), [order.index(f.name) for f in key]))
+    fixed = sum(len(key) == 2 for key in keys) > _MOST_PENALISED_PAIRS
+
+    def term(key: tuple[Feature, ...], room: int) -> str:
+        if len(key) == 1:
+            return main_text(key[0], chosen[key][0], room)
+        sizes = chosen[key]
+        if "factor" in (key[0].kind, key[1].kind) and "gam" not in (key[0].kind, key[1].kind):
+            sizes = tuple(chosen[f,][0] for f in key)  # R codes a factor by this very margin
+        return pair_text((key[0], key[1]), sizes, 0 if fixed else room)
+
+    for room in (2, 1, 0):
+        text = " + ".join(term(key, room) for key in keys) or "1"
+        try:
+            size = check_table(parse_formula(text, order, response=False), table)
+        except DataError:
+            continue
+        if size <= min(share * len(table), 1.5 * _MOST_COLUMNS, 2 * sites):
+            break
+    return text
+
+
+def _varying(runs: Runs) -> list[str]:
+    return [name for name in runs.inputs if np.ptp(runs.table.columns[name]) > 0]
+
+
+def _formula(runs: Runs, right: str, response: bool = False) -> Formula:
+    text = f"{quote_name(runs.response)} ~ {right}" if response else f"~ {right}"
+    what = "mean" if response else "dispersion"
+    return parse_formula(text, list(runs.table.columns), response=response, what=what)

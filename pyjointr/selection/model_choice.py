@@ -1,0 +1,73 @@
+"""Choose among the kinds of model, then build and fit the winner on all the runs."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import pandas as pd
+
+from pyjointr.checks.q2 import leave_one_out_q2
+from pyjointr.errors import DataError, FitError
+from pyjointr.execution.threads import one_blas_thread
+from pyjointr.execution.workload import Workers
+from pyjointr.fitting.fit import Fit
+from pyjointr.fitting.limits import check_process, check_size, most_sites
+from pyjointr.fitting.solve import solve
+from pyjointr.selection.building import KINDS, Request, build
+from pyjointr.selection.comparison import compare
+from pyjointr.selection.omitted_terms import omissions
+from pyjointr.tables.runs import Runs
+
+MODELS = ("auto", "glm", "gam", "gp")
+_MOST_AUTOMATIC_SITES = 2500
+
+
+class Automatic(NamedTuple):
+    model: Fit
+    q2: float
+    comparison: pd.DataFrame | None
+    notices: list[str]
+
+
+def choose_model(
+    wanted: str, request: Request, runs: Runs, seed: int, workers: Workers
+) -> Automatic:
+    sites, inputs = len(runs.sites), len(runs.inputs)
+    check_size(len(runs), inputs)
+    kinds = [wanted] if wanted != "auto" else list(KINDS[:1] if request.mean else KINDS)
+    if wanted == "gp" and not request.mean:
+        check_process(sites, inputs)
+    room = min(most_sites(inputs), _MOST_AUTOMATIC_SITES)
+    tried = [kind for kind in kinds if kind != "gp" or wanted == "gp" or sites <= room]
+    choice = compare(tried, request, runs, seed, workers)
+    table = choice.table.reindex(pd.Index(kinds, name="model"))
+    table["note"] = table["note"].fillna(f"Not tried on more than {room:,} sites.")
+
+    fits, errors = {}, []
+    for kind in choice.ranking:
+        try:
+            with one_blas_thread():
+                specification, started = build(kind, request, runs)
+            fits[kind] = solve(specification, runs, started=started)
+        except (DataError, FitError) as error:
+            errors.append(error)
+            table.loc[kind, "note"] = str(error)
+            continue
+        if fits[kind].converged:
+            break
+        table.loc[kind, "note"] = "On all the runs it did not converge."
+    if not fits:
+        raise errors[0]
+    kind = next((kind for kind in fits if fits[kind].converged), next(iter(fits)))
+    table.insert(2, "chosen", table.index == kind)
+    roles = ["mean"] * (not request.mean) + ["dispersion"] * (not request.dispersion)
+    model = replace(fits[kind], omitted=omissions(fits[kind], roles), seed=seed)
+
+    q2, notices = choice.q2 if kind == choice.ranking[0] else table.q2[kind], choice.notices
+    if pd.isna(q2):
+        q2 = leave_one_out_q2(model)
+        notices.append(
+            "The model cannot be fitted to four fifths of the runs, so Q2 is a leave-one-out "
+            "figure from the leverages. Any choice of terms flatters it."
+        )
+    assert q2 is not None
+    return Automatic(model, float(q2), table if len(kinds) > 1 else None, notices)

@@ -1,0 +1,346 @@
+"""Choose one component's terms by analysis of deviance.
+
+The tests are made in NumPy, on the least squares problem of the last scoring step; R fits only
+the formula that comes out. A term's size is chosen along with the term, which its p-value allows
+for.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from scipy import linalg, special
+
+from pyjointr.common.columns import Array
+from pyjointr.predictors.families import Family
+from pyjointr.selection.candidate_terms import Feature, product
+
+Key: TypeAlias = tuple[Feature, ...]
+Chosen: TypeAlias = dict[Key, tuple[int, ...]]
+"""Each term's one or two features, with the number of columns that it takes from each."""
+
+_MOST_CELLS = 100
+_GROWTH_LEVEL = 0.02
+_PAIR_SIZE = 6
+_SHORTLIST = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    y: Array
+    weights: Array
+    family: Family
+    budget: int
+    """The most columns that the model may have."""
+    largest: int = 100
+    """The most columns for one numeric input."""
+    pairs: bool = True
+    least_scale: float = 0.0
+    """The variance at unit weight, if it is known not to be less."""
+
+
+class WorkingFit:
+    """A GLM in the chosen terms."""
+
+    def __init__(self, target: Target, chosen: Chosen, eta: Array | None = None) -> None:
+        self.target, self.chosen = target, chosen
+        y, family = target.y, target.family
+        self.x = np.hstack([np.ones((len(y), 1)), *(_columns(*term) for term in chosen.items())])
+        if eta is None:
+            eta = np.full(len(y), family.eta(np.average(y, weights=target.weights, keepdims=True)))
+        for _ in range(1 if family.link == "identity" else 12):
+            mu, slope = family.interior(family.mu(eta)), family.slope(eta)
+            self.root = np.sqrt(target.weights / family.v(mu)) * slope
+            z = self.root * (eta + (y - mu) / slope)
+            weighted = self.root[:, None] * self.x
+            gram = weighted.T @ weighted
+            gram[np.diag_indices(len(gram))] *= 1 + 1e-10
+            self._upper = linalg.cholesky(gram, check_finite=False)
+            self.beta = linalg.cho_solve((self._upper, False), weighted.T @ z, check_finite=False)
+            step = self.x @ self.beta - eta
+            eta = eta + (step if family.link == "identity" else np.clip(step, -2, 2))
+            if family.link != "identity":
+                eta = np.clip(eta, np.median(eta) - 20, np.median(eta) + 20)
+            if np.mean(step**2) < 1e-3:
+                break
+        self.eta, self.mu = eta, family.interior(family.mu(eta))
+        self._inverse = linalg.lapack.dtrtri(self._upper)[0]
+        self.q = weighted @ self._inverse
+        self.residuals = z - weighted @ self.beta
+        self.spare = len(y) - len(gram)
+        # Rounding error is no signal.
+        self._least = (
+            target.least_scale
+            or 1e-12 * np.mean((z - self.q[:, 0] * (self.q[:, 0] @ z)) ** 2) + 1e-24
+        )
+
+    @property
+    def leverage(self) -> Array:
+        return np.einsum("ij,ij->i", self.q, self.q)
+
+    def gains(self, columns: Array) -> Array:
+        """The sum of squares that the first 1, 2, ... of these further columns would explain."""
+        weighted = self.root[:, None] * columns
+        overlap, gram = self.q.T @ weighted, weighted.T @ weighted
+        gram[np.diag_indices(len(gram))] *= 1 + 1e-7
+        gram[np.diag_indices(len(gram))] += 1e-9 * np.mean(self.root**2)
+        lower, failed = linalg.lapack.dpotrf(gram - overlap.T @ overlap, lower=True)
+        if failed:
+            return np.zeros(len(gram))
+        gains = linalg.blas.dtrsv(lower, self.residuals @ weighted, lower=True) ** 2
+        if len(columns) >= 50:
+            # A column that leans on the largest residuals would gain more by chance.
+            squares = self.residuals**2 + 1e-300
+            gains /= np.maximum(squares @ weighted**2 / (squares.mean() * np.diag(gram)), 1)
+        return np.cumsum(gains)
+
+    def log_p(self, gains: Array, counts: Array) -> Array:
+        """Of the F tests for adding `counts` columns that explain `gains`."""
+        spare = np.maximum(self.spare - counts, 1)
+        scale = np.maximum((self.residuals @ self.residuals - gains) / spare, self._least)
+        log_p = _log_tail(gains / scale, counts, spare)
+        return np.where(self.x.shape[1] + counts <= self.target.budget, log_p, 0)
+
+    def log_p_of(self, key: Key, keep: int = 0) -> float:
+        """Of the test for dropping a term, but for its first `keep` columns."""
+        widths = [math.prod(sizes) for sizes in self.chosen.values()]
+        i = list(self.chosen).index(key)
+        span = slice(1 + sum(widths[:i]) + keep, 1 + sum(widths[: i + 1]))
+        beta, rows = self.beta[span], self._inverse[span]
+        loss = beta @ np.linalg.lstsq(rows @ rows.T, beta, rcond=None)[0]
+        scale = max(self.residuals @ self.residuals / max(self.spare, 1), self._least)
+        log_p = float(_log_tail(loss / scale, len(beta), max(self.spare, 1)))
+        if log_p < np.log(0.01) or self.target.family.link == "identity":
+            return log_p
+        # Wald's test collapses where the term separates the outcomes. The score test does not.
+        kept = {**self.chosen, key: (keep,)} if keep else _without(self.chosen, key)
+        reduced = WorkingFit(self.target, kept)
+        return min(
+            log_p, float(reduced.log_p(reduced.gains(self.x[:, span])[-1], np.array(len(beta))))
+        )
+
+    @property
+    def cost(self) -> float:
+        """Schwarz's criterion."""
+        target, n = self.target, len(self.mu)
+        deviance = max(target.weights @ target.family.deviance(target.y, self.mu), n * self._least)
+        return float(n * np.log(deviance) + np.log(n) * self.x.shape[1])
+
+
+def _without(chosen: Chosen, term: Key) -> Chosen:
+    return {key: sizes for key, sizes in chosen.items() if key != term}
+
+
+def _log_tail(statistic: Array | float, count: Array | int, spare: Array | int) -> Array:
+    p = special.fdtrc(count, spare, np.maximum(statistic, 0) / count)
+    return np.where(
+        p > 1e-300, np.log(np.maximum(p, 1e-300)), -700 - np.log1p(np.abs(statistic) / count)
+    )
+
+
+def _columns(key: Key, sizes: tuple[int, ...]) -> Array:
+    return key[0].columns[:, : sizes[0]] if len(key) == 1 else product(key[0], key[1], sizes)
+
+
+def select(
+    target: Target, options: Sequence[Sequence[Feature]], level: float, start: Chosen | None = None
+) -> WorkingFit:
+    """Add, resize and drop terms. `options` holds each input's features; at most one is used.
+
+    An input enters at the significance `level`. The pairs share it between them.
+    """
+    fit = WorkingFit(target, dict(start or {}))
+    for _ in range(4):
+        before = fit.chosen
+        fit = _resize(_add_inputs(fit, options, level))
+        paired = _add_pairs(fit, options, level) if target.pairs and len(options) > 1 else fit
+        fit = _prune(fit if paired is fit else _resize(paired), level)
+        if fit.chosen == before:
+            break
+    for bent, plain in (each for each in options if len(each) == 2):
+        if (bent,) in fit.chosen:
+            simpler = (_untransformed(fit, bent, plain, size) for size in (1, 2))
+            fit = min(fit, *simpler, key=lambda one: one.cost)
+    return fit
+
+
+def _untransformed(fit: WorkingFit, bent: Feature, plain: Feature, size: int) -> WorkingFit:
+    """With a line or a parabola in the input itself, in place of its transform."""
+    chosen: Chosen = {}
+    for key, sizes in fit.chosen.items():
+        parts = [
+            (plain, min(n, size)) if f is bent else (f, n) for f, n in zip(key, sizes, strict=True)
+        ]
+        chosen[tuple(f for f, _ in parts)] = tuple(n for _, n in parts)
+    return WorkingFit(fit.target, {**chosen, (plain,): (plain.sizes(size)[-1],)}, fit.eta)
+
+
+def _best_size(
+    fit: WorkingFit, feature: Feature, have: int = 0, reach: int = 12
+) -> tuple[float, int]:
+    """The log p-value and size of the most significant extension of a main effect."""
+    sizes = np.array(
+        [size for size in feature.sizes(min(have + reach, fit.target.largest)) if size > have]
+    )
+    if not len(sizes):
+        return 0.0, have
+    gains = fit.gains(feature.columns[:, have : sizes[-1]])[sizes - have - 1]
+    log_p = fit.log_p(gains, sizes - have) + np.log(1 + np.arange(len(sizes)))
+    best = int(np.argmin(log_p))
+    return float(log_p[best]) + np.log(2) * (len(sizes) > 1), int(sizes[best])
+
+
+def _used(fit: WorkingFit) -> dict[str, Feature]:
+    return {key[0].name: key[0] for key in fit.chosen if len(key) == 1}
+
+
+def _add_inputs(fit: WorkingFit, options: Sequence[Sequence[Feature]], level: float) -> WorkingFit:
+    while True:
+        # A skewed input goes in untransformed only where a line or a parabola suits it better.
+        unused = [each for each in options if each[0].name not in _used(fit)]
+        reach = {f: 2 if i else 12 for each in unused for i, f in enumerate(each)}
+        ranked = sorted(reach, key=lambda feature: _best_size(fit, feature, 0, reach[feature])[0])
+        before = fit
+        for feature in ranked[:4]:
+            log_p, size = _best_size(fit, feature, 0, reach[feature])
+            if log_p < np.log(level) and feature.name not in _used(fit):
+                fit = WorkingFit(fit.target, {**fit.chosen, (feature,): (size,)}, fit.eta)
+        if fit is before:
+            return fit
+
+
+def _resize(fit: WorkingFit) -> WorkingFit:
+    """Grow each term for as long as the residuals hold a finer pattern."""
+    for key in list(fit.chosen):
+        while True:
+            sizes = fit.chosen[key]
+            if len(key) == 1:
+                log_p, size = _best_size(fit, key[0], sizes[0])
+                sizes = (size,)
+            else:
+                log_p, sizes = min(_larger_pairs(fit, key, sizes), default=(0.0, sizes))
+            if log_p >= np.log(_GROWTH_LEVEL):
+                break
+            fit = WorkingFit(fit.target, _with_term(fit.chosen, key, sizes), fit.eta)
+    return fit
+
+
+def _larger_pairs(
+    fit: WorkingFit, key: Key, sizes: tuple[int, ...]
+) -> Iterator[tuple[float, tuple[int, ...]]]:
+    for axis in (0, 1):
+        own, other, have, width = key[axis], key[1 - axis], sizes[axis], sizes[1 - axis]
+        larger = np.array(
+            [n for n in own.sizes(min(have + 3, _PAIR_SIZE, fit.target.largest)) if n > have],
+            dtype=int,
+        )
+        if len(larger):
+            counts = (larger - have) * width
+            gains = fit.gains(product(own, other, (larger[-1], width))[:, have * width :])
+            log_p = fit.log_p(gains[counts - 1], counts) + np.log(3)
+            size = int(larger[np.argmin(log_p)])
+            yield float(log_p.min()), ((size, width) if axis == 0 else (width, size))
+
+
+def _with_term(chosen: Chosen, key: Key, sizes: tuple[int, ...]) -> Chosen:
+    """A pair brings its main effects, at no smaller a size."""
+    mains: Chosen = {
+        (f,): max(chosen.get((f,), (0,)), (n,)) for f, n in zip(key, sizes, strict=True)
+    }
+    return {**chosen, **mains, key: sizes}
+
+
+def _pair_test(fit: WorkingFit, key: Key) -> tuple[float, tuple[int, ...]]:
+    """The most significant of a few nested sizes."""
+    first, second = (f.sizes(4) for f in key)
+    nested = sorted(
+        {(first[min(i, len(first) - 1)], second[min(i, len(second) - 1)]) for i in range(4)}
+    )
+    rows, columns = np.indices(nested[-1]).reshape(2, -1)
+    shell = sum((rows >= a) | (columns >= b) for a, b in nested)
+    counts = np.array([a * b for a, b in nested])
+    gains = fit.gains(product(key[0], key[1], nested[-1])[:, np.argsort(shell, kind="stable")])
+    log_p = fit.log_p(gains[counts - 1], counts) + np.log(len(nested))
+    return float(log_p.min()), nested[int(np.argmin(log_p))]
+
+
+def _can_pair(first: Feature, second: Feature) -> bool:
+    """Whether an interaction is of a sensible size, and every cell of two factors has runs."""
+    cells = math.prod(f.distinct if f.kind == "factor" else 4 for f in (first, second))
+    if cells > _MOST_CELLS:
+        return False
+    if first.kind == second.kind == "factor":
+        return len(np.unique(first.values * (second.values.max() + 1) + second.values)) == cells
+    return True
+
+
+def _add_pairs(fit: WorkingFit, options: Sequence[Sequence[Feature]], level: float) -> WorkingFit:
+    """Pairs with an active input, as in the paper; among few inputs, the others more strictly."""
+    used = _used(fit)
+    every = [used.get(each[0].name, each[0]) for each in options]
+    rivals = [4 * len(every) ** 2, 2 * len(used) * len(every), len(used) * (len(used) - 1)]
+    limits = np.log(level / np.maximum(np.array(rivals) / 4, 1))
+    promise = {}
+    for key, evidence in _rough_evidence(fit, every):
+        active = sum(feature.name in used for feature in key)
+        if key not in fit.chosen and (active or len(every) <= 20):
+            promise[key] = evidence + limits[active], limits[active]
+    for key in sorted(promise, key=promise.__getitem__, reverse=True)[:_SHORTLIST]:
+        if _can_pair(*key):
+            log_p, sizes = _pair_test(fit, key)
+            if log_p < promise[key][1]:
+                fit = WorkingFit(fit.target, _with_term(fit.chosen, key, sizes), fit.eta)
+    return fit
+
+
+def _rough_evidence(fit: WorkingFit, every: Sequence[Feature]) -> Iterator[tuple[Key, float]]:
+    """About minus the log p-value of every pair at once, as if their columns were orthogonal."""
+    blocks = [feature.columns[:, : feature.sizes(4)[-1]] for feature in every]
+    x, ends = np.hstack(blocks), np.cumsum([0, *(block.shape[1] for block in blocks)])
+    scale = np.mean(fit.residuals**2) + 1e-300
+    sizes = (x.T**2 * fit.root**2) @ x**2 + 1e-9 * np.sum(fit.root**2)
+    squares = ((x.T * (fit.root * fit.residuals)) @ x) ** 2 / sizes / scale
+    # By Chernoff's bound a chi-squared of mean m on k columns has log p <= -k (m - 1 - log m) / 2.
+    best = np.zeros((len(every), len(every)))
+    for most in (1, 2, 3, np.inf):
+        inside = np.concatenate([np.arange(block.shape[1]) < most for block in blocks])
+        counts = np.add.reduceat(inside.astype(int), ends[:-1])
+        counts = np.outer(counts, counts)
+        sums = np.add.reduceat(
+            np.add.reduceat(squares * np.outer(inside, inside), ends[:-1]), ends[:-1], axis=1
+        )
+        mean = np.maximum(sums / counts, 1)
+        best = np.maximum(best, counts * (mean - 1 - np.log(mean)) / 2)
+    for i, j in itertools.combinations(range(len(every)), 2):
+        yield (every[i], every[j]), best[i, j]
+
+
+def _prune(fit: WorkingFit, level: float) -> WorkingFit:
+    """Drop what later terms have made idle. A main effect stays while a pair needs it."""
+    while True:
+        needed = {(feature,) for key in fit.chosen if len(key) == 2 for feature in key}
+        tests = {key: fit.log_p_of(key) for key in fit.chosen if key not in needed}
+        worst = max(tests, key=tests.__getitem__, default=None)
+        if worst is None or tests[worst] < np.log(level):
+            return _shrink(fit)
+        fit = WorkingFit(fit.target, _without(fit.chosen, worst), fit.eta)
+
+
+def _shrink(fit: WorkingFit) -> WorkingFit:
+    """Cut back the main effects that grew to stand in for a term that came later."""
+    for key in [key for key in fit.chosen if len(key) == 1 and key[0].kind != "factor"]:
+        pairs = (
+            sizes[pair.index(key[0])]
+            for pair, sizes in fit.chosen.items()
+            if len(pair) == 2 and key[0] in pair
+        )
+        (size,) = (smaller,) = fit.chosen[key]
+        least = max(pairs, default=1)
+        while smaller > least and fit.log_p_of(key, keep=smaller - 1) > np.log(0.05):
+            smaller -= 1
+        if smaller < size:
+            fit = WorkingFit(fit.target, {**fit.chosen, key: (smaller,)}, fit.eta)
+    return fit

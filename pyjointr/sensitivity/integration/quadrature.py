@@ -1,0 +1,170 @@
+"""Exact variance decompositions, where a function is built from small blocks of inputs."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from pyjointr.common.columns import Array
+from pyjointr.laws.marginals import Law
+from pyjointr.sensitivity.integration.integrands import Integrand, Piece, Terms, Variances, pairs
+from pyjointr.sensitivity.integration.rules import Resolution, Rule, axis_size, is_small, rule
+
+Anova: TypeAlias = dict[frozenset[str], Array]
+"""The variance of each non-empty set's own term in Hoeffding's decomposition."""
+
+
+def blocks(integrand: Integrand) -> list[frozenset[str]]:
+    """The sets of inputs that must share a grid."""
+    scopes = [frozenset(piece.basis.variables) for piece in integrand.pieces]
+    if integrand.form == "sum":
+        return scopes
+    if integrand.form == "general":
+        return [integrand.variables]
+    merged: list[frozenset[str]] = []
+    for scope in filter(None, scopes):
+        joined = scope.union(*(block for block in merged if block & scope))
+        merged = [block for block in merged if not block & scope] + [joined]
+    return [*sorted(merged, key=sorted), frozenset()]
+
+
+def is_exact(integrand: Integrand, laws: Mapping[str, Law]) -> bool:
+    return all(is_small(block, laws) for block in blocks(integrand))
+
+
+def decompose(
+    integrand: Integrand, laws: Mapping[str, Law], terms: Terms, resolution: Resolution
+) -> Variances:
+    rules = _rules(integrand, laws, resolution)
+    with np.errstate(all="ignore"):
+        if integrand.form == "product":
+            return _product(integrand, rules, terms)
+        if integrand.form == "sum":
+            mean, anova = _sum(integrand.pieces, rules)
+        else:
+            mean, anova = _on_grid(integrand.pieces, integrand.finish, integrand.variables, rules)
+    zero = np.zeros_like(mean)
+
+    def add(wanted: Callable[[frozenset[str]], object]) -> Array:
+        return sum((part for subset, part in anova.items() if wanted(subset)), zero)
+
+    def between(a: frozenset[str], b: frozenset[str]) -> Array:
+        return add(lambda subset: subset <= a | b and subset & a and subset & b)
+
+    return Variances(
+        mean,
+        add(bool),
+        np.array([add(columns.issuperset) for columns in terms.values()]),
+        np.array([add(columns.intersection) for columns in terms.values()]),
+        np.array([between(terms[a], terms[b]) for a, b in pairs(terms)]).reshape(-1, len(mean)),
+    )
+
+
+def _rules(
+    integrand: Integrand, laws: Mapping[str, Law], resolution: Resolution
+) -> dict[str, Rule]:
+    """One rule for each input, sized for its largest block."""
+    sizes: dict[str, int] = {}
+    for block in blocks(integrand):
+        size = axis_size(block, laws, resolution)
+        sizes.update({name: min(size, sizes.get(name, size)) for name in block})
+    breaks: dict[str, list[float]] = defaultdict(list)
+    for piece in integrand.pieces:
+        for name, values in piece.basis.breaks().items():
+            breaks[name] += values
+    return {name: rule(laws[name], size, breaks[name]) for name, size in sizes.items()}
+
+
+def _tabulate(piece: Piece, names: Sequence[str], rules: Mapping[str, Rule], fold: bool) -> Array:
+    """A piece (or, unless `fold`, its basis) with one axis for each of `names`, then one more."""
+    own = [name for name in names if name in piece.basis.variables]
+    mesh = np.meshgrid(*(rules[name].nodes for name in own), indexing="ij")
+    columns = {name: axis.ravel() for name, axis in zip(own, mesh, strict=True)}
+    values = piece.basis.apply(columns, piece.coefficients) if fold else piece.basis.matrix(columns)
+    return values.reshape(*(len(rules[name].nodes) if name in own else 1 for name in names), -1)
+
+
+def _split(
+    values: Array, names: Sequence[str], rules: Mapping[str, Rule]
+) -> Iterator[tuple[frozenset[str], Array]]:
+    """Hoeffding's terms of a tabulated function, times the root weights: (points, columns) each."""
+    if not names:
+        yield frozenset(), values.reshape(-1, values.shape[-1])
+        return
+    *rest, name = names
+    axis, weights = len(rest), rules[name].weights
+    average = np.expand_dims(np.tensordot(weights, values, (0, axis)), axis)
+    yield from _split(average, rest, rules)
+    root = np.sqrt(weights).reshape(-1, *[1] * (values.ndim - axis - 1))
+    for subset, part in _split((values - average) * root, rest, rules):
+        yield subset | {name}, part
+
+
+def _sum(pieces: Sequence[Piece], rules: Mapping[str, Rule]) -> tuple[Array, Anova]:
+    """Identity link: the decomposition is linear, so it is made once, on the bases."""
+    found: dict[frozenset[str], list[tuple[Array, Array]]] = defaultdict(list)
+    for piece in pieces:
+        names, coefficients = sorted(piece.basis.variables), piece.coefficients
+        fold = coefficients.shape[1] < piece.basis.size
+        for subset, part in _split(_tabulate(piece, names, rules, fold), names, rules):
+            found[subset].append((part, np.eye(coefficients.shape[1]) if fold else coefficients))
+    anova = {}
+    for subset, shares in found.items():
+        basis = np.hstack([part for part, _ in shares])
+        coefficients = np.vstack([part for _, part in shares])
+        if not subset:
+            mean = (basis @ coefficients)[0]
+            continue
+        if np.isfinite(basis).all():
+            basis = np.asarray(np.linalg.qr(basis, mode="r"))
+        anova[subset] = np.sum((basis @ coefficients) ** 2, axis=0)
+    return mean, anova
+
+
+def _on_grid(
+    pieces: Sequence[Piece],
+    finish: Callable[[list[Array]], Array],
+    block: frozenset[str],
+    rules: Mapping[str, Rule],
+) -> tuple[Array, Anova]:
+    names = sorted(block)
+    values = finish([_tabulate(piece, names, rules, fold=True) for piece in pieces])
+    parts = dict(_split(values, names, rules))
+    mean = parts.pop(frozenset())[0]
+    return mean, {subset: np.einsum("ij,ij->j", part, part) for subset, part in parts.items()}
+
+
+def _product(integrand: Integrand, rules: Mapping[str, Rule], terms: Terms) -> Variances:
+    """Log link: E[E[f | u]^2] is the product of the same moment over the independent blocks."""
+    log_mean = np.zeros(integrand.pieces[0].coefficients.shape[1])
+    relative: list[Anova] = []
+    for block in blocks(integrand):
+        scoped = [(piece, frozenset(piece.basis.variables)) for piece in integrand.pieces]
+        pieces = [piece for piece, scope in scoped if (scope & block if block else not scope)]
+
+        def exponential(values: list[Array]) -> Array:
+            nonlocal log_mean
+            eta = sum(values, np.zeros_like(log_mean))
+            peak = eta.reshape(-1, len(log_mean)).max(axis=0)
+            log_mean = log_mean + peak
+            return np.exp(eta - peak)
+
+        mean, anova = _on_grid(pieces, exponential, block, rules)
+        log_mean = log_mean + np.log(mean)
+        relative.append({subset: part / mean**2 for subset, part in anova.items()})
+    mean, zero = np.exp(log_mean), np.zeros_like(log_mean)
+
+    def closed(columns: frozenset[str]) -> Array:
+        inside = (sum((v for u, v in anova.items() if u <= columns), zero) for anova in relative)
+        return mean**2 * np.expm1(sum(map(np.log1p, inside), zero))
+
+    variance, first = closed(integrand.variables), {a: closed(terms[a]) for a in terms}
+    second = [closed(terms[a] | terms[b]) - first[a] - first[b] for a, b in pairs(terms)]
+    return Variances(
+        mean,
+        variance,
+        np.array(list(first.values())),
+        np.array([variance - closed(integrand.variables - columns) for columns in terms.values()]),
+        np.maximum(second, 0).reshape(-1, len(mean)),
+    )

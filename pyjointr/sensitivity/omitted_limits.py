@@ -1,0 +1,68 @@
+"""Upper limits for what automatic building left out: it is small, not certainly zero."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from scipy import special, stats
+
+from pyjointr.fitting.fit import Omission
+from pyjointr.sensitivity.indices import Row
+from pyjointr.sensitivity.integration.integrands import Terms, pairs
+
+
+def allow_for(
+    rows: Sequence[Row],
+    omitted: Sequence[Omission],
+    terms: Terms,
+    level: float,
+    variances: tuple[float, float, float],
+) -> Iterator[Row]:
+    """The rows with their intervals widened. `variances` are Var Y, E Y_d and Var Y_d."""
+    variance, noise, variation = variances
+    couples = {f"{a}:{b}": (terms[a], terms[b]) for a, b in pairs(terms)}
+    by_role = {
+        role: [(set(o.inputs), o) for o in omitted if o.role == role]
+        for role in ("mean", "dispersion")
+    }
+
+    def limit(role: str, wanted: Callable[[set[str]], object]) -> float:
+        return _upper_limit([omission for names, omission in by_role[role] if wanted(names)], level)
+
+    def extra(row: Row) -> float:
+        if row.kind == "second":
+            a, b = couples[row.term]
+            return limit("mean", lambda names: names & a and names & b) / variance
+        if row.kind in ("noise_total", "noise_first", "unexplained"):
+            return 0.0
+        own = terms[row.term]
+        if row.kind == "first":
+            return limit("mean", own.issuperset) / variance
+        in_noise = limit("dispersion", own.intersection)
+        if row.kind.startswith("dispersion"):
+            return in_noise and in_noise / (in_noise + variation)
+        # To first order, Var sqrt(Y_d) = Var Y_d / (4 E Y_d).
+        through_noise = min(in_noise / (4 * noise), noise) * (row.kind != "total_mean")
+        through_mean = limit("mean", own.intersection) * (row.kind != "noise_interaction")
+        return (through_noise + through_mean) / variance
+
+    for row in rows:
+        more = 0 if np.isnan(row.estimate) else extra(row)
+        if more:
+            high = row.estimate + np.hypot(row.ci_high - row.estimate, more)
+            method = "screened" if row.method == "structural" else row.method
+            row = row._replace(ci_high=max(min(high, 1), row.ci_high), method=method)
+        elif row.kind.startswith("dispersion") and row.estimate > 0:
+            others = limit("dispersion", bool)
+            row = row._replace(ci_low=row.ci_low * variation / (variation + others))
+        yield row
+
+
+def _upper_limit(tests: Sequence[Omission], level: float) -> float:
+    """Inverts the noncentral chi-squared law. A statistic below its median is no better news."""
+    if not tests:
+        return 0.0
+    df = sum(test.df for test in tests)
+    unit = sum(test.unit * test.df for test in tests) / df
+    statistic = sum(test.statistic * test.unit for test in tests) / (unit or 1)
+    statistic = max(statistic, stats.chi2.median(df))
+    return float(unit * special.chndtrinc(statistic, df, (1 - level) / 2))

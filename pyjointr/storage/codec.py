@@ -1,0 +1,166 @@
+"""A model as a JSON tree and a list of arrays, and back.
+
+An object is stored under a tag from `TYPES`, with its fields by name. Nothing else can be built
+from a file, and no name in a file is ever imported, evaluated or handed to R as code.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pyjointr.bridge.fallback import Origin
+from pyjointr.bridge.rebuilt import RebuiltBasis
+from pyjointr.common.columns import Array, Factor, Table
+from pyjointr.fitting.component import FittedComponent, HeldOut, Step
+from pyjointr.fitting.fit import Fit, Omission
+from pyjointr.fitting.lack_of_fit import LackOfFit
+from pyjointr.fitting.problem import Round
+from pyjointr.fitting.specification import Specification
+from pyjointr.fitting.uncertainty import Uncertainty
+from pyjointr.formula import Call, Constant, Formula, Name, deparse, parse_formula
+from pyjointr.formula.tree import names_in
+from pyjointr.predictors.families import Family, make_family
+from pyjointr.predictors.kernel import Axis, Kernel, Trend, Warp
+from pyjointr.predictors.linear import Layout, Term
+from pyjointr.predictors.margins import Intercept, Levels, Polynomial, Value
+from pyjointr.predictors.piecewise import Piecewise
+from pyjointr.predictors.product import Product
+from pyjointr.predictors.thinplate import ThinPlate
+from pyjointr.storage.archive import Damaged
+from pyjointr.tables.runs import Runs
+
+
+@dataclasses.dataclass(frozen=True)
+class FormulaText:
+    """A formula as it is stored. Its only way back to a `Formula` is through the whitelist."""
+
+    text: str
+    """As the user wrote it, for display."""
+    what: str
+    source: str
+    """With any dot filled in."""
+    columns: tuple[str, ...]
+
+    @classmethod
+    def of(cls, formula: Formula) -> FormulaText:
+        left = formula.response
+        left = (Call("cbind", left),) if len(left) == 2 else left
+        right = formula.right
+        if formula.kernel:
+            right = Call("gp", formula.parts, (("kernel", Constant(formula.kernel)),))
+        source = "".join(map(deparse, left)) + " ~ " + deparse(right)
+        stored = cls(formula.text, formula.what, source.strip(), names_in([*left, right]))
+        stored.checked()  # a formula that cannot be read back must fail now, and not on loading
+        return stored
+
+    def checked(self) -> Formula:
+        response = not self.source.startswith("~")
+        formula = parse_formula(self.source, self.columns, response=response, what=self.what)
+        return dataclasses.replace(formula, text=self.text)
+
+
+TYPES: dict[str, Any] = {
+    "model": Fit,
+    "component": FittedComponent,
+    "recipe": Specification,
+    "formula": FormulaText,
+    "family": Family,
+    "runs": Runs,
+    "table": Table,
+    "factor": Factor,
+    "round": Round,
+    "step": Step,
+    "held-out": HeldOut,
+    "uncertainty": Uncertainty,
+    "omission": Omission,
+    "lack-of-fit": LackOfFit,
+    "layout": Layout,
+    "term": Term,
+    "intercept": Intercept,
+    "value": Value,
+    "levels": Levels,
+    "polynomial": Polynomial,
+    "piecewise": Piecewise,
+    "thin-plate": ThinPlate,
+    "product": Product,
+    "kernel": Kernel,
+    "axis": Axis,
+    "warp": Warp,
+    "trend": Trend,
+    "r-term": RebuiltBasis,
+    "origin": Origin,
+    "name": Name,
+    "constant": Constant,
+    "call": Call,
+}
+"""The tags are part of the format: a class may move or be renamed, and its tag stays."""
+_STORED_AS = {"specification": "recipe"}
+_TAGS = {cls: tag for tag, cls in TYPES.items()}
+
+
+def stored_fields(cls: Any) -> dict[str, str]:
+    """The class's attributes by their stored names, which stay when an attribute is renamed."""
+    names = getattr(cls, "_fields", None) or [field.name for field in dataclasses.fields(cls)]
+    return {_STORED_AS.get(name, name): name for name in names}
+
+
+def encode(value: Any) -> tuple[Any, list[Array]]:
+    """The tree, and the arrays that it refers to by position."""
+    arrays: list[Array] = []
+    positions: dict[int, int] = {}
+
+    def node(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, Formula):
+            value = FormulaText.of(value)
+        if type(value) in _TAGS:
+            names = stored_fields(type(value)).items()
+            return {_TAGS[type(value)]: {key: node(getattr(value, name)) for key, name in names}}
+        if isinstance(value, np.ndarray):
+            if positions.setdefault(id(value), len(arrays)) == len(arrays):
+                arrays.append(value)
+            return {"array": positions[id(value)]}
+        if isinstance(value, float) and not math.isfinite(value):
+            return {"float": str(value)}
+        if value is None or isinstance(value, int | float | str):
+            return value
+        if isinstance(value, Mapping):
+            return {"mapping": [[node(key), node(item)] for key, item in value.items()]}
+        if type(value) in (tuple, list):
+            items = [node(item) for item in value]
+            return {"list": items} if isinstance(value, list) else items
+        raise TypeError(f"The saved format has no tag for {type(value).__name__}.")
+
+    return node(value), arrays
+
+
+def decode(node: Any, arrays: Sequence[Array]) -> Any:
+    """The value that `encode` took. A field that the file lacks gets its default."""
+    if isinstance(node, list):
+        return tuple(decode(item, arrays) for item in node)
+    if not isinstance(node, dict):
+        return node
+    ((tag, body),) = node.items()
+    match tag:
+        case "array":
+            return arrays[body]
+        case "float":
+            return float(body)
+        case "list":
+            return list(decode(body, arrays))
+        case "mapping":
+            return dict(decode(body, arrays))
+    if tag not in TYPES:
+        raise Damaged(f"it holds a part of the unknown kind {tag[:40]!r}")
+    names = stored_fields(TYPES[tag])
+    value = TYPES[tag](**{names[key]: decode(item, arrays) for key, item in body.items()})
+    if isinstance(value, Family):
+        # R looks the family up by its name.
+        return make_family(value.name, value.link, value.variance)
+    return value.checked() if isinstance(value, FormulaText) else value

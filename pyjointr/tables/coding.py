@@ -1,0 +1,194 @@
+"""From a DataFrame's columns to a `Table`: numbers, factors and incomplete rows."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from pyjointr.common.columns import Array, Factor, Table
+from pyjointr.common.messages import listing, missing_column, suggestion
+from pyjointr.common.spelling import MISSING, is_gap, level_order
+from pyjointr.errors import DataError
+from pyjointr.tables.remarks import Remarks
+
+_DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*\d,[\d.]+([eE][-+]?\d+)?")
+_TRUTH = {"true": "TRUE", "false": "FALSE"}
+
+
+def level_label(value: object) -> str:
+    """The name of the level that a value stands for: 2, 2.0 and "2" are one level."""
+    if isinstance(value, bool | np.bool_):
+        return "TRUE" if value else "FALSE"
+    if isinstance(value, Real):
+        return f"{float(value):.15g}"
+    return str(value).strip()
+
+
+def level_codes(name: str, values: Iterable[object], factor: Factor) -> Array:
+    """The codes of `values` in a fitted factor; a level that the runs lack is an error."""
+    known = {level: float(code) for code, level in enumerate(factor.levels)}
+    codes = []
+    for label in map(level_label, values):
+        truth = _TRUTH.get(label.lower()) or {"0": "FALSE", "1": "TRUE"}.get(label, label)
+        spelling = label if label in known else truth
+        if spelling not in known:
+            raise DataError(
+                f"'{name}' has the level '{label}', which the runs do not have."
+                f"{suggestion(label, factor.levels)} The fitted levels are: "
+                f"{listing(factor.levels)}."
+            )
+        codes.append(known[spelling])
+    return np.array(codes)
+
+
+def read_column(
+    name: str, column: pd.Series, *, numeric: bool = False, categorical: bool = False
+) -> tuple[Array, Factor | None]:
+    """A column as doubles (NaN where missing), with its levels if it is a factor.
+
+    `numeric` insists on numbers. `categorical` lets text that mixes numbers and words be levels.
+    """
+    if column.dtype.kind in "mMc":
+        raise DataError(f"Column '{name}' holds {column.dtype} values. Convert it to numbers.")
+    if column.dtype.kind in "iuf" or (numeric and column.dtype.kind == "b"):
+        return column.to_numpy(dtype=float, na_value=np.nan), None
+    if isinstance(column.dtype, pd.CategoricalDtype) and not numeric:
+        levels = tuple(level_label(level) for level in column.cat.categories)
+        if len(set(levels)) < len(levels):
+            raise DataError(f"Column '{name}' has levels that look the same: {listing(levels)}.")
+        codes = column.cat.codes.to_numpy(dtype=float)
+        return np.where(codes < 0, np.nan, codes), Factor(levels, bool(column.cat.ordered))
+
+    positions, distinct = _factorize(name, column)
+    labels = [level_label(value) for value in distinct]
+    numbers = [_number(value) for value in distinct]
+    words = [i for i, x in enumerate(numbers) if x is None and labels[i] not in MISSING]
+    truth = bool(words) and all(labels[i].lower() in _TRUTH for i in words)
+    if truth and numeric:
+        for i in words:
+            numbers[i] = float(labels[i].lower() == "true")
+        words = []
+    some_numbers = any(x is not None and np.isfinite(x) for x in numbers)
+    if some_numbers and not categorical:
+        words = [i for i in words if not is_gap(labels[i])]
+    if not words:
+        return np.array([*numbers, None], dtype=float)[positions], None
+
+    is_word = np.isin(positions, words)
+    commas = all(_DECIMAL_COMMA.fullmatch(labels[i]) for i in words)
+    mostly_numbers = some_numbers and (is_word.mean() < 0.5 or len(words) < len(labels) / 2)
+    if numeric or ((mostly_numbers or commas) and not categorical):
+        row = int(np.argmax(is_word))
+        remedy = "Write decimals with a point." if commas else "Correct it, or leave it empty."
+        if not numeric and not commas:
+            remedy += f" If the values are categories, write factor({name}) in the formula."
+        raise DataError(
+            f"Column '{name}' must hold numbers, but row {row + 1} has the text "
+            f"'{labels[positions[row]]}'. {remedy}"
+        )
+    if truth:
+        labels = [_TRUTH.get(label.lower(), label) for label in labels]
+    levels = tuple(sorted(set(labels) - MISSING, key=level_order))
+    code = {level: i for i, level in enumerate(levels)}
+    return np.array([*map(code.get, labels), None], dtype=float)[positions], Factor(levels)
+
+
+def make_table(
+    frame: pd.DataFrame,
+    names: Sequence[str],
+    *,
+    numeric: Collection[str] = (),
+    categorical: Collection[str] = (),
+) -> tuple[Table, list[str]]:
+    """The complete rows of the named columns, and notices on the rows that were left out."""
+    columns: dict[str, Array] = {}
+    factors: dict[str, Factor] = {}
+    for name in dict.fromkeys(names):
+        if name not in frame.columns:
+            raise missing_column(name, list(frame.columns))
+        columns[name], factor = read_column(
+            name, frame[name], numeric=name in numeric, categorical=name in categorical
+        )
+        if factor:
+            factors[name] = factor
+    if len(frame) == 0:
+        raise DataError("The table has no rows. It needs one row for each run.")
+    gaps = {name: ~np.isfinite(column) for name, column in columns.items()}
+    incomplete = np.any(list(gaps.values()), axis=0)
+    holed = listing(f"'{name}'" for name, gap in gaps.items() if gap.any())
+    if incomplete.all():
+        raise DataError(
+            f"No row is complete: values are missing in {holed}. Leave such columns out."
+        )
+    notices = [*Remarks.of(frame).notices, *_lookalikes(factors)]
+    if incomplete.any():
+        notices.append(
+            f"{incomplete.sum()} of {len(frame)} rows were left out for missing or infinite values "
+            f"in {holed}: rows {listing(np.flatnonzero(incomplete) + 1, 20)} (the first run is row "
+            "1). If runs fail for particular inputs, leaving them out can bias the indices."
+        )
+    return without_unused_levels(Table(columns, factors).take(~incomplete)), notices
+
+
+def _lookalikes(factors: Mapping[str, Factor]) -> Iterator[str]:
+    for name, factor in factors.items():
+        seen: dict[str, str] = {}
+        for level in factor.levels:
+            twin = seen.setdefault(
+                unicodedata.normalize("NFKC", level).casefold().strip("."), level
+            )
+            if twin != level:
+                yield (
+                    f"In '{name}', '{twin}' and '{level}' count as different levels. If they are "
+                    "one, spell them alike."
+                )
+                break
+
+
+def without_unused_levels(table: Table) -> Table:
+    columns, factors = dict(table.columns), {}
+    for name, factor in table.factors.items():
+        used, codes = np.unique(columns[name], return_inverse=True)
+        columns[name] = codes.astype(float)
+        factors[name] = Factor(tuple(factor.levels[int(i)] for i in used), factor.ordered)
+    return Table(columns, factors)
+
+
+def new_points(
+    frame: pd.DataFrame, names: Sequence[str], factors: Mapping[str, Factor]
+) -> dict[str, Array]:
+    """The named columns coded as in a fitted model, with NaN where a value is missing."""
+    columns = {}
+    for name in names:
+        if name not in frame.columns:
+            raise missing_column(name, list(frame.columns))
+        if name in factors:
+            positions, distinct = _factorize(name, frame[name])
+            blank = MISSING.difference(factors[name].levels)
+            present = np.array([level_label(value) not in blank for value in distinct], dtype=bool)
+            codes = np.full(len(distinct) + 1, np.nan)
+            codes[:-1][present] = level_codes(name, distinct[present], factors[name])
+            columns[name] = codes[positions]
+        else:
+            columns[name] = read_column(name, frame[name], numeric=True)[0]
+    return columns
+
+
+def _factorize(name: str, column: pd.Series) -> tuple[Array, Array]:
+    """Each row's position among the distinct values; -1 where it is missing."""
+    try:
+        return pd.factorize(column.to_numpy(dtype=object))
+    except TypeError:
+        raise DataError(f"Column '{name}' must hold one number or word in each row.") from None
+
+
+def _number(value: object) -> float | None:
+    if isinstance(value, bool | np.bool_) or "_" in str(value):
+        return None
+    try:
+        return float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return None

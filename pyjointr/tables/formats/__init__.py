@@ -1,0 +1,1 @@
+"""Containers: from a file's bytes to a DataFrame."""

@@ -1,0 +1,55 @@
+"""The one place where a DataFrame becomes checked runs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pyjointr.errors import DataError
+from pyjointr.formula import Formula, evaluate
+from pyjointr.tables.coding import make_table
+from pyjointr.tables.runs import SEED, Runs, check_response
+
+
+def gather_runs(
+    frame: pd.DataFrame,
+    mean: Formula,
+    dispersion: Formula,
+    further: Sequence[str] = (),
+    weights: str | ArrayLike | None = None,
+    seeds: str | None = None,
+) -> tuple[Runs, list[str]]:
+    """The complete runs for two formulas and `further` inputs, with notices on those left out."""
+    inputs = tuple(dict.fromkeys([*mean.variables, *dispersion.variables, *further]))
+    if weights is not None and not isinstance(weights, str):
+        if np.shape(weights) != (len(frame),):
+            raise DataError(f"`weights` must name a column, or hold {len(frame)} numbers.")
+        name = "(weights)" + "'" * sum(column.startswith("(weights)") for column in frame.columns)
+        frame, weights = frame.assign(**{name: np.asarray(weights)}), name
+    numbers = [*mean.response_variables, *([] if weights is None else [weights])]
+    if seeds is not None and SEED not in frame.columns:
+        codes = pd.factorize(frame[seeds])[0]
+        frame = frame.assign(**{SEED: np.where(codes < 0, -1 - np.arange(len(codes)), codes)})
+        numbers.append(SEED)
+    table, notices = make_table(
+        frame,
+        [*numbers, *inputs],
+        numeric={*numbers, *mean.numeric_variables, *dispersion.numeric_variables},
+        categorical={*mean.factor_variables, *dispersion.factor_variables},
+    )
+    prior = np.ones(len(table)) if weights is None else table.columns[weights]
+    if prior.min() < 0:
+        raise DataError(f"Prior weights cannot be negative, but one is {prior.min():g}.")
+    y, *failures = (evaluate(part, table.columns, table.factors) for part in mean.response)
+    if failures:
+        trials = y + failures[0]
+        if min(y.min(), failures[0].min()) < 0:
+            raise DataError("cbind(successes, failures) holds a negative count. Check the columns.")
+        y, prior = y / np.where(trials > 0, trials, 1), prior * trials
+    runs = Runs(table, inputs, mean.response_label, np.asarray(y, dtype=float), prior)
+    if not prior.all():
+        notices.append(f"{np.sum(prior == 0)} rows with a weight of zero were left out.")
+        runs = runs.take(prior > 0)
+    check_response(runs)
+    return runs, notices

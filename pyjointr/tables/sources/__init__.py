@@ -1,0 +1,1 @@
+"""The tables that particular simulation tools write."""

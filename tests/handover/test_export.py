@@ -1,0 +1,224 @@
+"""Models handed over to R: the objects in a plain Rscript, the script, and `validate`."""
+
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import rscript
+from fitting.test_against_r import RUNS as PLAIN
+from fixtures.make import FOLDER
+from numpy.testing import assert_allclose
+from processes import command
+
+import pyjointr as pj
+from benchmarks.smooth_simulators import COUNTS, SKEWED
+from pyjointr.campaigns.simulators import ISHIGAMI
+from pyjointr.fitting.regression import MOST_GAM_ROWS
+from pyjointr.handover import crosscheck
+
+pytestmark = pytest.mark.filterwarnings("ignore::pyjointr.PyjointrWarning")
+RUNS = PLAIN[:150].assign(
+    yes=lambda r: (r.g > r.g.median()) * 1,
+    wins=lambda r: (r.p * r.trials).round(),
+    o=lambda r: pd.Categorical(r.f, ["c", "a", "b"], ordered=True),
+)
+LEVELS = {"a": "=1+1", "b": 'é "); file.create("ran"); ("\\', "c": "'NA"}
+NAMES = {"x": "flow rate", "z": "@é-z", "y": "=out", "f": "if", "u": ".w", "t": "flow_rate"}
+ODD = RUNS.assign(f=RUNS.f.map(LEVELS)).rename(columns=NAMES)
+CASES = {
+    "aliased glm": (
+        RUNS,
+        "y ~ poly(x, 2) * o + z + I(2 * z) + ns(u, 2)",
+        {"dispersion": "~ z", "method": "classic", "weights": np.arange(150) % 3 + 1.0},
+    ),
+    "gam": (RUNS, "log(g) ~ s(x) + (u > 0.5)", {"dispersion": "~ s(z, k = 4)", "method": "reml"}),
+    "offset": (
+        RUNS,
+        "k ~ s(x, k = 5) + s(factor(w), bs = 're') + offset(log(t))",
+        {"dispersion": "~ z", "family": "poisson"},
+    ),
+    "trials": (RUNS, "cbind(wins, trials - wins) ~ x", {"dispersion": "~ z", "family": "binomial"}),
+    "yes or no": (RUNS, "yes ~ s(x, k = 5)", {"dispersion": "~ z", "family": "binomial"}),
+    "tiny": (
+        RUNS.assign(g=RUNS.g * 1e-20),
+        "g ~ s(x, k = 5)",
+        {"dispersion": "~ z", "family": "quasi", "link": "log", "variance": "mu"},
+    ),
+    "huge": (
+        RUNS.assign(y=RUNS.y * 1e12 + 1e18),
+        "y ~ s(x)",
+        {"dispersion": "~ z", "method": "classic"},
+    ),
+    "deterministic": (RUNS.assign(y=2 * RUNS.x + RUNS.z), "y ~ x + z", {"dispersion": "~ z"}),
+    "fallback": (RUNS, "y ~ t2(x, z, k = 3)", {}),
+    "odd names": (
+        ODD,
+        "`=out` ~ s(`flow rate`, by = `if`, k = 4) + `if` + .w + I(`if` == '=1+1'):flow_rate",
+        {"dispersion": "~ log(`@é-z`) + `if`", "weights": "w"},
+    ),
+    "odd random effect": (ODD, "`=out` ~ s(`flow rate`, k = 4) + s(`if`, bs = 're')", {}),
+    "replicates": (
+        ISHIGAMI.sample(20, 1, replicates=6)[3:],
+        "Y ~ s(X1, k = 4) + s(X2, k = 4)",
+        {"dispersion": "~ s(X1)"},
+    ),
+    "pooled replicates": (
+        pd.concat([RUNS, RUNS[:15].assign(y=RUNS.y[:15] + 1.5 * np.resize([1, -1], 15))]),
+        "y ~ x + z",
+        {"dispersion": "~ z"},
+    ),
+    "site means": (COUNTS.sample(500, 1, 5), "Y ~ s(a, bs = 'cr') + b", {"family": "poisson"}),
+    "large": (ISHIGAMI.sample(MOST_GAM_ROWS + 1, 1), "Y ~ s(X2, bs = 'cr') + X1", {}),
+}
+COLLEAGUE = """
+pdf(NULL)
+for (folder in list.dirs(recursive = FALSE)) for (role in c("mean", "dispersion")) {
+  fit <- readRDS(file.path(folder, paste0(role, ".rds")))
+  new <- readRDS(file.path(folder, "runs.rds"))[seq(1, 99, 7), , drop = FALSE]
+  put <- function(x, what) writeBin(as.numeric(x), file.path(folder, paste0(role, what)))
+  put(predict(fit, new, type = "response"), ".predicted")
+  put(if (inherits(fit, "gam")) sum(fit$edf) else fit$rank, ".edf")
+  put(sqrt(diag(vcov(fit))), ".errors")
+  words <- c(class(fit), names(coef(fit)))
+  writeLines(words, file.path(folder, paste0(role, ".names")), useBytes = TRUE)
+  stopifnot(length(capture.output(print(summary(fit)))) > 5)
+  if (inherits(fit, "gam")) plot(fit) else plot(fit, which = 1)
+}
+"""
+
+
+@pytest.fixture(scope="module")
+def models():
+    return {name: pj.fit(runs, mean, **options) for name, (runs, mean, options) in CASES.items()}
+
+
+def test_a_colleague_summarises_plots_and_predicts_in_plain_r(models, tmp_path):
+    for name, model in models.items():
+        model.to_r(tmp_path / name)
+    rscript.run(COLLEAGUE, tmp_path)
+    assert not list(tmp_path.rglob("ran"))
+    for name, model in models.items():
+        for role in "mean", "dispersion":
+            ours, stem = getattr(model, role), tmp_path / name / role
+            expected = model.predict()[role][:99:7]
+            assert_allclose(
+                rscript.read_doubles(f"{stem}.predicted"), expected, 1e-6, 0, True, name
+            )
+            assert rscript.read_doubles(f"{stem}.edf") == pytest.approx(ours.edf, abs=0.02), name
+            words = stem.with_suffix(".names").read_text(encoding="utf-8").splitlines()
+            assert ours.kind in words[:2]
+            assert words[-len(ours.coefficients) :] == list(ours.coefficients.index)
+            if ours.kind == "gam":
+                errors = rscript.read_doubles(f"{stem}.errors")
+                assert_allclose(errors, np.sqrt(np.diag(ours.covariance)), rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_script_repeats_the_fit(models, name):
+    comparison = compare(models[name])
+    assert comparison.converged and not comparison.disagreeing
+    assert comparison.tables["Indices"].difference.abs().max() < 0.01
+
+
+def test_the_script_finds_the_same_of_several_optima():
+    runs = SKEWED.sample(150, 2)
+    assert not compare(pj.fit(runs, SKEWED.mean, dispersion=SKEWED.dispersion)).disagreeing
+
+
+def test_the_script_takes_the_careful_path(shared):
+    runs = (pd.read_csv(shared / "data" / "welding.csv") + 1) / 2
+    dispersion = "~ Material + Method + Preheating"
+    model = pj.fit(runs, "Strength ~ Drying + Material", dispersion=dispersion, method="reml")
+    comparison = compare(model)
+    assert comparison.converged and not comparison.disagreeing
+
+
+def test_names_and_levels_stay_text_and_the_script_runs_anywhere(models, tmp_path):
+    folder = tmp_path / "for R"
+    models["odd names"].to_r(folder)
+    table = pd.read_csv(folder / "runs.csv")
+    assert {"'=out", "'@é-z", "flow rate"} < set(table.columns)
+    assert set(table["if"]) == {"'=1+1", LEVELS["b"], "''NA"}
+    assert_allclose(table["flow rate"], ODD["flow rate"], rtol=1e-13)
+    words = ["env", "LC_ALL=C", "Rscript", "--vanilla", folder / "fit.R"]
+    done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0 and "The dispersion" in done.stdout, done.stderr
+    assert not list(tmp_path.rglob("ran"))
+
+
+def test_export_overwrites_nothing_unasked(models, tmp_path):
+    (tmp_path / "runs.csv").write_text("mine")
+    with pytest.raises(pj.DataError, match=r"already holds another runs.csv"):
+        models["trials"].to_r(tmp_path)
+    with pytest.raises(pj.DataError, match="Cannot export"):
+        models["trials"].to_r(tmp_path / "runs.csv")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
+    models["trials"].to_r(tmp_path, overwrite=True)
+    models["trials"].to_r(tmp_path)
+    assert len(pd.read_csv(tmp_path / "runs.csv")) == 150
+
+
+def test_a_gaussian_process_has_no_counterpart(tmp_path):
+    model = pj.load(FOLDER / "gp.pyjointr")
+    for attempt in model.r_objects, lambda: model.to_r(tmp_path / "r"), lambda: compare(model):
+        with pytest.raises(pj.DataError, match=r"Gaussian process.*no counterpart in R"):
+            attempt()
+    assert not list(tmp_path.iterdir())
+
+
+LIVE = """
+import sys
+import numpy as np
+import pyjointr as pj
+model = pj.load(sys.argv[1])
+objects = model.r_objects()
+from rpy2 import robjects
+assert list(objects["mean"].rclass)[0] == "gam"
+assert np.allclose(robjects.r["predict"](objects["mean"]), model.predict()["mean"])
+assert np.allclose(objects["dispersion"].rx2("coefficients"), model.dispersion.coefficients)
+assert "s(x,flow rate)" in str(robjects.r["summary"](objects["mean"])).replace("`", "")
+assert list(robjects.r["ls"](robjects.globalenv)) == []
+model.r_objects()
+"""
+
+
+def test_live_objects_work_in_rpy2():
+    subprocess.run([sys.executable, "-c", LIVE, FOLDER / "gam.pyjointr"], check=True)
+
+
+def test_export_and_validate_commands(tmp_path):
+    done = command("export", FOLDER / "automatic.pyjointr", "--out", tmp_path / "r")
+    assert done.returncode == 0 and (tmp_path / "r" / "mean.rds").exists(), done.stderr
+    RUNS.to_csv(tmp_path / "runs.csv", index=False)
+    (tmp_path / "laws.txt").write_text("x 0.2 0.8 NA unif\nz 0.5 0.1 NA norm\n")
+    words = ["runs.csv", "--mean", "y ~ s(x) + z", "--dispersion", "~ z", "--inputs", "laws.txt"]
+    done = command("validate", *words, cwd=tmp_path)
+    assert done.returncode == 0, done.stdout + done.stderr
+    for word in "s(x).9", "Fitted dispersion", "first z", "noise_total", "pyjointr and R agree":
+        assert word in done.stdout
+    done = command("validate", "runs.csv", cwd=tmp_path)
+    assert done.returncode == 2 and "--mean or --response" in done.stderr
+
+
+def test_validate_catches_an_altered_model(tmp_path):
+    model = pj.load(FOLDER / "gam.pyjointr")
+    values = model.mean._record.values * np.where(
+        model.mean.coefficients.index == "kindsand", 1.05, 1
+    )
+    fit = model._record
+    pj.JointModel(replace(fit, mean=replace(fit.mean, values=values))).save(tmp_path / "altered")
+    done = command("validate", tmp_path / "altered")
+    assert done.returncode == 1 and "DISAGREE on: coefficients of the mean" in done.stdout
+    marked = [line.split()[0] for line in done.stdout.splitlines() if line.endswith("DIFFERS")]
+    assert marked[:2] == ["kindsand", "run"]
+
+    assert crosscheck.compare(replace(fit, misfit=fit.misfit + 0.1)).disagreeing == ["Indices"]
+    noisier = replace(fit.dispersion, values=fit.dispersion.values + 0.05)
+    assert "Fitted dispersion" in crosscheck.compare(replace(fit, dispersion=noisier)).disagreeing
+
+
+def compare(model):
+    return crosscheck.compare(model._record)
