@@ -63,6 +63,8 @@ class Question:
     on_columns: list[str]
     on_rows: list[str]
     """Notices on the roles that the columns were given, and on the rows that were left out."""
+    doubts: Sequence[str] = ()
+    """Notices that may void the answer, such as a column whose role is unclear."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +76,8 @@ class Analysis:
     inputs: list[str]
     seed: int
     comparison: pd.DataFrame | None
+    doubts: Sequence[str]
+    """The first of the notices, which are shown above the numbers."""
 
 
 def prepare(
@@ -119,9 +123,12 @@ def answer(question: Question, workers: Workers) -> Analysis:
         notices.append(
             f"The given mean is a {model.mean.kind}, and overrides model='{settings.model}'."
         )
-    notices += [*indices.notices, *chosen.notices]
+    doubts = [*question.doubts, *indices.doubts]
+    notices = [*doubts, *notices, *indices.notices[len(indices.doubts) :], *chosen.notices]
     names = list(question.inputs.laws)
-    return Analysis(model, indices, chosen.q2, notices, names, settings.seed, chosen.comparison)
+    return Analysis(
+        model, indices, chosen.q2, notices, names, settings.seed, chosen.comparison, doubts
+    )
 
 
 def _mean_formula(columns: Sequence[str], response: str | None, mean: str | None) -> Formula:

@@ -54,7 +54,7 @@ class SobolIndices(Wrapper[Indices]):
         return indices_html(self._record)
 
     def __repr__(self) -> str:
-        return describe_indices(self._record, self.notices)
+        return describe_indices(self._record)
 
 
 def sobol(

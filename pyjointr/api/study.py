@@ -1,8 +1,8 @@
 """`analyze`, and its result as users see it."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -33,11 +33,12 @@ class Study:
     comparison: pd.DataFrame | None = None
     """If the model was chosen: each candidate's `score` (lower is better) and `q2` on held-out
     runs, and whether it was `chosen`."""
+    _doubts: Sequence[str] = ()
 
     @property
     def _record(self) -> Analysis:
-        parts: dict[str, Any] = {"model": self.model._record, "indices": self.indices._record}
-        return Analysis(**vars(self) | parts)
+        shown = self.q2, self.notices, self.inputs, self.seed, self.comparison
+        return Analysis(self.model._record, self.indices._record, *shown, self._doubts)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the findings, tables and figures as one self-contained HTML file."""
@@ -103,8 +104,5 @@ def analyze(
     given = None if inputs is None else resolve_inputs(inputs)
     question = prepare(with_stated_levels(data, given), response, given, settings)
     found = answer(question, Workers(jobs, scheduler, progress))
-    parts: dict[str, Any] = {
-        "model": JointModel(found.model),
-        "indices": SobolIndices(found.indices),
-    }
-    return Study(**vars(found) | parts)
+    shown = found.q2, found.notices, found.inputs, found.seed, found.comparison
+    return Study(JointModel(found.model), SobolIndices(found.indices), *shown, found.doubts)

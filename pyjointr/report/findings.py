@@ -183,6 +183,8 @@ def _varies(model: Fit) -> bool:
 
 
 def _trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None) -> Iterator[str]:
+    if study.doubts:
+        yield "Settle the caution at the top before you rely on these numbers."
     if not study.model.converged:
         yield "The fit has not converged, so do not rely on these numbers."
     noise = rows["noise_total"]["noise"].estimate
@@ -216,5 +218,5 @@ def _trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None) -> 
         verdict = ", so they are too narrow" * bool(row.coverage < min(row.low, 0.925))
         inside = percent(row.coverage)
         yield f"The 95% prediction intervals hold {inside} of held-out runs{verdict}."
-    if count := len(study.notices):
+    if count := len(study.notices) - len(study.doubts):
         yield f"Read the {'notice' if count == 1 else f'{count} notices'} below as well."

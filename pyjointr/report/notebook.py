@@ -26,6 +26,7 @@ def study_html(study: Analysis) -> str:
         keys,
         study.notices,
         findings(study),
+        study.doubts,
     )
 
 
@@ -43,7 +44,7 @@ def model_html(model: Fit) -> str:
 
 
 def indices_html(indices: Indices) -> str:
-    return _cell("", {}, *_index_parts(indices), indices.notices)
+    return _cell("", {}, *_index_parts(indices), indices.notices, doubts=indices.doubts)
 
 
 def _index_parts(indices: Indices) -> tuple[list[TextTable], list[str]]:
@@ -65,6 +66,8 @@ def _cell(
     keys: Sequence[str],
     notices: Sequence[str],
     answers: Mapping[str, Sequence[str]] | None = None,
+    doubts: Sequence[str] = (),
 ) -> str:
+    notices = [notice for notice in notices if notice not in doubts]
     parts = {"facts": facts, "tables": tables, "keys": keys, "notices": notices}
-    return markup.render("cell.html", title=title, findings=answers, **parts)
+    return markup.render("cell.html", title=title, findings=answers, doubts=doubts, **parts)

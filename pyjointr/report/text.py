@@ -18,7 +18,7 @@ _MOST_COLUMNS = 6
 
 
 def describe_study(study: Analysis, notices: Sequence[str]) -> str:
-    """The model, its Q2 and the indices, then the given notices."""
+    """Any doubts, the model, its Q2 and the indices, then the given notices."""
     model = study.model
     count = f"{len(study.inputs)} input{'s' * (len(study.inputs) != 1)}"
     facts = formulas(model) | {
@@ -30,12 +30,21 @@ def describe_study(study: Analysis, notices: Sequence[str]) -> str:
     ]
     if not model.converged:
         heading.append("  THE FIT HAS NOT CONVERGED: these numbers may be wrong.")
-    indices = describe_indices(study.indices, notices)
+    indices = _index_text(study.indices, [n for n in notices if n not in study.doubts])
     tables = map(render, model_tables(model, study.comparison))
-    return "\n\n".join(["\n".join(heading), *tables, indices])
+    return "\n\n".join([*_doubts(study.doubts), "\n".join(heading), *tables, indices])
 
 
-def describe_indices(indices: Indices, notices: Sequence[str]) -> str:
+def describe_indices(indices: Indices) -> str:
+    others = indices.notices[len(indices.doubts) :]
+    return "\n\n".join([*_doubts(indices.doubts), _index_text(indices, others)])
+
+
+def _doubts(doubts: Sequence[str]) -> list[str]:
+    return [paragraph(printable(doubt), "CAUTION: ") for doubt in doubts]
+
+
+def _index_text(indices: Indices, notices: Sequence[str]) -> str:
     rows, level = by_kind(indices), indices.level
     parts = [
         *map(render, index_tables(rows, level)),

@@ -1,7 +1,7 @@
 """The record of indices."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +33,11 @@ class Indices:
     """Var Y, of which the indices are shares."""
     level: float
     notices: list[str]
+    doubts: Sequence[str] = ()
+    """The first of the notices, which may void the numbers and so are shown above them."""
+
+    def doubted(self, *doubts: str) -> Indices:
+        return replace(self, notices=[*doubts, *self.notices], doubts=(*doubts, *self.doubts))
 
     def to_frame(self, details: bool = False) -> pd.DataFrame:
         """A row for each index. `details` adds the sampling error and the bounds' own."""
