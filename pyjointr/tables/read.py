@@ -17,7 +17,7 @@ from pyjointr.laws.inputs import Inputs, InputsLike, resolve_inputs, text_levels
 from pyjointr.tables.coding import level_label
 from pyjointr.tables.options import ReadOptions, decimal_mark, line_number, separator_mark, several
 from pyjointr.tables.remarks import Remarks
-from pyjointr.tables.sources.batches import Batch
+from pyjointr.tables.sources.dispatch import batch_of
 
 FilePath: TypeAlias = str | os.PathLike[str]
 Data: TypeAlias = pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str, Any]] | FilePath
@@ -133,7 +133,7 @@ def _in_memory(data: Any) -> pd.DataFrame:
 
 
 def _one_row_a_run(frame: pd.DataFrame, steps: str) -> pd.DataFrame:
-    batch, remarks = Batch.of(frame), Remarks.of(frame)
+    batch, remarks = batch_of(frame), Remarks.of(frame)
     if batch is None or remarks.every_step:
         return frame
     if steps == "all":
@@ -144,8 +144,8 @@ def _one_row_a_run(frame: pd.DataFrame, steps: str) -> pd.DataFrame:
 
 def _read_file(path: FilePath, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
     # These bring in Arrow's compute library, which a DataFrame does not need.
-    from pyjointr.tables.formats.binary import binary_reader
     from pyjointr.tables.formats.delimited import Text
+    from pyjointr.tables.formats.dispatch import binary_reader
     from pyjointr.tables.formats.grid import read_grid
 
     if not isinstance(path, str | os.PathLike):
