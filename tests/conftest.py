@@ -1,9 +1,24 @@
 from pathlib import Path
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 import pyjointr as pj
 from pyjointr.campaigns.simulators import ISHIGAMI
+
+# Costly properties take a share of `max_examples`, so that a profile scales them all.
+settings.register_profile(
+    "quick",
+    max_examples=100,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.register_profile(
+    "long", settings.get_profile("quick"), max_examples=3000, derandomize=False, print_blob=True
+)
+settings.load_profile("quick")
 
 
 @pytest.fixture(scope="session")

@@ -72,7 +72,9 @@ def split_term(term: Call) -> tuple[tuple[Expr, ...], dict[str, Expr]]:
         return tuple(inputs), options
     parameters = _PARAMETERS[term.function.removeprefix("splines::")]
     options = match_arguments(term, parameters, required=1 + (term.function == "cut"))
-    return (options.pop("x"),), {k: v for k, v in options.items() if not is_null(v)}
+    # NULL stands for an option's default, and the breaks have none.
+    column = options.pop("x")
+    return (column,), {k: v for k, v in options.items() if k == "breaks" or not is_null(v)}
 
 
 def check_options(term: Call) -> int:

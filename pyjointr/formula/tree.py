@@ -68,7 +68,7 @@ def is_call(expr: Expr, *functions: str) -> TypeGuard[Call]:
 def unwrap(expr: Expr, *functions: str) -> Expr:
     """The expression without the brackets, or the given functions, around it."""
     while is_call(expr, "(", *functions):
-        expr = expr.arguments[0]
+        expr = children(expr)[0]
     return expr
 
 
@@ -76,7 +76,9 @@ def is_logical(expr: Expr) -> bool:
     """Whether R gives TRUE or FALSE for the expression, rather than a number."""
     expr = unwrap(expr, "I")
     if is_call(expr, "ifelse"):
-        return all(is_logical(branch) for branch in expr.arguments[1:])
+        named = dict(expr.keywords)
+        unnamed = expr.arguments[1:] if named.pop("test", None) is None else expr.arguments
+        return all(map(is_logical, (*unnamed, *named.values())))
     if isinstance(expr, Constant):
         return expr.spelling in ("TRUE", "FALSE", "T", "F")
     return is_call(expr, *LOGICAL_OPERATORS)
