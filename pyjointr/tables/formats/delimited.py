@@ -12,7 +12,11 @@ from pyjointr.execution.reading import LONGEST_LINE, MOST_COLUMNS, check_shape, 
 from pyjointr.tables.formats.layout import COMMENT, Row, find_layout, head, tidy, usual_rows
 from pyjointr.tables.options import SEPARATORS, ReadOptions
 
-_TOKEN = re.compile(r'"((?:[^"\\]|\\.|"")*+)"(?!\S)|(\S+)')
+_TOKENS = {
+    escape: re.compile(rf'"((?:{re.escape(escape)}|[^"])*+)"(?!\S)|(\S+)')
+    for escape in ('\\"', '""')
+}
+"""By the way in which a quoted cell holds a quotation mark: R's, or that of CSV."""
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _UNSPLIT = "\0"
 """The separator of a table with one column."""
@@ -73,7 +77,8 @@ class Text:
         """Each of these runs reads as one number, but 1,5 and 1 500 also read as two."""
         cells = [row.cells[0] for row in runs]
         above = [row.cells[0] for row in rows if row.line < runs[0].line][-1:]
-        if any(" " in cell for cell in cells):
+        # A tab that ends a run is stripped with the blanks, so only the line above shows it.
+        if any(" " in cell for cell in cells) or any("\t" in cell for cell in above):
             return False
         if not any("," in cell for cell in cells):
             return True
@@ -113,7 +118,15 @@ class Text:
 def _words(line: str) -> list[str]:
     if '"' not in line:
         return line.split()
-    return [bare or re.sub(r'[\\"]"', '"', quoted) for quoted, bare in _TOKEN.findall(line)]
+    # A backslash may also just end a cell. The right reading leaves no quotation mark astray.
+    readings = []
+    for escape, token in _TOKENS.items():
+        found = token.findall(line)
+        cells = [bare or quoted.replace(escape, '"') for quoted, bare in found]
+        if not (astray := sum('"' in bare for _, bare in found)):
+            return cells
+        readings.append((astray, cells))
+    return min(readings, key=lambda reading: reading[0])[1]
 
 
 def _quoted(number: int, line: str, rest: Iterator[tuple[int, str]], separator: str) -> list[str]:
