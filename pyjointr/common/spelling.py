@@ -39,8 +39,8 @@ def other(mark: str) -> str:
 NUMBER = "|".join([plain("."), plain(","), grouped("."), grouped(","), INFINITY])
 DRESSED = rf"\(({NUMBER})\)|[$€£<>] ?({NUMBER})|({NUMBER}) ?[-%$€£]"
 """A number as a spreadsheet displays it."""
-is_number = re.compile(NUMBER).fullmatch
-is_gap = re.compile(GAP).fullmatch
+is_number = re.compile(NUMBER, re.ASCII).fullmatch
+is_gap = re.compile(GAP, re.ASCII).fullmatch
 
 
 def is_word(cell: str) -> bool:
