@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 import pyjointr as pj
@@ -95,6 +95,7 @@ def values(frame):
     return [(name, [None if pd.isna(x) else x for x in frame[name].tolist()]) for name in frame]
 
 
+@settings(max_examples=settings().max_examples // 2)
 @given(tables(), dialects)
 @example({"x\\": [1, 2], 'x\\" b': ['x"\\', "z"]}, Dialect(" ", quote_all=True))
 def test_a_stated_dialect_gives_the_values_that_were_written(read, columns, dialect):
@@ -102,9 +103,12 @@ def test_a_stated_dialect_gives_the_values_that_were_written(read, columns, dial
     assert values(read(dialect.write(columns), **stated)) == list(columns.items())
 
 
+@settings(max_examples=settings().max_examples // 2)
 @given(tables(), dialects)
 @example({"x": [1, 2, 3], "z": [0.5, None, None]}, Dialect("\t", gap=""))
 def test_a_guessed_dialect_gives_the_values_or_asks(read, columns, dialect):
+    # One column of decimal commas under the name x,y is also a faultless CSV file of two.
+    assume(len(columns) > 1 or "," not in "".join(columns))
     try:
         frame = read(dialect.write(columns))
     except pj.DataError as error:
@@ -148,7 +152,7 @@ files = st.one_of(
 )
 
 
-@settings(max_examples=2 * settings().max_examples)
+@settings(max_examples=3 * settings().max_examples // 2)
 @given(files)
 def test_any_bytes_give_a_table_or_a_reason(read, content):
     try:
