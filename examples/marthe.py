@@ -41,7 +41,8 @@ ROWS = {
 def summarise(model, simple):
     """One column of the table. A simple model takes 1 - Q2 for the noise."""
     q2 = model.cross_validate(folds="loo").q2
-    indices = pj.sobol(model, SEEN, simple=simple, q2=q2).to_frame().set_index(["kind", "term"])
+    indices = pj.sobol(model, SEEN, simple=simple, q2=q2).to_frame(details=True)
+    indices = indices.fillna({"estimate": indices.deduced}).set_index(["kind", "term"])
     column = {"Explained deviance": f"{model.mean.explained_deviance:.3f}", "Q2": f"{q2:.3f}"}
     for label, key in ROWS.items():
         if key in indices.index:

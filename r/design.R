@@ -181,7 +181,9 @@ pj_smooth_variables <- function(smooth) {
 pj_describe_smooth <- function(smooth, model) {
   by <- if (smooth$by != "NA") pj_match(model, smooth$by)
   list(
-    label = smooth$label, class = class(smooth)[1], columns = smooth$first.para:smooth$last.para,
+    label = smooth$label, class = class(smooth)[1],
+    # mgcv removes the columns that other smooths repeat, which can leave none.
+    columns = seq(smooth$first.para, length.out = smooth$last.para - smooth$first.para + 1),
     by = by,
     level = if (!is.null(smooth$by.level)) match(smooth$by.level, levels(model$values[[by]])),
     margins = lapply(unname(pj_margins(smooth)), pj_describe_margin, model = model)

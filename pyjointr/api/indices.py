@@ -33,8 +33,9 @@ class SobolIndices(Wrapper[Indices]):
         """One row for each index. A `ci` is statistical uncertainty; a `bound` is what mean and
         variance alone cannot settle, however many runs there are.
 
-        `details` adds `sd`, the spread between the repetitions of a sampling method, and
-        `bound_ci_low` and `bound_ci_high`, the bounds widened by their own uncertainty.
+        `details` adds `sd`, the spread between the repetitions of a sampling method;
+        `bound_ci_low` and `bound_ci_high`, the bounds widened by their own uncertainty; and
+        `deduced`, the value that the paper's rule gives a row that is only bounded.
         With the paper's `monte_carlo` method, `sd` is always there.
         """
         return self._record.to_frame(details)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pyjointr.bridge import session
 from pyjointr.common.columns import Array, Columns, Table
+from pyjointr.errors import FitError
 from pyjointr.formula.evaluator import jumps
 from pyjointr.predictors.linear import Basis
 from pyjointr.predictors.margins import Levels, Margin
@@ -71,6 +72,11 @@ class RBasis(SourcedBasis):
             rows = finite[start : start + step]
             arguments = {"payload": self.payload, "points": points[rows]}
             values = as_matrix(session.call("pj_term_columns", arguments, []), len(rows))
+            if values.shape[1] != self.width:
+                raise FitError(
+                    f"R predicts {values.shape[1]} columns for a term that it fits with "
+                    f"{self.width}. Lower its k, or choose another basis."
+                )
             result[rows] = values if weights is None else values @ weights
         return result
 

@@ -65,6 +65,12 @@ class Translator:
     def smooth(self, number: int, term: Facts) -> Term:
         """The smooth of this number, counted from 1."""
         wanted = self.matrix[:, _positions(term["columns"])]
+        if not wanted.shape[1]:
+            # mgcv fits such a model, but tests the wrong coefficients and cannot predict from it.
+            raise FitError(
+                f"Nothing is left of the term {term['label'][0]}, as the other smooths already fit "
+                "every distinct combination of its inputs. Drop it, or lower their k."
+            )
         where = {"handle": self.handle, "kind": "smooth", "number": number}
         parts = [i for margin in term["margins"] for i in _positions(margin["parts"])]
         by = _positions(term["by"])
@@ -104,9 +110,7 @@ class Translator:
         basis = RBasis(tuple(map(self._source, parts)), wanted.shape[1], term["payload"], origin)
         found = basis.matrix(self._sample(basis, self.rows[some]))
         size = np.abs(wanted).max(axis=0)
-        if found.shape != wanted[some].shape or not np.all(
-            abs(found - wanted[some]) <= 1e-6 * size
-        ):
+        if not np.all(abs(found - wanted[some]) <= 1e-6 * size):
             raise FitError(
                 f"R's predictions for the term {label} do not match the columns that it would "
                 "fit. Rescale its inputs, lower k, or choose another basis."

@@ -6,6 +6,7 @@ from pyjointr.common.columns import Array
 from pyjointr.fitting.component import Step
 from pyjointr.fitting.fit import Fit
 from pyjointr.tables.runs import Runs
+from pyjointr.tables.strata import independent_units
 
 FOLDS = 5
 
@@ -21,8 +22,11 @@ def holds_out_sites(runs: Runs, edf: float) -> bool:
 
 
 def assign_folds(runs: Runs, by_site: bool, seed: int, folds: int = FOLDS) -> Array:
-    """Each run's fold, whatever the order of the rows."""
+    """Each run's fold, whatever the order of the rows. A stratum's settings are held out whole."""
     unit = runs.sites.index if by_site else runs.ranks
+    whole = independent_units(runs) if by_site else None
+    if whole is not None and whole.max() + 1 >= folds:
+        unit = whole
     return (np.random.default_rng(seed).permutation(unit.max() + 1) % folds)[unit]
 
 

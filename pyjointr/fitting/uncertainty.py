@@ -19,6 +19,7 @@ from pyjointr.fitting.component import FittedComponent, Step
 from pyjointr.fitting.lack_of_fit import Misfit
 from pyjointr.fitting.problem import Round
 from pyjointr.tables.runs import Runs, within_sites
+from pyjointr.tables.strata import shared_errors
 
 _MOST_UNITS = 1000
 
@@ -53,7 +54,7 @@ class Uncertainty:
     variance: Array
     """Influence of each unit on the logarithm of the variance of the data."""
     by_seed: Uncertainty | None = None
-    """The same with seeds as the units, where they recur: their runs err together."""
+    """The same with recurring seeds, or a stratum's settings, as units: their runs err together."""
 
     def draw(self, rng: np.random.Generator, count: int) -> Errors:
         errors = self._resample(rng, count)
@@ -106,9 +107,10 @@ def linearise(
     by_site = misfit is not None and np.sum(runs.sites.counts > 1) >= max(30, 2 * dispersion.edf)
     unit = runs.sites.index if by_site else runs.ranks
     found = _influences(runs, mean, dispersion, last, misfit, unit)
-    if not runs.seeds:
+    shared = runs.seeds.index if runs.seeds else shared_errors(runs, runs.y - last.mean.fitted)
+    if shared is None:
         return found
-    by_seed = _influences(runs, mean, dispersion, last, None, runs.seeds.index)
+    by_seed = _influences(runs, mean, dispersion, last, None, shared)
     no_bias = {name: getattr(by_seed, name)[:, :0] for name in ("mean_bias", "dispersion_bias")}
     return replace(found, by_seed=replace(by_seed, **no_bias))
 

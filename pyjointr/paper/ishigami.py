@@ -97,6 +97,8 @@ def _measure(
 
 
 def _cells(row: Row) -> tuple[float, float, float, float, str]:
+    if not np.isnan(row.deduced):
+        row = row._replace(estimate=row.deduced, method="deduced")
     return row.estimate, row.bound_low, row.bound_high, row.sd, row.method
 
 

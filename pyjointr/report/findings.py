@@ -13,6 +13,7 @@ from pyjointr.checks.residuals import regressed
 from pyjointr.fitting.fit import Fit
 from pyjointr.report.terminal import printable
 from pyjointr.report.variance_budget import Rows, budget_of, by_kind, drivers_of, ranked
+from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
 _MATTERS = 0.01
 _DRIVES = 0.05
@@ -52,6 +53,8 @@ def _join(words: Sequence[str]) -> str:
 
 
 def _range(study: Analysis, row: Any) -> str:
+    if row.method == "exact":
+        return "exactly"
     low = percent(row.ci_low if row.ci_low >= 0.0005 else min(row.ci_low, 0))
     return f"{study.indices.level * 100:g}% interval: {low} to {percent(row.ci_high)}"
 
@@ -68,6 +71,12 @@ def _inputs(study: Analysis, rows: Rows) -> Iterator[str]:
         return f"{percent(alone)} alone, {percent(total.estimate)} with its interactions"
 
     totals = ranked(rows, "total_mean")
+    if unseen := [_name(row.term) for row in totals if row.method == UNIDENTIFIED]:
+        yield f"These runs cannot show how much {_join(unseen)} matter{'s' * (len(unseen) == 1)}."
+        if known := [row for row in ranked(rows, "first") if row.method == WIDENED]:
+            shares = [f"{_name(r.term)} {percent(r.ci_low)} to {percent(r.ci_high)}" for r in known]
+            yield f"Allowing for that, the others explain alone: {_join(shares)}."
+        return
     leading = [row for row in totals if row.estimate >= _MATTERS]
     if not leading:
         yield "No input explains as much as 1% of the output's variance."
@@ -112,12 +121,26 @@ def _interactions(rows: Rows) -> Iterator[str]:
 
 def _noise(study: Analysis, rows: Rows) -> Iterator[str]:
     row = rows["noise_total"]["noise"]
+    if row.method == UNIDENTIFIED:
+        yield "This analysis cannot show the noise's share."
+        return
+    if row.method == WIDENED:
+        yield (
+            f"Noise accounts for {percent(row.ci_low)} to {percent(row.ci_high)} of the variance. "
+            "The range is wide because the runs cannot show the whole of that variance."
+        )
+        return
+    if row.method == "exact":
+        yield "None: every combination was run, and nothing in the outputs is random."
+        return
     interval = f" ({_range(study, row)})" * bool(row.ci_high >= _NO_NOISE)
     yield (
         f"Noise accounts for {percent(row.estimate)} of the variance{interval}. That is the part "
         "which changes when the simulator is run again with the same inputs."
     )
-    if study.model.misfit is not None:
+    if row.method == "anova":
+        yield "Without replicates it was taken from the finest interactions, which may be real."
+    elif study.model.misfit is not None or row.method == "replicates":
         yield "It was measured from replicates, so the model's errors are not in it."
     elif row.estimate >= _NO_NOISE:
         yield (
@@ -136,6 +159,9 @@ def _noise(study: Analysis, rows: Rows) -> Iterator[str]:
 
 def _drivers(study: Analysis, rows: Rows) -> Iterator[str]:
     model, drivers = study.model, drivers_of(rows)
+    if rows["noise_total"]["noise"].method in (UNIDENTIFIED, WIDENED):
+        yield "These runs cannot show it."
+        return
     if rows["noise_total"]["noise"].estimate < _NO_NOISE:
         yield "There is almost no noise to drive."
         return
@@ -144,6 +170,11 @@ def _drivers(study: Analysis, rows: Rows) -> Iterator[str]:
             yield "The runs show no input changing the size of the noise."
         else:
             yield "This model takes the noise to be the same everywhere, so it does not say."
+        return
+    if drivers[0].method == "anova":
+        shares = [f"{_name(r.term)} {percent(r.ci_low)} to {percent(r.ci_high)}" for r in drivers]
+        yield "The replicates show that the size of the noise changes with the inputs."
+        yield f"Their shares of that change, interactions included, are: {_join(shares)}."
         return
     last = model.last
     sd = np.sqrt(last.dispersion.fitted * model.mean.family.v(last.mean.fitted))
@@ -187,10 +218,24 @@ def _trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None) -> 
         yield "Settle the caution at the top before you rely on these numbers."
     if not study.model.converged:
         yield "The fit has not converged, so do not rely on these numbers."
-    noise = rows["noise_total"]["noise"].estimate
     predicts = f"{percent(study.q2)} of the variance" if study.q2 > 0 else "none of the variance"
     yield f"On runs that it had not seen, the model predicts {predicts} (Q² = {study.q2:.3f})."
-    measured = study.model.misfit is not None
+    methods = {row.method for row in rows["first"].values()}
+    if methods & {"exact", "anova"}:
+        yield "The shares come from the full grid itself, so they do not depend on that model."
+    elif UNIDENTIFIED not in methods:
+        yield from _precision(study, rows)
+    if held_out:
+        (row,) = held_out.calibration([0.95]).itertuples()
+        verdict = ", so they are too narrow" * bool(row.coverage < min(row.low, 0.925))
+        inside = percent(row.coverage)
+        yield f"The 95% prediction intervals hold {inside} of held-out runs{verdict}."
+    if count := len(study.notices) - len(study.doubts):
+        yield f"Read the {'notice' if count == 1 else f'{count} notices'} below as well."
+
+
+def _precision(study: Analysis, rows: Rows) -> Iterator[str]:
+    noise, measured = rows["noise_total"]["noise"].estimate, study.model.misfit is not None
     for missed in ranked(rows, "unexplained") if measured else []:
         best = "that is about" if study.q2 > 0.99 - noise else f"{percent(1 - noise)} is"
         yield f"With this much noise, {best} the best possible."
@@ -213,10 +258,3 @@ def _trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None) -> 
         f"With {study.model.n:,} runs, and if the model is right, the shares of single inputs and "
         f"of the noise are known to within {points} percentage point{'s' * (points > 1)}."
     )
-    if held_out:
-        (row,) = held_out.calibration([0.95]).itertuples()
-        verdict = ", so they are too narrow" * bool(row.coverage < min(row.low, 0.925))
-        inside = percent(row.coverage)
-        yield f"The 95% prediction intervals hold {inside} of held-out runs{verdict}."
-    if count := len(study.notices) - len(study.doubts):
-        yield f"Read the {'notice' if count == 1 else f'{count} notices'} below as well."

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyjointr.report.terminal import TextTable, number
 from pyjointr.report.variance_budget import Rows, budget_of, drivers_of, ranked
+from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
 _MOST_ZEROS = 4
 
@@ -22,21 +23,42 @@ def legend(rows: Rows, level: float) -> list[str]:
     methods = {row.method for row in every}
     lines = {
         f"'a to b' is a {level * 100:g}% interval: doubt from having only so many runs. "
-        "More runs narrow it.": True,
+        "More runs narrow it.": bool(methods - {"exact", "undefined", UNIDENTIFIED}),
+        "'?' is a share that these runs cannot show: it may be anything from 0 to 1.": (
+            UNIDENTIFIED in methods
+        ),
+        "'widened' also allows for the variance that the runs cannot show, of which this is a "
+        "share too. Only another design narrows it.": WIDENED in methods,
+        "'exact' needs no model and has no interval: every combination was run, and nothing is "
+        "random.": "exact" in methods,
+        "'anova' is the analysis of variance of the full grid, which needs no model.": (
+            "anova" in methods
+        ),
         "'at most' is the upper limit for a term that was tested and left out of the model.": (
             "screened" in methods
         ),
         "[a, b] are bounds: simulators with this very mean and variance can lie anywhere "
         "between them. More runs do not narrow them.": any(
-            not np.isnan(row.bound_low) for row in every
+            not np.isnan(row.bound_low) and row.method not in ("exact", UNIDENTIFIED)
+            for row in every
         ),
         "* is deduced, not measured: it assumes that an input which leaves the noise's "
-        "variance alone does not interact with the noise.": "deduced" in methods,
+        "variance alone does not interact with the noise. Only the bounds are sure.": (
+            "deduced" in methods
+        ),
     }
     return [line for line, applies in lines.items() if applies]
 
 
+def _share(row: Any) -> str:
+    return "?" if row.method == UNIDENTIFIED else number(row.estimate)
+
+
 def _interval(row: Any) -> str:
+    if row.method == "exact":
+        return ""
+    if row.method == UNIDENTIFIED:
+        return "0 to 1"
     if row.method == "structural":
         return "not in the model"
     if row.method == "screened":
@@ -66,16 +88,19 @@ def _budget(rows: Rows, interval: str) -> TextTable:
     pooled, note = _left_out(ranked(rows, "first"))
     parts = [part for part in budget_of(rows) if part.row not in pooled]
     lines = [
-        [name, number(estimate), *((_interval(row), row.method) if row else ("", ""))]
-        for _, name, estimate, row in parts
+        [name, _share(row), _interval(row), row.method] if row else [name, number(share), "", ""]
+        for _, name, share, row in parts
     ]
-    title, bars = "Where the output's variance comes from", [part.estimate for part in parts]
+    title = "Where the output's variance comes from"
+    bars = [part.estimate * (line[1] != "?") for part, line in zip(parts, lines, strict=True)]
     return TextTable(
         title, ["", "share", interval, "method"], lines, note, np.clip(bars, 0, 1).tolist()
     )
 
 
 def _bounded(row: Any) -> str:
+    if row.method in ("exact", UNIDENTIFIED):
+        return _share(row)
     measured = f"{number(row.estimate)} ({_interval(row)})"
     if np.isnan(row.bound_low):
         return measured
@@ -105,11 +130,16 @@ def _totals(rows: Rows) -> TextTable:
 
 def _drivers(rows: Rows, interval: str) -> TextTable:
     pooled, note = _left_out(drivers_of(rows))
+    none = "The runs show no input changing the noise's variance."
+    if rows["noise_total"]["noise"].method == "exact":
+        none = "There is no noise, so no input drives it."
+    elif rows["noise_total"]["noise"].method in (UNIDENTIFIED, WIDENED):
+        none = "These runs cannot show which inputs drive the noise."
     lines = [
         [
             row.term,
-            number(rows["dispersion_first"][row.term].estimate),
-            number(row.estimate),
+            _share(rows["dispersion_first"][row.term]),
+            _share(row),
             _interval(row),
         ]
         for row in drivers_of(rows)
@@ -119,7 +149,5 @@ def _drivers(rows: Rows, interval: str) -> TextTable:
         "Which inputs drive the noise (shares of the variation in its variance)",
         ["", "alone", "in all", interval],
         lines,
-        note
-        if lines or note
-        else "The noise has the same variance everywhere, so no input drives it.",
+        note if lines or note else none,
     )

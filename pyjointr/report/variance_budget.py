@@ -1,8 +1,10 @@
 """The rows of the index table, picked and ordered for a reader."""
 
+import math
 from typing import Any, NamedTuple, TypeAlias
 
 from pyjointr.sensitivity.indices import Indices
+from pyjointr.sensitivity.support import UNIDENTIFIED
 
 Rows: TypeAlias = dict[str, dict[str, Any]]
 """The rows of `to_frame()` by kind, then by term."""
@@ -19,7 +21,7 @@ class Part(NamedTuple):
     name: str
     estimate: float
     row: Any = None
-    """None where several rows are pooled."""
+    """None where several rows are pooled, unless the runs cannot show one of them."""
 
 
 def by_kind(indices: Indices) -> Rows:
@@ -30,8 +32,11 @@ def by_kind(indices: Indices) -> Rows:
 
 
 def ranked(rows: Rows, kind: str) -> list[Any]:
-    """The rows of one kind, largest first."""
-    return sorted(rows.get(kind, {}).values(), key=lambda row: -row.estimate)
+    """The rows of one kind, largest first, after any that the runs cannot show."""
+    return sorted(
+        rows.get(kind, {}).values(),
+        key=lambda row: -math.inf if row.method == UNIDENTIFIED else -row.estimate,
+    )
 
 
 def budget_of(
@@ -42,13 +47,20 @@ def budget_of(
     shown = first if most is None or len(first) <= most + 1 else first[:most]
     parts = [Part("first", row.term, row.estimate, row) for row in shown]
     if pooled := first[len(shown) :]:
-        parts.append(Part("first", f"{len(pooled)} other inputs", sum(r.estimate for r in pooled)))
-    pairs = [row for row in ranked(rows, "second")[:most_pairs] if row.estimate >= least_pair]
+        name, share = f"{len(pooled)} other inputs", sum(row.estimate for row in pooled)
+        parts.append(
+            Part("first", name, share, pooled[0] if pooled[0].method == UNIDENTIFIED else None)
+        )
+    pairs = [row for row in ranked(rows, "second") if row.method != UNIDENTIFIED]
+    pairs = [row for row in pairs[:most_pairs] if row.estimate >= least_pair]
     parts += [Part("second", row.term, row.estimate, row) for row in pairs]
     rest = [Part(k, name, r.estimate, r) for k, name in _NAMES.items() for r in ranked(rows, k)]
     other = 1 - sum(part.estimate for part in (*parts, *rest))
     # Shares of the data's variance beside 1 - Q2 need not add up, and one input has no partner.
-    if other >= 4 * _SMALL and len(first) > 1 and not any(p.row.method == "q2" for p in rest):
+    unseen = [row for row in first if row.method == UNIDENTIFIED]
+    if unseen and len(first) > 1:
+        parts.append(Part("other", "other interactions", other, unseen[0]))
+    elif other >= 4 * _SMALL and len(first) > 1 and not any(p.row.method == "q2" for p in rest):
         parts.append(Part("other", "other interactions", other))
     return [*parts, *rest]
 

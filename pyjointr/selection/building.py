@@ -20,8 +20,10 @@ from pyjointr.formula import Formula, parse_formula, quote_name
 from pyjointr.formula.feasibility import check_table
 from pyjointr.predictors.families import Family, make_family
 from pyjointr.selection.candidate_terms import Feature, features, main_text, pair_text
+from pyjointr.selection.pruning import limited, pruned
 from pyjointr.selection.stepwise import Chosen, Target, WorkingFit, select
 from pyjointr.tables.runs import Runs, has_replicates
+from pyjointr.tables.strata import strata
 
 KINDS = ("gam", "glm", "gp")
 _MOST_ROWS = 20_000
@@ -134,7 +136,7 @@ def _alternate(
         target = rows.target(runs.y, weights, family, budget)
         if is_binary(runs, family):
             target = replace(target, largest=6, least_scale=1.0)
-        fit = select(target, rows.options, 0.02, chosen)
+        fit = pruned(select(target, rows.options, 0.02, chosen), rows.strata)
         chosen, step = fit.chosen, rows.step(fit, weights)
         noise = noise or _Dispersion(runs, kind, family, step, request)
         phi = noise.choose(step)
@@ -157,7 +159,9 @@ class _Rows:
         self._unit = runs.sites.index if by_site else np.arange(len(runs))
         self._rows = np.unique(self._unit if used is None else self._unit[used])
         self.table = runs.table.take(runs.sites.first[self._rows] if by_site else self._rows)
-        self.options = [f for name in runs.inputs if (f := features(self.table, name, kind))]
+        options = [f for name in runs.inputs if (f := features(self.table, name, kind))]
+        self.strata = strata(self.table, runs.inputs)
+        self.options = limited(options, self.strata)
 
     def target(self, y: Array, weights: Array, family: Family, budget: int) -> Target:
         total = np.bincount(self._unit, weights)[self._rows]
@@ -214,7 +218,7 @@ class _Dispersion:
         # The exponential of a product runs wild in the corners, unless runs pin it down there.
         pairs = self._runs.grid_share > 0.9 or (self._largest > 4 and len(rows.table) >= 500)
         target = replace(target, y=np.sqrt(target.y), largest=largest, pairs=pairs)
-        fit = select(target, rows.options, level)
+        fit = pruned(select(target, rows.options, level), rows.strata)
         self.chosen, shape = fit.chosen, rows.spread(fit.mu**2)
         return shape * (weights @ d) / (weights @ shape)
 

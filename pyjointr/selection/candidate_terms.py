@@ -21,6 +21,8 @@ class Feature:
     values: Array
     kind: str
     """`factor`, or `glm` for polynomials and `gam` for splines."""
+    most: int | None = None
+    """The columns that it may have, if its rows repeat only a few settings."""
 
     @cached_property
     def distinct(self) -> int:
@@ -44,7 +46,11 @@ class Feature:
     def sizes(self, most: int) -> list[int]:
         """The numbers of columns that a term may have. A factor has all or none."""
         width = self.columns.shape[1]
-        return [width] if self.kind == "factor" else list(range(1, min(width, most) + 1))
+        return (
+            [width]
+            if self.kind == "factor"
+            else list(range(1, min(width, most, self.most or most) + 1))
+        )
 
 
 def features(table: Table, name: str, kind: str) -> list[Feature]:
@@ -92,6 +98,7 @@ def product(first: Feature, second: Feature, sizes: tuple[int, ...]) -> Array:
 
 def main_text(feature: Feature, size: int, room: int) -> str:
     """A main effect whose test took `size` columns. With `room` 1 or 2, a spline gets more."""
+    room = 0 if feature.most else room
     if feature.kind == "glm" and size > 1:
         return f"poly({feature.text}, {size})"
     k = min(size + 1 + (0, 2, size + 3)[room], feature.distinct, 50)
@@ -110,7 +117,7 @@ def pair_text(pair: tuple[Feature, Feature], sizes: tuple[int, ...], room: int) 
         zip(pair, sizes, strict=True), key=lambda x: (x[0].kind != "gam", x[0].distinct < 3)
     )
     a, b = (f for f, _ in ordered)
-    k = [min(max(size + 1 + (room > 1), 3), f.distinct) for f, size in ordered]
+    k = [min(max(size + 1 + (room > 1 and not f.most), 3), f.distinct) for f, size in ordered]
     if a.distinct < 3:
         return f"{a.text}:{b.text}" if b.kind == "gam" else f'ti({a.text}, {b.text}, bs = "re")'
     if b.kind == "factor":

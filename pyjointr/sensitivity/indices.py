@@ -24,6 +24,8 @@ class Row(NamedTuple):
     sd: float = np.nan
     bound_ci_low: float = np.nan
     bound_ci_high: float = np.nan
+    deduced: float = np.nan
+    """The value by the paper's rule, also where it is too unsure to be the estimate."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,19 +1,16 @@
 """Match the stated input laws to a fitted model's columns, and check them against its runs."""
 
-import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from scipy import stats
 
-from pyjointr.common.columns import Array
 from pyjointr.common.messages import listing, suggestion
 from pyjointr.errors import DataError
 from pyjointr.fitting.fit import Fit
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.marginals import Continuous, Discrete, Law
+from pyjointr.sensitivity.dependence import dependent_pairs, design_rows
 from pyjointr.tables.coding import level_codes
 from pyjointr.tables.runs import Runs
 
@@ -29,10 +26,9 @@ def bind(model: Fit, inputs: Inputs) -> tuple[dict[str, Law], list[str]]:
             )
     if model.response in names:
         raise DataError(f"'{model.response}' is the response. Take it out of the inputs.")
-    rows, laws = _design_rows(runs), {}
+    laws = {}
     for name in model.inputs:
-        law = inputs.laws[name]
-        law = _coded(name, law, runs) if law else Discrete.observed(runs.table.columns[name][rows])
+        law = law_in_runs(name, inputs, runs)
         if name in runs.table.factors or name in model.specification.factor_variables:
             if not isinstance(law, Discrete):
                 raise DataError(
@@ -41,13 +37,8 @@ def bind(model: Fit, inputs: Inputs) -> tuple[dict[str, Law], list[str]]:
             law = replace(law, atomic=True)
         laws[name] = law
 
-    notices = []
     observed = [name for name in model.inputs if inputs.laws[name] is None]
-    if observed:
-        notices.append(
-            f"No law was stated for {listing(observed)}, so the observed values serve as their "
-            "laws. The indices describe the ranges of these runs."
-        )
+    notices = list(on_observed_laws(observed))
     known = {*model.inputs, *(name for omission in model.omitted for name in omission.inputs)}
     absent = [name for name in names if name not in known]
     if absent:
@@ -57,12 +48,23 @@ def bind(model: Fit, inputs: Inputs) -> tuple[dict[str, Law], list[str]]:
         )
     stated = {name: law for name, law in laws.items() if name not in observed}
     in_runs = [name for name in names if name in runs.table.columns]
-    return laws, [*notices, *_dependence(runs, in_runs, rows), *_extrapolation(runs, stated)]
+    return laws, [*notices, *_dependence(runs, in_runs), *_extrapolation(runs, stated)]
 
 
-def _design_rows(runs: Runs) -> Array:
-    """Each site once where sites cannot recur by chance; otherwise every run."""
-    return runs.sites.first if runs.grid_share < 0.01 else np.arange(len(runs))
+def law_in_runs(name: str, inputs: Inputs, runs: Runs) -> Law:
+    """An input's stated law in the runs' own coding, or else its observed values."""
+    law = inputs.laws[name]
+    if law:
+        return _coded(name, law, runs)
+    return Discrete.observed(runs.table.columns[name][design_rows(runs)])
+
+
+def on_observed_laws(names: list[str]) -> Iterator[str]:
+    if names:
+        yield (
+            f"No law was stated for {listing(names)}, so the observed values serve as their "
+            "laws. The indices describe the ranges of these runs."
+        )
 
 
 def _coded(name: str, law: Law, runs: Runs) -> Law:
@@ -83,34 +85,8 @@ def _coded(name: str, law: Law, runs: Runs) -> Law:
     return Discrete.observed(values, law.probabilities)
 
 
-def _dependence(runs: Runs, names: list[str], rows: Array) -> Iterator[str]:
-    """Pairs whose association, monotone or not, is both clear and large enough to matter."""
-    columns = {name: runs.table.columns[name][rows] for name in names}
-    count = len(rows) / (runs.sites.counts.min() if len(rows) == len(runs) else 1)
-    ranks = {name: stats.rankdata(x) / len(x) for name, x in columns.items() if np.ptp(x) > 0}
-    bins = {
-        name: np.unique(
-            columns[name] if name in runs.table.factors else np.ceil(4 * rank), return_inverse=True
-        )[1]
-        for name, rank in ranks.items()
-    }
-    candidates, found = list(itertools.combinations(ranks, 2)), []
-    for a, b in candidates:
-        shape = bins[a].max() + 1, bins[b].max() + 1
-        cells = np.bincount(bins[a] * shape[1] + bins[b], minlength=shape[0] * shape[1])
-        shares = cells.reshape(shape) / len(rows)
-        expected = np.outer(shares.sum(axis=1), shares.sum(axis=0))
-        tests: list[tuple[Any, Any]] = [
-            (np.sum((shares - expected) ** 2 / expected), (shape[0] - 1) * (shape[1] - 1))
-        ]
-        if a not in runs.table.factors and b not in runs.table.factors:
-            tests.append((np.corrcoef(ranks[a], ranks[b])[0, 1] ** 2, 1))
-        if any(
-            square - df / count > 0.15**2
-            and stats.chi2.sf(count * square, df) < 0.002 / len(candidates)
-            for square, df in tests
-        ):
-            found.append(f"{a} and {b}")
+def _dependence(runs: Runs, names: list[str]) -> Iterator[str]:
+    found = [f"{a} and {b}" for a, b in dependent_pairs(runs, names)]
     if found:
         yield (
             f"These inputs are dependent (correlated) in the runs: {'; '.join(found[:12])}"

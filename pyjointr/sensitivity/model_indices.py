@@ -26,6 +26,7 @@ from pyjointr.sensitivity.law_matching import bind
 from pyjointr.sensitivity.omitted_limits import allow_for
 from pyjointr.sensitivity.recurring_seeds import noise_alone
 from pyjointr.sensitivity.shares import Outside, Shares, Tabulator, shares
+from pyjointr.sensitivity.support import as_supported
 from pyjointr.sensitivity.tails import tame
 from pyjointr.tables.runs import has_replicates
 
@@ -43,7 +44,8 @@ def model_indices(
     """`source` is where Var Y comes from: "model", "data", or "q2" (data, and noise 1 - Q2)."""
     with one_blas_thread():
         q2 = leave_one_out_q2(model) if q2 is None else q2
-        return _indices(model, inputs, plan, level, source, q2)
+        indices = _indices(model, inputs, plan, level, source, q2)
+        return as_supported(indices, model.runs, inputs, q2)
 
 
 def _indices(

@@ -13,6 +13,8 @@ from pyjointr.sensitivity.intervals import Summariser
 
 # An input is negligible in the noise below both: its share of Var Y_d, and of Var Y by way of it.
 _NEGLIGIBLE_DRIVER, _NEGLIGIBLE_SHARE = 0.02, 0.002
+_MOST_UNDERSTATED = 2
+"""A deduced total is the estimate only if the bounds keep the truth within this factor."""
 
 
 class Shares(NamedTuple):
@@ -103,19 +105,23 @@ class Tabulator:
         """Minkowski's inequality on the noise averaged over one input, or over all."""
         both = self.draws, self.repeats
         zero = [np.zeros_like(s.noise) for s in both]
-        total_mean = {row.term: row for row in mean_rows if row.kind == "total_mean"}
+        total_mean = {row.term: row.estimate for row in mean_rows if row.kind == "total_mean"}
         quiet = [self._is_quiet(i, noise) for i in range(len(self.terms))]
+        slack = noise_row.estimate - _NEGLIGIBLE_SHARE
+        safe = [slack <= (_MOST_UNDERSTATED - 1) * total_mean[term] for term in self.terms]
         for i, term in enumerate(self.terms):
             low = [s.total_mean[i] + s.least_interaction[i] for s in both]
             high = [s.total_mean[i] + s.noise for s in both]
-            yield self._bounds("total", term, low, high, total_mean[term] if quiet[i] else None)
+            deduced = total_mean[term] if quiet[i] else np.nan
+            yield self._bounds("total", term, low, high, deduced, safe[i])
         yield noise_row
         high = [s.most_noise_alone for s in both]
-        yield self._bounds("noise_first", "noise", zero, high, noise_row if all(quiet) else None)
+        deduced = noise_row.estimate if all(quiet) else np.nan
+        yield self._bounds("noise_first", "noise", zero, high, deduced, slack <= 0)
         for i, term in enumerate(self.terms):
             low, high = [s.least_interaction[i] for s in both], [s.noise for s in both]
-            nothing = Row("", "", 0.0, 0.0, 0.0) if quiet[i] else None
-            yield self._bounds("noise_interaction", term, low, high, nothing)
+            deduced = 0.0 if quiet[i] else np.nan
+            yield self._bounds("noise_interaction", term, low, high, deduced, safe[i])
 
     def dispersion_rows(self, noise: Integrand, method: str, varies: bool) -> Iterator[Row]:
         for kind in ("dispersion_first", "dispersion_total"):
@@ -138,16 +144,19 @@ class Tabulator:
         return self.summariser.row(kind, term, draws, repeats, method)
 
     def _bounds(
-        self, kind: str, term: str, low: list[Array], high: list[Array], deduced: Row | None
+        self, kind: str, term: str, low: list[Array], high: list[Array], deduced: float, safe: bool
     ) -> Row:
+        """A `deduced` value is the estimate only if `safe`, and its interval spans the bounds."""
+        least, most = self.summariser.limits(*low)[0], self.summariser.limits(*high)[1]
         row = Row(kind, term, method="bounds")
-        if deduced:
+        if safe and not np.isnan(deduced):
             row = Row(
-                kind, term, deduced.estimate, deduced.ci_low, deduced.ci_high, method="deduced"
+                kind, term, deduced, min(least, deduced), max(most, deduced), method="deduced"
             )
         return row._replace(
             bound_low=low[0][0],
             bound_high=high[0][0],
-            bound_ci_low=self.summariser.limits(*low)[0],
-            bound_ci_high=self.summariser.limits(*high)[1],
+            bound_ci_low=least,
+            bound_ci_high=most,
+            deduced=deduced,
         )

@@ -11,6 +11,7 @@ from pyjointr.common.arguments import check_whole
 from pyjointr.report.figures import style
 from pyjointr.report.variance_budget import Part, Rows, budget_of, by_kind, drivers_of
 from pyjointr.sensitivity.indices import Indices
+from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -42,9 +43,11 @@ def budget(indices: Indices, *, most: int = 20, ax: Axes | None = None) -> Figur
     for y, part in enumerate(parts):
         name, colour = _LOOKS[part.kind]
         lift = 0.12 * (bool(totals) and part.kind == "first" and part.row is not None)
-        entries[name] = ax.barh(y - lift, part.estimate, 0.46, color=colour)[0]
+        if not _is_unseen(part.row):
+            entries[name] = ax.barh(y - lift, part.estimate, 0.46, color=colour)[0]
         _annotate(ax, y - lift, part.estimate, part.row)
-    _finish(ax, entries | _interval_key(indices.level) | totals)
+    exact = rows["noise_total"]["noise"].method == "exact"
+    _finish(ax, entries | ({} if exact else _interval_key(indices.level)) | totals)
     return style.figure_of(ax)
 
 
@@ -61,9 +64,11 @@ def noise_drivers(indices: Indices, *, most: int = 20, ax: Axes | None = None) -
         words = "No input drives the noise" if "dispersion_total" in rows else "Not estimated"
         ax.text(0.5, 0.5, words, ha="center", va="center", transform=ax.transAxes)
         return style.figure_of(ax)
-    y, alone = range(len(drivers)), [rows["dispersion_first"][r.term].estimate for r in drivers]
-    whole = ax.barh(y, [row.estimate for row in drivers], 0.5, color=style.ORANGE)
-    own = ax.barh(y, alone, 0.5, color=style.RED)
+    y, alone = range(len(drivers)), [rows["dispersion_first"][row.term] for row in drivers]
+    whole, own = (
+        ax.barh(y, [row.estimate * (not _is_unseen(row)) for row in part], 0.5, color=colour)
+        for part, colour in ((drivers, style.ORANGE), (alone, style.RED))
+    )
     for i, row in enumerate(drivers):
         _annotate(ax, i, row.estimate, row)
     entries: dict[str, Artist] = {"Input alone": own[0], "With its interactions": whole[0]}
@@ -90,8 +95,17 @@ def _is_wide(ax: Axes) -> bool:
     return bool(ax.get_position().width * style.figure_of(ax).get_figwidth() > 4)
 
 
+def _is_unseen(row: Any) -> bool:
+    return row is not None and row.method == UNIDENTIFIED
+
+
 def _annotate(ax: Axes, y: float, estimate: float, row: Any) -> None:
     """The interval's whisker, and the estimate in figures beyond it."""
+    if _is_unseen(row):
+        ax.plot([0, 1], [y, y], "|:", color=style.GREY, linewidth=1.2, markersize=6)
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 2}
+        ax.text(0.5, y, "the runs cannot show it", ha="center", va="center", size=8.5, bbox=box)
+        return
     end = estimate
     if row is not None and row.ci_high > row.ci_low:
         _whisker(ax, y, row)
@@ -101,6 +115,8 @@ def _annotate(ax: Axes, y: float, estimate: float, row: Any) -> None:
         text = f"at most {np.ceil(1000 * row.ci_high) / 10:.1f}%"
     elif row is not None and row.method == "structural":
         text = "not in the model"
+    elif row is not None and row.method == WIDENED:
+        text += ", widened"
     ax.annotate(text, (max(end, 0), y), (5, 0), textcoords="offset points", va="center", size=8.5)
 
 
@@ -113,9 +129,9 @@ def _totals(ax: Axes, parts: Sequence[Part], rows: Rows) -> dict[str, Artist]:
     entries: dict[str, Artist] = {}
     for y, part in enumerate(parts):
         row = rows.get("total", {}).get(part.name) if part.kind == "first" and part.row else None
-        if row is None:
+        if row is None or _is_unseen(row):
             continue
-        if not np.isnan(row.bound_low):
+        if row.bound_high > row.bound_low:
             ax.plot([0, row.bound_low], [y + 0.27] * 2, ":", color=style.GREY, linewidth=0.7)
             entries["Bounds on the input's total"] = ax.barh(
                 y + 0.27,

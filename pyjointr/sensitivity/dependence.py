@@ -1,0 +1,97 @@
+"""Which inputs are dependent in the runs, judged by the independent draws behind the rows."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import stats
+
+from pyjointr.common.columns import Array
+from pyjointr.sensitivity.contrasts import (
+    indicators,
+    overlaps,
+    polynomials,
+    some_rows,
+)
+from pyjointr.tables.runs import Runs
+from pyjointr.tables.strata import MOST_LEVELS, Stratum, combined, numbered, strata
+
+_LEAST_ASSOCIATION = 0.15
+"""A weaker correlation changes no index by much, however clear it is."""
+_LEVEL = 0.01
+"""Of each of the two tests, over all the pairs together."""
+_CHEQUERED = 0.45
+"""Sobol points lie in chequers in a few of their pairs, with a rank correlation up to this."""
+_FEWEST_PAIRS = 28
+"""Those of eight inputs. Fewer inputs have no chequers, and may look even by chance."""
+_MOST_ROWS = 20_000
+"""So many rows show an association of that size beyond doubt."""
+
+
+def design_rows(runs: Runs) -> Array:
+    """Each site once where sites cannot recur by chance; otherwise every run."""
+    return runs.sites.first if runs.grid_share < 0.01 else np.arange(len(runs))
+
+
+def dependent_pairs(runs: Runs, names: Sequence[str]) -> list[tuple[str, str]]:
+    """Pairs whose association, monotone or not, is both clear and large enough to matter."""
+    table = runs.table.take(design_rows(runs))
+    names = [name for name in names if np.ptp(table.columns[name]) > 0]
+    if len(names) < 2:
+        return []
+    sample = table.take(some_rows(len(table), _MOST_ROWS))
+    # A line and a parabola in the ranks show a trend, a U or a fan.
+    blocks = [
+        indicators(x) if name in table.factors else polynomials(x, 2, ranks=True)
+        for name in names
+        for x in [sample.columns[name]]
+    ]
+    lines = [
+        x if name in table.factors else x[:, :1] for name, x in zip(names, blocks, strict=True)
+    ]
+    widths = np.array([[x.shape[1] for x in each] for each in (lines, blocks)])
+    squares, df = np.array([overlaps(lines), overlaps(blocks)]), widths[:, None] * widths[..., None]
+    level = _LEVEL / math.comb(len(names), 2)
+
+    def is_clear(square: Array, df: Array, draws: float) -> Array:
+        large = square - df / draws > _LEAST_ASSOCIATION**2
+        return np.any(large & (stats.chi2.sf(draws * square, df) < level), axis=0)
+
+    # There are no more draws than rows, so most pairs are cleared without counting them.
+    suspects = np.argwhere(np.triu(is_clear(squares, df, len(sample)), 1))
+    if not len(suspects):
+        return []
+    codes, layers = {name: numbered(table.columns[name]) for name in names}, strata(table, names)
+    even = is_evened_out(squares[0], np.array([code.max() + 1 for code in codes.values()]))
+    sites, found = combined(codes.values()), []
+    for i, j in suspects:
+        if even and squares[0, i, j] < _CHEQUERED**2:
+            continue
+        draws = min(_draws(names[i], names[j], codes, layers, sites), len(sample))
+        found += [(names[i], names[j])] * bool(is_clear(squares[:, i, j], df[:, i, j], draws))
+    return found
+
+
+def is_evened_out(squares: Array, levels: Array) -> bool:
+    """Whether most pairs of many sampled inputs are far less correlated than chance leaves them.
+
+    That marks a low-discrepancy sequence. `squares` are the squared rank correlations.
+    """
+    drawn_together = np.equal.outer(levels, levels) & (levels > MOST_LEVELS / 2)
+    scaled = (levels * squares)[np.triu(drawn_together, 1)]
+    return len(scaled) >= _FEWEST_PAIRS and bool(np.median(scaled) < stats.chi2.median(1) / 2.5)
+
+
+def _draws(a: str, b: str, codes: dict[str, Array], layers: list[Stratum], sites: Array) -> float:
+    """How many independent draws of a pair the rows hold: the least that any repetition leaves."""
+    pair = combined([codes[a], codes[b]])
+    units = [layer.index for layer in layers if {a, b} & set(layer.inputs)]
+    if max(codes[a].max(), codes[b].max()) >= MOST_LEVELS:
+        units.append(pair)  # such values do not recur together by chance
+    # Kish's effective size allows for units with unequal numbers of rows.
+    sizes = [len(pair) ** 2 / np.sum(np.bincount(unit) ** 2.0) for unit in units]
+    # Levels do recur by chance, but a factor common to all their counts comes from the design.
+    counts, replicates = np.bincount(pair), np.bincount(sites).min()
+    crossings = np.bincount(pair[np.unique(sites, return_index=True)[1]]).min()
+    copies = max(min(np.gcd.reduce(counts), crossings * replicates), replicates)
+    return float(min([len(pair) / copies, *sizes]))

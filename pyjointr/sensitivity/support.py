@@ -1,0 +1,189 @@
+"""Take back what a model's indices claim beyond its runs, and say so first."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+
+from pyjointr.common.messages import listing
+from pyjointr.laws.inputs import Inputs
+from pyjointr.laws.marginals import Discrete, Law
+from pyjointr.sensitivity.dependence import dependent_pairs, design_rows
+from pyjointr.sensitivity.estimability import Gap, gaps
+from pyjointr.sensitivity.indices import Indices, Row
+from pyjointr.sensitivity.integration.integrands import Terms, pairs
+from pyjointr.sensitivity.law_matching import law_in_runs
+from pyjointr.tables.runs import Runs, has_replicates
+from pyjointr.tables.strata import MOST_LEVELS, independent_units, strata
+
+UNIDENTIFIED, WIDENED = "unidentified", "widened"
+_LEEWAY = 5
+"""Nothing in the runs limits the variance that they cannot show. The other shares allow for it to
+be off by this factor, which is what a chi-squared on four or five settings allows."""
+_CONTRADICTION = 2.5
+"""A model's Var Y may be off by this factor, and by three standard errors, and still be used."""
+_LARGE_GAP = 0.05
+"""A share of the variance that would change what a reader concludes."""
+_UNDER_DEPENDENCE = 20
+"""A correlation of 0.93 changes Var Y by a factor of 14 at most."""
+
+
+def as_supported(indices: Indices, runs: Runs, inputs: Inputs, q2: float) -> Indices:
+    """The indices, widened and with doubts if the design or the model cannot bear them."""
+    names = [name for name in inputs.laws if name in runs.table.columns]
+    laws = {name: law_in_runs(name, inputs, runs) for name in names}
+    free = [name for name, law in laws.items() if not _is_held(law)]
+    found = [*_never_varied(runs, free), *gaps(runs.table, names)]
+    found = [gap for gap in found if set(gap.inputs) & set(free)]
+    unseen = {name for gap in found for name in gap.inputs if name in free}
+    if not unseen:
+        return _unless_contradicted(_with_absorbed_noise(indices, runs, q2), runs, laws)
+    terms = inputs.terms
+    lost = [term for term, columns in terms.items() if columns & unseen]
+    others = (
+        f" The other shares allow for the unseen variance to be {_LEEWAY} times less than it "
+        f"seems, or to make Var Y {_LEEWAY} times more; the runs cannot rule out worse."
+    ) * (len(lost) < len(terms))
+    outcome = f"So the runs cannot show the indices of {listing(lost)}.{others}"
+    rows = tuple(
+        _widened(indices, runs, terms, set(lost)) if others else map(_withdrawn, indices.rows)
+    )
+    return replace(indices, rows=rows).doubted(" ".join([*(g.reason for g in found), outcome]))
+
+
+def _is_held(law: Law) -> bool:
+    return isinstance(law, Discrete) and len(law.values) == 1
+
+
+def _never_varied(runs: Runs, names: list[str]) -> Iterator[Gap]:
+    if still := tuple(name for name in names if np.ptp(runs.table.columns[name]) == 0):
+        yield Gap(still, f"No run varies {listing(still)}, although the stated laws do.")
+
+
+def _withdrawn(row: Row) -> Row:
+    """The row with nothing ruled out. Its estimate stays, as one of many that fit the runs."""
+    if row.method == "undefined":
+        return row
+    if not np.isnan(row.bound_low):
+        return _only_bounded(row, 0.0, 1.0, UNIDENTIFIED)
+    low, high = min(0.0, row.estimate), max(1.0, row.estimate)
+    return row._replace(ci_low=low, ci_high=high, method=UNIDENTIFIED)
+
+
+def _only_bounded(row: Row, low: float, high: float, method: str) -> Row:
+    bounded = Row(row.kind, row.term, bound_low=low, bound_high=high, method=method)
+    return bounded._replace(bound_ci_low=low, bound_ci_high=high)
+
+
+def _widened(indices: Indices, runs: Runs, terms: Terms, lost: set[str]) -> Iterator[Row]:
+    """The other terms' variances are known, but not the Var Y of which they are shares."""
+    members = {f"{a}:{b}": {a, b} for a, b in pairs(terms)}
+
+    def involved(row: Row) -> set[str]:
+        return members[row.term] if row.kind == "second" else {row.term} & set(terms)
+
+    parts = [row for row in indices.rows if row.kind in ("first", "second", "noise_total")]
+    scale = indices.variance / np.var(runs.y, ddof=1)
+    known = scale * sum(row.estimate for row in parts if not involved(row) & lost)
+    least = known + max(min(1, scale) - known, 0) / _LEEWAY
+    down, up = min(scale / (_LEEWAY * max(known, 1)), 1), max(scale / max(least, 1e-12), 1)
+
+    def stretched(row: Row, low: float, high: float) -> tuple[float, float]:
+        # An effect that changes with the unseen inputs has an unknown average over them.
+        shared = [p for p in parts if involved(p) & lost and involved(p) & (involved(row) - lost)]
+        slack = np.sqrt(_LEEWAY * sum(max(part.estimate, 0) for part in shared))
+        low, high = np.sqrt(np.maximum([low, high], 0))
+        return down * np.maximum(low - slack, 0) ** 2, np.minimum(up * (high + slack) ** 2, 1)
+
+    replicated = any(row.kind == "unexplained" for row in indices.rows)
+    for row in indices.rows:
+        if row.kind.startswith("dispersion") or row.kind == "unexplained" or involved(row) & lost:
+            yield _withdrawn(row)
+        elif row.method == "structural":
+            yield row
+        elif np.isnan(row.bound_low):
+            low, high = stretched(row, row.ci_low, row.ci_high)
+            if row.kind == "noise_total" and not replicated:
+                low = 0.0
+            # A model that goes astray among the unseen inputs shrinks every other share.
+            estimate = min(row.estimate * scale, 1) if scale > _CONTRADICTION else row.estimate
+            low, high = min(low, estimate), max(high, estimate)
+            yield row._replace(estimate=estimate, ci_low=low, ci_high=high, method=WIDENED)
+        else:
+            low, high = stretched(row, row.bound_ci_low, row.bound_ci_high)
+            yield _only_bounded(row, low, high, WIDENED)
+
+
+def _with_absorbed_noise(indices: Indices, runs: Runs, q2: float) -> Indices:
+    """Noise that a setting's rows share can pass for its inputs' effect, until it is held out."""
+    noise = next(row for row in indices.rows if row.kind == "noise_total")
+    gap = (1 - max(q2, 0)) * np.var(runs.y, ddof=1) / indices.variance - noise.estimate
+    gap = min(gap, 1 - noise.estimate)
+    if noise.estimate + gap <= noise.ci_high or has_replicates(runs):
+        return indices
+    if (units := independent_units(runs)) is None:
+        return indices
+
+    def allowing(row: Row) -> Row:
+        if row.kind == "noise_total":
+            return row._replace(ci_high=row.estimate + gap)
+        if not np.isnan(row.bound_low):
+            wide = row.bound_ci_low, row.bound_ci_high
+            low, high = max(row.bound_low - gap, 0), min(row.bound_high + gap, 1)
+            row = _only_bounded(row, low, high, "bounds")
+            return row._replace(bound_ci_low=min(low, wide[0]), bound_ci_high=max(high, wide[1]))
+        if row.kind in ("first", "second", "total_mean"):
+            return row._replace(ci_low=min(row.ci_low, max(row.estimate - gap, 0)))
+        return row
+
+    notice = (
+        f"The {len(runs):,} rows share {units.max() + 1} settings of some inputs. Noise that a "
+        "setting's rows have in common, as the time steps of one run do, can pass for an effect of "
+        f"those inputs. Held-out settings leave {noise.estimate + gap:.3f} of the variance "
+        f"unexplained, not {noise.estimate:.3f}, and the intervals allow for that."
+    )
+    indices = replace(indices, rows=tuple(map(allowing, indices.rows)))
+    if gap > max(noise.estimate, _LARGE_GAP):
+        return indices.doubted(notice)
+    return replace(indices, notices=[*indices.notices, notice])
+
+
+def _unless_contradicted(indices: Indices, runs: Runs, laws: dict[str, Law]) -> Indices:
+    """Runs that follow the laws measure Var Y themselves, and a sound model agrees with them."""
+    explained = sum(row.estimate for row in indices.rows if row.kind in ("first", "second"))
+    modelled, observed = indices.variance * max(explained, 1), np.var(runs.y, ddof=1)
+    distance = abs(np.log(modelled / observed))
+    if distance < np.log(_CONTRADICTION) or np.any(runs.prior != 1):
+        return indices
+    draws = min([len(runs), *map(len, strata(runs.table, list(laws)))])
+    error = np.sqrt((stats.kurtosis(runs.y) + 2) / draws)
+    if distance < np.log(_CONTRADICTION) + np.log1p(3 * error):
+        return indices
+    if not all(_follows(runs, name, law) for name, law in laws.items()):
+        return indices
+    if distance < np.log(_UNDER_DEPENDENCE) and dependent_pairs(runs, list(laws)):
+        return indices
+    return replace(indices, rows=tuple(map(_withdrawn, indices.rows))).doubted(
+        f"The model contradicts its own runs: it gives Var Y = {modelled:.4g} where they give "
+        f"{observed:.4g}, although they follow the laws. It goes astray between or beyond the "
+        "runs, so it cannot show any index. Use fewer terms or another model, or add sites."
+    )
+
+
+def _follows(runs: Runs, name: str, law: Law) -> bool:
+    """Whether an input's values pass Kolmogorov's test of its law at 0.1%."""
+    x = np.sort(runs.table.columns[name][design_rows(runs)])
+    values = np.unique(x)
+    if isinstance(law, Discrete):
+        points = np.union1d(values, law.values)
+        stated = np.r_[0, np.cumsum(law.probabilities)][
+            np.searchsorted(law.values, points, "right")
+        ]
+        gap = np.abs(np.searchsorted(x, points, "right") / len(x) - stated).max()
+        draws = len(values) if len(values) > MOST_LEVELS else len(runs.sites)
+    else:
+        gap, draws = stats.ks_1samp(x, law.distribution.cdf, method="asymp").statistic, len(values)
+        if law.share_outside(x[0], x[-1]) > min(8 / draws, 0.25):
+            return False
+    return bool(gap < min(stats.kstwobign.isf(0.001) / np.sqrt(draws), 0.35))
