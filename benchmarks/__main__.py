@@ -7,6 +7,7 @@ NAMES = [
     *("accuracy", "coverage", "bounds", "prediction", "speed", "ato"),
     *("automatic", "marthe", "process", "scaling", "memory", "runner", "parallel", "convergence"),
     "designs",
+    "roles",
 ]
 
 if __name__ == "__main__":

@@ -38,7 +38,7 @@ def study_table(
         Pool(runs, float(np.var(runs.y))), specification, question.inputs, question.settings.seed
     )
     samples, remarks = _repeat(trial, sizes, repetitions, workers)
-    notices += [*question.on_rows, *remarks]
+    notices = [*question.doubts, *notices, *question.on_rows, *remarks]
     return Bands(runs.response, samples, question.settings.level, notices, len(runs))
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pyjointr.common.arguments import check_choice, check_level, check_whole
-from pyjointr.common.messages import missing_column
 from pyjointr.errors import DataError
 from pyjointr.execution.workload import Workers
 from pyjointr.fitting.fit import Fit
@@ -22,8 +21,10 @@ from pyjointr.selection.model_choice import MODELS, choose_model
 from pyjointr.sensitivity.indices import Indices
 from pyjointr.sensitivity.integration.integrate import Integration
 from pyjointr.sensitivity.model_indices import model_indices
+from pyjointr.tables.advice import check_has_response, doubts_on_rows
 from pyjointr.tables.gather import gather_runs
-from pyjointr.tables.roles import guess_inputs, seed_column
+from pyjointr.tables.read import named_in
+from pyjointr.tables.roles import check_ignored, find_roles, seed_column
 from pyjointr.tables.runs import Runs
 
 
@@ -43,6 +44,7 @@ class Settings:
     simple: bool = False
     seeds: str | bool = True
     seed: int = 0
+    ignore: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         check_choice("model", self.model, MODELS)
@@ -81,23 +83,36 @@ class Analysis:
 
 
 def prepare(
-    frame: pd.DataFrame, response: str | None, inputs: Inputs | None, settings: Settings
+    frame: pd.DataFrame,
+    response: str | None,
+    inputs: Inputs | None,
+    settings: Settings,
+    other_responses: Sequence[str] = (),
 ) -> Question:
-    columns, seeds, on_columns = list(frame.columns), settings.seeds, []
+    seeds, ignored = settings.seeds, settings.ignore
+    on_columns, doubts = list[str](), list[str]()
+    if response is not None:
+        check_has_response(frame, str(response))
+    check_ignored(frame, ignored, [response, *(inputs.laws if inputs else ())])
+    check_ignored(frame, ignored, named_in(settings.mean, settings.dispersion))
+    columns = [name for name in frame.columns if name not in (*ignored, *other_responses)]
     mean = _mean_formula(columns, response, settings.mean)
     noise = parse_dispersion(settings.dispersion, columns, mean)
     if inputs is None:
         names = [*mean.variables, *noise.variables]
         if settings.mean is None:
             unlabelled = frame.drop(columns=[seeds] if seeds in columns else [])
-            names, notice = guess_inputs(unlabelled, mean.response_variables)
-            on_columns.append(notice)
+            roles = find_roles(unlabelled, [*mean.response_variables, *other_responses], ignored)
+            names, on_columns, doubts = roles.inputs, roles.notices, roles.doubts
         inputs = resolve_inputs(names)
     for name in mean.response_variables:
         if name in inputs.laws:
             raise DataError(f"'{name}' is the response. Take it out of the inputs.")
     inputs, names = inputs.grouped(settings.groups), list(inputs.laws)
-    runs, on_rows = gather_runs(frame, mean, noise, names, seeds=seed_column(columns, seeds, names))
+    doubts = [*doubts, *doubts_on_rows(frame, names, mean.response_variables)]
+    seeded = seed_column(frame, seeds, [*names, *ignored, *mean.response_variables])
+    runs, on_rows = gather_runs(frame, mean, noise, names, seeds=seeded)
+    on_rows = [notice for notice in on_rows if notice not in doubts]
     family = None
     if settings.family or settings.link:
         family = make_family(settings.family or "gaussian", settings.link)
@@ -109,7 +124,7 @@ def prepare(
         settings.method,
         settings.model == "gp",
     )
-    return Question(runs, inputs, request, settings, on_columns, on_rows)
+    return Question(runs, inputs, request, settings, on_columns, on_rows, doubts)
 
 
 def answer(question: Question, workers: Workers) -> Analysis:
@@ -135,8 +150,6 @@ def _mean_formula(columns: Sequence[str], response: str | None, mean: str | None
     """The given formula, or one that holds just the response."""
     if response is None and mean is None:
         raise DataError("Name the `response` column, or give a `mean` formula that has it.")
-    if response is not None and str(response) not in columns:
-        raise missing_column(str(response), columns)
     text = "~ 1" if mean is None else mean
     if (
         response is not None

@@ -23,7 +23,8 @@ from pyjointr.laws.inputs import InputsLike, resolve_inputs
 from pyjointr.report.figures.convergence import plot_convergence
 from pyjointr.report.terminal import paragraph
 from pyjointr.report.text import describe_bands
-from pyjointr.tables.read import Data, with_stated_levels
+from pyjointr.tables.options import column_names
+from pyjointr.tables.read import Data, named_in, with_stated_levels
 from pyjointr.tables.runs import MIN_RUNS
 
 if TYPE_CHECKING:
@@ -69,6 +70,7 @@ def convergence(
     response: str | None = None,
     *,
     inputs: InputsLike | None = None,
+    ignore: str | Iterable[str] = (),
     sizes: Iterable[int] | None = None,
     repetitions: int = 50,
     mean: str | None = None,
@@ -97,7 +99,7 @@ def convergence(
     sizes, repetitions
         The numbers of runs, and how many samples to fit of each. The default is five sizes: up to
         four fifths of a table, or from 50 to 200 runs of a simulator.
-    response, inputs, mean, dispersion, model, family, link, method, groups
+    response, inputs, ignore, mean, dispersion, model, family, link, method, groups
         As for `analyze`. What they leave open is chosen once, and kept for all samples.
     level, seed
         The level of the bands, and the seed of every random number used.
@@ -107,7 +109,17 @@ def convergence(
         As for `run`. The result does not depend on them.
     """
     settings = Settings(
-        mean, dispersion, model, family, link, method, groups, level, seeds=False, seed=seed
+        mean,
+        dispersion,
+        model,
+        family,
+        link,
+        method,
+        groups,
+        level,
+        seeds=False,
+        seed=seed,
+        ignore=column_names(ignore),
     )
     check_whole("repetitions", repetitions, 2)
     check_whole("test_runs", test_runs, 10)
@@ -116,7 +128,8 @@ def convergence(
     given = None if inputs is None else resolve_inputs(inputs)
     workers = Workers(jobs, scheduler, progress)
     if not callable(data) and not is_command(data):
-        question = prepare(with_stated_levels(data, given), response, given, settings)
+        frame = with_stated_levels(data, given, named_in(mean, dispersion), settings.ignore)
+        question = prepare(frame, response, given, settings)
         return Convergence(study_table(question, wanted, repetitions, workers))
     if given is None:
         raise DataError("To sample a simulator, give the laws of its `inputs`.")

@@ -1,6 +1,6 @@
 """`fit` and `fit_gp`: from a table and two formulas to a joint model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Real
 
 from numpy.typing import ArrayLike
@@ -17,8 +17,9 @@ from pyjointr.formula.formula import KERNELS
 from pyjointr.laws.inputs import InputsLike, resolve_inputs
 from pyjointr.predictors.families import make_family
 from pyjointr.tables.gather import gather_runs
-from pyjointr.tables.read import Data, as_frame
-from pyjointr.tables.roles import guess_inputs
+from pyjointr.tables.options import column_names
+from pyjointr.tables.read import Data, as_frame, named_in
+from pyjointr.tables.roles import check_ignored, guess_inputs
 
 
 def fit(
@@ -64,7 +65,8 @@ def fit(
     tolerance, max_iterations
         The loop stops when no log weight changes by more than `tolerance`.
     """
-    frame = as_frame(data)
+    further = [] if isinstance(replicates, bool) else list(column_names(replicates))
+    frame = as_frame(data, [*named_in(mean, dispersion), *further])
     columns = list(frame.columns)
     if isinstance(weights, str) and weights in columns:
         mean_formula = _parse_mean(mean, columns, weights)
@@ -87,8 +89,6 @@ def fit(
     check_whole("max_iterations", max_iterations, 1)
     if not (isinstance(tolerance, Real) and tolerance > 0):
         raise DataError(f"`tolerance` must be a positive number, not {tolerance!r}.")
-    further = [] if isinstance(replicates, bool) else replicates
-    further = [further] if isinstance(further, str) else further
     runs, notices = gather_runs(
         frame, specification.mean, specification.dispersion, further, weights
     )
@@ -104,6 +104,7 @@ def fit_gp(
     response: str,
     *,
     inputs: InputsLike | None = None,
+    ignore: str | Iterable[str] = (),
     kernel: str = "matern52",
     dispersion: str | None = None,
     residuals: str = "loo",
@@ -115,8 +116,8 @@ def fit_gp(
 
     Parameters
     ----------
-    inputs
-        The input columns. The default is every varying column that is not a label.
+    inputs, ignore
+        The input columns, and columns that are none. By default they are found as in `analyze`.
     kernel
         ``"matern52"``, or ``"powexp"`` for the paper's generalised exponential covariance.
     dispersion
@@ -130,12 +131,15 @@ def fit_gp(
     """
     check_choice("kernel", kernel, KERNELS)
     check_choice("kind of residuals", residuals, ("loo", "in_sample"))
-    frame, notices = as_frame(data), []
+    named = [] if inputs is None else list(resolve_inputs(inputs).laws)
+    frame, notices = as_frame(data, [*named, *named_in(dispersion)]), []
+    ignored = column_names(ignore)
+    check_ignored(frame, ignored, [response, *named])
     if str(response) not in frame.columns:
         raise missing_column(str(response), list(frame.columns))
     if inputs is None:
-        taken = [str(response), *([weights] if isinstance(weights, str) else [])]
-        inputs, notice = guess_inputs(frame, taken)
+        weighted = [weights] if isinstance(weights, str) and weights in frame.columns else []
+        inputs, notice = guess_inputs(frame.drop(columns=weighted), [str(response)], ignored)
         notices.append(notice)
     process = process_text(list(resolve_inputs(inputs).laws), kernel)
     model = fit(

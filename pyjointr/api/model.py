@@ -126,7 +126,9 @@ class JointModel(Wrapper[Fit]):
         if isinstance(test, Integral):
             raise DataError(f"The first argument is a test set. For folds, write folds={test}.")
         if test is not None:
-            return Validation(cross_validation.on_test_set(self._record, as_frame(test), weights))
+            return Validation(
+                cross_validation.on_test_set(self._record, as_frame(test, self.inputs), weights)
+            )
         if weights is not None:
             raise DataError("`weights` are those of a test set. The fitted runs keep their own.")
         if isinstance(folds, str):
@@ -194,7 +196,7 @@ class JointModel(Wrapper[Fit]):
             raise DataError("Give rows as `frame` or laws as `inputs`, not both.")
         if isinstance(frame, Mapping) and any(hasattr(law, "ppf") for law in frame.values()):
             raise DataError("The first argument is a table of rows. For laws, write inputs=.")
-        rows = None if frame is None else as_frame(frame)
+        rows = None if frame is None else as_frame(frame, self.inputs)
         laws = None if inputs is None else resolve_inputs(inputs)
         return simulation.simulate(self._record, rows, laws, n, noise, weights, seed)
 

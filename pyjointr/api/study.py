@@ -1,7 +1,7 @@
 """`analyze`, and its result as users see it."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -16,7 +16,8 @@ from pyjointr.laws.inputs import InputsLike, resolve_inputs
 from pyjointr.report.notebook import study_html
 from pyjointr.report.page import write_report
 from pyjointr.report.text import describe_study
-from pyjointr.tables.read import Data, with_stated_levels
+from pyjointr.tables.options import column_names
+from pyjointr.tables.read import Data, named_in, with_stated_levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,7 @@ def analyze(
     response: str | None = None,
     *,
     inputs: InputsLike | None = None,
+    ignore: str | Iterable[str] = (),
     mean: str | None = None,
     dispersion: str | None = None,
     model: str = "auto",
@@ -77,10 +79,12 @@ def analyze(
     Parameters
     ----------
     data, response
-        A DataFrame or a path with one row for each run, and the name of the output's column.
+        The runs, as anything that `read_table` takes, and the name of the output's column.
     inputs
-        The inputs and their laws, as for `sobol`. The default is every varying column that is not
-        a label, or else the columns of `mean`, with the observed values as their laws.
+        The inputs and their laws, as for `sobol`. The default is the columns of `mean`, or else
+        those that the table shows to be its design, with the observed values as their laws.
+    ignore
+        Columns that are neither inputs nor seeds, such as another output or a counter.
     mean, dispersion, family, link, method
         As for `fit`. Whatever is not given is chosen from the runs; beside a given `mean` the
         family is Gaussian.
@@ -89,7 +93,7 @@ def analyze(
     seed, groups, level, variance, simple
         As for `sobol`. The seed also draws the folds.
     seeds
-        The column of the simulator's seeds. The default looks for one named ``seed``; False
+        The column of the simulator's seeds. The default looks for a name like ``seed``; False
         ignores it. Where the same seeds recur across sites, `noise_first` is estimated.
     jobs, scheduler
         Local processes, or a Dask scheduler's address or client, to share out the folds.
@@ -97,12 +101,25 @@ def analyze(
         Whether long work shows its progress on standard error.
     """
     settings = Settings(
-        mean, dispersion, model, family, link, method, groups, level, variance, simple, seeds, seed
+        mean,
+        dispersion,
+        model,
+        family,
+        link,
+        method,
+        groups,
+        level,
+        variance,
+        simple,
+        seeds,
+        seed,
+        column_names(ignore),
     )
     if isinstance(response, list | tuple):
         raise DataError("`analyze` takes one response. Call it once for each.")
     given = None if inputs is None else resolve_inputs(inputs)
-    question = prepare(with_stated_levels(data, given), response, given, settings)
+    frame = with_stated_levels(data, given, named_in(mean, dispersion), settings.ignore)
+    question = prepare(frame, response, given, settings)
     found = answer(question, Workers(jobs, scheduler, progress))
     shown = found.q2, found.notices, found.inputs, found.seed, found.comparison
     return Study(JointModel(found.model), SobolIndices(found.indices), *shown, found.doubts)

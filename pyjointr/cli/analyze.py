@@ -14,9 +14,11 @@ from pyjointr.campaigns.simulators import ISHIGAMI
 from pyjointr.cli.console import say
 from pyjointr.cli.tables import (
     ColumnsOption,
+    IgnoreOption,
     LawsOption,
     TableOptions,
     chosen_inputs,
+    ignored_names,
     reads_table,
     split_names,
 )
@@ -31,7 +33,8 @@ from pyjointr.report.page import write_report
 from pyjointr.report.text import beside_exact, describe_study
 from pyjointr.selection.model_choice import MODELS
 from pyjointr.storage import saving
-from pyjointr.tables.read import with_stated_levels
+from pyjointr.tables.advice import check_has_response
+from pyjointr.tables.read import named_in, with_stated_levels
 from pyjointr.tables.remarks import Remarks
 
 
@@ -43,6 +46,7 @@ def analyze(
     ] = None,
     inputs: LawsOption = None,
     columns: ColumnsOption = None,
+    ignore: IgnoreOption = None,
     mean: Annotated[str | None, Option(help="An R formula: 'Y ~ s(a) + b'.")] = None,
     dispersion: Annotated[str | None, Option(help="An R formula: '~ s(a)'.")] = None,
     model: Annotated[str, Option(help=f"One of {', '.join(MODELS)}.")] = "auto",
@@ -82,19 +86,21 @@ def analyze(
         simple,
         seeds or True,
         seed,
+        ignored_names(ignore),
     )
     given = chosen_inputs(inputs, columns)
     laws = None if given is None else resolve_inputs(given)
-    frame = with_stated_levels(table.read(runs, given), laws)
-    responses = _responses(frame, response or [], mean)
+    used = named_in(mean, dispersion)
+    frame = with_stated_levels(table.read(runs, given, used, settings.ignore), laws, used)
+    responses = _responses(frame, response or [], mean, settings.ignore)
     models = one_each(save, responses) if save else []
     check_targets([report, *models], [runs, inputs, table.outputs])
     # All are prepared first, as a fault in the last should not cost the work on the others.
     questions = []
     for name in responses:
-        others = [other for other in responses if other != name and laws is None]
+        others = [other for other in responses if other and other != name and laws is None]
         with _about(name if len(responses) > 1 else None):
-            questions.append(prepare(frame.drop(columns=others), name, laws, settings))
+            questions.append(prepare(frame, name, laws, settings, others))
     results = (
         [answer(questions[0], Workers(jobs, scheduler))]
         if len(questions) == 1
@@ -118,17 +124,22 @@ def analyze(
         say(f"Wrote the report to {report}")
 
 
-def _responses(frame: pd.DataFrame, named: list[str], mean: str | None) -> list[str | None]:
-    """Those named; else the formula's, given as None; else the columns of --outputs."""
+def _responses(
+    frame: pd.DataFrame, named: list[str], mean: str | None, ignored: tuple[str, ...]
+) -> list[str | None]:
+    """Those named; else the formula's, given as None; else those that the file keeps apart."""
     named = [x for name in named for x in ([name] if name in frame.columns else split_names(name))]
     if len(set(named)) > 1 and mean and mean.partition("~")[0].strip() and "~" in mean:
         raise DataError("Several responses share --mean, so start that formula at its ~.")
+    for name in named:
+        check_has_response(frame, name)
     if named:
         return list(dict.fromkeys(named))
     if mean and not mean.lstrip().startswith("~"):
         return [None]
-    if inputs := Remarks.of(frame).inputs:
-        return [name for name in frame.columns if name not in inputs]
+    remarks = Remarks.of(frame)
+    if remarks.inputs and set(remarks.outputs) - set(ignored):
+        return [name for name in remarks.outputs if name not in ignored]
     raise DataError(f"Give --response, one of: {listing(frame.columns, 100)}.")
 
 

@@ -15,12 +15,21 @@ from pyjointr.campaigns import designs, runner
 from pyjointr.campaigns.ledger import check_csv_name
 from pyjointr.campaigns.plans import ERROR, read_plan, to_csv
 from pyjointr.cli.console import say
-from pyjointr.cli.tables import ColumnsOption, LawsOption, TableOptions, chosen_inputs, reads_table
+from pyjointr.cli.tables import (
+    ColumnsOption,
+    IgnoreOption,
+    LawsOption,
+    TableOptions,
+    chosen_inputs,
+    ignored_names,
+    reads_table,
+)
 from pyjointr.cli.targets import check_targets
 from pyjointr.errors import DataError
 from pyjointr.execution.writing import csv_text, replacing
 from pyjointr.laws.files import read_inputs
 from pyjointr.report.text import describe_bands
+from pyjointr.tables.read import named_in
 
 _Jobs = Annotated[int, Option("--jobs", "-j", help="Processes to use; -1 for one on each core.")]
 _Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler.")]
@@ -68,7 +77,8 @@ def design(
     with replacing(out) as file:
         # A design that starts with the old one's lines loses nothing of it.
         free = force or not out.is_file() or (extend and out.samefile(extend))
-        if not (free or text.startswith(out.read_bytes())):
+        forms = text, to_csv([plan.columns, *plan.cells], guard=False)
+        if not (free or any(form.startswith(out.read_bytes()) for form in forms)):
             raise DataError(
                 f"{out} exists and holds something else. Choose another path, add to it with "
                 f"--extend {out}, or replace it with --force."
@@ -122,6 +132,7 @@ def convergence(
     response: Annotated[str | None, Option(help="The output column.")] = None,
     inputs: LawsOption = None,
     columns: ColumnsOption = None,
+    ignore: IgnoreOption = None,
     sizes: Annotated[
         str | None, Option(help="Numbers of runs, as 50,100,200 or first:last:step.")
     ] = None,
@@ -156,11 +167,12 @@ def convergence(
     if out:
         check_csv_name(out)
     check_targets([out, plot], [runs, inputs, table.outputs])
-    given = chosen_inputs(inputs, columns)
+    given, ignored = chosen_inputs(inputs, columns), ignored_names(ignore)
     result = study_convergence(
-        table.read(runs, given) if runs else str(command),
+        table.read(runs, given, named_in(mean, dispersion), ignored) if runs else str(command),
         response,
         inputs=given,
+        ignore=ignored,
         sizes=None if sizes is None else _sizes(sizes),
         repetitions=repetitions,
         mean=mean,

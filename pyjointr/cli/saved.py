@@ -12,7 +12,15 @@ from typer import Argument, Exit, Option
 from pyjointr.api.model import JointModel, load
 from pyjointr.api.study import analyze
 from pyjointr.cli.console import say
-from pyjointr.cli.tables import ColumnsOption, LawsOption, TableOptions, chosen_inputs, reads_table
+from pyjointr.cli.tables import (
+    ColumnsOption,
+    IgnoreOption,
+    LawsOption,
+    TableOptions,
+    chosen_inputs,
+    ignored_names,
+    reads_table,
+)
 from pyjointr.cli.targets import check_targets
 from pyjointr.errors import DataError
 from pyjointr.execution.writing import csv_text, replacing
@@ -20,6 +28,7 @@ from pyjointr.handover import crosscheck
 from pyjointr.report import terminal
 from pyjointr.storage import archive
 from pyjointr.storage.saving import SUFFIX
+from pyjointr.tables.read import named_in
 
 ModelArgument = Annotated[Path, Argument(help="A file from `analyze --save` or model.save().")]
 _SHOWN_RUNS = 5
@@ -39,7 +48,7 @@ def predict(
     """Predict the mean, the variance and a new run's interval from a saved model."""
     check_targets([out], [model, points, table.outputs])
     fitted = load(model)
-    frame = table.read(points) if points else _fitted_inputs(fitted)
+    frame = table.read(points, used=fitted.inputs) if points else _fitted_inputs(fitted)
     predicted = fitted.predict(frame if points else None, level=level)
     header = [f"{name} (given)" if name in predicted.columns else name for name in frame.columns]
     columns = [column for part in (frame, predicted) for _, column in part.items()]
@@ -79,6 +88,7 @@ def validate(
     source: Annotated[Path, Argument(help="A saved model, or a table of runs to fit first.")],
     inputs: LawsOption = None,
     columns: ColumnsOption = None,
+    ignore: IgnoreOption = None,
     response: Annotated[str | None, Option(help="For a table: the output column.")] = None,
     mean: Annotated[str | None, Option(help="For a table: an R formula, 'Y ~ s(a) + b'.")] = None,
     dispersion: Annotated[str | None, Option(help="For a table: an R formula, '~ s(a)'.")] = None,
@@ -96,8 +106,8 @@ def validate(
     """Repeat a fit in a separate Rscript and compare the two. Exits 1 if they disagree."""
     if tolerance is not None and not 0 < tolerance < 1:
         raise DataError(f"--tolerance must lie between 0 and 1, such as 0.001, not {tolerance}.")
-    given = chosen_inputs(inputs, columns)
-    options = response, mean, dispersion, kind, family, link, method
+    given, ignored = chosen_inputs(inputs, columns), ignored_names(ignore)
+    options = response, mean, dispersion, kind, family, link, method, ignore
     if _is_model(source):
         if any(options):
             raise DataError(
@@ -112,9 +122,10 @@ def validate(
         )
     else:
         model = analyze(
-            table.read(source, given),
+            table.read(source, given, named_in(mean, dispersion), ignored),
             response,
             inputs=given,
+            ignore=ignored,
             mean=mean,
             dispersion=dispersion,
             model="gam" if kind in (None, "auto") else kind,

@@ -3,7 +3,7 @@
 import csv
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,13 +14,17 @@ from typer import Option
 from pyjointr.errors import DataError
 from pyjointr.laws.files import read_inputs
 from pyjointr.laws.inputs import InputsLike, resolve_inputs, text_levels
-from pyjointr.tables.read import read_table
+from pyjointr.tables.options import ReadOptions
+from pyjointr.tables.read import read_with
 
 LawsOption = Annotated[
     Path | None, Option(help="The inputs' laws: a TOML file or a SALib parameter file.")
 ]
 ColumnsOption = Annotated[
-    str | None, Option(help="The input columns, as a,b,c. Default: all but labels.")
+    str | None, Option(help="The input columns, as a,b,c. Default: found from the table.")
+]
+IgnoreOption = Annotated[
+    list[str] | None, Option(help="Columns that are not inputs, as a,b. Repeatable.")
 ]
 
 
@@ -52,16 +56,28 @@ class TableOptions:
     categorical: Annotated[
         list[str] | None, Option(help="A column whose values are levels. Repeatable.")
     ] = None
-    steps: Annotated[str, Option(help="Of a NetLogo or Mesa run: last or all.")] = "last"
+    object: Annotated[
+        str | None, Option(help="In a file with several: an object or a packed file, or X,y.")
+    ] = None
+    stack: Annotated[
+        str | None, Option(help="Columns of replicates to stack as rows: y1,y2,y3, or just y.")
+    ] = None
+    steps: Annotated[str, Option(help="Of a run with a row for each step: last or all.")] = "last"
 
-    def read(self, path: Path, inputs: InputsLike | None = None) -> pd.DataFrame:
-        """The table. The `inputs` name the columns of an X file that comes with --outputs."""
+    def read(
+        self,
+        path: Path,
+        inputs: InputsLike | None = None,
+        used: Iterable[str] = (),
+        ignored: Iterable[str] = (),
+    ) -> pd.DataFrame:
+        """The table. The `inputs` name the columns of an X file that comes with --outputs.
+
+        If they or the other `used` columns include the time, every step is kept.
+        """
         names = split_names(self.names) if self.names else None
         stated = text_levels(resolve_inputs(inputs)) if inputs and not self.outputs else {}
-        return read_table(
-            path,
-            self.outputs,
-            names=names or (inputs if self.outputs and not isinstance(inputs, list) else None),
+        options = ReadOptions.checked(
             separator=self.separator,
             decimal=self.decimal,
             encoding=self.encoding,
@@ -70,8 +86,14 @@ class TableOptions:
             sheet=self.sheet,
             missing=self.missing or (),
             categorical=[*(self.categorical or ()), *stated],
+            object=self.object,
+            stack=split_names(self.stack or ""),
             steps=self.steps,
+            used=frozenset([*used, *(resolve_inputs(inputs).laws if inputs else ())]),
+            ignored=frozenset(ignored),
         )
+        laws = inputs if self.outputs and not isinstance(inputs, list) else None
+        return read_with(options, path, self.outputs, names or laws)
 
 
 def reads_table(command: Callable[..., None]) -> Callable[..., None]:
@@ -97,6 +119,10 @@ def split_names(text: str) -> list[str]:
     """a,b,c as a list. A name that holds a comma goes in double quotes."""
     names = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))
     return [name.strip() for name in names if name.strip()]
+
+
+def ignored_names(given: list[str] | None) -> tuple[str, ...]:
+    return tuple(name for text in given or () for name in split_names(text))
 
 
 def chosen_inputs(laws: Path | None, columns: str | None) -> InputsLike | None:

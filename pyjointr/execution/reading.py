@@ -67,6 +67,10 @@ def read_bytes(path: str | os.PathLike[str], most: int = MOST_BYTES) -> bytes:
     except (OSError, ValueError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise DataError(f"{reason}. Check the path.") from None
+    return unpacked(raw, most)
+
+
+def unpacked(raw: bytes, most: int = MOST_BYTES) -> bytes:
     for magic, unpack in _PACKERS.items():
         if re.match(magic, raw):
             try:

@@ -14,6 +14,8 @@ from typing import BinaryIO
 from pyjointr.errors import DataError
 
 _RUNS_IN_A_SPREADSHEET = re.compile(r"\s*[=+\-@]|[\t\r\n']")
+GUARD = r"^'(\s*[=+\-@]|[\t\r\n'])"
+"""The apostrophe that `as_text` adds, and then what follows it."""
 _NUMBER = re.compile(r"[-+]?[0-9]*\.?[0-9]+([eE][-+]?[0-9]+)?")
 
 

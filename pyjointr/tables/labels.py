@@ -1,18 +1,71 @@
-"""The usual names of columns that only label a run."""
+"""The usual names of columns that label a run, seed it, or count its steps."""
 
 import re
 
-# Matched against the name in lower case, without spaces or punctuation.
-SEED = re.compile(r"(random|rng|rand)?seed")
-ALWAYS_LABEL = re.compile(rf"{SEED.pattern}|rng|unnamed\d+")
-LABEL = re.compile(
-    r"(run|rep|repl|replicate|replication|repetition|site|row|trial|iteration)"
-    r"(id|no|nr|num|number|index)?|id|index|"
-    r"(sample|case|job|sim|simulation|experiment|agent)(id|no|nr|num|number|index)"
+import numpy as np
+import pandas as pd
+
+# Matched against `name_key`.
+_NUMBERED = "(id|idx|no|nr|num|number|index)"
+RUN = re.compile(
+    rf"(sim|simulation|model|mc)?(run|trajectory|traj|episode){_NUMBERED}?|"
+    rf"(sim|simulation|job|path){_NUMBERED}|sim|simulation"
 )
-COUNTER = re.compile(r"sample|case|job|sim|simulation|experiment|obs|no|nr|number|idx|")
+"""One run, rather than one of a site's replicates."""
+REPLICATE = re.compile(
+    r"(mc|sim|simulation)?(rep|repl|replica|replicate|replication|repetition|trial|iteration|"
+    rf"reali[sz]ation|run){_NUMBERED}?"
+)
+LABEL = re.compile(
+    rf"{REPLICATE.pattern}|(site|row|trajectory|episode){_NUMBERED}?|id|index|uuid|siminputrow|"
+    rf"(sample|case|job|sim|simulation|agent|eval|evaluation|task){_NUMBERED}"
+)
+"""A label, unless it holds fractions."""
+COUNTER = re.compile(
+    rf"(sample|sim|simulation|job|iter|repeat|draw|member|obs|eval|evaluation){_NUMBERED}?|"
+    r"no|nr|number|idx|"
+)
+"""A label if it counts."""
+GROUP = re.compile(
+    r"(scenario|policy|case|experiment|exp|config|configuration|setting|design|designpoint|point|"
+    rf"batch|(param|params|parameter)(set|combination)|combination|combo)({_NUMBERED}|name|label)?"
+)
+"""A label if other columns say what it stands for."""
+AGENT = re.compile(rf"(agent|individual|person|particle){_NUMBERED}?|who")
 REMARK = re.compile(r"(remark|note|comment|message|error|warning)s?|description|date|timestamp")
+ROW_NAMES = re.compile(r"unnamed\d+")
+
+_GENERATOR = re.compile(r"(rng|prng|random|rand)(state|stream|key)|rng")
+_SEED = re.compile(
+    rf"(?P<before>\w*?)seed({_NUMBERED}|val|value|used|rng|random|run|sim|simulation|model)?\d*"
+)
+_AMOUNT = re.compile(r"n|nb|num|number|numberof|numof|count|total|max|min|p|prob|pct|percent")
+"""Before `seed`, these count a plant's seeds or an epidemic's first cases."""
+_ARBITRARY = 100_000
+"""No count of seeds is this large, but most random seeds are."""
 
 
 def name_key(name: str) -> str:
+    """In lower case, without spaces or punctuation."""
     return re.sub(r"[\W_]+", "", name).lower()
+
+
+def is_id(name: str) -> bool:
+    """Whether the name ends in the word id, as `plot_id` and `plotID` do and `acid` does not."""
+    return bool(re.search(r"(?i:[\W_]idx?)$|[a-z]I[Dd]$", name))
+
+
+def has_fractions(column: pd.Series) -> bool:
+    return column.dtype.kind == "f" and bool((column % 1 > 0).any())
+
+
+def is_seed(name: str, column: pd.Series) -> bool:
+    """Whether the column seeds the simulator's random numbers, as `my-seed` does."""
+    key = name_key(name)
+    named = _SEED.fullmatch(key)
+    if _GENERATOR.fullmatch(key) or (named and named["before"] in ("", "random", "rng", "rand")):
+        return True
+    if "seed" not in key or column.dtype.kind not in "iuf" or has_fractions(column):
+        return False
+    usual = named is not None and not _AMOUNT.fullmatch(named["before"])
+    return usual or bool(np.abs(column.astype(float)).median() > _ARBITRARY)

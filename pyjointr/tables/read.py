@@ -1,6 +1,7 @@
 """From a DataFrame or a file to a DataFrame with one row for each run."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,19 +9,23 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from pyjointr.common.arguments import check_choice
 from pyjointr.common.messages import check_distinct, listing, missing_column
 from pyjointr.common.spelling import MISSING
 from pyjointr.errors import DataError
-from pyjointr.execution.reading import GUESSED_CODE_PAGE, find_encoding, read_bytes
+from pyjointr.execution.reading import read_bytes
 from pyjointr.laws.inputs import Inputs, InputsLike, resolve_inputs, text_levels
 from pyjointr.tables.coding import level_label
-from pyjointr.tables.options import ReadOptions, decimal_mark, line_number, separator_mark, several
+from pyjointr.tables.options import ReadOptions
 from pyjointr.tables.remarks import Remarks
-from pyjointr.tables.sources.dispatch import batch_of
+from pyjointr.tables.sources import ema
+from pyjointr.tables.sources.dispatch import steps_of
+from pyjointr.tables.sources.steps import last_steps
+from pyjointr.tables.stacking import stack, stem
 
 FilePath: TypeAlias = str | os.PathLike[str]
-Data: TypeAlias = pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str, Any]] | FilePath
+Data: TypeAlias = pd.DataFrame | Mapping[str, Any] | Sequence[Any] | FilePath
+
+_NAME_IN_FORMULA = re.compile(r"`((?:[^`\\]|\\.)+)`|([\w.]++)(?!\s*\()")
 
 
 def read_table(
@@ -36,9 +41,11 @@ def read_table(
     sheet: str | int | None = None,
     missing: Iterable[str | float] = (),
     categorical: Iterable[str] = (),
+    object: str | Iterable[str] | None = None,
+    stack: str | Iterable[str] = (),
     steps: str = "last",
 ) -> pd.DataFrame:
-    """Read a table of runs: delimited text, xlsx, Parquet or RDS.
+    """Read a table of runs: text, xlsx, Parquet, JSON, R, NumPy or MATLAB data, or an archive.
 
     The format, the encoding and the layout are found from the content. An option is needed only
     when an error asks for it.
@@ -46,7 +53,8 @@ def read_table(
     Parameters
     ----------
     path
-        The file. A DataFrame, or what Mesa's ``batch_run`` returns, is taken as it is typed.
+        The file. A DataFrame, what Mesa's ``batch_run`` returns, or the EMA Workbench's
+        ``(experiments, outcomes)`` is taken as it is typed.
     outputs
         A second file with the outputs of the same runs in the same order, as SALib keeps them.
         Without a header, its columns are ``Y``, or ``Y1``, ``Y2`` and so on.
@@ -63,54 +71,78 @@ def read_table(
         Further words or numbers that stand for a missing value, such as ``[-999, "crashed"]``.
     categorical
         Columns whose values are levels, whatever they look like.
+    object
+        In a file that holds several: the object or packed file to read, or several objects to put
+        side by side, such as ``["X", "y"]``.
+    stack
+        Columns that are replicates of one output, to be stacked as rows: ``["y1", "y2"]``, or
+        ``"y"`` for all that add a number to that name.
     steps
-        Of a NetLogo or Mesa run, keep the ``"last"`` step or ``"all"`` rows.
+        Of a run that has a row for each step, keep the ``"last"`` step or ``"all"`` rows.
     """
-    check_choice("choice of steps", steps, ("last", "all"))
-    options = ReadOptions(
-        separator_mark(separator),
-        decimal_mark(decimal),
-        encoding,
-        None if header_line is None else line_number("header_line", header_line),
-        frozenset(line_number("skip_lines", line) for line in several(skip_lines)),
-        sheet,
-        tuple(str(word).strip() for word in several(missing)),
-        tuple(map(str, several(categorical))),
+    options = ReadOptions.checked(
+        separator=separator,
+        decimal=decimal,
+        encoding=encoding,
+        header_line=header_line,
+        skip_lines=skip_lines,
+        sheet=sheet,
+        missing=missing,
+        categorical=categorical,
+        object=object,
+        stack=stack,
+        steps=steps,
     )
-    if not isinstance(path, str | os.PathLike):
-        if outputs is not None or names is not None or options != ReadOptions():
-            raise DataError("Only `steps` applies to a table in memory. The others need a path.")
-        return _one_row_a_run(_in_memory(path), steps)
+    return read_with(options, path, outputs, names)
 
-    frame, notices = _read_file(path, options)
+
+def read_with(
+    options: ReadOptions,
+    path: Data,
+    outputs: FilePath | None = None,
+    names: InputsLike | None = None,
+) -> pd.DataFrame:
+    """`read_table`, once its options are checked."""
+    if not isinstance(path, str | os.PathLike):
+        for_files = replace(options, stack=(), steps="last", used=frozenset(), ignored=frozenset())
+        if outputs is not None or names is not None or for_files != ReadOptions():
+            raise DataError(
+                "Only `steps` and `stack` apply to a table in memory. The others need a path."
+            )
+        return _one_row_a_run(_in_memory(path, options), options)
+
+    frame = _read_file(path, options)
     if names is not None or isinstance(frame.columns, pd.RangeIndex):
         frame = _named(frame, path, names, numbered=outputs is not None)
-    inputs: list[str] = []
     if outputs is not None:
-        results, more = _read_file(outputs, replace(options, skip_lines=frozenset()))
-        inputs, notices = list(frame.columns), [*notices, *more]
+        results = _read_file(outputs, replace(options, skip_lines=frozenset(), object=None))
         frame = _side_by_side(frame, results, path, outputs)
     for name in options.categorical:
         if name not in frame.columns:
             raise missing_column(name, list(frame.columns))
         frame[name] = frame[name].astype("category")
-    frame = _one_row_a_run(Remarks(notices, inputs).attach(frame), steps)
-    return frame.reset_index(drop=True)
+    return _one_row_a_run(frame, options).reset_index(drop=True)
 
 
-def as_frame(data: Data, *, every_row: bool = False) -> pd.DataFrame:
+def as_frame(data: Data, used: Iterable[str] = (), *, every_row: bool = False) -> pd.DataFrame:
     """The user's table, with distinct text column names. The original is left alone.
 
-    `every_row` keeps the earlier steps of NetLogo and Mesa runs, as points to predict at.
+    The earlier steps of each run are kept with `every_row`, or if their column is among `used`.
     """
-    return read_table(data, steps="all" if every_row else "last")
+    return read_with(ReadOptions(steps="all" if every_row else "last", used=frozenset(used)), data)
 
 
-def with_stated_levels(data: Data, inputs: Inputs | None) -> pd.DataFrame:
+def with_stated_levels(
+    data: Data, inputs: Inputs | None, used: Iterable[str] = (), ignored: Iterable[str] = ()
+) -> pd.DataFrame:
     """The table, with the inputs as factors whose laws have levels such as "7" or "NA"."""
     stated = text_levels(inputs) if inputs else {}
-    on_disk = isinstance(data, str | os.PathLike)
-    frame = read_table(data, categorical=list(stated)) if on_disk else as_frame(data)
+    options = ReadOptions(
+        categorical=tuple(stated) if isinstance(data, str | os.PathLike) else (),
+        used=frozenset([*used, *(inputs.laws if inputs else ())]),
+        ignored=frozenset(ignored),
+    )
+    frame = read_with(options, data)
     for name in stated.keys() & frame.columns:
         labels = frame[name].astype(object).map(level_label, na_action="ignore")
         gaps = labels.isin(MISSING - stated[name])
@@ -118,7 +150,15 @@ def with_stated_levels(data: Data, inputs: Inputs | None) -> pd.DataFrame:
     return frame
 
 
-def _in_memory(data: Any) -> pd.DataFrame:
+def named_in(*formulas: Any) -> list[str]:
+    """The names to the right of each ~. They decide which rows are read, before any is parsed."""
+    sides = (text.rpartition("~")[2] for text in formulas if isinstance(text, str))
+    return [quoted or bare for side in sides for quoted, bare in _NAME_IN_FORMULA.findall(side)]
+
+
+def _in_memory(data: Any, options: ReadOptions) -> pd.DataFrame:
+    if ema.is_pair(data):
+        return ema.join(data[0], data[1], options)
     records = isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data)
     if isinstance(data, Mapping) or records:
         try:
@@ -132,46 +172,41 @@ def _in_memory(data: Any) -> pd.DataFrame:
     return data.set_axis(names, axis="columns")
 
 
-def _one_row_a_run(frame: pd.DataFrame, steps: str) -> pd.DataFrame:
-    batch, remarks = batch_of(frame), Remarks.of(frame)
-    if batch is None or remarks.every_step:
-        return frame
-    if steps == "all":
-        return replace(remarks, every_step=True).attach(frame)
-    frame, notices = batch.last_steps(frame)
-    return replace(remarks, notices=[*remarks.notices, *notices]).attach(frame)
+def _one_row_a_run(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    frame = _chosen_steps(frame, options)
+    # Stacking numbers the replicates, and only that may show the runs of a long table.
+    return _chosen_steps(stack(frame, options.stack), options) if options.stack else frame
 
 
-def _read_file(path: FilePath, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
-    # These bring in Arrow's compute library, which a DataFrame does not need.
-    from pyjointr.tables.formats.delimited import Text
-    from pyjointr.tables.formats.dispatch import binary_reader
-    from pyjointr.tables.formats.grid import read_grid
+def _chosen_steps(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    remarks = Remarks.of(frame)
+    steps = None if remarks.every_step or remarks.clock else steps_of(frame)
+    if steps:
+        if options.keeps_steps(steps.clock):
+            return replace(remarks, clock=steps.clock, every_step=True).attach(frame)
+        return last_steps(frame, steps)
+    return frame
+
+
+def _read_file(path: FilePath, options: ReadOptions) -> pd.DataFrame:
+    # This brings in Arrow's compute library, which a DataFrame does not need.
+    from pyjointr.tables.formats.dispatch import read_content
 
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"`outputs` must be a path, not {type(path).__name__}.")
     try:
-        raw = read_bytes(path)
-        if reader := binary_reader(raw):
-            return reader(raw, options)
-        encoding = find_encoding(raw, options.encoding)
-        text = Text(raw, encoding, options)
-        frame, notices = read_grid(text.rows(), options, text.separator, text.lines)
+        frame = read_content(read_bytes(path), options)
     except DataError as error:
         raise DataError(f"Cannot read {os.fspath(path)}: {error}") from None
     except MemoryError:
         raise DataError(f"Cannot read {os.fspath(path)}: it is too large for the memory.") from None
-    if Path(path).with_name(f".{Path(path).name}.design").exists():
-        notices.append(
-            "The runner has not finished this file, and the runs so far may cover only part of "
-            "the inputs' ranges. Repeat the same `run` to complete it."
-        )
-    if encoding == GUESSED_CODE_PAGE and not options.encoding:
-        notices.append(
-            "The file is not UTF-8 and was read as Western European (cp1252). If names look wrong, "
-            "state its `encoding` (--encoding)."
-        )
-    return frame, notices
+    if not Path(path).with_name(f".{Path(path).name}.design").exists():
+        return frame
+    notice = (
+        "The runner has not finished this file, and the runs so far may cover only part of "
+        "the inputs' ranges. Repeat the same `run` to complete it."
+    )
+    return Remarks.of(frame).adding([notice]).attach(frame)
 
 
 def _named(
@@ -187,6 +222,11 @@ def _named(
     if isinstance(names, list | tuple):
         check_distinct(list(map(str, names)))
     given = [f"X{i + 1}" for i in range(count)] if names is None else resolve_inputs(names).laws
+    remarks = Remarks.of(frame)
+    from_matrix = len(given) == len(remarks.inputs) and all(map(stem, remarks.inputs))
+    if from_matrix and not set(given) & set(frame.columns):
+        frame = frame.rename(columns=dict(zip(remarks.inputs, given, strict=True)))
+        return replace(remarks, inputs=list(given)).attach(frame)
     if not isinstance(frame.columns, pd.RangeIndex):
         for name in given:
             if name not in frame.columns:
@@ -212,4 +252,6 @@ def _side_by_side(
         count = results.shape[1]
         results.columns = ["Y"] if count == 1 else [f"Y{i + 1}" for i in range(count)]
     check_distinct([*frame.columns, *results.columns])
-    return pd.concat([frame, results], axis="columns")
+    notices = [*Remarks.of(frame).notices, *Remarks.of(results).notices]
+    remarks = Remarks(notices, inputs=list(frame.columns), outputs=list(results.columns))
+    return remarks.attach(pd.concat([frame, results], axis="columns"))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, replace
 
 import pandas as pd
 
@@ -12,10 +13,17 @@ _KEY = "pyjointr"
 @dataclass(frozen=True)
 class Remarks:
     notices: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    """Those of the notices that may void an answer."""
     inputs: list[str] = field(default_factory=list)
-    """The columns that came from a file of inputs."""
+    outputs: list[str] = field(default_factory=list)
+    """The columns that the file, or the course of its runs, shows to be one or the other."""
+    clock: str | None = None
+    """The column of steps, once the rows have been chosen."""
     every_step: bool = False
-    """Whether the user asked for all the rows of NetLogo or Mesa runs."""
+    """Whether all the steps of each run were kept."""
+    early: str | None = None
+    """The notice that names runs which stopped short of the others."""
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> Remarks:
@@ -25,3 +33,7 @@ class Remarks:
         """As plain data, because pandas writes `attrs` to Parquet files as JSON."""
         frame.attrs = {} if self == Remarks() else {_KEY: asdict(self)}
         return frame
+
+    def adding(self, notices: Iterable[str] = (), doubts: Iterable[str] = ()) -> Remarks:
+        new = list(doubts)
+        return replace(self, notices=[*new, *self.notices, *notices], doubts=[*self.doubts, *new])

@@ -1,81 +1,221 @@
 """Which columns of a table are inputs, when the user has not said."""
 
-from collections.abc import Collection, Sequence
+import re
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from pyjointr.common.columns import Array
 from pyjointr.common.messages import listing, missing_column
-from pyjointr.errors import DataError
+from pyjointr.errors import DataError, warn
+from pyjointr.tables import advice, labels
 from pyjointr.tables.coding import read_column
-from pyjointr.tables.labels import ALWAYS_LABEL, COUNTER, LABEL, REMARK, SEED, name_key
+from pyjointr.tables.evidence.marks import FEW_LEVELS, Column
+from pyjointr.tables.evidence.numbering import LABEL, is_label, is_setting, numbering
+from pyjointr.tables.evidence.verdicts import DERIVED, INPUT, OUTPUT, Judge, Verdict
+from pyjointr.tables.groups import count, joint_codes, turns, value_codes
 from pyjointr.tables.remarks import Remarks
-from pyjointr.tables.sources.dispatch import batch_of
-from pyjointr.tables.sources.runner import is_setting, known_roles
+from pyjointr.tables.sources.dispatch import source_of
+from pyjointr.tables.sources.long_tables import counts_steps
+from pyjointr.tables.stacking import are_exchangeable, stem
+
+_CONSTANT, _IGNORED = "constant", "ignored column"
+_MEASURED = re.compile(
+    r"(output|response|result|outcome|objective)\d*|"
+    r"(elapsed|(elapsed|wall|wallclock|cpu|exec|execution|comp|compute|computation|run)time)"
+    r"(s|sec|seconds|ms)?"
+)
+"""Outputs by their names, unless their values were planned."""
+_COMPARED_CELLS, _COMPARED_ROWS = 1_000_000, 3_000
+"""Columns are compared on a sample of this size, which shows any link that matters."""
 
 
-def guess_inputs(frame: pd.DataFrame, responses: Collection[str]) -> tuple[list[str], str]:
-    """Every varying column that is not an output or a label, and a notice that lists them."""
-    roles: dict[str, list[str]] = {"input": [], "label": [], "constant": [], "other output": []}
-    labels, candidates = _known_roles(frame, responses)
-    for name in frame.columns:
-        if name in responses:
-            continue
-        if name in labels:
-            roles["label"].append(name)
-        elif candidates and name in candidates and is_setting(frame, name, candidates):
-            roles["input"].append(name)
-        elif candidates is None or name in candidates:
-            roles[_role(name, frame[name])].append(name)
+@dataclass(frozen=True)
+class Roles:
+    inputs: list[str]
+    notices: list[str]
+    """The first gives every column's role."""
+    doubts: list[str]
+
+
+def find_roles(
+    frame: pd.DataFrame, responses: Sequence[str], ignored: Collection[str] = ()
+) -> Roles:
+    """From what the table's source shows, then from names, then from the values."""
+    source, remarks = source_of(frame, responses), Remarks.of(frame)
+    names = [name for name in frame.columns if name not in responses]
+    design = [name for name in names if name in source.inputs or name in remarks.inputs]
+    outputs = {*source.outputs, *remarks.outputs}
+    y = _response(frame, responses)
+    replicates = _replicates(frame, y, [name for name in names if name not in design])
+    if source.ordered and outputs & set(names):
+        outputs.update(names[min(names.index(name) for name in outputs & set(names)) :])
+    found: dict[str, Verdict] = {}
+    columns = []
+    for name in names:
+        if name in ignored:
+            found[name] = Verdict(_IGNORED)
+        elif (
+            name in source.labels
+            or name == remarks.clock
+            or (
+                is_label(name, frame[name])
+                and not (name in design and is_setting(frame, name, design))
+            )
+        ):
+            found[name] = Verdict(LABEL)
+        elif name not in design and (name in outputs or name in replicates):
+            found[name] = Verdict(OUTPUT)
+        elif isinstance(column := _column(frame, name, y, name in design), Verdict):
+            found[name] = column
         else:
-            key = name_key(name)
-            label = LABEL.fullmatch(key) or ALWAYS_LABEL.fullmatch(key)
-            roles["label" if label else "other output"].append(name)
-    if not roles["input"]:
+            columns.append(column)
+    found |= _by_values(columns, design, y, source.ordered)
+    verdicts = {name: found[name] for name in names}
+    inputs = [name for name in names if verdicts[name].role == INPUT]
+    left_out = "".join(
+        f" Left out as {role}s: {listing(those)}."
+        for role in (LABEL, _CONSTANT, OUTPUT, DERIVED, _IGNORED)
+        if (those := [name for name in names if verdicts[name].role == role])
+    )
+    if not inputs:
         raise DataError(
             f"No column is left to be an input among {listing(frame.columns)}: each is an "
-            "output, a label or constant. Name the inputs."
+            f"output, a label or constant.{left_out} Name the inputs (--columns)."
         )
-    notice = f"Taken as inputs: {listing(roles['input'], 200)}."
-    for role in ("label", "constant", "other output"):
-        if roles[role]:
-            notice += f" Left out as {role}s: {listing(roles[role])}."
-    return roles["input"], f"{notice} Name the inputs to change this."
+    notices = [
+        f"Taken as inputs: {listing(inputs, 200)}.{left_out} Name the inputs to change this."
+    ]
+    if replicates:
+        notices.append(advice.on_replicates(list(frame.columns), y.name, replicates))
+    in_runs = any(_numbers_runs(name, frame[name]) for name in names)
+    clocks = [
+        name for name in inputs if name not in design and counts_steps(name, frame[name], in_runs)
+    ]
+    return Roles(inputs, notices, [*map(advice.on_clock, clocks[:1]), *advice.on_roles(verdicts)])
 
 
-def seed_column(columns: Sequence[str], seeds: str | bool, inputs: Sequence[str]) -> str | None:
-    """The column that `seeds` names; if that is True, the first that is called like a seed."""
+def guess_inputs(
+    frame: pd.DataFrame, responses: Sequence[str], ignored: Collection[str] = ()
+) -> tuple[list[str], str]:
+    """The inputs and one notice, for a fit. It has no place for doubts, so they are warnings."""
+    roles = find_roles(frame, responses, ignored)
+    for doubt in roles.doubts:
+        warn(doubt)
+    return roles.inputs, " ".join([*roles.doubts, *roles.notices])
+
+
+def check_ignored(frame: pd.DataFrame, ignored: Iterable[str], used: Collection[object]) -> None:
+    for name in ignored:
+        if name not in frame.columns:
+            raise missing_column(name, list(frame.columns))
+        if name in used:
+            raise DataError(f"'{name}' is to be ignored, but the model uses it. Choose one.")
+
+
+def seed_column(frame: pd.DataFrame, seeds: str | bool, taken: Collection[str]) -> str | None:
+    """The column that `seeds` names; if that is True, the first varying one with a seed's name."""
     if isinstance(seeds, str):
-        if seeds not in columns:
-            raise missing_column(seeds, columns)
+        if seeds not in frame.columns:
+            raise missing_column(seeds, list(frame.columns))
         return seeds
-    named = (name for name in columns if SEED.fullmatch(name_key(name)) and name not in inputs)
-    return next(named, None) if seeds else None
+    free = (name for name in frame.columns if seeds and name not in taken)
+    named = (name for name in free if labels.is_seed(name, frame[name]))
+    return next((name for name in named if value_codes(frame[name]).any()), None)
 
 
-def _known_roles(
-    frame: pd.DataFrame, responses: Collection[str]
-) -> tuple[Collection[str], Collection[str] | None]:
-    """The labels, and the columns that can be inputs, where the table's source shows them."""
-    if batch := batch_of(frame):
-        return {batch.run, batch.step}, batch.parameters
-    return known_roles(frame, responses) or ((), Remarks.of(frame).inputs or None)
+def _by_values(
+    columns: list[Column], design: Collection[str], y: Column, ordered: bool
+) -> dict[str, Verdict]:
+    found = {}
+    for z in columns:
+        if verdict := numbering(
+            z, [x for x in columns if x.name not in found], y, z.name in design
+        ):
+            found[z.name] = verdict
+        elif z.name not in design and _is_measured(z, y):
+            found[z.name] = Verdict(OUTPUT)
+    found = {z.name: Verdict(INPUT) for z in columns if z.name in design} | found
+    known = [z for z in columns if z.name in found and found[z.name].role == INPUT]
+    if unknown := [z for z in columns if z.name not in found]:
+        *rest, y = _without_copies([*known, *unknown, y])
+        found |= Judge(rest[len(known) :], rest[: len(known)], y, ordered).verdicts()
+    return found
 
 
-def _role(name: str, column: pd.Series) -> str:
-    key = name_key(name)
-    if ALWAYS_LABEL.fullmatch(key) or column.dtype.kind == "M":
-        return "label"
-    if LABEL.fullmatch(key) and not (column.dtype.kind == "f" and (column % 1 > 0).any()):
-        return "label"
-    if column.dtype == object and column.astype(str).nunique() == 1:
-        return "constant"
-    values, factor = read_column(name, column)
-    values = values[np.isfinite(values)]
-    distinct = np.unique(values)
-    if len(distinct) < 2:
-        return "constant"
-    if factor and (REMARK.fullmatch(key) or len(values) < len(column) / 2):
-        return "label"
-    counts_rows = len(distinct) == len(values) and np.all(np.diff(distinct) == 1)
-    return "label" if counts_rows and (factor or COUNTER.fullmatch(key)) else "input"
+def _response(frame: pd.DataFrame, responses: Sequence[str]) -> Column:
+    """It lies where the first of the responses does. One that cannot be read is refused later."""
+    names, values = list(frame.columns), np.zeros(len(frame))
+    for name in responses[:1]:
+        try:
+            values = read_column(name, frame[name], numeric=True)[0]
+        except DataError:
+            break
+    values = values if np.isfinite(values).any() else np.zeros(len(frame))
+    position = min(map(names.index, responses), default=len(names))
+    return Column("".join(responses[:1]), position, values, False, _sample(values, len(names)))
+
+
+def _sample(values: Array, width: int) -> Array:
+    rows = np.flatnonzero(np.isfinite(values))
+    most = min(_COMPARED_ROWS, _COMPARED_CELLS // max(width, 1) + 100)
+    return rows if len(rows) <= most else np.random.default_rng(0).choice(rows, most, replace=False)
+
+
+def _column(frame: pd.DataFrame, name: str, y: Column, known: bool) -> Column | Verdict:
+    """The column's values, or its role if they settle that by themselves."""
+    position = frame.columns.get_loc(name)
+    try:
+        values, factor = read_column(name, frame[name])
+    except DataError:
+        # Lists, or words among numbers. If it is to be an input, the fit says what is wrong.
+        kinds = count(value_codes(frame[name]))
+        single = frame[name].map(pd.api.types.is_scalar).all()
+        could_be_set = known or (position < y.position and (single or kinds <= FEW_LEVELS))
+        return Verdict(_CONSTANT if kinds < 2 else INPUT if could_be_set else OUTPUT)
+    column = Column(name, position, values, factor is not None, y.rows)
+    return column if len(column.levels) > 1 else Verdict(_CONSTANT)
+
+
+def _is_measured(z: Column, y: Column) -> bool:
+    """Whether it is missing just where the response is, or has an output's name."""
+    gaps = ~np.isfinite(y.values)
+    if gaps.any() and np.array_equal(gaps, ~np.isfinite(z.values)) and z.position > y.position:
+        return True
+    sibling = stem(z.name) in ("y", "Y") and y.name.startswith(("y", "Y")) and len(y.name) < 4
+    named = sibling or _MEASURED.fullmatch(labels.name_key(z.name))
+    return bool(named) and not (z.regular or z.flat)
+
+
+def _replicates(frame: pd.DataFrame, y: Column, names: Iterable[str]) -> list[str]:
+    """The columns that are named like the response, and that differ from it only by noise."""
+    twins = [n for n in names if stem(n) is not None and stem(n) == stem(y.name)]
+    if not twins or any(frame[name].dtype.kind not in "iuf" for name in twins):
+        return []
+    values = frame[twins].iloc[y.rows].to_numpy(float, na_value=np.nan)
+    values = np.column_stack([y.values[y.rows], values])
+    # Inputs named x1, x2 and so on are also alike, but then nothing else is there to be an input.
+    others = [n for n in frame.columns if stem(n) != stem(y.name) and not is_label(n, frame[n])]
+    return twins if others and are_exchangeable(values) else []
+
+
+def _without_copies(columns: list[Column]) -> list[Column]:
+    """A simulator without noise repeats whole rows, which would make its outputs look planned."""
+    y = columns[-1]
+    if not 5 <= len(y.levels) < 0.7 * len(y.values):
+        return columns
+    kept = turns(joint_codes(*(column.codes for column in columns))) == 0
+    if kept.mean() > 0.7 or len(y.levels) < kept.sum() / 2:
+        return columns
+    rows = _sample(y.values[kept], len(columns))
+    return [Column(c.name, c.position, c.values[kept], c.factor, rows) for c in columns]
+
+
+def _numbers_runs(name: str, column: pd.Series) -> bool:
+    """Whether it names runs that have several rows each, one after the other."""
+    if not labels.RUN.fullmatch(labels.name_key(name)):
+        return False
+    codes = value_codes(column)
+    return bool(1 < count(codes) < len(codes) / 2 and np.all(np.diff(codes) >= 0))

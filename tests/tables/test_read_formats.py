@@ -119,7 +119,7 @@ def test_netlogo_keeps_the_last_step_of_interleaved_runs(tmp_path):
     assert len(as_frame(pj.read_table(tmp_path / "table.csv", steps="all"))) == len(lines) - 7
 
 
-def test_netlogo_spreadsheet_output_is_refused(tmp_path):
+def test_netlogo_spreadsheet_output_without_measurements_is_refused(tmp_path):
     (tmp_path / "sheet.csv").write_text(
         '"[run number]","1","2"\n"q","0.1","0.2"\n"[steps]","9","9"'
     )

@@ -56,6 +56,10 @@ class Cells:
     def numbers(self) -> Array:
         return self.fits(".") | self.fits(",")
 
+    def blank(self, mask: Array) -> None:
+        """Empty these cells, none of which is a number."""
+        self.text, self._matches = pc.if_else(mask, "", self.text), {}
+
     def are_empty(self) -> bool:
         return bool(self.among([""]).all())
 

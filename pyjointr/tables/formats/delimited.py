@@ -10,6 +10,7 @@ from pyjointr.common.spelling import is_number
 from pyjointr.errors import DataError
 from pyjointr.execution.reading import LONGEST_LINE, MOST_COLUMNS, check_shape, too_large
 from pyjointr.tables.formats.layout import COMMENT, Row, find_layout, head, tidy, usual_rows
+from pyjointr.tables.formats.wrapped import are_wrapped, unwrapped
 from pyjointr.tables.options import SEPARATORS, ReadOptions
 
 _TOKENS = {
@@ -29,6 +30,8 @@ class Text:
         self._raw, self._encoding, self._options = raw, encoding, options
         self.lines = max(raw.count(b"\n"), raw.count(b"\r"))
         check_shape(self.lines, 1)
+        self._wrapped = False
+        self._wrapped = are_wrapped(line for _, line in self._lines())
         declared = _DECLARATION.fullmatch(next(self._lines(), (1, ""))[1].strip("\n "))
         self._skipped = options.skip_lines | ({1} if declared else set())
         self.separator = options.separator or (declared[1] if declared else self._guess())
@@ -60,7 +63,8 @@ class Text:
             if "\0" in line:
                 raise DataError(f"Line {number} holds zero bytes, as a crash leaves. Remove it.")
             # Files that were joined keep their byte-order marks; DOS ends a file with Ctrl-Z.
-            yield number, line.strip("\ufeff\x1a")
+            line = line.strip("\ufeff\x1a")
+            yield number, unwrapped(line) if self._wrapped else line
 
     def _guess(self) -> str:
         return max([_UNSPLIT, *SEPARATORS.values()], key=self._merit)

@@ -13,24 +13,29 @@ from pyjointr.common.messages import check_distinct
 from pyjointr.common.spelling import is_gap, is_number, is_word
 from pyjointr.errors import DataError
 from pyjointr.execution.reading import check_shape
-from pyjointr.tables.formats.cells import Cells, type_columns
+from pyjointr.execution.writing import GUARD
+from pyjointr.tables.formats.cells import Cells
 from pyjointr.tables.formats.layout import Layout, Row, find_layout, head, is_rule, tidy
+from pyjointr.tables.formats.unused import type_used_rows
 from pyjointr.tables.options import ReadOptions
+from pyjointr.tables.remarks import Remarks
+from pyjointr.tables.sources import netlogo, netlogo_spreadsheet
 
 _INDEX_NAME = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1")
 _SUMMARY = re.compile(r"(grand )?totals?:?|(sum|mean|average):?", re.IGNORECASE)
-_GUARD = r"^'(\s*[-+=@]|')"
-"""The apostrophe that keeps a spreadsheet from running a cell."""
+_TITLE_LINES = 30
+"""BehaviorSpace writes six above its header, and a user may add some."""
 _REMARK = re.compile(r"(\S*)\s+#.*")
 
 
 def read_grid(
     rows: Iterator[Row], options: ReadOptions, separator: str | None = None, lines: int = 0
-) -> tuple[pd.DataFrame, list[str]]:
-    """The table and the notices. Without a header, the columns are numbered from 0.
+) -> pd.DataFrame:
+    """The table, with its remarks. Without a header, the columns are numbered from 0.
 
     A sheet has no `separator`. `lines` is the length of the file, where that is known.
     """
+    rows = _as_table(rows)
     first = list(head(rows))
     layout = find_layout(
         tidy(first, options.missing), options.header_line, ragged=separator is None
@@ -43,17 +48,18 @@ def read_grid(
     kept: list[Cells] = []
     for i, (name, column) in enumerate(zip(names, columns, strict=True)):
         name, column = (
-            re.sub(_GUARD, r"\1", name),
-            pc.replace_substring_regex(column, _GUARD, r"\1"),
+            re.sub(GUARD, r"\1", name),
+            pc.replace_substring_regex(column, GUARD, r"\1"),
         )
         cells = Cells(name or f"Unnamed: {i}", column, numbers)
         spare = (not name and cells.are_empty()) or (
             len(kept) == 0 and _INDEX_NAME.fullmatch(name) and cells.are_row_names()
         )
         # BehaviorSpace repeats a parameter that is also reported.
-        again = "[run number]" in names and any(
-            other.name == name and other.text.equals(cells.text) for other in kept
-        )
+        twins = [other for other in kept if other.name == name] if netlogo.RUN in names else []
+        again = any(other.text.equals(cells.text) for other in twins)
+        if twins and not again:
+            cells.name = f"{name} (reported)"
         if spare and i == 0 and layout.row_names and not _count_rows(column):
             notices.append(
                 "The header names one column too few, so the first cell of each row was taken as "
@@ -64,8 +70,20 @@ def read_grid(
     if not kept:
         raise DataError("It has no named column. Its first line must name every column.")
     check_distinct([cells.name for cells in kept])
-    frame = pd.DataFrame(type_columns(kept, options, separator))
-    return (frame if layout.names else frame.set_axis(range(len(kept)), axis=1)), notices
+    frame = pd.DataFrame(type_used_rows(kept, options, separator))
+    frame = frame if layout.names else frame.set_axis(range(len(kept)), axis=1)
+    return Remarks(notices).attach(frame)
+
+
+def _as_table(rows: Iterator[Row]) -> Iterator[Row]:
+    """With a row for each run, where BehaviorSpace laid them out in another way."""
+    top = list(itertools.islice(rows, _TITLE_LINES))
+    for i, row in enumerate(top):
+        if netlogo_spreadsheet.starts_spreadsheet(row.cells):
+            lines = ((row.line, row.cells) for row in itertools.chain(top[i:], rows))
+            return itertools.starmap(Row, netlogo_spreadsheet.as_table(lines))
+        netlogo.refuse_summaries([cell.strip() for cell in row.cells])
+    return itertools.chain(top, rows)
 
 
 def _count_rows(column: pa.ChunkedArray) -> bool:

@@ -88,11 +88,6 @@ def find_layout(rows: Sequence[Row], header_line: int | None, ragged: bool) -> L
     if header_line and not stated:
         raise DataError(f"Line {header_line} holds no names. Check `header_line` (--header-line).")
     stated = stated or next((row for row in rows if "[run number]" in row.cells), None)
-    if stated and "[run number]" in stated.cells and any(map(is_number, stated.cells[1:2])):
-        raise DataError(
-            "It is BehaviorSpace's spreadsheet output, with a column for each run. Run the "
-            "experiment with 'Table output' instead."
-        )
     runs = usual_rows([row for row in rows if not stated or row.line > stated.line], ragged)
     if not runs:
         raise DataError("It has no rows. It needs a header line, then one line for each run.")

@@ -12,7 +12,8 @@ from pyjointr.common.messages import check_distinct
 from pyjointr.common.spelling import composed
 from pyjointr.errors import DataError
 from pyjointr.execution.reading import check_shape
-from pyjointr.tables.formats.cells import Cells, type_columns
+from pyjointr.tables.formats.cells import Cells
+from pyjointr.tables.formats.unused import type_used_rows
 from pyjointr.tables.options import ReadOptions
 
 
@@ -37,6 +38,7 @@ def typed(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
     names = [composed(str(name).strip()) for name in frame.columns]
     check_distinct(names)
     frame = frame.set_axis(names, axis="columns").reset_index(drop=True)
+    frame.attrs = {}
     texts = []
     for name, column in frame.items():
         kind = column.dtype.kind
@@ -48,6 +50,6 @@ def typed(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
         else:
             cells = column.astype(object).where(column.notna(), "").map(str).tolist()
             texts.append(Cells(str(name), pa.chunked_array([cells], pa.string())))
-    for name, values in type_columns(texts, options).items():
+    for name, values in type_used_rows(texts, options, beside=frame).items():
         frame[name] = values
     return frame

@@ -8,7 +8,7 @@ from pyjointr.tables.formats.libraries import parsing, typed
 from pyjointr.tables.options import ReadOptions
 
 
-def read_parquet(raw: bytes, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
+def read_parquet(raw: bytes, options: ReadOptions) -> pd.DataFrame:
     import pyarrow.parquet as pq
 
     with parsing("Parquet file"):
@@ -25,7 +25,7 @@ def read_parquet(raw: bytes, options: ReadOptions) -> tuple[pd.DataFrame, list[s
         check_size(sum(map(_unpacked_size, table.columns)))
         frame = file.read(use_threads=False).to_pandas(use_threads=False)
         named = [name for name in frame.index.names if name is not None]
-        return typed(frame.reset_index(named) if named else frame, options), []
+        return typed(frame.reset_index(named) if named else frame, options)
 
 
 def _unpacked_size(column: pa.ChunkedArray) -> int:

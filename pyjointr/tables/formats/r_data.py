@@ -1,17 +1,26 @@
 """Tables in R's RDS and RData files."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pyjointr.errors import DataError
 from pyjointr.execution.reading import check_shape
-from pyjointr.tables.formats.libraries import parsing, typed
+from pyjointr.tables.formats.libraries import parsing
+from pyjointr.tables.formats.objects import Unread, table_among
 from pyjointr.tables.options import ReadOptions
+from pyjointr.tables.sources import nlrx
+
+_ATOMIC = ("LGL", "INT", "REAL", "STR")
+_NEEDED = ("names", "dim", "dimnames", "levels")
+"""Other attributes may hold what cannot be converted, such as readr's pointers."""
+_REMEDY = "It needs one data frame, or a matrix X and a vector y. In R: as.data.frame(x)."
 
 
-def read_r(raw: bytes, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
+def read_r(raw: bytes, options: ReadOptions) -> pd.DataFrame:
     import rdata
 
     def bounded(expand: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -30,17 +39,92 @@ def read_r(raw: bytes, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
         for name, expand in rdata.parser.DEFAULT_ALTREP_MAP.items()
     }
     with parsing("R data file"):
-        parsed = rdata.parser.parse_data(raw, altrep_constructor_dict=sequences)
-        found = rdata.conversion.convert(parsed, default_encoding="utf-8")
-        if raw.startswith(b"RDX"):
-            frames = [value for value in found.values() if isinstance(value, pd.DataFrame)]
-            found = frames[0] if len(frames) == 1 else None
-        elif isinstance(found, pd.DataFrame) and len(parsed.object.value) != found.shape[1]:
-            raise DataError("Several columns have the same name. Rename them.")
-        elif getattr(found, "ndim", 0) == 2 and hasattr(found, "to_pandas"):
-            found = found.to_pandas()
-        if not isinstance(found, pd.DataFrame):
-            raise DataError(
-                "It does not hold one data frame. In R: saveRDS(as.data.frame(x), file)."
-            )
-        return typed(found, options), []
+        top = rdata.parser.parse_data(raw, altrep_constructor_dict=sequences).object
+        if raw.startswith(b"RD"):
+            objects = {name: _convert(value) for name, value in _pairs(top)}
+        else:
+            found = _convert(top)
+            objects = found if isinstance(found, dict) else {"x": found}
+        return table_among(objects, options, _REMEDY)
+
+
+def _convert(node: Any) -> Any:
+    """Only the data. A workspace also holds functions and fitted models, which are passed over."""
+    node = _target(node)
+    kind, attributes = node.info.type.name, dict(_pairs(node.attributes))
+    classes = _words(attributes.get("class"))
+    if kind in _ATOMIC:
+        return _array(node, attributes, classes)
+    if kind == "S4":
+        slots = {name: _convert(value) for name, value in attributes.items()}
+        if not nlrx.is_nl(slots):
+            return slots
+        results = nlrx.results(slots)
+        return Unread(nlrx.NO_RESULTS) if results is None else results
+    if kind != "VEC" or (classes and not {"data.frame", "list"} & set(classes)):
+        return Unread(f"of class {classes[0]}") if classes else None
+    names = _words(attributes.get("names")) or [str(i + 1) for i in range(len(node.value))]
+    parts = dict(zip(names, map(_convert, node.value), strict=True))
+    if "data.frame" not in classes:
+        return parts
+    if len(parts) < len(names):
+        raise DataError("Several columns have the same name. Rename them.")
+    return pd.DataFrame(dict(_columns(parts)))
+
+
+def _columns(parts: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """A matrix in a data frame gives several columns, and a list none."""
+    for name, part in parts.items():
+        if isinstance(part, pd.DataFrame):
+            yield from ((f"{name}.{inner}", column.array) for inner, column in part.items())
+        elif isinstance(part, np.ndarray) and part.ndim == 2:
+            several = part.shape[1] > 1
+            yield from ((f"{name}{i}" if several else name, v) for i, v in enumerate(part.T, 1))
+        elif getattr(part, "ndim", 0) == 1:
+            yield name, part
+
+
+def _array(node: Any, attributes: dict[str, Any], classes: list[str]) -> Any:
+    values = _values(node)
+    if "factor" in classes:
+        codes = np.nan_to_num(values.astype(float)).astype(int) - 1
+        return pd.Categorical.from_codes(codes, _words(attributes["levels"]), "ordered" in classes)
+    if {"Date", "POSIXct"} & set(classes):
+        return pd.to_datetime(values, unit="D" if "Date" in classes else "s").to_numpy()
+    if "dim" not in attributes:
+        return values
+    values = values.reshape(_values(attributes["dim"]), order="F")
+    labelled = values.ndim == 2 and "dimnames" in attributes
+    names = _words(_target(attributes["dimnames"]).value[1]) if labelled else []
+    return pd.DataFrame(values, columns=names) if names else values
+
+
+def _values(node: Any) -> Any:
+    """A vector without its attributes, with NaN or None for NA."""
+    import rdata
+
+    bare = replace(_target(node), attributes=None)
+    bare.info = replace(bare.info, object=False, attributes=False)
+    if bare.info.type.name == "STR":
+        convert = rdata.conversion.SimpleConverter(default_encoding="utf-8").convert
+        return np.array([convert(word) for word in bare.value], dtype=object)
+    if not np.ma.is_masked(bare.value):
+        return np.asarray(bare.value)
+    return bare.value.astype(object if bare.info.type.name == "LGL" else float).filled(np.nan)
+
+
+def _words(node: Any) -> list[str]:
+    if node is None or _target(node).info.type.name != "STR":
+        return []
+    return [str(word) for word in _values(node)]
+
+
+def _pairs(node: Any) -> Iterator[tuple[str, Any]]:
+    """The entries of a pairlist, in which R keeps attributes and a workspace's objects."""
+    while node is not None and node.info.type.name == "LIST":
+        yield _target(node.tag).value.value.decode(errors="replace"), node.value[0]
+        node = node.value[1]
+
+
+def _target(node: Any) -> Any:
+    return node.referenced_object or node

@@ -12,9 +12,11 @@ from pyjointr.common.messages import listing, suggestion
 from pyjointr.common.spelling import is_number
 from pyjointr.errors import DataError
 from pyjointr.execution.reading import check_shape, check_size, too_large
+from pyjointr.tables.formats.delimited import Text
 from pyjointr.tables.formats.grid import read_grid
-from pyjointr.tables.formats.layout import COMMENT, Row
+from pyjointr.tables.formats.layout import COMMENT, Row, head
 from pyjointr.tables.formats.libraries import parsing
+from pyjointr.tables.formats.wrapped import holds_lines
 from pyjointr.tables.options import ReadOptions
 
 _MOST_PACKING = 100
@@ -22,7 +24,7 @@ _LARGEST_PART = 30_000_000
 """Of a workbook's parts other than its sheets, which are the only ones that are streamed."""
 
 
-def read_workbook(raw: bytes, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
+def read_workbook(raw: bytes, options: ReadOptions) -> pd.DataFrame:
     import openpyxl
 
     with parsing("xlsx workbook"):
@@ -30,9 +32,21 @@ def read_workbook(raw: bytes, options: ReadOptions) -> tuple[pd.DataFrame, list[
         book = openpyxl.load_workbook(
             io.BytesIO(raw), read_only=True, data_only=True, keep_links=False
         )
-        rows = _sheet_rows(_choose_sheet(book.worksheets, options.sheet))
+        sheet = options.object if options.sheet is None else options.sheet
+        rows = _sheet_rows(_choose_sheet(book.worksheets, sheet))
+        first = list(head(rows))
+        rows = itertools.chain(first, rows)
+        if holds_lines([row.cells for row in first]):
+            text = Text(_as_text(rows), "utf-8", options)
+            return read_grid(text.rows(), options, text.separator, text.lines)
         rows = itertools.dropwhile(lambda row: row.line < (options.header_line or 1), rows)
         return read_grid((row for row in rows if row.line not in options.skip_lines), options)
+
+
+def _as_text(rows: Iterator[Row]) -> bytes:
+    """The text file that was opened with the wrong separator, with its lines where they were."""
+    lines = {row.line: row.cells[0] for row in rows}
+    return "\n".join(lines.get(line, "") for line in range(1, max(lines) + 1)).encode()
 
 
 def _check_archive(archive: zipfile.ZipFile) -> None:

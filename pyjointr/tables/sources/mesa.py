@@ -2,28 +2,30 @@
 
 import pandas as pd
 
-from pyjointr.tables.sources.steps import Batch
+from pyjointr.tables.sources.source import Source, Steps
 
 _RUN, _ITERATION, _STEP, _AGENT = "RunId", "iteration", "Step", "AgentID"
 
 
-def recognise(frame: pd.DataFrame) -> Batch | None:
+def recognise(frame: pd.DataFrame) -> Source | None:
+    """After `Step` come the parameters, the model's reporters and the agents', with no mark."""
     names = list(frame.columns)
     if not {_RUN, _ITERATION, _STEP} <= set(names):
         return None
-    later = names[names.index(_STEP) + 1 :]
-    later = later[: later.index(_AGENT)] if _AGENT in later else later
-    later = [name for name in later if name not in (_RUN, _ITERATION)]
+    start = names.index(_RUN)
+    as_written = names[start : start + 3] == [_RUN, _ITERATION, _STEP]
     agent = _AGENT if _AGENT in names else None
-    return Batch(_RUN, _STEP, [_ITERATION, *later[:1]], _parameters(frame, later), agent)
+    # Joined batches reuse their run numbers. The first parameter tells many of them apart.
+    first = [name for name in names[start + 3 : start + 4] if as_written and name != agent]
+    first = [name for name in first if not _changes_in_a_run(frame, name)]
+    steps = Steps(_STEP, [_RUN, _ITERATION, *first], agent, repeats=True)
+    return Source([_RUN, _ITERATION, _STEP, _AGENT], ordered=as_written, steps=steps)
 
 
-def _parameters(frame: pd.DataFrame, later: list[str]) -> list[str] | None:
-    """Mesa writes them first, and they end where the columns so far tell all runs apart."""
-    runs = frame.drop_duplicates(_RUN)
-    if len(runs) < len(frame.drop_duplicates([_RUN, _ITERATION, *later[:1]])):
-        return None
-    for count in range(len(later) + 1):
-        if not runs[[_ITERATION, *later[:count]]].astype(str).duplicated().any():
-            return later[:count]
-    return None
+def _changes_in_a_run(frame: pd.DataFrame, name: str) -> bool:
+    """As a reporter does, which comes first if the batch has no parameters."""
+    step = pd.to_numeric(frame[_STEP], errors="coerce")
+    goes_on = (frame[_RUN].eq(frame[_RUN].shift()) & (step > step.shift())).to_numpy(bool)
+    column = frame[name].astype(str) if frame[name].dtype == object else frame[name]
+    changes = (column.ne(column.shift()) & column.notna()).to_numpy(bool)
+    return bool(goes_on.any() and changes[goes_on].mean() > 0.2 and goes_on.mean() > 0.5)

@@ -1,0 +1,99 @@
+"""Columns that only number runs, sites or replicates, told by their names and their values."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pyjointr.tables import labels
+from pyjointr.tables.evidence.links import Links
+from pyjointr.tables.evidence.marks import FEW_LEVELS, Column
+from pyjointr.tables.evidence.verdicts import INPUT, Verdict
+from pyjointr.tables.groups import count, is_constant_within, joint_codes, row_codes
+
+LABEL = "label"
+
+
+def is_label(name: str, column: pd.Series) -> bool:
+    """By its name and its type alone."""
+    key = labels.name_key(name)
+    if labels.ROW_NAMES.fullmatch(key) or column.dtype.kind in "mM" or labels.is_seed(name, column):
+        return True
+    return bool(labels.LABEL.fullmatch(key)) and not labels.has_fractions(column)
+
+
+def is_setting(frame: pd.DataFrame, name: str, design: Sequence[str]) -> bool:
+    """Whether a design's column with a label's name numbers neither sites nor their replicates."""
+    others = [other for other in design if not is_label(other, frame[other])]
+    if not others or labels.is_seed(name, frame[name]):
+        return False
+    sites, own = row_codes(frame, others), row_codes(frame, [name])
+    both = count(joint_codes(sites, own))
+    numbers_sites = both == count(sites) == count(own)
+    return count(own) > 1 and not (numbers_sites or count(sites) < both == len(frame))
+
+
+def numbering(z: Column, columns: Sequence[Column], y: Column, known: bool) -> Verdict | None:
+    """The verdict on a column that may be a label. It is `known` to be part of a design, or not."""
+    key, rows, kinds = labels.name_key(z.name), len(z.values), len(z.levels)
+    others = [x for x in columns if x is not z]
+    if not z.factor and (z.levels % 1).any():
+        return None
+    grouping = bool(labels.GROUP.fullmatch(key)) or labels.is_id(z.name)
+    counting = not z.factor and bool(np.all(np.diff(z.levels) == 1)) and z.levels[0] in (0, 1)
+    if z.factor:
+        filled = np.isfinite(z.values).sum()
+        remark = labels.REMARK.fullmatch(key) or filled < rows / 2
+        if not known and (remark or kinds == filled or kinds > max(rows / 2, 2 * FEW_LEVELS)):
+            return Verdict(LABEL)
+    if labels.COUNTER.fullmatch(key) and not z.factor and (counting or kinds == rows):
+        return Verdict(LABEL)
+    if grouping or z.factor:
+        return _group(z, others, y, grouping, known)
+    if counting and not known and kinds == rows and np.all(np.diff(z.values) == 1):
+        return _counter(z, others, y)
+    return None
+
+
+def _group(
+    z: Column, others: Sequence[Column], y: Column, named: bool, known: bool
+) -> Verdict | None:
+    """A scenario's id is a label if other columns say what the scenario is."""
+    kinds = len(z.levels)
+    if kinds == len(z.values):
+        return Verdict(LABEL)
+    fixed = [x for x in others if len(x.levels) <= kinds and is_constant_within(x.codes, z.codes)]
+    # Of two names for the same groups, one stays.
+    fixed = [
+        x for x in fixed if not _is_group(x) or len(x.levels) < kinds or x.position < z.position
+    ]
+    fixed = [x for x in fixed if (x.position < y.position) == (z.position < y.position)]
+    spelt_out = bool(fixed) and count(joint_codes(*(x.codes for x in fixed))) == count(z.codes)
+    if not named:
+        combines = spelt_out and not known and all(len(x.levels) < kinds for x in fixed)
+        return Verdict(LABEL) if combines else None
+    if spelt_out:
+        return Verdict(LABEL)
+    if z.factor and kinds <= FEW_LEVELS:
+        return Verdict(INPUT)
+    if kinds > FEW_LEVELS or fixed:
+        return Verdict(LABEL)
+    links = Links([z, *others, y])
+    drivers = links.find(y.ranks, [x for x in others if x.position < y.position], len(y.rows))
+    if links.find(y.ranks, [z], len(y.rows), drivers.parents).parents:
+        return Verdict(INPUT, "is named like a label, but the response changes with it")
+    return Verdict(LABEL)
+
+
+def _is_group(x: Column) -> bool:
+    return bool(labels.GROUP.fullmatch(labels.name_key(x.name))) or labels.is_id(x.name)
+
+
+def _counter(z: Column, others: Sequence[Column], y: Column) -> Verdict | None:
+    """It counts the rows, whatever its name. So does an input that was swept from 1 to n."""
+    if not others:
+        return None
+    links = Links([z, *others, y])
+    if not links.find(y.ranks, [z], len(y.rows)).parents or any(x.regular for x in others):
+        return Verdict(LABEL)
+    return Verdict(INPUT, "counts the rows, but the response changes with it")

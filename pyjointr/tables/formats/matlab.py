@@ -1,0 +1,58 @@
+"""Tables in MATLAB's mat files, up to version 7."""
+
+import io
+import struct
+import zlib
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyjointr.execution.reading import check_size
+from pyjointr.tables.formats.libraries import parsing
+from pyjointr.tables.formats.objects import Unread, table_among
+from pyjointr.tables.options import ReadOptions
+
+_HEADER, _PACKED = 128, 15
+"""The length of the file's header, and the type of an element that zlib has packed."""
+_REMEDY = "Save plain matrices such as X and y, or write a table with writetable(T, 'runs.csv')."
+
+
+def read_mat(raw: bytes, options: ReadOptions) -> pd.DataFrame:
+    from scipy.io import loadmat
+
+    with parsing("mat file"):
+        _check_unpacked_size(raw)
+        found = loadmat(io.BytesIO(raw), simplify_cells=True)
+        objects = {name: _convert(value) for name, value in found.items() if name[:2] != "__"}
+        return table_among(objects, options, _REMEDY)
+
+
+def _check_unpacked_size(raw: bytes) -> None:
+    order = "<" if raw[_HEADER - 2 : _HEADER] == b"IM" else ">"
+    position, size = _HEADER, 0
+    while position + 8 <= len(raw):
+        kind, length = struct.unpack_from(f"{order}II", raw, position)
+        start, position = position + 8, position + 8 + length
+        if kind == _PACKED:
+            stream = zlib.decompressobj()
+            for at in range(start, min(position, len(raw)), 2**13):
+                size += len(stream.decompress(raw[at : min(at + 2**13, position)]))
+                check_size(size)
+
+
+def _convert(value: Any) -> Any:
+    from scipy.io.matlab import MatlabOpaque
+
+    if isinstance(value, MatlabOpaque):
+        return Unread("a MATLAB object such as a table, which only MATLAB can open")
+    if isinstance(value, dict):
+        return {name: _convert(part) for name, part in value.items()}
+    if isinstance(value, list) and value and all(isinstance(row, dict) for row in value):
+        single = [name for name in value[0] if all(np.size(row[name]) < 2 for row in value)]
+        return pd.DataFrame({name: [_cell(row[name]) for row in value] for name in single})
+    return value
+
+
+def _cell(value: Any) -> Any:
+    return value if np.size(value) else None

@@ -1,0 +1,28 @@
+"""What a table's columns show of the tool that wrote it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The columns of a table that may have a row for each step of a run."""
+
+    clock: str
+    run: Sequence[str]
+    """The run's number, then any other columns that cannot change within a run."""
+    agent: str | None = None
+    repeats: bool = False
+    """Whether the tool may write one step of a run several times."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """The roles of the columns that it leaves out are found from their values."""
+
+    labels: Sequence[str] = ()
+    inputs: Sequence[str] = ()
+    outputs: Sequence[str] = ()
+    ordered: bool = False
+    """Whether no input ever follows an output."""
+    steps: Steps | None = None

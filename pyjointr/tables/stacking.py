@@ -1,0 +1,90 @@
+"""Replicates that are laid out in columns: telling them, and stacking them as rows."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pyjointr.common.columns import Array
+from pyjointr.common.messages import missing_column
+from pyjointr.errors import DataError
+from pyjointr.tables.labels import REPLICATE as _NUMBERS_REPLICATES
+from pyjointr.tables.labels import name_key
+from pyjointr.tables.remarks import Remarks
+
+REPLICATE = "replicate"
+_NUMBERED = re.compile(r"(.*?)[\s._\[(-]*\d+[\])]?")
+_ENDING = re.compile(r"(?i)[\s._-]+(rep|run|replicate|replication|seed|trial)$")
+_CLEAR = 4.5
+"""The standard errors by which columns must differ, to be something other than replicates."""
+_MOST_ROWS = 2_000
+"""Enough to tell, and few enough that a slight drift does not count."""
+
+
+def stem(name: str) -> str | None:
+    """What is left of `y1`, `y_2` or `y[3]` without its number."""
+    found = _NUMBERED.fullmatch(name)
+    return found[1] if found else None
+
+
+def numbered(names: Sequence[str], wanted: str) -> list[str]:
+    """The columns such as `y1` or `y_rep1`, for `y`."""
+    stems = {name: found for name in names if (found := stem(name)) is not None}
+    return [name for name, found in stems.items() if wanted in (found, _ENDING.sub("", found))]
+
+
+def free_name(name: str, taken: Collection[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+def stacked_name(columns: Sequence[str], others: Collection[str]) -> str:
+    stems = {stem(name) for name in columns}
+    name = _ENDING.sub("", stems.pop() or "") if len(stems) == 1 else ""
+    return free_name("y" if _NUMBERS_REPLICATES.fullmatch(name_key(name)) else name or "y", others)
+
+
+def stack(frame: pd.DataFrame, wanted: Sequence[str]) -> pd.DataFrame:
+    """A row for each of these columns. One name stands for all that add a number to it."""
+    names, remarks = list(frame.columns), Remarks.of(frame)
+    columns = list(dict.fromkeys(wanted))
+    if len(columns) == 1:
+        columns = numbered(names, columns[0]) or columns
+    for name in columns:
+        if name not in names:
+            raise missing_column(name, names)
+    if len(columns) < 2:
+        raise DataError("`stack` (--stack) needs the columns of two or more replicates: y1,y2.")
+    others = [name for name in names if name not in columns]
+    name = stacked_name(columns, others)
+    long = frame[others].iloc[np.arange(len(frame)).repeat(len(columns))].reset_index(drop=True)
+    long[free_name(REPLICATE, [*others, name])] = np.arange(len(long)) % len(columns) + 1
+    long[name] = frame[columns].to_numpy().ravel()
+    notice = f"{len(columns)} columns were stacked as '{name}', which gives {len(long)} runs."
+    outputs = [*(other for other in remarks.outputs if other in others), name]
+    return replace(remarks, outputs=outputs).adding([notice]).attach(long)
+
+
+def are_exchangeable(values: Array) -> bool:
+    """Whether the columns could be replicates: alike in level and spread, and in no order."""
+    values = values[np.isfinite(values).all(axis=1)]
+    values = values[:: max(1, len(values) // _MOST_ROWS)]
+    rows, width = values.shape
+    if not rows or not np.ptp(values, axis=1).any():
+        return rows > 0
+    # Ranks within a row, so that neither heavy tails nor unequal noise upset the tests.
+    spread = np.abs(values - np.median(values))
+    for part in values, spread:
+        ranks = pd.DataFrame(part).rank(axis=1).to_numpy() - (width + 1) / 2
+        error = np.sqrt(np.sum(ranks**2) / width)
+        if np.abs(ranks.sum(axis=0)).max() > _CLEAR * error:
+            return False
+    if width < 3:
+        return True
+    ranks = pd.DataFrame(values).rank(axis=1).to_numpy()
+    near = np.abs(np.diff(ranks, axis=1)).mean(axis=1)
+    far = np.abs(ranks[:, width // 2 + 1 :] - ranks[:, : width - width // 2 - 1]).mean(axis=1)
+    return bool(np.mean(far - near) <= _CLEAR * np.std(far - near) / np.sqrt(rows))

@@ -1,0 +1,189 @@
+"""Which columns are inputs, and when that is in doubt."""
+
+import itertools
+import json
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import has_notice, table
+from typer.testing import CliRunner
+
+import pyjointr as pj
+from benchmarks import roles as study
+from pyjointr.cli import _app
+from pyjointr.tables.roles import find_roles, seed_column
+
+GRID = pd.DataFrame(itertools.product([0, 0.25, 0.5, 0.75, 1], [0, 0.5, 1]), columns=["a", "b"])
+QUICK = {"model": "glm", "dispersion": "~ 1", "progress": False}
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def repeated(sites, times):
+    return pd.concat([sites] * times, ignore_index=True)
+
+
+def sample(rng, n, names="ab"):
+    return pd.DataFrame(rng.random((n, len(names))), columns=list(names))
+
+
+def with_y(rng, d):
+    return d.assign(y=2 * d.a + d.b + 0.4 * rng.normal(size=len(d)))
+
+
+def sure(frame, response="y"):
+    roles = find_roles(pj.read_table(frame), [response])
+    assert roles.doubts == []
+    return roles.inputs
+
+
+@pytest.mark.parametrize("order", ["a b y cost", "a b cost y", "y cost a b", "cost a y b"])
+@pytest.mark.parametrize("design", ["grid", "lost runs", "replicates", "sample"])
+def test_a_second_output_is_no_input(rng, design, order):
+    d = {
+        "grid": repeated(GRID, 6),
+        "lost runs": repeated(GRID, 8).sample(110, random_state=1),
+        "replicates": repeated(sample(rng, 40), 3),
+        "sample": sample(rng, 200),
+    }[design]
+    d = with_y(rng, d)
+    d = d.assign(cost=3 * d.y + 0.1 * rng.normal(size=len(d)))[order.split()]
+    roles = find_roles(d, ["y"])
+    assert roles.inputs == ["a", "b"]
+    assert "other outputs: cost." in roles.notices[0]
+    assert not roles.doubts or "cost a" in order
+
+
+def test_outputs_without_noise_and_columns_that_follow_from_the_inputs(rng):
+    d = repeated(GRID, 3)
+    exact = d.assign(area=d.a * d.b + d.a, y=np.exp(d.a) + d.b * np.pi)
+    assert sure(exact) == sure(exact[:15]) == ["a", "b"]
+    assert sure(with_y(rng, d).assign(twice=2 * d.a, ratio=d.a / (1 + d.b))) == ["a", "b"]
+
+
+@pytest.mark.parametrize("replicates", [1, 3])
+@pytest.mark.parametrize("order", ["abc", "cab"])
+def test_correlated_inputs_stay_inputs(rng, order, replicates):
+    x = rng.multivariate_normal([0] * 3, [[1, 0.8, 0], [0.8, 1, 0], [0, 0, 1]], 300)
+    d = repeated(pd.DataFrame(x, columns=list("abc"))[list(order)], replicates)
+    assert sure(d.assign(y=d.a - d.b + d.c / 2 + rng.normal(size=len(d)) / 2)) == list(order)
+
+
+def test_unusual_designs_keep_their_inputs(rng):
+    sweeps = [{**dict.fromkeys("abc", 0.1), k: v} for k in "abc" for v in np.linspace(0, 1, 12)]
+    half = pd.DataFrame(itertools.product([-1, 1], repeat=3), columns=list("abc"))
+    triangle = [(a, b) for a in range(8) for b in range(a + 1)]
+    for d in (
+        pd.DataFrame(sweeps),
+        repeated(half.assign(d=half.a * half.b * half.c), 2),
+        repeated(pd.DataFrame(triangle, columns=["a", "b"]), 4),
+        sample(rng, 40).merge(sample(rng, 5, "cde"), how="cross"),
+        repeated(GRID, 8).assign(c=rng.random(120)),
+    ):
+        assert sure(with_y(rng, d)) == list(d)
+
+
+def test_an_input_after_the_response(rng):
+    d = sample(rng, 200, "abc")
+    assert sure(with_y(rng, d)[["a", "c", "y", "b"]]) == ["a", "c", "b"]
+    roles = find_roles(with_y(rng, d.assign(b=rng.normal(size=200) / 2))[["a", "y", "b"]], ["y"])
+    assert roles.inputs == ["a", "b"]
+    assert "--columns a." in roles.doubts[0]
+
+
+def test_doubt_goes_first_with_the_option_that_settles_it(rng, tmp_path):
+    d = with_y(rng, sample(rng, 150))
+    d.insert(2, "peak, in m", np.exp(d.a - d.b + 0.1 * rng.normal(size=150)))
+    result = pj.analyze(d, "y", **QUICK)
+    assert result.inputs == ["a", "b"]
+    assert result.notices[0].startswith("The role of peak, in m is unclear")
+    assert repr(result).index("unclear") < repr(result).index("Q2")
+    option = shlex.split(result.notices[0].split("If that is wrong, use ")[1].split(". If")[0])
+    d.to_csv(tmp_path / "runs.csv")
+    arguments = ["analyze", str(tmp_path / "runs.csv"), "--response", "y", "--json", *option]
+    done = CliRunner().invoke(_app, [*arguments, "--model", "glm", "--dispersion", "~ 1"])
+    assert json.loads(done.stdout)["results"][0]["inputs"] == ["a", "b", "peak, in m"]
+
+
+@pytest.mark.parametrize("name", ["my-seed", "RandomSeed", "rseed", "seed_id", "random_state"])
+def test_seeds_under_their_usual_names(rng, name):
+    d = with_y(rng, GRID.merge(pd.DataFrame({name: range(8)}), how="cross"))
+    assert sure(d) == ["a", "b"]
+    assert seed_column(d, True, ["a", "b"]) == name
+
+
+def test_a_seed_by_another_name_gives_the_same_indices(rng):
+    d = with_y(rng, GRID.merge(pd.DataFrame({"seed": range(8)}), how="cross"))
+    d["y"] += rng.normal(size=8)[d.seed]
+    renamed = pj.analyze(d.rename(columns={"seed": "my-seed"}), "y", **QUICK)
+    pd.testing.assert_frame_equal(table(renamed), table(pj.analyze(d, "y", **QUICK)))
+
+
+@pytest.mark.parametrize("name", ["seed_rate", "n_seed", "initial-seeds", "acid"])
+def test_inputs_that_only_sound_like_labels(rng, name):
+    d = with_y(rng, GRID.merge(pd.DataFrame({name: [1, 2, 5]}), how="cross"))
+    assert sure(d) == ["a", "b", name]
+
+
+def test_counters_and_ids_are_labels(rng):
+    d = sample(rng, 30).assign(scenario=range(30))
+    d = d.merge(pd.DataFrame({"c": [0, 1, 4], "policy": ["no", "some", "all"]}), how="cross")
+    d = with_y(rng, d.assign(k=range(1, 91), param_set_id=d.scenario + 100))
+    assert sure(d) == ["a", "b", "c"]
+    # With no column to say what a policy is, its name is the input.
+    assert sure(d.drop(columns="c")) == ["a", "b", "policy"]
+    swept = pd.DataFrame({"n": range(1, 41), "y": np.sqrt(np.arange(40)) + rng.random(40)})
+    assert sure(swept) == ["n"]
+
+
+def test_ignore(rng, tmp_path):
+    d = with_y(rng, repeated(GRID, 4).assign(c=rng.random(60)))
+    result = pj.analyze(d, "y", ignore="c", **QUICK)
+    assert result.inputs == ["a", "b"]
+    assert has_notice(result, "ignored columns: c")
+    for ignore, message in (["C"], "Did you mean 'c'"), (["y"], "the model uses it"):
+        with pytest.raises(pj.DataError, match=message):
+            pj.analyze(d, "y", ignore=ignore)
+    d.assign(c=["crashed", *d.c[1:]]).to_csv(tmp_path / "runs.csv")
+    arguments = ["analyze", str(tmp_path / "runs.csv"), "--response", "y", "--ignore", "b,c"]
+    done = CliRunner().invoke(_app, [*arguments, "--model", "glm", "--json"])
+    assert json.loads(done.stdout)["results"][0]["inputs"] == ["a"]
+
+
+def test_replicates_in_columns(rng):
+    d = sample(rng, 60)
+    d = d.assign(**{f"y{i}": with_y(rng, d).y for i in range(1, 5)})
+    roles = find_roles(d, ["y1"])
+    assert roles.inputs == ["a", "b"]
+    assert "--stack y1,y2,y3,y4 --response y" in roles.notices[1]
+    for wanted in "y", ["y1", "y2", "y3", "y4"]:
+        long = pj.read_table(d, stack=wanted)
+        assert list(long) == ["a", "b", "replicate", "y"]
+        assert long.iloc[6].tolist() == [d.a[1], d.b[1], 3, d.y3[1]]
+        assert sure(long) == ["a", "b"]
+    with pytest.raises(pj.DataError, match="--stack y "):
+        pj.analyze(d, "y")
+    # Outputs at different levels are not replicates.
+    roles = find_roles(d.assign(y2=d.y2 + 1), ["y1"])
+    assert (roles.inputs, len(roles.notices)) == (["a", "b"], 1)
+
+
+@pytest.mark.parametrize("design", study.DESIGNS)
+def test_few_random_tables_go_wrong_in_silence(design):
+    plain = study.outcomes(design, "no other output", 20)
+    others = study.outcomes(design, "outputs after y", 20)
+    assert "input dropped" not in plain + others
+    assert plain.count("right") >= 13
+    assert others.count("output kept") <= 1
+
+
+def test_public_tables(shared):
+    marthe = pj.read_table(shared / "data" / "marthedata.txt")
+    assert sure(marthe, "p102K") == find_roles(marthe, ["p4b"]).inputs == list(marthe)[:20]
+    assert sure(shared / "data" / "ato.csv", "profit") == [f"b{i}" for i in range(1, 9)]
+    assert len(sure(shared / "data" / "welding.csv", "Strength")) == 9

@@ -1,0 +1,117 @@
+"""Which rows are runs: long tables, runs that end early, and faults in rows that nothing uses."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pyjointr as pj
+from pyjointr.analysis.study import Settings, prepare
+from pyjointr.laws.inputs import resolve_inputs
+from pyjointr.tables.read import named_in, with_stated_levels
+
+GRID = list(itertools.product([0, 0.25, 0.5, 0.75, 1], [0, 0.5, 1]))
+NETLOGO = ["[run number]", "a", "b", "[step]", "y"]
+
+
+def question(data, response="y", inputs=None, mean=None):
+    laws = inputs and resolve_inputs(inputs)
+    frame = with_stated_levels(data, laws, named_in(mean))
+    return prepare(frame, response, laws, Settings(mean))
+
+
+def courses(steps=10, runs=60):
+    rng = np.random.default_rng(0)
+    rows = [
+        [i, i // 15, a, b, t, a * t + b + e]
+        for i, (a, b) in enumerate((GRID * 4)[:runs])
+        for t, e in enumerate(np.cumsum(rng.normal(size=steps)), 1)
+    ]
+    return pd.DataFrame(rows, columns=["run", "rep", "a", "b", "time", "y"])
+
+
+@pytest.mark.parametrize("steps", [3, 10])
+@pytest.mark.parametrize("label", ["run", "rep"])
+@pytest.mark.parametrize("order", ["by run", "by time", "shuffled"])
+def test_ticks_of_a_plain_long_table_are_not_runs(order, label, steps):
+    d = courses(steps)[[label, "a", "b", "time", "y"]]
+    d = {"by run": d, "by time": d.sort_values("time"), "shuffled": d.sample(frac=1)}[order]
+    found = question(d)
+    assert sorted(found.runs.y) == sorted(d.y[d.time == steps])
+    assert (list(found.inputs.laws), found.doubts) == (["a", "b"], [])
+
+
+@pytest.mark.parametrize("clock", ["t", "Day", "tick", "time (s)", "iteration"])
+def test_clocks_under_their_usual_names(clock):
+    assert len(pj.read_table(courses().rename(columns={"time": clock}))) == 60
+
+
+def test_event_times_and_dates():
+    d, rng = courses(), np.random.default_rng(1)
+    events = d.assign(time=pd.Series(rng.random(600) * (d.time > 1)).groupby(d.run).cumsum())
+    dated = d.assign(time=[f"2020-01-{day:02}" for day in d.time])
+    for frame in events, dated:
+        assert pj.read_table(frame).y.tolist() == d.y[9::10].tolist()
+
+
+def test_every_step_is_kept_where_it_is_asked_for(tmp_path):
+    d = courses()
+    d.to_csv(tmp_path / "runs.csv")
+    for data in d, tmp_path / "runs.csv":
+        assert len(pj.read_table(data, steps="all")) == 600
+        assert len(question(data, inputs=["a", "b", "time"]).runs) == 600
+        assert len(question(data, mean="y ~ a * log(time)").runs) == 600
+    assert "Every step counts as a run" in question(pj.read_table(d, steps="all")).doubts[0]
+    with pytest.raises(pj.DataError, match='steps="all"'):
+        question(pj.read_table(d), inputs=["a", "time"])
+
+
+def test_a_time_that_is_a_setting_or_a_measurement_costs_no_row():
+    rng = np.random.default_rng(0)
+    d = pd.DataFrame(
+        itertools.product(range(5), [1, 2, 3], [10, 20, 30]), columns=["rep", "a", "time"]
+    )
+    d["y"] = d.a * d.time + rng.normal(size=45)
+    assert (len(question(d).runs), list(question(d).inputs.laws)) == (45, ["a", "time"])
+    timed = pd.DataFrame(itertools.product(range(1, 13), range(5)), columns=["n", "run"])
+    assert len(pj.read_table(timed.assign(time=timed.n + rng.random(60) / 2))) == 60
+
+
+def test_a_clock_that_cannot_be_placed_is_a_doubt():
+    for d in courses().drop(columns=["run", "rep"]), courses().rename(columns={"time": "zeit"}):
+        assert "as a clock does" in question(d).doubts[0]
+
+
+def test_runs_that_end_early_are_named_first():
+    rows = [
+        [i + 1, a, b, t, (10 + a + b + i % 7) * t]
+        for i, (a, b) in enumerate(GRID * 2)
+        for t in range(6 if i < 28 else 3)
+    ]
+    d = pd.DataFrame(rows, columns=NETLOGO)
+    found = question(d)
+    assert len(found.runs) == 30
+    assert "runs 29 (at 2), 30 (at 2)" in found.doubts[0]
+    assert found.doubts[0] not in found.on_rows
+    assert question(d, "[step]").doubts == []
+
+
+@pytest.mark.parametrize("form", ["csv", "parquet"])
+def test_faults_in_earlier_steps_do_no_harm(tmp_path, form):
+    fault = "<RuntimePrimitiveException>"
+    rows = [
+        [i + 1, a, b, t, str(i + t / 4) if t else fault]
+        for i, (a, b) in enumerate(GRID * 2)
+        for t in range(3)
+    ]
+    path, d = tmp_path / "runs", pd.DataFrame(rows, columns=NETLOGO)
+    getattr(d, f"to_{form}")(path)
+    assert pj.read_table(path).y.tolist() == [i + 0.5 for i in range(30)]
+    assert len(question(d).runs) == 30
+    with pytest.raises(pj.DataError, match=r"row 1\b.*--missing"):
+        pj.read_table(path, steps="all")
+    d.loc[8, "y"] = "crashed"
+    getattr(d, f"to_{form}")(path)
+    with pytest.raises(pj.DataError, match=r"row 9\b.*crashed"):
+        pj.read_table(path)
