@@ -15,7 +15,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from pyjointr.campaigns.plans import ERROR, SEED, Plan, as_series, parse_cells, same_cell, to_csv
+from pyjointr.campaigns.plans import (
+    ERROR,
+    SEED,
+    Plan,
+    as_series,
+    parse_cells,
+    same_cell,
+    to_csv,
+    unguarded,
+)
 from pyjointr.common.messages import listing
 from pyjointr.errors import DataError, warn
 from pyjointr.execution.writing import taking_place_of
@@ -281,7 +290,7 @@ def _parse(data: bytes) -> list[list[str]]:
     usual = csv.field_size_limit(2**31 - 1)
     try:
         lines = io.StringIO(data.decode("utf-8-sig"), newline="")
-        return [row for row in csv.reader(lines, strict=True) if row]
+        return unguarded([row for row in csv.reader(lines, strict=True) if row])
     finally:
         csv.field_size_limit(usual)
 

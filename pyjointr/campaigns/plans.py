@@ -16,6 +16,7 @@ import pandas as pd
 
 from pyjointr.common.messages import check_distinct
 from pyjointr.errors import DataError
+from pyjointr.execution.writing import as_text
 from pyjointr.tables.read import Data, as_frame
 
 RUN, SEED, ERROR = "run", "seed", "error"
@@ -51,7 +52,7 @@ def read_plan(design: Data) -> Plan:
         typed = (parse_cells(column) for column in zip(*rows, strict=True))
         plan = Plan(header, list(zip(*typed, strict=True)), rows)
     else:
-        plan = _from_frame(as_frame(design))
+        plan = _from_frame(as_frame(design, every_row=True))
     if ERROR in plan.columns:
         raise DataError(
             f"The design has a column '{ERROR}', which the results need for themselves. Give the "
@@ -81,7 +82,7 @@ def _own_file(path: str | os.PathLike[str]) -> list[list[str]] | None:
         if header[:1] == [RUN] and header[-1] == SEED:
             rows = [row for row in csv.reader(file) if row]
             if rows and all(len(row) == len(header) and row[0].isdigit() for row in rows):
-                return [header, *rows]
+                return unguarded([header, *rows])
     return None
 
 
@@ -130,7 +131,8 @@ def as_series(values: Sequence[Any]) -> pd.Series:
 
 def same_cell(a: str, b: str) -> bool:
     """Allowing for the last digits, which some readers of tables round."""
-    if a == b or (a.lower() == b.lower() in ("true", "false")):
+    # An apostrophe in a file from before the guard may have been taken for one.
+    if b in (a, guarded(a)) or a == guarded(b) or (a.lower() == b.lower() in ("true", "false")):
         return True
     if _WHOLE.fullmatch(a) and _WHOLE.fullmatch(b):
         return False
@@ -140,7 +142,25 @@ def same_cell(a: str, b: str) -> bool:
         return False
 
 
-def to_csv(rows: Iterable[Iterable[str]]) -> bytes:
+def guarded(cell: str) -> str:
+    return cell if _NUMBER.fullmatch(cell) else as_text(cell)
+
+
+def unguarded(rows: list[list[str]]) -> list[list[str]]:
+    """The cells that `to_csv` was given.
+
+    Release 0.1 guarded nothing. Any cell that lacks its guard shows such a file, whose apostrophes
+    are then its own.
+    """
+    cells = {cell for row in rows for cell in row}
+    plain = {cell: cell.removeprefix("'") for cell in cells}
+    if any(guarded(text) != cell for cell, text in plain.items()):
+        return rows
+    return [[plain[cell] for cell in row] for row in rows]
+
+
+def to_csv(rows: Iterable[Iterable[str]], guard: bool = True) -> bytes:
+    """With an apostrophe before any text that a spreadsheet would run."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
+    csv.writer(text, lineterminator="\n").writerows(map(guarded, r) if guard else r for r in rows)
     return text.getvalue().encode(errors="backslashreplace")
