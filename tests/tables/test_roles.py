@@ -137,6 +137,12 @@ def test_counters_and_ids_are_labels(rng):
     assert sure(d) == ["a", "b", "c"]
     # With no column to say what a policy is, its name is the input.
     assert sure(d.drop(columns="c")) == ["a", "b", "policy"]
+    counted = with_y(rng, GRID.merge(pd.DataFrame({"k": range(1, 21)}), how="cross"))
+    assert find_roles(counted, ["y"]).inputs == ["a", "b"]
+    solver = with_y(rng, GRID.merge(pd.DataFrame({"iteration": [100, 500, 900]}), how="cross"))
+    assert (
+        "iteration" in find_roles(solver.assign(y=solver.y + solver.iteration / 400), ["y"]).inputs
+    )
     swept = pd.DataFrame({"n": range(1, 41), "y": np.sqrt(np.arange(40)) + rng.random(40)})
     assert sure(swept) == ["n"]
 

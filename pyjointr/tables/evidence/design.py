@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -60,7 +61,7 @@ class Design:
 
     @cached_property
     def is_full_grid(self) -> bool:
-        levels = np.prod([float(len(column.levels)) for column in self.inputs])
+        levels = math.prod(len(column.levels) for column in self.inputs)
         return len(self.inputs) > 1 and levels == self.size
 
     def fixes(self, column: Column) -> bool:

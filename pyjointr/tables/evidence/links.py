@@ -84,7 +84,8 @@ class Links:
 def _score(share: Array, freedom: Array | int, spare: int) -> Array:
     """The likelihood ratio of a regression, with Bartlett's correction, as a normal score."""
     rows = np.maximum(spare - np.asarray(freedom) / 2, 0)
-    return normal_score(-rows * np.log1p(-np.minimum(share, 1 - 1e-12)), freedom)
+    most = 1 - 1 / (rows + 2) ** 2  # A few ranks can agree exactly by chance.
+    return normal_score(-rows * np.log1p(-np.minimum(share, most)), freedom)
 
 
 def _terms(column: Column) -> Array:

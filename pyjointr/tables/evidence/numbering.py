@@ -12,6 +12,8 @@ from pyjointr.tables.evidence.verdicts import INPUT, Verdict
 from pyjointr.tables.groups import count, is_constant_within, joint_codes, row_codes
 
 LABEL = "label"
+_MANY_REPLICATES = 10
+"""Few inputs are tried at every whole number from 1 to this."""
 
 
 def is_label(name: str, column: pd.Series) -> bool:
@@ -19,7 +21,11 @@ def is_label(name: str, column: pd.Series) -> bool:
     key = labels.name_key(name)
     if labels.ROW_NAMES.fullmatch(key) or column.dtype.kind in "mM" or labels.is_seed(name, column):
         return True
-    return bool(labels.LABEL.fullmatch(key)) and not labels.has_fractions(column)
+    if not labels.LABEL.fullmatch(key) or labels.has_fractions(column):
+        return False
+    # A few values far apart, such as 100, 500 and 1000 iterations, may be a setting.
+    kinds = np.sort(column.dropna().unique()) if column.dtype.kind in "iuf" else np.empty(0)
+    return not (1 < len(kinds) <= FEW_LEVELS and np.diff(kinds).min() > 1)
 
 
 def is_setting(frame: pd.DataFrame, name: str, design: Sequence[str]) -> bool:
@@ -39,7 +45,7 @@ def numbering(z: Column, columns: Sequence[Column], y: Column, known: bool) -> V
     others = [x for x in columns if x is not z]
     if not z.factor and (z.levels % 1).any():
         return None
-    grouping = bool(labels.GROUP.fullmatch(key)) or labels.is_id(z.name)
+    grouping = _is_group(z) or bool(labels.LABEL.fullmatch(key) and not known)
     counting = not z.factor and bool(np.all(np.diff(z.levels) == 1)) and z.levels[0] in (0, 1)
     if z.factor:
         filled = np.isfinite(z.values).sum()
@@ -52,6 +58,8 @@ def numbering(z: Column, columns: Sequence[Column], y: Column, known: bool) -> V
         return _group(z, others, y, grouping, known)
     if counting and not known and kinds == rows and np.all(np.diff(z.values) == 1):
         return _counter(z, others, y)
+    if counting and not known and z.regular and kinds >= _MANY_REPLICATES:
+        return _replicate_counter(z, others, y)
     return None
 
 
@@ -87,6 +95,18 @@ def _group(
 
 def _is_group(x: Column) -> bool:
     return bool(labels.GROUP.fullmatch(labels.name_key(x.name))) or labels.is_id(x.name)
+
+
+def _replicate_counter(z: Column, others: Sequence[Column], y: Column) -> Verdict | None:
+    """It counts the rows of each site, whatever its name. So does an idle input on a grid."""
+    grid = [x for x in others if x.regular and len(x.levels) < len(x.values) / len(z.levels) + 1]
+    if not grid or count(joint_codes(z.codes, *(x.codes for x in grid))) < len(z.values):
+        return None
+    links = Links([z, *grid, y])
+    left = links.residuals(y.ranks, grid)
+    if any(links.find(part, [z], len(y.rows)).parents for part in (left, np.abs(left))):
+        return None
+    return Verdict(LABEL, "counts the runs at each site, and the response has no trend in it")
 
 
 def _counter(z: Column, others: Sequence[Column], y: Column) -> Verdict | None:

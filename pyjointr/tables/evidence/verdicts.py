@@ -87,7 +87,9 @@ class Judge:
             return Verdict(OUTPUT)
         if design.is_swept_with(z) and (not late or z.regular):
             return Verdict(INPUT)
-        draws = len(z.values) if z.spaced or len(z.levels) < 5 else len(z.levels)
+        # Values that recur off any grid were drawn once each, as in a crossed or Saltelli design.
+        drawn = not z.spaced and len(z.levels) >= (5 if z.regular else 30)
+        draws = len(z.levels) if drawn else len(z.values)
         fixed = design.fixes(z)
         link = self._links.find(z.ranks, design.inputs, min(draws, design.size if fixed else draws))
         if fixed and (verdict := self._if_derived(z, late)):
@@ -215,7 +217,7 @@ class Judge:
             return Verdict(OUTPUT, doubt)
         if not planned and any(x in suspects for x in link.parents):
             return Verdict(INPUT if followed or alike else OUTPUT, doubt)
-        if kin or (same_law and not effect and not screens):
+        if kin or (same_law and not effect and not screens and link.share < _NEARLY_ALL):
             return Verdict(INPUT)
         copy = self._links.correlation(z, self._y) ** 2 > _NEARLY_ALL and len(link.parents) > 1
         if screens and (effect or copy or not alike) and not same_law:

@@ -27,8 +27,8 @@ _TIMES = re.compile(
 """These may also name a setting, such as a duration."""
 _ITERATIONS = ("iteration", "iter")
 """These may also number replicates."""
-_MANY_TIMES = 10
-"""Hardly any design tries this many evenly spaced durations."""
+_MANY_TIMES = 5
+"""Few designs try every multiple of a duration up to this one, and none a duration of 0."""
 _CLEAR = 4.0
 """The standard errors by which a correlation must differ from none."""
 
@@ -136,13 +136,15 @@ def _is_course(
         return _persists(frame, order, same, run)
     if _TICKS.fullmatch(key) and not labels.has_fractions(frame[clock]) and even:
         return True
-    if (numbered and named) or (len(strides) >= (_MANY_TIMES - 1) * count(run)):
+    times, start = 1 + len(strides) / count(run), by_run.min().median()
+    counts = (start == 0 and times >= 3) or (start == np.median(strides) and times >= _MANY_TIMES)
+    if (numbered and named) or counts:
         return True
-    # With a few times it is a matter of the noise: a run carries it on, a new run does not.
+    # Otherwise it is a matter of the noise: a run carries it on, a new run does not.
     fixed = [n for n in frame if n not in ids and is_constant_within(value_codes(frame[n]), run)]
     site = joint_codes(row_codes(frame, fixed), value_codes(time))
     if count(site) == len(frame):
-        return numbered and not any(labels.GROUP.fullmatch(labels.name_key(n)) for n in ids)
+        return times >= 2 * _MANY_TIMES
     return _persists(frame, order, same, site)
 
 
