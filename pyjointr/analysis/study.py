@@ -1,10 +1,11 @@
 """The analysis of one response: gather its runs, choose and fit a model, take the indices."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from pyjointr.analysis.grid_study import analyse_grid
 from pyjointr.common.arguments import check_choice, check_level, check_whole
 from pyjointr.errors import DataError
 from pyjointr.execution.workload import Workers
@@ -128,6 +129,30 @@ def prepare(
 
 
 def answer(question: Question, workers: Workers) -> Analysis:
+    return _on_grid(question) or _by_model(question, workers)
+
+
+def _on_grid(question: Question) -> Analysis | None:
+    """A full grid needs no model, unless Var Y is to come from elsewhere than its table."""
+    settings, inputs, doubts = question.settings, question.inputs, list(question.doubts)
+    if settings.simple or settings.variance != "model":
+        return None
+    found = analyse_grid(
+        question.runs, inputs, question.request, settings.model, settings.level, settings.seed
+    )
+    if found is None:
+        return None
+    chosen, indices = found
+    model = announce(chosen.model.with_notices(question.on_rows), notices=False)
+    indices = replace(indices, notices=[*model.notices, *indices.notices])
+    notices = [*doubts, *question.on_columns, *indices.notices, *chosen.notices]
+    names = list(inputs.laws)
+    return Analysis(
+        model, indices, chosen.q2, notices, names, settings.seed, chosen.comparison, doubts
+    )
+
+
+def _by_model(question: Question, workers: Workers) -> Analysis:
     settings, notices = question.settings, list(question.on_columns)
     chosen = choose_model(settings.model, question.request, question.runs, settings.seed, workers)
     model = announce(chosen.model.with_notices(question.on_rows), notices=False)

@@ -163,7 +163,8 @@ def _drivers(study: Analysis, rows: Rows) -> Iterator[str]:
         yield "These runs cannot show it."
         return
     if rows["noise_total"]["noise"].estimate < _NO_NOISE:
-        yield "There is almost no noise to drive."
+        exact = rows["noise_total"]["noise"].method == "exact"
+        yield f"There is {'almost ' * (not exact)}no noise to drive."
         return
     if not drivers:
         if any(omission.role == "dispersion" for omission in model.omitted):

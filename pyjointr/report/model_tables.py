@@ -30,7 +30,7 @@ def model_tables(model: Fit, comparison: pd.DataFrame | None = None) -> list[Tex
     """The models that were compared and the kernel, where there are any."""
     kernel = kernel_parameters(model.mean)
     return [
-        *([] if comparison is None else [_comparison(comparison)]),
+        *([] if comparison is None or len(comparison) == 1 else [_comparison(comparison)]),
         *([] if kernel is None else [_kernel(kernel)]),
     ]
 

@@ -1,0 +1,155 @@
+"""Designs that cannot show an index, rows that repeat a setting, and deduced totals."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import has_notice, table, uniform_runs
+from scipy import linalg, stats
+
+import pyjointr as pj
+from benchmarks.designs import DEPENDENT, INDEPENDENT, as_runs, cross, rates
+from pyjointr.sensitivity.estimability import gaps
+
+UNIT = stats.uniform()
+DRAWS = np.random.default_rng(0).random((200, 4))
+
+
+def factorial(*sizes):
+    return np.array(list(itertools.product(*map(range, sizes))), dtype=float)
+
+
+def star(inputs, values, base):
+    return np.array(
+        [np.where(np.arange(inputs) == i, x, base) for i in range(inputs) for x in values]
+    )
+
+
+def holds(rows, truth):
+    return all(rows.ci_low[key] <= x <= rows.ci_high[key] for key, x in truth.items())
+
+
+@pytest.fixture(scope="module")
+def long_table():
+    """40 runs of 10 steps, each with its own random walk."""
+    sites, rng = uniform_runs(40, "ab")
+    runs = sites.merge(pd.DataFrame({"time": range(1, 11)}), how="cross")
+    walk = np.cumsum(0.3 * rng.normal(size=(40, 10)), axis=1).ravel()
+    return runs.assign(y=runs.a * runs.time + runs.b * runs.time**0.5 + walk)
+
+
+SIGNS, SQUARE = 2 * factorial(2, 2, 2) - 1, factorial(5, 5)
+GAPS = {
+    "one at a time": (star(3, np.linspace(0, 1, 7), 0.1), "012", "one at a time"),
+    "switches one at a time": (np.r_[np.eye(5), np.zeros((1, 5))], "01234", "one at a time"),
+    "a star by scenarios": (cross(DRAWS[:30, :2], star(3, [0, 1, 2], 1)), "234", "one at a time"),
+    "five policies": (cross(DRAWS[:40, :2], DRAWS[40:45, :3]), "234", "only 5 distinct settings"),
+    "resolution III": (np.c_[SIGNS, SIGNS[:, 0] * SIGNS[:, 1]][::2, [0, 1, 3]], "012", "aliased"),
+    "resolution IV": (np.c_[SIGNS, SIGNS.prod(axis=1)], "0123", "x0:x1 from x2:x3"),
+    "part of a fraction": (linalg.hadamard(64)[:, [1, 2, 4, 8, 16, 32, 7]], "0126", "aliased"),
+    "Latin square": (np.c_[SQUARE, SQUARE.sum(axis=1) % 5], "012", "aliased"),
+    "a noisy copy": (np.c_[DRAWS[:, :3], DRAWS[:, 0] + DRAWS[:, 3] / 10], "03", "move together"),
+    "a wave": (np.c_[DRAWS, np.sin(9 * DRAWS[:, 1])], "14", "move together"),
+    "a product": (np.c_[DRAWS, DRAWS[:, 0] * DRAWS[:, 1]], "014", "move together"),
+    "a mixture": (
+        np.c_[DRAWS[:, :3] / DRAWS[:, :3].sum(1, keepdims=True), DRAWS[:, 3]],
+        "012",
+        "move",
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", GAPS)
+def test_a_gap_names_its_inputs_and_its_reason(kind):
+    x, inputs, words = GAPS[kind]
+    runs = as_runs(x)
+    (gap,) = gaps(runs.table, runs.inputs)
+    assert gap.inputs == tuple(f"x{i}" for i in inputs)
+    assert words in gap.reason
+
+
+def test_sound_designs_are_left_alone_and_dependent_ones_noticed():
+    sound, dependent = rates(INDEPENDENT, 4), rates(DEPENDENT, 3)
+    assert sound.dependent.mean() <= 0.05
+    assert dependent.dependent.mean() > 0.85
+    assert not sound.unidentified.any() and not dependent.unidentified.any()
+    composite = np.r_[SIGNS, star(3, [-1.68, 1.68], 0), np.zeros((1, 3))]
+    for runs in map(as_runs, [factorial(2, 2), factorial(3, 4, 5)[3:], composite]):
+        assert not gaps(runs.table, runs.inputs)
+
+
+def test_one_at_a_time_runs_give_no_share():
+    runs = pd.DataFrame(np.tile(star(3, np.linspace(0, 1, 7), 0.1), (8, 1)), columns=list("abc"))
+    runs["y"] = (
+        2 * runs.a + runs.b + 4 * runs.a * runs.c + np.random.default_rng(0).normal(0, 0.3, 168)
+    )
+    laws = dict.fromkeys("abc", UNIT)
+    study = pj.analyze(runs, "y", inputs=laws, model="glm")
+    for result in study, pj.sobol(pj.fit(runs, "y ~ a + b + c"), laws):
+        rows = table(result)
+        assert holds(rows, {("first", "c"): 0.171, ("second", "a:c"): 0.057})
+        assert rows.method["first", "c"] == "unidentified"
+        assert str(result).startswith("CAUTION: No run varies two of a, b, c together")
+        assert "'?' is a share that these runs cannot show" in str(result)
+    assert "cannot show how much" in study._repr_html_()
+    assert not pj.plots.budget(study).axes[0].patches
+
+
+def test_scenarios_keep_useful_intervals_beside_too_few_policies():
+    runs = pd.DataFrame(GAPS["five policies"][0], columns=["u1", "u2", "l1", "l2", "l3"])
+    runs["y"] = (
+        runs.u1 + runs.u2 + 2 * (runs.l1 + runs.l2) + np.random.default_rng(0).normal(0, 0.2, 200)
+    )
+    rows = table(pj.analyze(runs, "y", inputs=dict.fromkeys(runs.columns[:5], UNIT), model="glm"))
+    shares = np.array([1, 1, 4, 4, 0]) / 10.48
+    assert holds(rows, {("first", name): x for name, x in zip(runs, shares, strict=False)})
+    assert rows.bound_low["total", "u1"] <= shares[0] <= rows.bound_high["total", "u1"]
+    assert rows.method["first", "u1"] == "widened"
+    assert 0 < rows.ci_low["first", "u1"] < rows.ci_high["first", "u1"] < 0.5
+
+
+def test_an_input_that_no_run_varies_has_no_index():
+    runs, rng = uniform_runs(60, "a")
+    runs = runs.assign(b=0.5, y=runs.a + rng.normal(size=60) / 10)
+    study = pj.analyze(runs, "y", inputs=dict.fromkeys("ab", UNIT), model="glm")
+    assert "No run varies b" in study.notices[0]
+    assert table(study).ci_high["first", "b"] == 1
+
+
+@pytest.mark.parametrize("kind", ["glm", "gam", "gp"])
+def test_time_steps_are_not_independent_runs(long_table, kind):
+    study = pj.analyze(long_table, "y", inputs=["a", "b", "time"], model=kind)
+    a, b, t = np.meshgrid(long_table.a.unique(), long_table.b.unique(), range(1, 11), indexing="ij")
+    mean, noise = a * t + b * t**0.5, 0.09 * 5.5
+    variance = mean.var() + noise
+    truth = {("first", "a"): mean.mean(axis=(1, 2)).var(), ("noise_total", "noise"): noise}
+    assert holds(table(study), {key: x / variance for key, x in truth.items()})
+    assert study.indices.variance == pytest.approx(variance, rel=0.25)
+    assert 0.8 < study.q2 < 0.96
+
+
+def test_a_model_that_contradicts_its_runs_gives_no_share(long_table):
+    indices = pj.sobol(pj.fit(long_table, "y ~ poly(a, 5) * poly(b, 5) + time"))
+    assert "contradicts its own runs" in indices.notices[0]
+    assert set(table(indices).method) == {"unidentified", "undefined"}
+    wider = {"a": stats.uniform(0, 10), "b": UNIT, "time": range(1, 11)}
+    assert not has_notice(pj.sobol(pj.fit(long_table, "y ~ a * time + b"), wider), "contradicts")
+
+
+def test_a_smooth_that_mgcv_empties_is_named(long_table):
+    with pytest.raises(pj.FitError, match=r"Nothing is left of the term ti\(a,b\)"):
+        pj.fit(long_table, "y ~ s(a, bs = 'cr', k = 40) + s(b, bs = 'cr') + ti(a, b)")
+
+
+def test_a_deduced_total_does_not_lead_where_it_may_be_far_too_small():
+    """The sign of b flips the noise, so b's total is all the noise, with no effect on the mean."""
+    runs, rng = uniform_runs(2000, "ab", low=-1)
+    runs["y"] = 3 * runs.a + np.sign(runs.b) * rng.normal(size=2000)
+    rows = pj.sobol(pj.fit(runs, "y ~ a + b")).to_frame(details=True).set_index(["kind", "term"])
+    for key in ("total", "b"), ("noise_interaction", "b"), ("noise_first", "noise"):
+        assert np.isnan(rows.estimate[key]) and rows.method[key] == "bounds"
+    assert rows.deduced["total", "b"] < 0.01
+    assert rows.bound_ci_low["total", "b"] < 0.25 < rows.bound_ci_high["total", "b"]
+    assert rows.method["total", "a"] == "deduced"
+    assert rows.ci_high["total", "a"] >= rows.bound_high["total", "a"]
