@@ -1,8 +1,9 @@
 """Which columns of a table are inputs, when the user has not said."""
 
+import itertools
 import re
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,13 +13,15 @@ from pyjointr.common.messages import listing, missing_column
 from pyjointr.errors import DataError, warn
 from pyjointr.tables import advice, labels
 from pyjointr.tables.coding import read_column
+from pyjointr.tables.evidence.inquiry import Inquiry
 from pyjointr.tables.evidence.marks import FEW_LEVELS, Column
 from pyjointr.tables.evidence.numbering import LABEL, is_label, is_setting, numbering
-from pyjointr.tables.evidence.verdicts import DERIVED, INPUT, OUTPUT, Judge, Verdict
+from pyjointr.tables.evidence.verdicts import DERIVED, INPUT, OUTPUT, Verdict, judge
 from pyjointr.tables.groups import count, joint_codes, turns, value_codes
 from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.sources.dispatch import source_of
-from pyjointr.tables.sources.long_tables import counts_steps
+from pyjointr.tables.sources.long_tables import find_clocks
+from pyjointr.tables.sources.source import Source
 from pyjointr.tables.stacking import are_exchangeable, stem
 
 _CONSTANT, _IGNORED = "constant", "ignored column"
@@ -44,35 +47,24 @@ def find_roles(
     frame: pd.DataFrame, responses: Sequence[str], ignored: Collection[str] = ()
 ) -> Roles:
     """From what the table's source shows, then from names, then from the values."""
-    source, remarks = source_of(frame, responses), Remarks.of(frame)
+    source, y = _source(frame, responses), _response(frame, responses)
     names = [name for name in frame.columns if name not in responses]
-    design = [name for name in names if name in source.inputs or name in remarks.inputs]
-    outputs = {*source.outputs, *remarks.outputs}
-    y = _response(frame, responses)
-    replicates = _replicates(frame, y, [name for name in names if name not in design])
-    if source.ordered and outputs & set(names):
-        outputs.update(names[min(names.index(name) for name in outputs & set(names)) :])
+    replicates = _replicates(frame, y, [name for name in names if name not in source.inputs])
     found: dict[str, Verdict] = {}
     columns = []
     for name in names:
+        known = name in source.inputs
         if name in ignored:
             found[name] = Verdict(_IGNORED)
-        elif (
-            name in source.labels
-            or name == remarks.clock
-            or (
-                is_label(name, frame[name])
-                and not (name in design and is_setting(frame, name, design))
-            )
-        ):
+        elif _is_label(frame, name, source):
             found[name] = Verdict(LABEL)
-        elif name not in design and (name in outputs or name in replicates):
+        elif not known and (name in source.outputs or name in replicates):
             found[name] = Verdict(OUTPUT)
-        elif isinstance(column := _column(frame, name, y, name in design), Verdict):
+        elif isinstance(column := _column(frame, name, y, known), Verdict):
             found[name] = column
         else:
             columns.append(column)
-    found |= _by_values(columns, design, y, source.ordered)
+    found |= _by_values(columns, source.inputs, y, source.ordered)
     verdicts = {name: found[name] for name in names}
     inputs = [name for name in names if verdicts[name].role == INPUT]
     left_out = "".join(
@@ -90,10 +82,8 @@ def find_roles(
     ]
     if replicates:
         notices.append(advice.on_replicates(list(frame.columns), y.name, replicates))
-    in_runs = any(_numbers_runs(name, frame[name]) for name in names)
-    clocks = [
-        name for name in inputs if name not in design and counts_steps(name, frame[name], in_runs)
-    ]
+    guessed = [name for name in inputs if name not in source.inputs]
+    clocks = [] if Remarks.of(frame).clock else find_clocks(frame, guessed)
     return Roles(inputs, notices, [*map(advice.on_clock, clocks[:1]), *advice.on_roles(verdicts)])
 
 
@@ -126,14 +116,36 @@ def seed_column(frame: pd.DataFrame, seeds: str | bool, taken: Collection[str]) 
     return next((name for name in named if value_codes(frame[name]).any()), None)
 
 
+def _source(frame: pd.DataFrame, responses: Sequence[str]) -> Source:
+    """What the columns' names show of their source, with what reading found out."""
+    source, remarks = source_of(frame, responses), Remarks.of(frame)
+    names = [name for name in frame.columns if name not in responses]
+    inputs, outputs = {*source.inputs, *remarks.inputs}, {*source.outputs, *remarks.outputs}
+    if source.ordered:
+        start = next((i for i, name in enumerate(names) if name in source.labels), 0)
+        later = (name for name in names[start:] if not is_label(name, frame[name]))
+        outputs.update(itertools.dropwhile(lambda name: name not in outputs, later))
+    return replace(
+        source,
+        labels=[*source.labels, *filter(None, [remarks.clock])],
+        inputs=[name for name in names if name in inputs],
+        outputs=[name for name in names if name in outputs],
+    )
+
+
+def _is_label(frame: pd.DataFrame, name: str, source: Source) -> bool:
+    if name in source.labels or not is_label(name, frame[name]):
+        return name in source.labels
+    return not (name in source.inputs and is_setting(frame, name, source.inputs))
+
+
 def _by_values(
     columns: list[Column], design: Collection[str], y: Column, ordered: bool
 ) -> dict[str, Verdict]:
     found = {}
     for z in columns:
-        if verdict := numbering(
-            z, [x for x in columns if x.name not in found], y, z.name in design
-        ):
+        rest = [x for x in columns if x.name not in found]
+        if verdict := numbering(z, rest, y, z.name in design):
             found[z.name] = verdict
         elif z.name not in design and _is_measured(z, y):
             found[z.name] = Verdict(OUTPUT)
@@ -141,7 +153,7 @@ def _by_values(
     known = [z for z in columns if z.name in found and found[z.name].role == INPUT]
     if unknown := [z for z in columns if z.name not in found]:
         *rest, y = _without_copies([*known, *unknown, y])
-        found |= Judge(rest[len(known) :], rest[: len(known)], y, ordered).verdicts()
+        found |= judge(Inquiry(rest[len(known) :], rest[: len(known)], y, ordered))
     return found
 
 
@@ -211,11 +223,3 @@ def _without_copies(columns: list[Column]) -> list[Column]:
         return columns
     rows = _sample(y.values[kept], len(columns))
     return [Column(c.name, c.position, c.values[kept], c.factor, rows) for c in columns]
-
-
-def _numbers_runs(name: str, column: pd.Series) -> bool:
-    """Whether it names runs that have several rows each, one after the other."""
-    if not labels.RUN.fullmatch(labels.name_key(name)):
-        return False
-    codes = value_codes(column)
-    return bool(1 < count(codes) < len(codes) / 2 and np.all(np.diff(codes) >= 0))

@@ -131,12 +131,14 @@ def test_r_workspaces(tmp_path):
     f <- function(x) x; model <- lm(y ~ X); pilot <- runs[1:3, ]
     save(X, y, f, model, file = "pair"); save(runs, f, file = "one")
     save(runs, pilot, file = "two"); saveRDS(list(X = X, y = y), "list")
+    Z <- lapply(1:6, function(i) seq_len(1 + i %% 2) * i); save(X, Z, file = "ragged")
     """
     rscript.run(script, tmp_path)
     expected = pj.read_table(tmp_path / "one").astype(float)
     assert expected.to_dict("list")["X2"] == [0.5, 2, 1, 4, 3, 0]
     same(tmp_path / "pair", expected)
     same(tmp_path / "list", expected)
+    assert pj.read_table(tmp_path / "ragged", stack="Z").Z.dropna().tolist()[:4] == [1, 2, 2, 3]
     same(tmp_path / "two", expected[:3], object="pilot")
     with pytest.raises(pj.DataError, match=r"runs \(6 x 3\), pilot \(3 x 3\).*--object runs"):
         pj.read_table(tmp_path / "two")

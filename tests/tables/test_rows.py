@@ -39,7 +39,9 @@ def test_ticks_of_a_plain_long_table_are_not_runs(order, label, steps):
     d = {"by run": d, "by time": d.sort_values("time"), "shuffled": d.sample(frac=1)}[order]
     found = question(d)
     assert sorted(found.runs.y) == sorted(d.y[d.time == steps])
-    assert (list(found.inputs.laws), found.doubts) == (["a", "b"], [])
+    assert list(found.inputs.laws) == ["a", "b"]
+    # Three times under a replicate's number could also be three durations.
+    assert bool(found.doubts) == (label == "rep" and steps == 3)
 
 
 @pytest.mark.parametrize("clock", ["t", "Day", "tick", "time (s)", "iteration"])
@@ -95,6 +97,24 @@ def test_runs_that_end_early_are_named_first():
     assert "runs 29 (at 2), 30 (at 2)" in found.doubts[0]
     assert found.doubts[0] not in found.on_rows
     assert question(d, "[step]").doubts == []
+
+
+@pytest.mark.parametrize("fault", ["", "inf", "about 1"])
+@pytest.mark.parametrize("names", [NETLOGO, ["run", "a", "b", "time", "y"]])
+def test_a_faulty_setting_in_an_earlier_step_does_no_harm(tmp_path, names, fault):
+    d = courses().drop(columns="rep").set_axis(names, axis="columns").astype({"b": object})
+    d.loc[11, "b"] = fault
+    d.to_csv(tmp_path / "runs.csv", index=False)
+    found = question(tmp_path / "runs.csv")
+    assert (len(found.runs), list(found.inputs.laws), found.doubts) == (60, ["a", "b"], [])
+
+
+def test_a_response_of_the_agents_is_explained():
+    d = courses(3).merge(pd.DataFrame({"agent_id": range(4)}), how="cross")
+    d["wealth"] = np.arange(len(d))
+    assert len(question(d).runs) == 60
+    with pytest.raises(pj.DataError, match="row for each agent"):
+        question(d, "wealth")
 
 
 @pytest.mark.parametrize("form", ["csv", "parquet"])

@@ -71,6 +71,15 @@ class Design:
         filled = np.isfinite(column.values)
         return is_constant_within(column.values[filled], self.sites[filled])
 
+    def is_crossed_with(self, column: Column) -> bool:
+        """Whether every site has the column's values in exactly the same proportions."""
+        rows = len(self.sites)
+        if self.size < 3 or self.size * len(column.levels) > rows:
+            return False
+        cells, codes = joint_codes(self.sites, column.codes), column.codes
+        expected = self._counts[self.sites] * np.bincount(codes)[codes]
+        return bool(np.array_equal(np.bincount(cells)[cells] * rows, expected))
+
     def is_swept_with(self, column: Column) -> bool:
         """Whether it leaves its baseline only while the inputs keep theirs: one at a time."""
         if column.off_baseline.mean() > 0.6:

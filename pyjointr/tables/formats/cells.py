@@ -118,7 +118,8 @@ def _holds_numbers(cells: Cells, stated: Array) -> bool:
     raise DataError(
         f"Column '{cells.name}' holds numbers, but {cells.first(words)}"
         f"{f', and {words.sum() - 1} more rows have text' * int(words.sum() > 1)}. Correct it, "
-        "declare it as `missing` (--missing), or declare the column `categorical` (--categorical)."
+        "declare it as `missing` (--missing), or declare the column `categorical` (--categorical). "
+        "An analysis can also `ignore` the column (--ignore)."
     )
 
 

@@ -15,8 +15,9 @@ from pyjointr.tables.formats.libraries import parsing
 from pyjointr.tables.formats.objects import table_among
 from pyjointr.tables.options import ReadOptions
 
-_START = re.compile(r'[\s\ufeff]*(\{\s*["}]|\[\s*(\{\s*["}]|\[\s*[-\d"]|\]\s*$))')
-_BLANKS = re.compile(r"[\s\ufeff]*")
+_BLANKS = re.compile(r"(?:[\s\ufeff]|```\w*|(?://|#).*)*+")
+"""Also comments, and the fence of a Markdown block."""
+_START = re.compile(_BLANKS.pattern + r'(\{\s*["}]|\[\s*(\{\s*["}]|\[\s*[-\d"]|\]\s*$))')
 _LONGEST_VECTOR = 50
 """A list `x` in a record gives the columns x1, x2 and so on. A longer one is kept as text."""
 _REMEDY = 'Write a list of records, as in [{"a": 1, "y": 2.5}, ...].'

@@ -141,7 +141,7 @@ def _side_by_side(
     if isinstance(joined.columns, pd.RangeIndex):
         return frame.set_axis(joined.columns, axis="columns")
     sides = np.repeat([_side(name) for name in names], [block.shape[1] for block in blocks])
-    known = 0 in sides and 2 in sides and any(parts[n].ndim == 2 for n in names if not _side(n))
+    known = len(names) > 1 and any(parts[n].ndim == 2 for n in names if not _side(n))
     inputs, outputs = (list(frame.columns[(sides == side) & known]) for side in (0, 2))
     unused = [name for name in parts if name not in names and _rows(name, parts) in rows]
     notices = [f"The table is made of {listing(names)}, without {listing(unused)}."]

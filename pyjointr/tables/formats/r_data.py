@@ -12,6 +12,7 @@ from pyjointr.execution.reading import check_shape
 from pyjointr.tables.formats.libraries import parsing
 from pyjointr.tables.formats.objects import Unread, table_among
 from pyjointr.tables.options import ReadOptions
+from pyjointr.tables.runs import MIN_RUNS
 from pyjointr.tables.sources import nlrx
 
 _ATOMIC = ("LGL", "INT", "REAL", "STR")
@@ -63,17 +64,37 @@ def _convert(node: Any) -> Any:
         return Unread(nlrx.NO_RESULTS) if results is None else results
     if kind != "VEC" or (classes and not {"data.frame", "list"} & set(classes)):
         return Unread(f"of class {classes[0]}") if classes else None
-    names = _words(attributes.get("names")) or [str(i + 1) for i in range(len(node.value))]
-    parts = dict(zip(names, map(_convert, node.value), strict=True))
+    names = _words(attributes.get("names"))
+    if not names:
+        return _rows([_convert(part) for part in node.value])
+    nodes = dict(zip(names, node.value, strict=True))
     if "data.frame" not in classes:
-        return parts
-    if len(parts) < len(names):
+        return {name: _convert(part) for name, part in nodes.items()}
+    if len(nodes) < len(names):
         raise DataError("Several columns have the same name. Rename them.")
+    parts = {name: _convert(part) for name, part in nodes.items() if not _is_plain_list(part)}
     return pd.DataFrame(dict(_columns(parts)))
 
 
+def _is_plain_list(node: Any) -> bool:
+    node = _target(node)
+    return node.info.type.name == "VEC" and "row.names" not in dict(_pairs(node.attributes))
+
+
+def _rows(parts: list[Any]) -> Any:
+    """A list without names: each vector is a row, such as a site's replicates, padded with NaN."""
+    vectors = all(isinstance(part, np.ndarray) and part.ndim == 1 for part in parts)
+    if vectors and len(parts) >= MIN_RUNS:
+        check_shape(len(parts), max(map(len, parts)))
+        return pd.DataFrame(parts).to_numpy()
+    frames = [part for part in parts if isinstance(part, pd.DataFrame)]
+    if frames and len(frames) == len(parts) and len({tuple(part) for part in frames}) == 1:
+        return pd.concat(frames, ignore_index=True)
+    return {str(i): part for i, part in enumerate(parts, 1)}
+
+
 def _columns(parts: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    """A matrix in a data frame gives several columns, and a list none."""
+    """A matrix in a data frame gives several columns."""
     for name, part in parts.items():
         if isinstance(part, pd.DataFrame):
             yield from ((f"{name}.{inner}", column.array) for inner, column in part.items())

@@ -1,6 +1,10 @@
 """Plain tables with a column that numbers the runs and one that counts their steps."""
 
+from __future__ import annotations
+
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -29,8 +33,41 @@ _ITERATIONS = ("iteration", "iter")
 """These may also number replicates."""
 _MANY_TIMES = 5
 """Few designs try every multiple of a duration up to this one, and none a duration of 0."""
+_USUALLY = 0.8
+"""A pattern holds if this share of the rows or runs follow it."""
 _CLEAR = 4.0
 """The standard errors by which a correlation must differ from none."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Course:
+    """How the times go within what may be runs."""
+
+    order: Array
+    same: Array
+    """The rows in order of run and time, and whether each is followed by one of its run."""
+    length: float
+    """The mean number of times in a run."""
+    even: bool
+    is_plausible: bool
+    """Whether the runs start together, and go forward or evenly."""
+    counts: bool
+    """Whether the times count from the start, as a list of settings would not."""
+
+    @classmethod
+    def of(cls, run: Array, time: Array) -> _Course:
+        order, by_run = np.lexsort((time, run)), pd.Series(time).groupby(run)
+        same, starts = np.diff(run[order]) == 0, by_run.min().to_numpy()
+        strides = np.diff(time[order])[same]
+        strides = strides[strides > 0]
+        length, even = 1 + len(strides) / count(run), modal_share(strides) > _USUALLY
+        forward = (by_run.diff().dropna() >= 0).mean() > _USUALLY
+        plausible = length >= 1.5 and modal_share(starts) > _USUALLY and (forward or even)
+        start = np.median(starts)
+        from_stride = length >= _MANY_TIMES and even and start == np.median(strides)
+        return cls(
+            order, same, length, even, plausible, from_stride or (start == 0 and length >= 3)
+        )
 
 
 def find_steps(frame: pd.DataFrame) -> Steps | None:
@@ -42,13 +79,20 @@ def find_steps(frame: pd.DataFrame) -> Steps | None:
     return next(filter(None, found), None)
 
 
-def counts_steps(name: str, column: pd.Series, in_runs: bool) -> bool:
-    """Whether the column goes up evenly from row to row, and is named or placed as a clock is."""
-    if not (in_runs or _is_clock(name)) or column.dtype.kind not in "iuf":
+def find_clocks(frame: pd.DataFrame, inputs: Sequence[str]) -> list[str]:
+    """The inputs that go up evenly from row to row, and are named or placed as a clock is."""
+    runs = (value_codes(frame[n]) for n in frame if labels.RUN.fullmatch(labels.name_key(n)))
+    long = [run for run in runs if count(run) < len(run) / 2]
+    in_runs = any(is_constant_within(value_codes(frame[n]), run) for run in long for n in inputs)
+    return [name for name in inputs if (in_runs or _is_clock(name)) and _ticks(frame[name])]
+
+
+def _ticks(column: pd.Series) -> bool:
+    if column.dtype.kind not in "iuf":
         return False
     strides = np.diff(column.to_numpy(float, na_value=np.nan))
     rising = strides[strides > 0]
-    return modal_share(rising) * len(rising) > 0.85 * len(strides)
+    return modal_share(rising) * len(rising) > _USUALLY * len(strides)
 
 
 def _is_clock(name: str) -> bool:
@@ -82,9 +126,22 @@ def _steps_by(frame: pd.DataFrame, clock: str) -> Steps | None:
             if not is_constant_within(codes, run) and _is_fixed(codes, run, time)
         ]
         run = joint_codes(run, *(columns[name] for name in settings))
-    if not _is_course(frame, clock, run, time, numbered and not settings, settings, ids):
+    named = bool(labels.RUN.fullmatch(labels.name_key(ids[0])))
+    course = _Course.of(run, time)
+    if not course.is_plausible or not (numbered or settings or (named and course.even)):
         return None
-    return Steps(clock, [*ids, *settings], agent)
+    steps, key = Steps(clock, [*ids, *settings], agent), labels.name_key(clock)
+    if key in _ITERATIONS:
+        return steps if _persists(frame, course, run) else None
+    ticks = _TICKS.fullmatch(key) and course.even and not labels.has_fractions(frame[clock])
+    if ticks or course.counts or (named and numbered and not settings):
+        return steps
+    # Otherwise it is a matter of the noise: a run carries it on, and a new run does not.
+    fixed = [codes for codes in columns.values() if is_constant_within(codes, run)]
+    site, many = joint_codes(moment, *fixed), course.length >= 2 * _MANY_TIMES
+    if _persists(frame, course, site) if count(site) < len(frame) else many:
+        return replace(steps, unsure=not many)
+    return None
 
 
 def _names_runs(name: str, column: pd.Series) -> bool:
@@ -106,56 +163,14 @@ def _is_fixed(codes: Array, run: Array, time: Array) -> bool:
     return bool(np.mean(np.bincount(then)[then] <= at_start) > 0.99)
 
 
-def _is_course(
-    frame: pd.DataFrame,
-    clock: str,
-    run: Array,
-    time: Array,
-    numbered: bool,
-    settings: list[str],
-    ids: list[str],
-) -> bool:
-    """Whether the rows of a run are its steps, rather than runs with a time among their columns.
-
-    `numbered` says that the runs' labels alone fix some setting.
-    """
-    order = np.lexsort((time, run))
-    same = np.diff(run[order]) == 0
-    strides = np.diff(time[order])[same]
-    strides = strides[strides > 0]
-    if len(strides) < count(run) / 2:
-        return False
-    by_run = pd.Series(time).groupby(run)
-    rising = (by_run.diff().dropna() >= 0).mean() > 0.9
-    even, together = modal_share(strides) > 0.8, modal_share(by_run.min().to_numpy()) > 0.8
-    key = labels.name_key(clock)
-    named = any(labels.RUN.fullmatch(labels.name_key(name)) for name in ids)
-    if not (together and (rising or even)) or not (numbered or settings or (named and even)):
-        return False
-    if key in _ITERATIONS:
-        return _persists(frame, order, same, run)
-    if _TICKS.fullmatch(key) and not labels.has_fractions(frame[clock]) and even:
-        return True
-    times, start = 1 + len(strides) / count(run), by_run.min().median()
-    counts = (start == 0 and times >= 3) or (start == np.median(strides) and times >= _MANY_TIMES)
-    if (numbered and named) or counts:
-        return True
-    # Otherwise it is a matter of the noise: a run carries it on, a new run does not.
-    fixed = [n for n in frame if n not in ids and is_constant_within(value_codes(frame[n]), run)]
-    site = joint_codes(row_codes(frame, fixed), value_codes(time))
-    if count(site) == len(frame):
-        return times >= 2 * _MANY_TIMES
-    return _persists(frame, order, same, site)
-
-
-def _persists(frame: pd.DataFrame, order: Array, same: Array, groups: Array) -> bool:
+def _persists(frame: pd.DataFrame, course: _Course, groups: Array) -> bool:
     """Whether a measured column's departure from its group's mean lasts from row to row."""
     for name, column in frame.items():
         if column.dtype.kind not in "iuf" or _is_clock(name) or _names_runs(name, column):
             continue
         ranks = column.rank()
-        left = (ranks - ranks.groupby(groups).transform("mean")).fillna(0).to_numpy()[order]
-        before, after = left[:-1][same], left[1:][same]
+        left = (ranks - ranks.groupby(groups).transform("mean")).fillna(0).to_numpy()[course.order]
+        before, after = left[:-1][course.same], left[1:][course.same]
         scale = np.sqrt((before @ before) * (after @ after))
         if scale > 0 and before @ after / scale > max(0.2, _CLEAR / np.sqrt(len(before))):
             return True

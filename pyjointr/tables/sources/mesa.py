@@ -10,8 +10,10 @@ _RUN, _ITERATION, _STEP, _AGENT = "RunId", "iteration", "Step", "AgentID"
 def recognise(frame: pd.DataFrame) -> Source | None:
     """After `Step` come the parameters, the model's reporters and the agents', with no mark."""
     names = list(frame.columns)
-    if not {_RUN, _ITERATION, _STEP} <= set(names):
-        return None
+    own = [name for name in (_RUN, _ITERATION, _STEP, _AGENT) if name in names]
+    if not {_RUN, _ITERATION, _STEP} <= set(own):
+        # With one of its numbers gone it is a plain table, in which `Step` is still no input.
+        return Source(own) if _STEP in own and len(own) > 1 else None
     start = names.index(_RUN)
     as_written = names[start : start + 3] == [_RUN, _ITERATION, _STEP]
     agent = _AGENT if _AGENT in names else None
@@ -19,7 +21,7 @@ def recognise(frame: pd.DataFrame) -> Source | None:
     first = [name for name in names[start + 3 : start + 4] if as_written and name != agent]
     first = [name for name in first if not _changes_in_a_run(frame, name)]
     steps = Steps(_STEP, [_RUN, _ITERATION, *first], agent, repeats=True)
-    return Source([_RUN, _ITERATION, _STEP, _AGENT], ordered=as_written, steps=steps)
+    return Source(own, ordered=as_written, steps=steps)
 
 
 def _changes_in_a_run(frame: pd.DataFrame, name: str) -> bool:

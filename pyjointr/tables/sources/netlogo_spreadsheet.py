@@ -34,7 +34,7 @@ def as_table(lines: Iterable[Line]) -> Iterator[Line]:
         above[cells[0]] = line, cells[1:]
     total = next((above.pop(name) for name in _TOTALS if name in above), None)
     summaries = {name: above.pop(name) for name in _SUMMARIES if name in above}
-    measured: Iterable[Line] = ((line, cells[1:]) for line, cells in rest)
+    measured: Iterable[Line] = ((line, cells[1:]) for line, cells in rest if not cells[0])
     if not heading and "[final]" in summaries and "[reporter]" in summaries:
         heading, measured = ["", *summaries["[reporter]"][1]], [summaries["[final]"]]
     if total is None or not (heading or len(set(filter(None, total[1]))) > 1):

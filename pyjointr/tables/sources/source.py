@@ -14,6 +14,8 @@ class Steps:
     agent: str | None = None
     repeats: bool = False
     """Whether the tool may write one step of a run several times."""
+    unsure: bool = False
+    """Whether the clock could also be a setting, such as a duration."""
 
 
 @dataclass(frozen=True)
@@ -24,5 +26,5 @@ class Source:
     inputs: Sequence[str] = ()
     outputs: Sequence[str] = ()
     ordered: bool = False
-    """Whether no input ever follows an output."""
+    """Whether no input follows an output, from the first of the labels on."""
     steps: Steps | None = None

@@ -19,6 +19,8 @@ from pyjointr.tables.groups import (
 from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.sources.source import Steps
 
+_STRAY = 0.05
+"""The share of runs in which a setting may have a faulty cell."""
 _USUAL_END = 0.25
 """Where this share of the runs reach the latest step, that is the planned end."""
 
@@ -70,6 +72,12 @@ def last_steps(frame: pd.DataFrame, steps: Steps) -> pd.DataFrame:
             if _changes(frame[name].iloc[rows.kept], rows.run)
         ]
         remarks = replace(remarks, outputs=[*remarks.outputs, *changing])
+    doubts = list(rows.doubts)
+    if courses and steps.unsure:
+        doubts.append(
+            f"{notices.pop()} If '{steps.clock}' is a setting instead, and each row a run, name it "
+            "among the inputs (--columns)."
+        )
     if rows.own:
         notices.append(
             "The table has a row for each agent. Each run counts once, without the agents' "
@@ -81,13 +89,17 @@ def last_steps(frame: pd.DataFrame, steps: Steps) -> pd.DataFrame:
         notices.append(_on_ends(runs, steps, ends))
         if courses and np.mean(ends == ends.max()) >= _USUAL_END:
             remarks = replace(remarks, early=notices[-1])
-    return replace(remarks, clock=steps.clock).adding(notices, rows.doubts).attach(runs)
+    return replace(remarks, clock=steps.clock).adding(notices, doubts).attach(runs)
 
 
 def _changes(column: pd.Series, run: Array) -> bool:
-    """A setting may be written on a run's first or last row only."""
+    """Whether it does in more runs than stray cells would explain. Gaps are no change."""
     filled = column.notna().to_numpy()
-    return not is_constant_within(value_codes(column)[filled], run[filled])
+    codes, run = value_codes(column)[filled], run[filled]
+    some = np.empty(count(run), codes.dtype)
+    some[run] = codes
+    changed = int(np.count_nonzero(np.bincount(run, some[run] != codes)))
+    return changed > max(1, _STRAY * count(run))
 
 
 def _on_ends(runs: pd.DataFrame, steps: Steps, ends: Array) -> str:
@@ -106,7 +118,9 @@ def _on_ends(runs: pd.DataFrame, steps: Steps, ends: Array) -> str:
 
 
 def _find_runs(frame: pd.DataFrame, steps: Steps) -> _Rows:
-    key, time = row_codes(frame, steps.run), clock_values(frame[steps.clock])
+    key, time = row_codes(frame, steps.run[:1]), clock_values(frame[steps.clock])
+    if not _is_enough(key, time):
+        key = row_codes(frame, steps.run)
     kept, own = np.arange(len(frame)), list[str]()
     if steps.agent and len(frame):
         kept, own = _first_agents(frame, steps.agent, joint_codes(key, value_codes(time)))
@@ -115,6 +129,13 @@ def _find_runs(frame: pd.DataFrame, steps: Steps) -> _Rows:
     order = np.lexsort((time, run))
     last = np.sort(order[np.diff(run[order], append=-1) != 0])
     return _Rows(kept, run, time, kept[last], own, doubts)
+
+
+def _is_enough(number: Array, time: Array) -> bool:
+    """Whether the numbers alone tell the runs apart. A faulty setting then cannot split a run."""
+    if len(time) < 2 * count(number) or count(joint_codes(number, value_codes(time))) < len(time):
+        return False
+    return modal_share(pd.Series(time).groupby(number).min().to_numpy()) == 1 and time.min() <= 1
 
 
 def _first_agents(frame: pd.DataFrame, agent: str, moment: Array) -> tuple[Array, list[str]]:
