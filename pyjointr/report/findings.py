@@ -104,6 +104,13 @@ def _inputs(study: Analysis, rows: Rows) -> Iterator[str]:
             f"{names} explain{'s' * (not several)} little or nothing through the mean: at most "
             f"{_limit(max(row.ci_high for row in minor))}{' each' * several}."
         )
+        bounded = [rows["total"][row.term] for row in minor if "total" in rows]
+        most = max((row.bound_high for row in bounded if row.method == "bounds"), default=0)
+        if most >= _DRIVES:
+            yield (
+                f"By way of the noise, {'each' if several else 'it'} could still have a total of "
+                f"up to {percent(most)}."
+            )
     if absent := [_name(row.term) for row in totals if row.method == "structural"]:
         yield f"The mean's formula leaves out {_join(absent)}, so that effect is not measured."
 

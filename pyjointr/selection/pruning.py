@@ -18,7 +18,10 @@ _SETTINGS_A_COLUMN = 4
 """A curve in one input may have a column for each so many settings."""
 _FEWEST_SETTINGS = 8
 """Fewer settings cannot judge a line, and without it its effect would pass for noise."""
+_FULLEST = 0.75
+"""The most columns for each setting. A Box-Behnken design needs 9 for its 13."""
 _MOST_FOLDS = 20
+"""Each setting is its own fold up to here; more folds only cost time."""
 _SLACK = 1.02
 """The simpler model wins unless its error is more than this many times the other's."""
 
@@ -42,7 +45,7 @@ def pruned(fit: WorkingFit, layers: Sequence[Stratum]) -> WorkingFit:
         best = judge.error(chosen)
         while options := list(_smaller(chosen, layer)):
             errors = [judge.error(option) for option in options]
-            if min(errors) > _SLACK * best and _width(chosen, layer) <= len(layer) // 2:
+            if min(errors) > _SLACK * best and _width(chosen, layer) <= _FULLEST * len(layer):
                 break
             chosen, best = options[int(np.argmin(errors))], min(best, *errors)
         if chosen is not fit.chosen:

@@ -1,7 +1,6 @@
 """The simplest contrasts of one input, as columns that are orthonormal over the rows."""
 
 import numpy as np
-from scipy import stats
 
 from pyjointr.common.columns import Array
 from pyjointr.tables.strata import MOST_LEVELS, numbered
@@ -12,16 +11,18 @@ _FEWEST_ROWS = 3
 
 def orthonormal(columns: Array) -> Array:
     """Centred columns of unit variance, in the same order, without those that add nothing."""
-    found = np.ones((len(columns), 1))
-    for column in columns.T:
-        rest = column - found @ (found.T @ column) / len(column)
-        if rest.std() > 1e-7 * np.sqrt(np.mean(column**2)):
-            found = np.c_[found, (rest - rest.mean()) / rest.std()]
-    return found[:, 1:]
+    found, count = np.ones((columns.shape[1] + 1, len(columns))), 1
+    for column in np.ascontiguousarray(columns.T):
+        rest = column - found[:count] @ column / len(column) @ found[:count]
+        if rest @ rest > 1e-14 * (column @ column):
+            found[count], count = rest / np.sqrt(rest @ rest / len(rest)), count + 1
+    return found[1:count].T
 
 
 def polynomials(x: Array, degree: int, *, ranks: bool) -> Array:
-    x = stats.rankdata(x) if ranks else x
+    if ranks:
+        _, code, counts = np.unique(x, return_inverse=True, return_counts=True)
+        x = (np.cumsum(counts) - counts / 2)[code]
     u = 2 * (x - x.min()) / (np.ptp(x) or 1) - 1
     return orthonormal(np.polynomial.chebyshev.chebvander(u, degree)[:, 1:])
 

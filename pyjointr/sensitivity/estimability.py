@@ -18,7 +18,7 @@ from pyjointr.common.columns import Array, Table
 from pyjointr.common.messages import listing
 from pyjointr.sensitivity.contrasts import indicators, orthonormal, overlaps, polynomials, some_rows
 from pyjointr.sensitivity.dependence import is_evened_out
-from pyjointr.tables.strata import combined, numbered, strata
+from pyjointr.tables.strata import FEWEST_UNITS, combined, numbered, strata
 
 _UNSEEN = 0.005
 """A sum of terms is unseen if the sites show under this share of its variance. For two normal
@@ -36,8 +36,10 @@ _CURVE = 8
 """The degree of a polynomial that follows a step or a wave closely enough."""
 _FEW_LEVELS = 5
 """Fractions and Latin squares have no more."""
+_MOST_DRAWS = 20_000
+"""Where every site is a draw of its own, a sample of them shows the same pattern."""
 _MOST_SITES, _MOST_COLUMNS, _MOST_PAIRED = 3000, 1500, 25
-"""These keep the check to a fraction of a second."""
+"""Sites, aliased columns, and inputs with products: these keep the check to a second or two."""
 
 
 class Gap(NamedTuple):
@@ -53,6 +55,8 @@ def gaps(table: Table, names: Sequence[str]) -> list[Gap]:
         return []
     index = combined(numbered(table.columns[name]) for name in names)
     sites = table.take(np.unique(index, return_index=True)[1])
+    if len(sites) > _MOST_DRAWS and any(_levels(sites, name) == len(sites) for name in names):
+        table = sites = sites.take(some_rows(len(sites), _MOST_DRAWS))
     if len(sites) == math.prod(_levels(sites, name) for name in names):
         return []
     blocks = {
@@ -162,7 +166,12 @@ def _few_settings(sites: Table, names: Sequence[str], repeated: bool) -> Iterato
     levels = [_levels(sites, name) for name in names]
     needed = 1 + sum(min(count - 1, 2) for count in levels) + math.comb(len(names), 2)
     chosen = repeated or max(levels) <= min(_FEW_LEVELS, len(sites) / 2)
-    few = len(sites) < min(needed, _ENOUGH_SETTINGS) or (repeated and len(sites) <= len(names))
+    # Settings that share no value were not laid out for a quadratic, and must also test it.
+    needed = max(needed, FEWEST_UNITS * (max(levels) == len(sites)))
+    lines = sum(
+        n - 1 if name in sites.factors else 1 for name, n in zip(names, levels, strict=True)
+    )
+    few = len(sites) < min(needed, _ENOUGH_SETTINGS) or (repeated and len(sites) <= lines)
     if chosen and few and len(names) > 1:
         yield Gap(
             tuple(names),

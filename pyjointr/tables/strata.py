@@ -16,8 +16,8 @@ from pyjointr.tables.runs import Runs
 
 MOST_LEVELS = 30
 """A numeric input with more values than this was sampled, and not set to levels."""
-_FEWEST_UNITS = 10
-"""Two for each fold."""
+FEWEST_UNITS = 10
+"""The fewest settings that can serve as a sample: two for each fold."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,9 @@ def strata(table: Table, names: Sequence[str]) -> list[Stratum]:
     for name, code in codes.items():
         if 2 * levels[name] <= len(table):
             first = np.unique(code, return_index=True)[1][code]
-            own = tuple(other for other, x in codes.items() if np.array_equal(x[first], x))
+            # The last rows rule most inputs out at little cost.
+            own = tuple(o for o, x in codes.items() if np.array_equal(x[first[-500:]], x[-500:]))
+            own = tuple(o for o in own if np.array_equal(codes[o][first], codes[o]))
             sets |= {own, tuple(other for other in codes if other not in own)}
     found, sites = [], combined(codes.values()).max() + 1
     for inputs in sorted(sets - {()}):
@@ -79,7 +81,7 @@ def strata(table: Table, names: Sequence[str]) -> list[Stratum]:
 def independent_units(runs: Runs) -> Array | None:
     """Each run's setting in the coarsest stratum that has enough of them to serve as a sample."""
     table = runs.table.take(runs.sites.first)
-    enough = (layer for layer in strata(table, runs.inputs) if len(layer) >= _FEWEST_UNITS)
+    enough = (layer for layer in strata(table, runs.inputs) if len(layer) >= FEWEST_UNITS)
     return next((layer.index[runs.sites.index] for layer in enough), None)
 
 

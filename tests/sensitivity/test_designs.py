@@ -69,6 +69,11 @@ def test_a_gap_names_its_inputs_and_its_reason(kind):
     assert words in gap.reason
 
 
+def test_a_label_for_each_setting_cannot_be_told_from_its_levers():
+    runs = as_runs(np.repeat(np.c_[np.arange(25), DRAWS[:25, 0]], 4, axis=0), factors=[0])
+    assert [gap.inputs for gap in gaps(runs.table, runs.inputs)] == [("x0", "x1")]
+
+
 def test_sound_designs_are_left_alone_and_dependent_ones_noticed():
     sound, dependent = rates(INDEPENDENT, 4), rates(DEPENDENT, 3)
     assert sound.dependent.mean() <= 0.05

@@ -77,7 +77,7 @@ def test_replicates_give_intervals_and_the_drivers_of_the_noise():
 def test_recurring_seeds_leave_the_contrasts_their_precision():
     runs = replicated(12, 0, lambda runs: 0.05).assign(seed=np.repeat(range(12), 24))
     runs["y"] += np.random.default_rng(1).normal(size=12)[runs.seed]
-    rows = table(pj.analyze(runs, "y"))
+    rows = table(pj.analyze(runs, "y", inputs=["a", "b", "t"]))
     assert rows.ci_high["second", "b:t"] < 0.001
     assert rows.estimate["noise_first", "noise"] == pytest.approx(rows.estimate[NOISE], rel=0.05)
 
