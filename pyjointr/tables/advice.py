@@ -74,7 +74,8 @@ def doubts_on_rows(
 ) -> list[str]:
     """What reading left in doubt, as far as it bears on these inputs and responses."""
     remarks = Remarks.of(frame)
-    clock, doubts = remarks.clock, list(remarks.doubts)
+    own = (doubt for name, doubt in remarks.if_response.items() if name in responses)
+    clock, doubts = remarks.clock, [*remarks.doubts, *dict.fromkeys(own)]
     if clock not in frame.columns or clock in responses:
         return doubts
     varies = frame[clock].nunique() > 1

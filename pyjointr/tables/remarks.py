@@ -24,6 +24,8 @@ class Remarks:
     """Whether all the steps of each run were kept."""
     early: str | None = None
     """The notice that names runs which stopped short of the others."""
+    if_response: dict[str, str] = field(default_factory=dict)
+    """Notices that are doubts if this column is the response."""
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> Remarks:

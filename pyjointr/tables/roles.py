@@ -64,7 +64,8 @@ def find_roles(
             found[name] = column
         else:
             columns.append(column)
-    found |= _by_values(columns, source.inputs, y, source.ordered)
+    with np.errstate(over="ignore", invalid="ignore"):  # The fit refuses such sizes.
+        found |= _by_values(columns, source.inputs, y, source.ordered)
     verdicts = {name: found[name] for name in names}
     inputs = [name for name in names if verdicts[name].role == INPUT]
     left_out = "".join(

@@ -24,7 +24,10 @@ from pyjointr.tables.roles import find_roles
 X = np.random.default_rng(0).random((30, 2))
 Y = X[:, 0] + X[:, 1] ** 2
 RUNS = pd.DataFrame({"X1": X[:, 0], "X2": X[:, 1], "y": Y})
-SAVERS = {"runs.npz": lambda path, arrays: np.savez_compressed(path, **arrays), "runs.mat": savemat}
+SAVERS = {
+    "runs.npz": lambda path, arrays: np.savez_compressed(path, **arrays),
+    "runs.mat": lambda path, arrays: savemat(path, arrays, do_compression=True),
+}
 
 
 def same(path, expected=RUNS, **options):
@@ -80,12 +83,20 @@ def test_object_on_the_command_line(tmp_path):
 def test_records_structs_and_bare_matrices(tmp_path):
     np.save(tmp_path / "records.npy", RUNS.to_records(index=False))
     savemat(tmp_path / "struct.mat", {"study": {"X": X, "y": Y}})
-    savemat(tmp_path / "structs.mat", {"runs": RUNS.to_records(index=False)})
+    SAVERS["runs.mat"](tmp_path / "structs.mat", {"runs": RUNS.to_records(index=False)})
     for name in "records.npy", "struct.mat", "structs.mat":
         same(tmp_path / name)
     np.save(tmp_path / "X.npy", X.astype(">f8"))
     np.save(tmp_path / "Y.npy", Y)
     same(tmp_path / "X.npy", RUNS.rename(columns={"y": "Y"}), outputs=tmp_path / "Y.npy")
+
+
+def test_a_damaged_mat_file_does_not_end_the_process(tmp_path):
+    savemat(tmp_path / "runs.mat", {"X": X, "y": Y})
+    raw, tag = (tmp_path / "runs.mat").read_bytes(), struct.pack("<II", 9, X.nbytes)
+    (tmp_path / "runs.mat").write_bytes(raw.replace(tag, struct.pack("<II", 14, X.nbytes)))
+    with pytest.raises(pj.DataError, match="damaged"):
+        pj.read_table(tmp_path / "runs.mat")
 
 
 class Trap:

@@ -2,6 +2,8 @@
 
 import io
 import struct
+import subprocess
+import sys
 import zlib
 from typing import Any
 
@@ -15,6 +17,7 @@ from pyjointr.tables.options import ReadOptions
 
 _HEADER, _PACKED = 128, 15
 """The length of the file's header, and the type of an element that zlib has packed."""
+_TRIAL = "import io, sys, scipy.io; scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read()))"
 _REMEDY = "Save plain matrices such as X and y, or write a table with writetable(T, 'runs.csv')."
 
 
@@ -22,23 +25,35 @@ def read_mat(raw: bytes, options: ReadOptions) -> pd.DataFrame:
     from scipy.io import loadmat
 
     with parsing("mat file"):
-        _check_unpacked_size(raw)
+        if not _is_all_packed(raw):
+            _try_apart(raw)
         found = loadmat(io.BytesIO(raw), simplify_cells=True)
         objects = {name: _convert(value) for name, value in found.items() if name[:2] != "__"}
         return table_among(objects, options, _REMEDY)
 
 
-def _check_unpacked_size(raw: bytes) -> None:
+def _try_apart(raw: bytes) -> None:
+    """Damage that no checksum shows can crash SciPy's reader, and the process with it."""
+    done = subprocess.run([sys.executable, "-P", "-c", _TRIAL], input=raw, capture_output=True)
+    if done.returncode not in (0, 1):
+        raise ValueError("its reader crashed")
+
+
+def _is_all_packed(raw: bytes) -> bool:
+    """Unpacking each element tests its checksum, and its size against the limit."""
     order = "<" if raw[_HEADER - 2 : _HEADER] == b"IM" else ">"
-    position, size = _HEADER, 0
+    position, size, packed = _HEADER, 0, True
     while position + 8 <= len(raw):
         kind, length = struct.unpack_from(f"{order}II", raw, position)
         start, position = position + 8, position + 8 + length
+        packed &= kind == _PACKED
         if kind == _PACKED:
             stream = zlib.decompressobj()
             for at in range(start, min(position, len(raw)), 2**13):
                 size += len(stream.decompress(raw[at : min(at + 2**13, position)]))
                 check_size(size)
+            packed &= stream.eof
+    return packed
 
 
 def _convert(value: Any) -> Any:

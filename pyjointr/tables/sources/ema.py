@@ -112,9 +112,11 @@ def _with_courses(
     ends = {clock: width - 1} | {name: values[:, -1] for name, values in courses.items()}
     frame = pd.concat([frame, pd.DataFrame(ends, frame.index)], axis="columns")
     notice = f"Of the outcomes with several values for a run ({names}), the last value counts."
-    if not timed and not set(courses) <= set(series):
+    unknown = [name for name in courses if not timed and name not in series]
+    if unknown:
         notice += " That suits a time series. Any other array must be summed up first."
-    return frame, replace(remarks, clock=clock).adding([notice])
+    remarks = replace(remarks, clock=clock, if_response=dict.fromkeys(unknown, notice))
+    return frame, remarks.adding([notice])
 
 
 def _outcome(name: object, values: Any, rows: int) -> Array:
