@@ -29,6 +29,7 @@ from pyjointr.report import terminal
 from pyjointr.storage import archive
 from pyjointr.storage.saving import SUFFIX
 from pyjointr.tables.read import named_in
+from pyjointr.tables.remarks import Remarks
 
 ModelArgument = Annotated[Path, Argument(help="A file from `analyze --save` or model.save().")]
 _SHOWN_RUNS = 5
@@ -60,6 +61,9 @@ def predict(
         with replacing(out) as stream:
             stream.write(written)
         say(f"Wrote {len(frame):,} predictions of {fitted.response} to {out}.")
+    if Remarks.of(frame).clock:  # Fewer rows may come out than the file has.
+        for notice in Remarks.of(frame).notices:
+            say(f"Notice: {notice}")
     if gaps := predicted["mean"].isna().sum():
         say(f"Notice: No prediction in {gaps:,} of the rows: an input is missing or impossible.")
 

@@ -96,6 +96,11 @@ def test_an_input_after_the_response(rng):
     assert "--columns a." in roles.doubts[0]
 
 
+def test_columns_before_the_response_are_in_doubt_if_the_grid_comes_after_it(rng):
+    d = pd.DataFrame(rng.normal(size=(300, 3)) + rng.normal(size=(300, 1)) / 2, columns=list("uvy"))
+    assert "--columns n" in " ".join(find_roles(d.assign(n=[50, 100, 200] * 100), ["y"]).doubts)
+
+
 def test_doubt_goes_first_with_the_option_that_settles_it(rng, tmp_path):
     d = with_y(rng, sample(rng, 150))
     d.insert(2, "peak, in m", np.exp(d.a - d.b + 0.1 * rng.normal(size=150)))

@@ -16,6 +16,8 @@ from pyjointr.tables.stacking import stem
 INPUT, OUTPUT, DERIVED = "input", "other output", "derived column"
 _MANY_DRAWS = 30
 """Fewer values may recur unevenly because they are sums of a few levels."""
+_FEW_SITES = 4
+"""So few are variants of a model, rather than a whole design."""
 _MANY_SITES = 10
 """Fewer sites may be the levels of a factor, under each of which other inputs were sampled."""
 
@@ -123,7 +125,7 @@ def _among_replicates(q: Inquiry, z: Column, link: Link, late: bool) -> Verdict:
         return _if_independent(q, z, late)
     if late:
         return Verdict(OUTPUT) if link.parents or settled else _if_independent(q, z, late)
-    several = len(design.inputs) > 1 and design.size > 4
+    several = len(design.inputs) > 1 and design.size > _FEW_SITES
     if q.is_followed(z):
         if not link.parents and not settled:
             return Verdict(INPUT)
@@ -134,11 +136,12 @@ def _among_replicates(q: Inquiry, z: Column, link: Link, late: bool) -> Verdict:
     doubt = f"varies among runs that agree in {listing(x.name for x in design.inputs)}"
     if link.parents or q.ordered:
         return Verdict(INPUT if z.planned or (levelled and not link.parents) else OUTPUT, doubt)
-    if levelled and not q.unclear:
-        return _if_independent(q, z, late)
     # Outputs share their noise with each other, where inputs would be independent.
-    rest = [x for x in q.columns if x is not z and not x.planned]
+    rest = [x for x in q.columns if x is not z and not x.planned and x.position < q.boundary]
     lone = q.links.strongest(z, rest) < q.noise
+    variants = design.size <= _FEW_SITES and design.inputs[0].position < q.boundary
+    if (levelled or (lone and variants)) and not q.unclear:
+        return _if_independent(q, z, late)
     return Verdict(INPUT if lone and (q.acts_as_input(z) or not several) else OUTPUT, doubt)
 
 
