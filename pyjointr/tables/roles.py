@@ -47,6 +47,8 @@ def find_roles(
     frame: pd.DataFrame, responses: Sequence[str], ignored: Collection[str] = ()
 ) -> Roles:
     """From what the table's source shows, then from names, then from the values."""
+    if len(frame) == 0:
+        raise DataError("The table has no rows. It needs one row for each run.")
     source, y = _source(frame, responses), _response(frame, responses)
     names = [name for name in frame.columns if name not in responses]
     replicates = _replicates(frame, y, [name for name in names if name not in source.inputs])

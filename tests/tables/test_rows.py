@@ -53,7 +53,7 @@ def test_event_times_and_dates():
     d, rng = courses(), np.random.default_rng(1)
     events = d.assign(time=pd.Series(rng.random(600) * (d.time > 1)).groupby(d.run).cumsum())
     dated = d.assign(time=[f"2020-01-{day:02}" for day in d.time])
-    for frame in events, dated:
+    for frame in events, dated, d.assign(time=pd.to_timedelta(d.time, "D")):
         assert pj.read_table(frame).y.tolist() == d.y[9::10].tolist()
 
 

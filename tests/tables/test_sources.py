@@ -140,7 +140,7 @@ def batch(rng, sites, iterations=3, steps=(9,), agents=False):
 def test_mesa_sampled_and_repeated_values(rng):
     assert inputs(batch(rng, rng.random((50, 3)))) == ["a", "b", "c"]
     indexed = pd.DataFrame(batch(rng, GRID, steps=(0, 1, 2))).reset_index(names="line")
-    assert inputs(indexed) == ["a", "b"]
+    assert inputs(indexed) == inputs(indexed.convert_dtypes()) == ["a", "b"]
     assert inputs(batch(rng, rng.random((150, 3)), 1)) == ["a", "b", "c"]
     assert inputs(batch(rng, list(itertools.product((1, 1, 2, 2, 3), (0, 0.5, 1))))) == ["a", "b"]
 

@@ -1,10 +1,15 @@
 """The tables of Mesa's batch_run."""
 
+import numpy as np
 import pandas as pd
 
+from pyjointr.tables.groups import value_codes
 from pyjointr.tables.sources.source import Source, Steps
+from pyjointr.tables.sources.steps import clock_values
 
 _RUN, _ITERATION, _STEP, _AGENT = "RunId", "iteration", "Step", "AgentID"
+_MOSTLY, _OFTEN = 0.5, 0.2
+"""Shares of the rows: those that continue a run, and of these, more than stray cells change."""
 
 
 def recognise(frame: pd.DataFrame) -> Source | None:
@@ -26,8 +31,7 @@ def recognise(frame: pd.DataFrame) -> Source | None:
 
 def _changes_in_a_run(frame: pd.DataFrame, name: str) -> bool:
     """As a reporter does, which comes first if the batch has no parameters."""
-    step = pd.to_numeric(frame[_STEP], errors="coerce")
-    goes_on = (frame[_RUN].eq(frame[_RUN].shift()) & (step > step.shift())).to_numpy(bool)
-    column = frame[name].astype(str) if frame[name].dtype == object else frame[name]
-    changes = (column.ne(column.shift()) & column.notna()).to_numpy(bool)
-    return bool(goes_on.any() and changes[goes_on].mean() > 0.2 and goes_on.mean() > 0.5)
+    goes_on = (np.diff(value_codes(frame[_RUN])) == 0) & (np.diff(clock_values(frame[_STEP])) > 0)
+    changes = np.diff(value_codes(frame[name])) != 0
+    # Final steps of joined batches also rise now and then, but in no more than half of the rows.
+    return bool(goes_on.any() and goes_on.mean() > _MOSTLY and changes[goes_on].mean() > _OFTEN)

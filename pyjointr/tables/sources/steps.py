@@ -42,6 +42,8 @@ def clock_values(column: pd.Series) -> Array:
     """Numbers or dates as doubles. A step that cannot be read is earlier than any other."""
     if column.dtype.kind in "iuf":
         values = column.to_numpy(float, na_value=np.nan)
+    elif column.dtype.kind in "mM":
+        values = (column - column.min()).dt.total_seconds().to_numpy(float, na_value=np.nan)
     else:
         codes, distinct = pd.factorize(column.astype(str), use_na_sentinel=False)
         numbers = pd.to_numeric(pd.Series(distinct), errors="coerce")
