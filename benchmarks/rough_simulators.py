@@ -1,0 +1,149 @@
+"""Simulators with jumps, kinks, extinctions and zeros, and their indices by brute force.
+
+Each takes columns `x[0]`, `x[1]`, ... that are uniform on (0, 1), and a generator.
+"""
+
+import functools
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+
+def jump(x, rng):
+    """A cliff along a tilted plane, on a slope."""
+    cliff = x[0] + 0.7 * x[1] - 0.4 * x[2] > 0.7
+    return 2 * cliff + 1.2 * x[1] ** 2 + 0.35 * rng.standard_normal(len(cliff))
+
+
+def kinks(x, rng):
+    """The larger of two costs, times a V."""
+    cost = np.maximum(2 * x[0], 1.5 - 2 * x[1]) * (0.3 + 3 * np.abs(x[2] - 0.55))
+    return cost + (0.1 + 0.3 * x[3]) * rng.standard_normal(len(cost))
+
+
+def epidemic(x, rng):
+    """The final size of a chain-binomial epidemic among 300, which may die out at once."""
+    spread, cases = 0.6 + 3 * x[0], 1 + (3 * x[2]).astype(int)
+    healthy = start = rng.binomial(300, 1 - 0.5 * x[1])
+    for _ in range(30):
+        cases = rng.binomial(healthy, -np.expm1(-spread * cases / 300))
+        healthy = healthy - cases
+    return start - healthy
+
+
+def zeros(x, rng):
+    """Flood damage: nothing unless the water tops the dyke, as in two runs of three."""
+    water = 2 * x[0] + x[1] + 0.25 * rng.gumbel(size=len(x[0]))
+    return np.maximum(water - 1.5 - x[2], 0) * (1 + 2 * x[3])
+
+
+def rare(x, rng):
+    """A failure, in one run of nine."""
+    risk = special.expit(9 * x[0] * x[1] + 2 * np.abs(2 * x[2] - 1) - 7)
+    return rng.random(len(risk)) < risk
+
+
+def many(x, rng):
+    """Thirty inputs: two kinks that multiply, a step, and a tail of ever weaker slopes."""
+    tail = sum(x[i] * 0.7 ** (i - 3) for i in range(3, 12))
+    mean = 9 * np.abs(x[0] - 0.5) * np.abs(x[1] - 0.3) + (x[2] > 0.65) + tail
+    return mean + 0.3 * rng.standard_normal(len(mean))
+
+
+def three_way(x, rng):
+    """Half of the signal needs three inputs at once."""
+    triple = np.sin(2 * np.pi * x[0]) * (2 * x[1] - 1) * np.tanh(6 * (x[2] - 0.5))
+    return 2 * triple + 2 * x[3] + x[1] + 0.3 * rng.standard_normal(len(triple))
+
+
+def queue(x, rng):
+    """The mean wait of 120 customers at one server, with a load from 0.5 to 1.2."""
+    gap, service, shape = 1 / (0.6 + 0.45 * x[0]), 0.85 + 0.3 * x[1], 1 + 4 * x[2]
+    wait = total = np.zeros(len(gap))
+    for _ in range(120):
+        wait = np.maximum(wait + rng.gamma(shape, service / shape) - rng.exponential(gap), 0)
+        total = total + wait
+    return total / 120
+
+
+def forest(x, rng):
+    """Trees on a 12 by 12 lattice pass fire on from its west edge: the share that burns."""
+    shape = (12, 12, len(x[0]))
+    fuel = rng.random(shape, np.float32) < 0.35 + 0.55 * x[0]
+    fuel &= rng.random(shape, np.float32) > 0.3 * x[1]
+    fuel[6] &= rng.random(shape[1:]) > x[2] ** 2  # a firebreak
+    fire, left = fuel & (np.arange(12) == 0)[:, None, None], fuel
+    while fire.any():
+        left, near = left & ~fire, np.zeros(shape, bool)
+        near[1:] |= fire[:-1]
+        near[:-1] |= fire[1:]
+        near[:, 1:] |= fire[:, :-1]
+        near[:, :-1] |= fire[:, 1:]
+        fire = near & left
+    return (fuel & ~left).mean(axis=(0, 1))
+
+
+def lake(x, rng):
+    """Phosphorus in a lake, which stays clear or tips over for good."""
+    load, outflow, level = 0.02 + 0.12 * x[0], 0.35 + 0.25 * x[1], 0.7 * x[2]
+    for _ in range(40):
+        inflow = load * rng.lognormal(0, 0.3 + 0.5 * x[3])
+        level = level + inflow - outflow * level + level**2 / (1 + level**2)
+    return level
+
+
+def stairs(x, rng):
+    """Whole lorries for a load, at a price that is higher in one corner."""
+    lorries = np.ceil(4 * x[0] * (0.5 + x[1]))
+    price = 1 + 0.6 * ((x[2] > 0.6) & (x[3] > 0.4))
+    return lorries * price + 0.5 * rng.standard_t(6, len(price))
+
+
+def scarcest(x, rng):
+    """Counts that the scarcest of three resources limits."""
+    return rng.poisson(1 + 40 * np.minimum(np.minimum(x[0], 0.2 + x[1] ** 2), 1.5 * x[2]))
+
+
+TUNING = {jump: 4, kinks: 5, epidemic: 4, zeros: 4, rare: 4, many: 30}
+"""Each simulator's number of inputs, idle ones included. Methods may be tuned on these."""
+KEPT_BACK = {three_way: 5, queue: 4, forest: 4, lake: 4, stairs: 5, scarcest: 4}
+SIMULATORS = {f.__name__: (f, inputs) for f, inputs in (TUNING | KEPT_BACK).items()}
+
+
+def laws(name):
+    return {f"x{i}": stats.uniform() for i in range(SIMULATORS[name][1])}
+
+
+def sample(name, runs, replicated, seed):
+    """So many runs at random sites. If `replicated`, a quarter of the sites are run twice."""
+    simulator, inputs = SIMULATORS[name]
+    rng = np.random.default_rng([seed, runs, replicated, *name.encode()])
+    twice = runs // 5 * replicated
+    x = rng.random((inputs, runs - twice))
+    x = np.hstack([x, x[:, :twice]])
+    return pd.DataFrame(x.T, columns=list(laws(name))).assign(Y=simulator(x, rng).astype(float))
+
+
+@functools.cache
+def truth(name, points=2**16, repetitions=6):
+    """`first`, `total_mean` and `noise_total` by pick-freeze, to about 0.002."""
+    simulator, inputs = SIMULATORS[name]
+    rng, sums = np.random.default_rng(0), np.zeros(2 * inputs + 2)
+    for _ in range(repetitions):
+        a, b = np.split(stats.qmc.Sobol(2 * inputs, seed=rng).random(points).T, 2)
+        mixed = [np.where(np.arange(inputs)[:, None] == i, b, a) for i in range(inputs)]
+        at_a, again, at_b, *swapped = (simulator(x, rng).astype(float) for x in [a, a, b, *mixed])
+        first = [np.mean((at_b - at_b.mean()) * (y - (at_a + again) / 2)) for y in swapped]
+        noise = np.mean((at_a - again) ** 2) / 2
+        total = [np.mean((y - at_a) ** 2 + (y - again) ** 2) / 4 - noise for y in swapped]
+        sums += [*first, *total, noise, np.var([at_a, at_b, *swapped])]
+    keys = [(kind, x) for kind in ("first", "total_mean") for x in laws(name)]
+    found = pd.Series(sums[:-1] / sums[-1], [*keys, ("noise_total", "noise")])
+    # An input that changes no run is idle, and its indices are exactly zero.
+    a, b = rng.random((2, inputs, 2000))
+    for i, x in enumerate(laws(name)):
+        moved = np.where(np.arange(inputs)[:, None] == i, b, a)
+        if np.array_equal(*(simulator(z, np.random.default_rng(0)) for z in (a, moved))):
+            found[[("first", x), ("total_mean", x)]] = 0.0
+    return found.clip(lower=0).to_dict()
