@@ -6,8 +6,7 @@ import sys
 NAMES = [
     *("accuracy", "coverage", "bounds", "prediction", "speed", "ato"),
     *("automatic", "marthe", "process", "scaling", "memory", "runner", "parallel", "convergence"),
-    "designs",
-    "roles",
+    *("designs", "roles", "rough"),
 ]
 
 if __name__ == "__main__":
