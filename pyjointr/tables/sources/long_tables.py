@@ -135,7 +135,8 @@ def _steps_by(frame: pd.DataFrame, clock: str) -> Steps | None:
         return steps if _persists(frame, course, run) else None
     ticks = _TICKS.fullmatch(key) and course.even and not labels.has_fractions(frame[clock])
     if ticks or course.counts or (named and numbered and not settings):
-        return steps
+        # Without a run's number, a few times under recurring seeds may be a grid's levels too.
+        return replace(steps, unsure=not (ticks or named or course.length >= 2 * _MANY_TIMES))
     # Otherwise it is a matter of the noise: a run carries it on, and a new run does not.
     fixed = [codes for codes in columns.values() if is_constant_within(codes, run)]
     site, many = joint_codes(moment, *fixed), course.length >= 2 * _MANY_TIMES
