@@ -41,7 +41,9 @@ ROWS = {
 def summarise(model, simple):
     """One column of the table. A simple model takes 1 - Q2 for the noise."""
     q2 = model.cross_validate(folds="loo").q2
-    indices = pj.sobol(model, SEEN, simple=simple, q2=q2).to_frame(details=True)
+    indices = pj.sobol(model, SEEN, simple=simple, q2=q2, estimator="plug_in").to_frame(
+        details=True
+    )
     indices = indices.fillna({"estimate": indices.deduced}).set_index(["kind", "term"])
     column = {"Explained deviance": f"{model.mean.explained_deviance:.3f}", "Q2": f"{q2:.3f}"}
     for label, key in ROWS.items():
@@ -55,7 +57,7 @@ def summarise(model, simple):
 def reference(runs):
     """What the models should find, from a Gaussian process that also sees the hidden input."""
     model = pj.fit_gp(runs, WELL, inputs=[*SEEN, HIDDEN], dispersion="~ 1")
-    indices = pj.sobol(model).to_frame().set_index(["kind", "term"]).estimate
+    indices = pj.sobol(model, estimator="plug_in").to_frame().set_index(["kind", "term"]).estimate
     column = {label: indices[key] for label, key in ROWS.items() if key[0] in ("first", "second")}
     column["S_T(noise)"] = indices["total_mean", HIDDEN] + indices["noise_total", "noise"]
     column["Q2"] = model.cross_validate(folds="loo").q2

@@ -35,7 +35,11 @@ def study_table(
     sizes = _table_sizes(sizes, len(runs), len(runs.sites))
     specification, notices = _settle(question, lambda: runs, "all", workers)
     trial = Trial(
-        Pool(runs, float(np.var(runs.y))), specification, question.inputs, question.settings.seed
+        Pool(runs, float(np.var(runs.y))),
+        specification,
+        question.inputs,
+        question.settings.seed,
+        not question.request.mean,
     )
     samples, remarks = _repeat(trial, sizes, repetitions, workers)
     notices = [*question.doubts, *notices, *question.on_rows, *remarks]
@@ -64,7 +68,10 @@ def study_simulator(
 
     specification, notices = _settle(test, pilot, "a sample of", workers)
     samples, remarks = _repeat(
-        Trial(fresh, specification, test.inputs, seed), sizes, repetitions, workers
+        Trial(fresh, specification, test.inputs, seed, not test.request.mean),
+        sizes,
+        repetitions,
+        workers,
     )
     notices += [*(f"In the test sample, {notice}" for notice in test.on_rows), *remarks]
     return Bands(test.runs.response, samples, settings.level, notices)

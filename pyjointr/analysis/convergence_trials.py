@@ -92,6 +92,8 @@ class Trial:
     specification: Specification
     inputs: Inputs
     seed: int
+    automatic: bool
+    """Whether the mean was chosen from runs, which `analyze` would then anchor."""
 
     def __call__(self, task: tuple[int, int]) -> Score:
         """The score for a size and a repetition, which with the seed decide all its randomness."""
@@ -107,7 +109,7 @@ class Trial:
     def _score(self, runs: Runs, test: Pool) -> Score:
         check_response(runs)
         check_range(runs, self.specification.family)
-        model = solve(self.specification, runs, _TOLERANCE)
+        model = replace(solve(self.specification, runs, _TOLERANCE), automatic=self.automatic)
         q2 = _test_q2(model, test)
         rows = model_indices(model, self.inputs, Integration(seed=self.seed)).rows
         known = [row[:3] for row in rows if not np.isnan(row.estimate)]

@@ -21,7 +21,7 @@ from pyjointr.selection.building import Request
 from pyjointr.selection.model_choice import MODELS, choose_model
 from pyjointr.sensitivity.indices import Indices
 from pyjointr.sensitivity.integration.integrate import Integration
-from pyjointr.sensitivity.model_indices import model_indices
+from pyjointr.sensitivity.model_indices import ESTIMATORS, model_indices
 from pyjointr.tables.advice import check_has_response, doubts_on_rows
 from pyjointr.tables.gather import gather_runs
 from pyjointr.tables.read import named_in
@@ -46,11 +46,13 @@ class Settings:
     seeds: str | bool = True
     seed: int = 0
     ignore: tuple[str, ...] = ()
+    estimator: str = "auto"
 
     def __post_init__(self) -> None:
         check_choice("model", self.model, MODELS)
         check_choice("variance", self.variance, ("model", "data"))
         check_choice("method", self.method, METHODS)
+        check_choice("estimator", self.estimator, ESTIMATORS)
         check_level(self.level)
         check_whole("seed", self.seed, 0)
 
@@ -133,9 +135,9 @@ def answer(question: Question, workers: Workers) -> Analysis:
 
 
 def _on_grid(question: Question) -> Analysis | None:
-    """A full grid needs no model, unless Var Y is to come from elsewhere than its table."""
+    """A full grid needs no model, unless the settings ask for a model's own figures."""
     settings, inputs, doubts = question.settings, question.inputs, list(question.doubts)
-    if settings.simple or settings.variance != "model":
+    if settings.simple or settings.variance != "model" or settings.estimator == "plug_in":
         return None
     found = analyse_grid(
         question.runs, inputs, question.request, settings.model, settings.level, settings.seed
@@ -158,7 +160,9 @@ def _by_model(question: Question, workers: Workers) -> Analysis:
     model = announce(chosen.model.with_notices(question.on_rows), notices=False)
     source = "q2" if settings.simple else settings.variance
     plan = Integration(seed=settings.seed)
-    indices = model_indices(model, question.inputs, plan, settings.level, source, chosen.q2)
+    indices = model_indices(
+        model, question.inputs, plan, settings.level, source, chosen.q2, settings.estimator
+    )
     if settings.mean and settings.model not in ("auto", model.mean.kind):
         notices.append(
             f"The given mean is a {model.mean.kind}, and overrides model='{settings.model}'."

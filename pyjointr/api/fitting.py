@@ -1,6 +1,7 @@
 """`fit` and `fit_gp`: from a table and two formulas to a joint model."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from numbers import Real
 
 from numpy.typing import ArrayLike
@@ -16,6 +17,9 @@ from pyjointr.formula import Formula, parse_formula, quote_name
 from pyjointr.formula.formula import KERNELS
 from pyjointr.laws.inputs import InputsLike, resolve_inputs
 from pyjointr.predictors.families import make_family
+from pyjointr.selection.building import Request
+from pyjointr.selection.final_fit import final_fit
+from pyjointr.selection.omitted_terms import omissions
 from pyjointr.tables.gather import gather_runs
 from pyjointr.tables.options import column_names
 from pyjointr.tables.read import Data, as_frame, named_in
@@ -121,8 +125,8 @@ def fit_gp(
     kernel
         ``"matern52"``, or ``"powexp"`` for the paper's generalised exponential covariance.
     dispersion
-        A formula. The default is a second process in all the inputs; ``"~ 1"`` gives the paper's
-        simple Gaussian process.
+        A formula. The default is a second process, in the inputs that show an effect on the noise
+        (all of them, with the paper's residuals). ``"~ 1"`` gives the paper's simple process.
     residuals
         What the dispersion learns from: ``"loo"`` (leave-one-out residuals, or replicates where
         there are enough), or the paper's ``"in_sample"`` residuals.
@@ -141,17 +145,18 @@ def fit_gp(
         weighted = [weights] if isinstance(weights, str) and weights in frame.columns else []
         inputs, notice = guess_inputs(frame.drop(columns=weighted), [str(response)], ignored)
         notices.append(notice)
-    process = process_text(list(resolve_inputs(inputs).laws), kernel)
-    model = fit(
-        frame,
-        f"{quote_name(str(response))} ~ {process}",
-        dispersion=f"~ {process}" if dispersion is None else dispersion,
-        family=family,
-        link=link,
-        method="stable" if residuals == "loo" else "classic",
-        weights=weights,
-    )
-    return JointModel(model._record.with_notices(notices))
+    columns, process = list(frame.columns), process_text(list(resolve_inputs(inputs).laws), kernel)
+    mean = parse_formula(f"{quote_name(str(response))} ~ {process}", columns, response=True)
+    if dispersion is None and residuals == "in_sample":
+        dispersion = f"~ {process}"
+    noise, stated = parse_dispersion(dispersion, columns, mean), make_family(family, link)
+    runs, dropped = gather_runs(frame, mean, noise, weights=weights)
+    check_range(runs, stated)
+    method = "stable" if residuals == "loo" else "classic"
+    request = Request(mean, None if dispersion is None else noise, stated, method, native=True)
+    model = announce(final_fit("gp", request, runs).with_notices(dropped))
+    omitted = omissions(model, ["dispersion"] * (dispersion is None))
+    return JointModel(replace(model, omitted=omitted).with_notices(notices))
 
 
 def _parse_mean(text: str, columns: Sequence[str], weights: str) -> Formula:

@@ -19,7 +19,7 @@ from pyjointr.report.text import describe_indices
 from pyjointr.sensitivity.function_indices import Simulator, function_indices
 from pyjointr.sensitivity.indices import Indices
 from pyjointr.sensitivity.integration.integrate import METHODS, Integration
-from pyjointr.sensitivity.model_indices import model_indices
+from pyjointr.sensitivity.model_indices import ESTIMATORS, model_indices
 
 
 class SobolIndices(Wrapper[Indices]):
@@ -34,8 +34,9 @@ class SobolIndices(Wrapper[Indices]):
         variance alone cannot settle, however many runs there are.
 
         `details` adds `sd`, the spread between the repetitions of a sampling method;
-        `bound_ci_low` and `bound_ci_high`, the bounds widened by their own uncertainty; and
-        `deduced`, the value that the paper's rule gives a row that is only bounded.
+        `bound_ci_low` and `bound_ci_high`, the bounds widened by their own uncertainty;
+        `deduced`, the value that the paper's rule gives a row that is only bounded; and `misfit`,
+        the most of it that the noise's interval allows for.
         With the paper's `monte_carlo` method, `sd` is always there.
         """
         return self._record.to_frame(details)
@@ -72,6 +73,7 @@ def sobol(
     simple: bool = False,
     q2: float | None = None,
     vectorized: bool = False,
+    estimator: str = "auto",
 ) -> SobolIndices:
     """Share out the output's variance among the inputs and the simulator's own noise.
 
@@ -101,10 +103,16 @@ def sobol(
         The Q2 to use, if one is at hand. The default is leave-one-out, from the leverages.
     vectorized
         Call the function with whole arrays, `seed` included, instead of run by run.
+    estimator
+        ``"plug_in"`` is the paper's: the indices of the fitted model itself. ``"anchored"`` takes
+        the noise from the runs, less the misfit that they show. ``"auto"`` anchors a model that
+        `analyze` chose. Formulas that you gave keep their plug-in estimates unless the runs
+        contradict them, with intervals that allow for any clear misfit.
     """
     check_level(level)
     check_whole("seed", seed, 0)
     check_choice("method", method, METHODS)
+    check_choice("estimator", estimator, ESTIMATORS)
     check_choice("variance", variance, ("model", "data"))
     if q2 is not None and not (isinstance(q2, Real) and q2 <= 1):
         raise DataError(f"`q2` must be a number no greater than 1, not {q2!r}.")
@@ -123,7 +131,9 @@ def sobol(
             method, n or (10_000 if paper else None), repetitions or (100 if paper else 8), seed
         )
         source = "q2" if simple else variance
-        return SobolIndices(model_indices(model._record, resolved, plan, level, source, q2))
+        return SobolIndices(
+            model_indices(model._record, resolved, plan, level, source, q2, estimator)
+        )
 
     laws = {name: law for name, law in resolved.laws.items() if law}
     if len(laws) < len(resolved.laws):

@@ -73,6 +73,7 @@ def analyze(
     jobs: int = 1,
     scheduler: object = None,
     progress: bool = True,
+    estimator: str = "auto",
 ) -> Study:
     """Find how much of a response's variance each input explains, and how much is noise.
 
@@ -90,7 +91,7 @@ def analyze(
         family is Gaussian.
     model
         ``"glm"``, ``"gam"``, ``"gp"``, or ``"auto"`` to compare the three on held-out runs.
-    seed, groups, level, variance, simple
+    seed, groups, level, variance, simple, estimator
         As for `sobol`. The seed also draws the folds.
     seeds
         The column of the simulator's seeds. The default looks for a name like ``seed``; False
@@ -114,6 +115,7 @@ def analyze(
         seeds,
         seed,
         column_names(ignore),
+        estimator,
     )
     if isinstance(response, list | tuple):
         raise DataError("`analyze` takes one response. Call it once for each.")

@@ -55,6 +55,7 @@ def analyze(
     method: Annotated[str, Option(help="stable, reml or classic.")] = "stable",
     level: Annotated[float, Option(help="The level of the intervals.")] = 0.95,
     variance: Annotated[str, Option(help="Take Var Y from the model or the data.")] = "model",
+    estimator: Annotated[str, Option(help="auto, anchored, or the paper's plug_in.")] = "auto",
     simple: Annotated[
         bool, Option("--simple", help="A constant dispersion, with 1 - Q2 as the noise.")
     ] = False,
@@ -87,6 +88,7 @@ def analyze(
         seeds or True,
         seed,
         ignored_names(ignore),
+        estimator,
     )
     given = chosen_inputs(inputs, columns)
     laws = None if given is None else resolve_inputs(given)

@@ -47,6 +47,8 @@ class Fit:
     """The seed of the analysis that chose the model."""
     versions: tuple[tuple[str, str], ...] = ()
     """Of R and mgcv, if they fitted a component."""
+    automatic: bool = False
+    """Whether the mean was chosen from the runs, so that no user's formula has a claim on it."""
 
     @property
     def response(self) -> str:

@@ -13,7 +13,7 @@ from pyjointr.fitting.dispersion_response import SATURATED
 from pyjointr.predictors.families import Family
 from pyjointr.tables.runs import Runs, within_sites
 
-_FEW = 0.35
+FEW_REPLICATES = 0.35
 """From this share of repeated runs on, they measure the noise well enough on their own."""
 
 
@@ -30,7 +30,7 @@ def doubtful_misfit(runs: Runs, family: Family, mean: Step) -> LackOfFit | None:
     All the residuals then measure the noise far better than those replicates alone.
     """
     sites = runs.sites
-    if not 0 < sites.spare < _FEW * len(runs):
+    if not 0 < sites.spare < FEW_REPLICATES * len(runs):
         return None
     weights = runs.prior / family.v(mean.fitted)
     within = sites.sum(weights * within_sites(runs) ** 2)

@@ -6,6 +6,7 @@ from pyjointr.errors import ConvergenceWarning, RWarning, warn
 from pyjointr.fitting.dispersion_response import is_binary
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.problem import Outcome, Problem
+from pyjointr.fitting.separation import is_separated
 from pyjointr.fitting.specification import Specification
 from pyjointr.tables.runs import has_replicates, within_sites
 
@@ -45,13 +46,11 @@ def fit_notices(spec: Specification, problem: Problem, outcome: Outcome) -> list
             "deterministic, then rows were duplicated or a seed was used twice: remove the copies."
         )
     mu = last.mean.fitted
-    certain = (
-        np.mean(np.abs(runs.y - mu) < 1e-3) > 0.7 and np.var(runs.y - mu) < np.var(runs.y) / 10
-    )
-    if certain and is_binary(runs, spec.family):
+    if is_separated(runs, spec.family, last.mean):
         notices.append(
             "The inputs separate the zeros from the ones almost perfectly, so the coefficients "
-            "have no finite estimate. The indices hold, but their intervals are unreliable."
+            "have no finite estimate. The indices hold, and their intervals come from how far the "
+            "boundary could move between the runs."
         )
     binary = spec.method == "stable" and is_binary(runs, spec.family)
     if binary and not problem.replicated and not problem.constant:

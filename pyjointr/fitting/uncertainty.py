@@ -31,6 +31,8 @@ class Errors(NamedTuple):
     dispersion: Array
     log_level: Array
     """A further error in the logarithm of phi, the same at every point."""
+    log_noise: Array
+    """The whole error in the logarithm of the average noise variance."""
     misfit: Array
     log_variance: Array
     """Of the variance of the data."""
@@ -63,26 +65,32 @@ class Uncertainty:
         )
 
     def _resample(self, rng: np.random.Generator, count: int) -> Errors:
-        units = len(self.level)
-        picks = rng.integers(units, size=(count, units)) + units * np.arange(count)[:, None]
-        counts = np.bincount(picks.ravel(), minlength=picks.size).reshape(count, units).T + 0.0
-        # The linearisation holds weights and smoothing fixed. What that leaves out fades with the
-        # sample; the factor is set so that the test simulators reach their nominal coverage.
-        signs = (1 - counts) * (1 + min(2.5 / np.sqrt(units), 0.3))
+        size = len(self.level)
+        picks = rng.integers(size, size=(count, size)) + size * np.arange(count)[:, None]
+        counts = np.bincount(picks.ravel(), minlength=picks.size).reshape(count, size).T + 0.0
+        signs = (1 - counts) * linearisation_allowance(size)
         # Studentising matters under heavy tails: a sample that lacks its share of large residuals
         # understates the noise and that estimate's error together.
         mean = self.mean.T @ signs * _bounded(self.mean_sizes.sum(), self.mean_sizes @ counts)
         level = self.level @ signs
         student = level * _studentise(self.level, counts)
+        log_noise = np.where(student > 0, np.log1p(np.abs(student)), student)
         return Errors(
             mean + self.mean_bias @ rng.standard_normal((self.mean_bias.shape[1], count)),
             self.dispersion.T @ signs
             + self.dispersion_bias @ rng.standard_normal((self.dispersion_bias.shape[1], count)),
-            np.where(student > 0, np.log1p(np.abs(student)), student) - level,
+            log_noise - level,
+            log_noise,
             self.misfit @ signs * _studentise(self.misfit, counts)
             + self.misfit_sd * rng.standard_normal(count),
             self.variance @ signs,
         )
+
+
+def linearisation_allowance(units: int) -> float:
+    """The linearisation holds weights and smoothing fixed. What that leaves out fades with the
+    sample; the factor is set so that the smooth test simulators reach their nominal coverage."""
+    return 1 + min(2.5 / float(np.sqrt(units)), 0.3)
 
 
 def _studentise(influence: Array, counts: Array) -> Array:
@@ -103,9 +111,7 @@ def linearise(
     misfit: Misfit | None,
 ) -> Uncertainty:
     """The influences at the fit that `last` describes."""
-    # A site's runs share its misfit, so sites are the units where there are enough of them.
-    by_site = misfit is not None and np.sum(runs.sites.counts > 1) >= max(30, 2 * dispersion.edf)
-    unit = runs.sites.index if by_site else runs.ranks
+    unit = units(runs, misfit is not None, dispersion)
     found = _influences(runs, mean, dispersion, last, misfit, unit)
     shared = runs.seeds.index if runs.seeds else shared_errors(runs, runs.y - last.mean.fitted)
     if shared is None:
@@ -113,6 +119,17 @@ def linearise(
     by_seed = _influences(runs, mean, dispersion, last, None, shared)
     no_bias = {name: getattr(by_seed, name)[:, :0] for name in ("mean_bias", "dispersion_bias")}
     return replace(found, by_seed=replace(by_seed, **no_bias))
+
+
+def units(runs: Runs, replicated: bool, dispersion: FittedComponent) -> Array:
+    """A site's runs share its misfit, so sites are the units where there are enough of them."""
+    by_site = replicated and np.sum(runs.sites.counts > 1) >= max(30, 2 * dispersion.edf)
+    return runs.sites.index if by_site else runs.ranks
+
+
+def unit_groups(unit: Array) -> Array:
+    """Each run's row among the influences, which pool the units if these are very many."""
+    return (np.random.default_rng(0).permutation(unit.max() + 1) % _MOST_UNITS)[unit]
 
 
 def _influences(
@@ -130,7 +147,7 @@ def _influences(
     mu_slope = family.slope(mean.eta(columns, len(sites)))[sites.index]
     phi_slope = dispersion.family.slope(dispersion.family.eta(phi))
 
-    group = (np.random.default_rng(0).permutation(unit.max() + 1) % _MOST_UNITS)[unit]
+    group = unit_groups(unit)
 
     def pooled(amounts: Array, matrix: Array) -> Array:
         """Sums the runs' multiples of their sites' rows, by group of units."""

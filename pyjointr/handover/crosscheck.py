@@ -137,7 +137,11 @@ def _indices(
     stated = {
         x: Discrete(table.labels(x, law.values), law.probabilities) for x, law in laws.items()
     }
-    ours = model_indices(model, Inputs(stated)).to_frame().set_index(["kind", "term"])["estimate"]
+    ours = (
+        model_indices(model, Inputs(stated), estimator="plug_in")
+        .to_frame()
+        .set_index(["kind", "term"])["estimate"]
+    )
     keys = [(kind, name) for kind in ("first", "total_mean") for name in laws]
     keys += [("noise_total", "noise"), ("unexplained", "metamodel")]
     repeats = found.reshape((len(keys), -1), order="F")

@@ -82,6 +82,7 @@ def _measure(
         seed=settings.seed,
         simple=simple,
         q2=q2,
+        estimator="plug_in",
     )
     facts = {
         **model.mean.coefficients,

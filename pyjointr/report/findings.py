@@ -12,7 +12,15 @@ from pyjointr.checks.calibration import HeldOutPredictions
 from pyjointr.checks.residuals import regressed
 from pyjointr.fitting.fit import Fit
 from pyjointr.report.terminal import printable
-from pyjointr.report.variance_budget import Rows, budget_of, by_kind, drivers_of, ranked
+from pyjointr.report.variance_budget import (
+    Rows,
+    budget_of,
+    by_kind,
+    drivers_of,
+    ranked,
+    wide_for_misfit,
+)
+from pyjointr.sensitivity.misfit_rows import MAY_BE_MISFIT
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
 _MATTERS = 0.01
@@ -116,7 +124,7 @@ def _inputs(study: Analysis, rows: Rows) -> Iterator[str]:
 
 
 def _interactions(rows: Rows) -> Iterator[str]:
-    parts = [part for part in budget_of(rows) if part.kind in ("second", "other")]
+    parts = [part for part in budget_of(rows) if part.kind in ("second", "higher", "other")]
     together = sum(part.estimate for part in parts)
     if together >= _MATTERS:
         pair = parts[0].kind == "second" and parts[0].estimate >= _MATTERS
@@ -124,6 +132,8 @@ def _interactions(rows: Rows) -> Iterator[str]:
             f"; the largest pair is {_name(parts[0].name)} ({percent(parts[0].estimate)})" * pair
         )
         yield f"Interactions between inputs explain {percent(together)}{largest}."
+        for row in ranked(rows, "higher"):
+            yield f"Three or more at once, in {_name(row.term)}, explain {percent(row.estimate)}."
 
 
 def _noise(study: Analysis, rows: Rows) -> Iterator[str]:
@@ -147,6 +157,15 @@ def _noise(study: Analysis, rows: Rows) -> Iterator[str]:
     )
     if row.method == "anova":
         yield "Without replicates it was taken from the finest interactions, which may be real."
+    elif wide_for_misfit(row):
+        yield (
+            f"The interval is wide because up to {percent(row.misfit)} may be the model's misfit, "
+            "which passes for noise. A second run at a quarter of the sites would narrow it."
+        )
+    elif row.method == "anchored" and (
+        row.misfit >= 0 or study.model.runs.sites.spare < study.model.n / 3
+    ):
+        yield "The interval allows for any of the model's misfit that the runs cannot rule out."
     elif study.model.misfit is not None or row.method == "replicates":
         yield "It was measured from replicates, so the model's errors are not in it."
     elif row.estimate >= _NO_NOISE:
@@ -178,6 +197,12 @@ def _drivers(study: Analysis, rows: Rows) -> Iterator[str]:
             yield "The runs show no input changing the size of the noise."
         else:
             yield "This model takes the noise to be the same everywhere, so it does not say."
+        return
+    if doubtful := [_name(row.term) for row in drivers if row.method == MAY_BE_MISFIT]:
+        yield (
+            f"The runs scatter more at some values of {_join(doubtful)}, but that may only be "
+            "misfit: places where the model is poor, as at a jump. Replicates would tell."
+        )
         return
     if drivers[0].method == "anova":
         shares = [f"{_name(r.term)} {percent(r.ci_low)} to {percent(r.ci_high)}" for r in drivers]
@@ -259,10 +284,12 @@ def _precision(study: Analysis, rows: Rows) -> Iterator[str]:
             "That is low: either the simulator is mostly noise, or the model is poor and so are "
             "these shares. Replicates would tell which."
         )
+    anchored = rows["noise_total"]["noise"].method == "anchored"
     main = [*rows["first"].values(), rows["noise_total"]["noise"]]
     reach = max(max(row.ci_high - row.estimate, row.estimate - row.ci_low) for row in main)
     points = max(math.ceil(100 * reach), 1)
     yield (
-        f"With {study.model.n:,} runs, and if the model is right, the shares of single inputs and "
-        f"of the noise are known to within {points} percentage point{'s' * (points > 1)}."
+        f"With {study.model.n:,} runs{', and if the model is right' * (not anchored)}, the shares "
+        f"of single inputs and of the noise are known to within {points} percentage "
+        f"point{'s' * (points > 1)}."
     )

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from pyjointr.report.terminal import TextTable, number
-from pyjointr.report.variance_budget import Rows, budget_of, drivers_of, ranked
+from pyjointr.report.variance_budget import Rows, budget_of, drivers_of, ranked, wide_for_misfit
+from pyjointr.sensitivity.misfit_rows import MAY_BE_MISFIT
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
 _MOST_ZEROS = 4
@@ -34,6 +35,9 @@ def legend(rows: Rows, level: float) -> list[str]:
         "'anova' is the analysis of variance of the full grid, which needs no model.": (
             "anova" in methods
         ),
+        "'anchored' is taken from the runs' own spread, less the model's misfit.": (
+            "anchored" in methods
+        ),
         "'at most' is the upper limit for a term that was tested and left out of the model.": (
             "screened" in methods
         ),
@@ -59,6 +63,8 @@ def _interval(row: Any) -> str:
         return ""
     if row.method == UNIDENTIFIED:
         return "0 to 1"
+    if row.method == MAY_BE_MISFIT:
+        return "0 to 1: may be misfit"
     if row.method == "structural":
         return "not in the model"
     if row.method == "screened":
@@ -91,10 +97,15 @@ def _budget(rows: Rows, interval: str) -> TextTable:
         [name, _share(row), _interval(row), row.method] if row else [name, number(share), "", ""]
         for _, name, share, row in parts
     ]
+    if wide_for_misfit(noise := rows["noise_total"]["noise"]):
+        note += (
+            f" The intervals are wide because up to {number(noise.misfit)} of the variance may be "
+            "the model's misfit, not noise. A second run at a quarter of the sites narrows that."
+        )
     title = "Where the output's variance comes from"
     bars = [part.estimate * (line[1] != "?") for part, line in zip(parts, lines, strict=True)]
     return TextTable(
-        title, ["", "share", interval, "method"], lines, note, np.clip(bars, 0, 1).tolist()
+        title, ["", "share", interval, "method"], lines, note.strip(), np.clip(bars, 0, 1).tolist()
     )
 
 
@@ -135,6 +146,8 @@ def _drivers(rows: Rows, interval: str) -> TextTable:
         none = "There is no noise, so no input drives it."
     elif rows["noise_total"]["noise"].method in (UNIDENTIFIED, WIDENED):
         none = "These runs cannot show which inputs drive the noise."
+    if any(row.method == MAY_BE_MISFIT for row in drivers_of(rows)):
+        note = f"These may only be misfit: where the model is poor, not the noise large. {note}"
     lines = [
         [
             row.term,
@@ -149,5 +162,5 @@ def _drivers(rows: Rows, interval: str) -> TextTable:
         "Which inputs drive the noise (shares of the variation in its variance)",
         ["", "alone", "in all", interval],
         lines,
-        note if lines or note else none,
+        note.strip() if lines or note else none,
     )

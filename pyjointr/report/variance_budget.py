@@ -26,7 +26,7 @@ class Part(NamedTuple):
 
 def by_kind(indices: Indices) -> Rows:
     rows: Rows = {}
-    for row in indices.to_frame().itertuples():
+    for row in indices.to_frame(details=True).itertuples():
         rows.setdefault(row.kind, {})[row.term] = row
     return rows
 
@@ -54,6 +54,7 @@ def budget_of(
     pairs = [row for row in ranked(rows, "second") if row.method != UNIDENTIFIED]
     pairs = [row for row in pairs[:most_pairs] if row.estimate >= least_pair]
     parts += [Part("second", row.term, row.estimate, row) for row in pairs]
+    parts += [Part("higher", row.term, row.estimate, row) for row in ranked(rows, "higher")]
     rest = [Part(k, name, r.estimate, r) for k, name in _NAMES.items() for r in ranked(rows, k)]
     other = 1 - sum(part.estimate for part in (*parts, *rest))
     # Shares of the data's variance beside 1 - Q2 need not add up, and one input has no partner.
@@ -63,6 +64,11 @@ def budget_of(
     elif other >= 4 * _SMALL and len(first) > 1 and not any(p.row.method == "q2" for p in rest):
         parts.append(Part("other", "other interactions", other))
     return [*parts, *rest]
+
+
+def wide_for_misfit(noise: Any) -> bool:
+    """Whether the noise's interval owes more to possible misfit than to the sampling error."""
+    return bool(noise.misfit > max(noise.ci_high - noise.estimate, 10 * _SMALL))
 
 
 def drivers_of(rows: Rows) -> list[Any]:

@@ -19,7 +19,7 @@ from pyjointr.fitting.specification import Specification, process_text, specify
 from pyjointr.formula import Formula, parse_formula, quote_name
 from pyjointr.formula.feasibility import check_table
 from pyjointr.predictors.families import Family, make_family
-from pyjointr.selection.candidate_terms import Feature, features, main_text, pair_text
+from pyjointr.selection.candidate_terms import Feature, features, main_text, pair_text, triple_text
 from pyjointr.selection.pruning import limited, pruned
 from pyjointr.selection.stepwise import Chosen, Target, WorkingFit, select
 from pyjointr.tables.runs import Runs, has_replicates
@@ -132,6 +132,8 @@ def _alternate(
         runs = replace(runs, y=runs.y / runs.y.mean())
     noise, weights, chosen = None, runs.prior, None
     budget = min(len(rows.table) // 2, len(runs.sites), _MOST_COLUMNS)
+    if family.variance_power == 1:  # with more columns, a log link would separate the zeros
+        budget = min(budget, max(int(np.count_nonzero(runs.y)) // 3, 4))
     for _ in range(2):
         target = rows.target(runs.y, weights, family, budget)
         if is_binary(runs, family):
@@ -217,7 +219,7 @@ class _Dispersion:
         largest = self._largest + (len(rows.table) >= 500) * 2
         # The exponential of a product runs wild in the corners, unless runs pin it down there.
         pairs = self._runs.grid_share > 0.9 or (self._largest > 4 and len(rows.table) >= 500)
-        target = replace(target, y=np.sqrt(target.y), largest=largest, pairs=pairs)
+        target = replace(target, y=np.sqrt(target.y), largest=largest, order=1 + pairs)
         fit = pruned(select(target, rows.options, level), rows.strata)
         self.chosen, shape = fit.chosen, rows.spread(fit.mu**2)
         return shape * (weights @ d) / (weights @ shape)
@@ -236,6 +238,8 @@ def _text(chosen: Chosen, table: Table, sites: int, share: float = 0.7) -> str:
         if len(key) == 1:
             return main_text(key[0], chosen[key][0], room)
         sizes = chosen[key]
+        if len(key) == 3:
+            return triple_text(key, sizes, room)
         if "factor" in (key[0].kind, key[1].kind) and "gam" not in (key[0].kind, key[1].kind):
             sizes = tuple(chosen[f,][0] for f in key)  # R codes a factor by this very margin
         return pair_text((key[0], key[1]), sizes, 0 if fixed else room)

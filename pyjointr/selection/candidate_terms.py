@@ -1,5 +1,6 @@
 """Each input's candidate terms, as columns in order of complexity and as formula text."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from scipy.interpolate import CubicSpline
 
 from pyjointr.common.columns import Array, Table
 from pyjointr.formula import quote_name
+from pyjointr.predictors.product import row_kronecker
 
 _MOST = {"glm": 8, "gam": 24}
 
@@ -91,9 +93,9 @@ def _by_roughness(x: Array, count: int) -> Array:
     return np.c_[u, CubicSpline(knots, waves, bc_type="natural")(u)]
 
 
-def product(first: Feature, second: Feature, sizes: tuple[int, ...]) -> Array:
-    a, b = first.columns[:, : sizes[0]], second.columns[:, : sizes[1]]
-    return (a[:, :, None] * b[:, None, :]).reshape(len(a), -1)
+def product(factors: Sequence[Feature], sizes: Sequence[int]) -> Array:
+    """The columns of a term: every product of one of the first `sizes` columns of each factor."""
+    return row_kronecker([f.columns[:, :size] for f, size in zip(factors, sizes, strict=True)])
 
 
 def main_text(feature: Feature, size: int, room: int) -> str:
@@ -125,3 +127,17 @@ def pair_text(pair: tuple[Feature, Feature], sizes: tuple[int, ...], room: int) 
     if b.distinct < 3:
         return f"ti({a.text}, by = {b.text}, k = {k[0]})"
     return f"ti({a.text}, {b.text}, k = c({k[0]}, {k[1]}){'' if room else ', fx = TRUE'})"
+
+
+def triple_text(triple: Sequence[Feature], sizes: Sequence[int], room: int) -> str:
+    """An interaction of three numbers. It is a plain product unless it needs splines."""
+    if is_product(triple, sizes):
+        return ":".join(main_text(f, size, 0) for f, size in zip(triple, sizes, strict=True))
+    k = [min(max(size + 1, 3), f.distinct) for f, size in zip(triple, sizes, strict=True)]
+    inputs = ", ".join(f.text for f in triple)
+    return f"ti({inputs}, k = c({k[0]}, {k[1]}, {k[2]}){'' if room else ', fx = TRUE'})"
+
+
+def is_product(triple: Sequence[Feature], sizes: Sequence[int]) -> bool:
+    """Whether R gets its columns uncentred, so that it needs its pairs beside it."""
+    return triple[0].kind == "glm" or max(sizes) == 1

@@ -98,7 +98,7 @@ def _hold_out(request: Request, runs: Runs, task: tuple[str, Array]) -> Array | 
         check_response(seen)
         with one_blas_thread():
             specification, started = build(kind, request, seen)
-            problem, centre = set_up(specification, seen, started and started._replace(step=None))
+            problem, centre = set_up(specification, seen, started)
             last = alternate(problem, tolerance=0.1, max_iterations=2).last
             mean = problem.mean.predict(unseen.table)
             noise = (
@@ -110,9 +110,19 @@ def _hold_out(request: Request, runs: Runs, task: tuple[str, Array]) -> Array | 
         return str(error)
     errors = problem.runs.y - left_out_means(problem.runs, last.mean)
     modelled = last.dispersion.fitted * specification.family.v(last.mean.fitted) / seen.prior
-    result = np.array([mean + centre, noise + max(np.mean(errors**2 - modelled), 0)])
+    variance = np.minimum(noise + max(np.mean(errors**2 - modelled), 0), np.ptp(seen.y) ** 2)
+    result = np.array([_fenced(mean + centre, seen.y), variance])
     valid = np.isfinite(result).all() and result[1].min() >= 0
     return result if valid else "Its predictions leave the range of its family."
+
+
+def _fenced(predicted: Array, y: Array) -> Array:
+    """A prediction over half the outputs' range beyond them counts as the nearest one.
+
+    It still costs the candidate, but one run cannot then decide the comparison, or Q2.
+    """
+    wild = np.abs(predicted - (y.min() + y.max()) / 2) > np.ptp(y)
+    return np.where(wild, np.clip(predicted, y.min(), y.max()), predicted)
 
 
 def _crps(y: Array, mean: Array, variance: Array) -> Array:
@@ -132,12 +142,15 @@ def _pick(scores: dict[str, Array], errors: dict[str, Array], units: Array) -> s
 
 
 def _as_good_as_any(losses: dict[str, Array], errors: float) -> list[str]:
-    """The candidates within so many standard errors, or 1%, of the best."""
+    """The candidates within so many standard errors of the best, or within 1%.
+
+    Heavy tails make the standard errors so large that anything would pass, so 15% is the most.
+    """
     best = min(losses.values(), key=np.sum)
     gaps = {kind: loss - best for kind, loss in losses.items()}
-    slack = 0.01 * best.mean() + 1e-6
+    slack = np.array([0.01, 0.15]) * best.mean() + 1e-6
     return [
         k
         for k, gap in gaps.items()
-        if gap.mean() <= max(errors * gap.std() / np.sqrt(len(gap)), slack)
+        if gap.mean() <= np.clip(errors * gap.std() / np.sqrt(len(gap)), *slack)
     ]

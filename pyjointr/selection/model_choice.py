@@ -7,13 +7,12 @@ import pandas as pd
 
 from pyjointr.checks.q2 import leave_one_out_q2
 from pyjointr.errors import DataError, FitError
-from pyjointr.execution.threads import one_blas_thread
 from pyjointr.execution.workload import Workers
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.limits import check_process, check_size, most_sites
-from pyjointr.fitting.solve import solve
-from pyjointr.selection.building import KINDS, Request, build
+from pyjointr.selection.building import KINDS, Request
 from pyjointr.selection.comparison import compare
+from pyjointr.selection.final_fit import fault, final_fit
 from pyjointr.selection.omitted_terms import omissions
 from pyjointr.tables.runs import Runs
 
@@ -45,22 +44,23 @@ def choose_model(
     fits, errors = {}, []
     for kind in choice.ranking:
         try:
-            with one_blas_thread():
-                specification, started = build(kind, request, runs)
-            fits[kind] = solve(specification, runs, started=started)
+            fits[kind] = final_fit(kind, request, runs)
         except (DataError, FitError) as error:
             errors.append(error)
             table.loc[kind, "note"] = str(error)
             continue
-        if fits[kind].converged:
+        if not (found := fault(fits[kind], request, table.q2[kind])):
             break
-        table.loc[kind, "note"] = "On all the runs it did not converge."
-    if not fits:
-        raise errors[0]
-    kind = next((kind for kind in fits if fits[kind].converged), next(iter(fits)))
+        table.loc[kind, "note"] = found
+    else:
+        if not fits:
+            raise errors[0]
+        kind = next((kind for kind in fits if fits[kind].converged), next(iter(fits)))
     table.insert(2, "chosen", table.index == kind)
     roles = ["mean"] * (not request.mean) + ["dispersion"] * (not request.dispersion)
-    model = replace(fits[kind], omitted=omissions(fits[kind], roles), seed=seed)
+    model = replace(
+        fits[kind], omitted=omissions(fits[kind], roles), seed=seed, automatic=not request.mean
+    )
 
     q2, notices = choice.q2 if kind == choice.ranking[0] else table.q2[kind], choice.notices
     if pd.isna(q2):

@@ -16,16 +16,22 @@ from scipy import linalg, special
 
 from pyjointr.common.columns import Array
 from pyjointr.predictors.families import Family
-from pyjointr.selection.candidate_terms import Feature, product
+from pyjointr.selection.candidate_terms import Feature, is_product, product
 
 Key: TypeAlias = tuple[Feature, ...]
 Chosen: TypeAlias = dict[Key, tuple[int, ...]]
-"""Each term's one or two features, with the number of columns that it takes from each."""
+"""Each term's one to three features, with the number of columns that it takes from each."""
 
 _MOST_CELLS = 100
+_NOTHING = 0.05
+"""A fitted mean below this share of the average predicts a zero."""
 _GROWTH_LEVEL = 0.02
-_PAIR_SIZE = 6
+_LARGEST_MARGIN = {2: 6, 3: 4}
+_MOST_IN_TRIPLES = 20
+"""Triples are sought among so many inputs, the active ones first: 1,140 triples."""
 _SHORTLIST = 12
+_PRODUCTS = 8
+"""Of a line or a bend in each of three inputs. The best is tested, so they share the level."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +43,8 @@ class Target:
     """The most columns that the model may have."""
     largest: int = 100
     """The most columns for one numeric input."""
-    pairs: bool = True
+    order: int = 3
+    """The most inputs in one term."""
     least_scale: float = 0.0
     """The variance at unit weight, if it is known not to be less."""
 
@@ -48,7 +55,7 @@ class WorkingFit:
     def __init__(self, target: Target, chosen: Chosen, eta: Array | None = None) -> None:
         self.target, self.chosen = target, chosen
         y, family = target.y, target.family
-        self.x = np.hstack([np.ones((len(y), 1)), *(_columns(*term) for term in chosen.items())])
+        self.x = np.hstack([np.ones((len(y), 1)), *(product(*term) for term in chosen.items())])
         if eta is None:
             eta = np.full(len(y), family.eta(np.average(y, weights=target.weights, keepdims=True)))
         for _ in range(1 if family.link == "identity" else 12):
@@ -70,7 +77,9 @@ class WorkingFit:
         self._inverse = linalg.lapack.dtrtri(self._upper)[0]
         self.q = weighted @ self._inverse
         self.residuals = z - weighted @ self.beta
-        self.spare = len(y) - len(gram)
+        # A zero that is predicted as one says nothing of the scale, and would shrink its estimate.
+        certain = np.sum((y == 0) & (self.mu < _NOTHING * y.mean())) * (family.variance_power == 1)
+        self.spare = len(y) - int(certain) - len(gram)
         # Rounding error is no signal.
         self._least = (
             target.least_scale
@@ -141,10 +150,6 @@ def _log_tail(statistic: Array | float, count: Array | int, spare: Array | int) 
     )
 
 
-def _columns(key: Key, sizes: tuple[int, ...]) -> Array:
-    return key[0].columns[:, : sizes[0]] if len(key) == 1 else product(key[0], key[1], sizes)
-
-
 def select(
     target: Target, options: Sequence[Sequence[Feature]], level: float, start: Chosen | None = None
 ) -> WorkingFit:
@@ -156,7 +161,8 @@ def select(
     for _ in range(4):
         before = fit.chosen
         fit = _resize(_add_inputs(fit, options, level))
-        paired = _add_pairs(fit, options, level) if target.pairs and len(options) > 1 else fit
+        paired = _add_pairs(fit, options, level) if min(target.order, len(options)) > 1 else fit
+        paired = _add_triple(paired, options, level) if target.order > 2 else paired
         fit = _prune(fit if paired is fit else _resize(paired), level)
         if fit.chosen == before:
             break
@@ -221,36 +227,46 @@ def _resize(fit: WorkingFit) -> WorkingFit:
                 log_p, size = _best_size(fit, key[0], sizes[0])
                 sizes = (size,)
             else:
-                log_p, sizes = min(_larger_pairs(fit, key, sizes), default=(0.0, sizes))
+                log_p, sizes = min(_larger_terms(fit, key, sizes), default=(0.0, sizes))
             if log_p >= np.log(_GROWTH_LEVEL):
                 break
             fit = WorkingFit(fit.target, _with_term(fit.chosen, key, sizes), fit.eta)
     return fit
 
 
-def _larger_pairs(
+def _larger_terms(
     fit: WorkingFit, key: Key, sizes: tuple[int, ...]
 ) -> Iterator[tuple[float, tuple[int, ...]]]:
-    for axis in (0, 1):
-        own, other, have, width = key[axis], key[1 - axis], sizes[axis], sizes[1 - axis]
-        larger = np.array(
-            [n for n in own.sizes(min(have + 3, _PAIR_SIZE, fit.target.largest)) if n > have],
-            dtype=int,
-        )
+    """For each input of an interaction, the most significant extension along it."""
+    if len(key) == 3 and min(feature.distinct for feature in key) < 3:
+        return  # a spline needs three values
+    for axis, own in enumerate(key):
+        others, widths = key[:axis] + key[axis + 1 :], sizes[:axis] + sizes[axis + 1 :]
+        have, width = sizes[axis], math.prod(widths)
+        most = min(have + 3, _LARGEST_MARGIN[len(key)], fit.target.largest)
+        larger = np.array([n for n in own.sizes(most) if n > have], dtype=int)
         if len(larger):
             counts = (larger - have) * width
-            gains = fit.gains(product(own, other, (larger[-1], width))[:, have * width :])
+            gains = fit.gains(product((own, *others), (larger[-1], *widths))[:, have * width :])
             log_p = fit.log_p(gains[counts - 1], counts) + np.log(3)
             size = int(larger[np.argmin(log_p)])
-            yield float(log_p.min()), ((size, width) if axis == 0 else (width, size))
+            yield float(log_p.min()), (*sizes[:axis], size, *sizes[axis + 1 :])
+
+
+def _margins(key: Key, sizes: tuple[int, ...]) -> Chosen:
+    """The smaller terms that an interaction needs beside it."""
+    most = len(key) if len(key) < 3 or is_product(key, sizes) else 2
+    parts = (part for n in range(1, most) for part in itertools.combinations(range(len(key)), n))
+    return {tuple(key[i] for i in part): tuple(sizes[i] for i in part) for part in parts}
 
 
 def _with_term(chosen: Chosen, key: Key, sizes: tuple[int, ...]) -> Chosen:
-    """A pair brings its main effects, at no smaller a size."""
-    mains: Chosen = {
-        (f,): max(chosen.get((f,), (0,)), (n,)) for f, n in zip(key, sizes, strict=True)
+    """An interaction brings its margins, at no smaller a size."""
+    margins = {
+        part: tuple(map(max, chosen.get(part, least), least))
+        for part, least in _margins(key, sizes).items()
     }
-    return {**chosen, **mains, key: sizes}
+    return {**chosen, **margins, key: sizes}
 
 
 def _pair_test(fit: WorkingFit, key: Key) -> tuple[float, tuple[int, ...]]:
@@ -262,7 +278,7 @@ def _pair_test(fit: WorkingFit, key: Key) -> tuple[float, tuple[int, ...]]:
     rows, columns = np.indices(nested[-1]).reshape(2, -1)
     shell = sum((rows >= a) | (columns >= b) for a, b in nested)
     counts = np.array([a * b for a, b in nested])
-    gains = fit.gains(product(key[0], key[1], nested[-1])[:, np.argsort(shell, kind="stable")])
+    gains = fit.gains(product(key, nested[-1])[:, np.argsort(shell, kind="stable")])
     log_p = fit.log_p(gains[counts - 1], counts) + np.log(len(nested))
     return float(log_p.min()), nested[int(np.argmin(log_p))]
 
@@ -318,10 +334,48 @@ def _rough_evidence(fit: WorkingFit, every: Sequence[Feature]) -> Iterator[tuple
         yield (every[i], every[j]), best[i, j]
 
 
+def _add_triple(fit: WorkingFit, options: Sequence[Sequence[Feature]], level: float) -> WorkingFit:
+    """The most telling product of three numbers. None of them need have an effect on its own."""
+    used = _used(fit)
+    every = [used.get(each[0].name, each[0]) for each in options if each[0].kind != "factor"]
+    first = sorted(every, key=lambda feature: (feature.name not in used, feature.name))[
+        :_MOST_IN_TRIPLES
+    ]
+    every = [feature for feature in every if feature in first]
+    if len(every) < 3:
+        return fit
+    # A line and a bend of each input. The triples' scores are taken as if they were orthogonal.
+    x = np.hstack([feature.columns[:, [0, feature.sizes(2)[-1] - 1]] for feature in every])
+    weighted = x * (fit.root * fit.residuals)[:, None]
+    scores = np.array([(weighted.T * column) @ x for column in x.T]) ** 2
+    scores = scores.reshape([len(every), 2] * 3).transpose(0, 2, 4, 1, 3, 5)
+    triples = [
+        t
+        for t in itertools.combinations(range(len(every)), 3)
+        if tuple(every[i] for i in t) not in fit.chosen
+    ]
+    if not triples:
+        return fit
+    best = max(triples, key=lambda triple: scores[triple].max())
+    key = tuple(every[i] for i in best)
+    bent = np.unravel_index(np.argmax(scores[best]), (2, 2, 2))
+    straight = min(feature.distinct for feature in key) < 3
+    sizes = tuple(
+        1 if straight else f.sizes(1 + int(b))[-1] for f, b in zip(key, bent, strict=True)
+    )
+    count = math.prod(sizes)
+    log_p = fit.log_p(fit.gains(product(key, sizes))[-1], np.array(count))
+    if log_p >= np.log(level / (_PRODUCTS * len(triples))):
+        return fit
+    chosen = _with_term(fit.chosen, key, sizes)
+    fits = 1 + sum(map(math.prod, chosen.values())) <= fit.target.budget
+    return WorkingFit(fit.target, chosen, fit.eta) if fits else fit
+
+
 def _prune(fit: WorkingFit, level: float) -> WorkingFit:
-    """Drop what later terms have made idle. A main effect stays while a pair needs it."""
+    """Drop what later terms have made idle. A term stays while an interaction needs it."""
     while True:
-        needed = {(feature,) for key in fit.chosen if len(key) == 2 for feature in key}
+        needed = {part for term in fit.chosen.items() for part in _margins(*term)}
         tests = {key: fit.log_p_of(key) for key in fit.chosen if key not in needed}
         worst = max(tests, key=tests.__getitem__, default=None)
         if worst is None or tests[worst] < np.log(level):
@@ -335,7 +389,7 @@ def _shrink(fit: WorkingFit) -> WorkingFit:
         pairs = (
             sizes[pair.index(key[0])]
             for pair, sizes in fit.chosen.items()
-            if len(pair) == 2 and key[0] in pair
+            if len(pair) > 1 and key[0] in pair
         )
         (size,) = (smaller,) = fit.chosen[key]
         least = max(pairs, default=1)

@@ -23,6 +23,7 @@ from pyjointr.sensitivity.indices import Indices, Row
 from pyjointr.sensitivity.integration.integrands import Terms, pairs
 from pyjointr.sensitivity.integration.integrate import Integration
 from pyjointr.sensitivity.integration.pick_freeze import samples
+from pyjointr.sensitivity.shares import higher_name
 
 _SEEDS = 4
 
@@ -103,6 +104,7 @@ def function_indices(
         raise DataError(
             "The function is constant under these laws: there is no variance to explain."
         )
+    moments = _with_higher(moments, variance, terms)
     rows = list(_rows(moments, variance, method, level))
     notices = []
     if noisy and not simulator.seeded:
@@ -180,6 +182,22 @@ def _moments(
     found["dispersion", ""] = across(d_a - d_b, d_a - d_b) / 2
     found["variance", ""] = float(np.var([at_a, at_b]))
     return found
+
+
+def _with_higher(
+    moments: dict[tuple[str, str], Array], variance: Array, terms: Terms
+) -> dict[tuple[str, str], Array]:
+    """With the interactions of three or more inputs after the pairs, if they are large."""
+    first, second, total = (
+        np.reshape([x for key, x in moments.items() if key[0] == kind], (-1, len(variance)))
+        for kind in ("first", "second", "total_mean")
+    )
+    higher = variance - moments["noise_total", "noise"] - first.sum(axis=0) - second.sum(axis=0)
+    name = higher_name(
+        terms, *(x.mean(axis=-1) / variance.mean() for x in (higher, first, second, total))
+    )
+    before = {key: x for key, x in moments.items() if key[0] in ("first", "second")}
+    return before | {("higher", name): higher} | moments if name else moments
 
 
 def _rows(

@@ -10,6 +10,7 @@ from pyjointr.sensitivity.grid import Grid
 from pyjointr.sensitivity.grid_noise import Measured, Noise
 from pyjointr.sensitivity.indices import Indices, Row
 from pyjointr.sensitivity.integration.integrands import Terms, Variances, pairs
+from pyjointr.sensitivity.shares import higher_name
 
 EXACT, ANOVA = "exact", "anova"
 _MOST_DRAWS, _FEWEST_DRAWS, _MOST_NUMBERS = 2000, 200, 10**7
@@ -20,7 +21,10 @@ _DRIVERS = ("dispersion_first", "dispersion_total")
 def exact_indices(grid: Grid, terms: Terms, level: float) -> Indices:
     """Of a table in which nothing is random."""
     parts = _plain(grid, terms)
-    shares = [(kind, term, x[0] / parts.variance[0]) for kind, term, x in _of_mean(parts, terms)]
+    shares = [
+        (kind, term, x[0] / parts.variance[0])
+        for kind, term, x in _of_mean(parts, terms, parts.variance[0])
+    ]
     # Rounding error is no interaction.
     shares = [(kind, term, min(x, 1.0) * (x > 1e-20)) for kind, term, x in shares]
 
@@ -56,14 +60,20 @@ def noisy_indices(
     variance = mean.variance + amount
     share = amount / variance
 
-    rows = [sampler.row(kind, term, x / variance) for kind, term, x in _of_mean(mean, terms)]
+    rows = [
+        sampler.row(kind, term, x / variance)
+        for kind, term, x in _of_mean(mean, terms, variance[0])
+    ]
     noise_row = sampler.row("noise_total", "noise", share)
     if replicated:
         noise_row = noise_row._replace(method="replicates")
     else:
         # If the finest interactions are real, there is no noise and the plain table is the truth.
         plain = _plain(grid, terms)
-        ends = [x[0] / plain.variance[0] for _, _, x in _of_mean(plain, terms)]
+        whole = plain.variance[0]
+        found = {(kind, term): x[0] / whole for kind, term, x in _of_mean(plain, terms, whole)}
+        higher = 1 - (plain.first.sum() + plain.second.sum()) / whole
+        ends = [found.get((row.kind, row.term), higher) for row in rows]
         rows = [
             row._replace(ci_low=min(row.ci_low, x), ci_high=max(row.ci_high, min(x, 1)))
             for row, x in zip(rows, ends, strict=True)
@@ -108,10 +118,17 @@ def _plain(grid: Grid, terms: Terms) -> Variances:
     return grid.decompose(np.zeros(1), grid.contrasts(grid.means)[:, None] ** 2, terms)
 
 
-def _of_mean(parts: Variances, terms: Terms) -> Iterator[tuple[str, str, Array]]:
+def _of_mean(parts: Variances, terms: Terms, variance: float) -> Iterator[tuple[str, str, Array]]:
     couples = [f"{a}:{b}" for a, b in pairs(terms)]
     kinds = ("first", terms, parts.first), ("second", couples, parts.second)
-    for kind, names, values in (*kinds, ("total_mean", terms, parts.total)):
+    higher = parts.variance - parts.first.sum(axis=0) - parts.second.sum(axis=0)
+    shares = (x[:, 0] / variance for x in (parts.first, parts.second, parts.total))
+    name = higher_name(terms, higher[0] / variance, *shares)
+    more = (
+        ("higher", [name][: bool(name)], [higher][: bool(name)]),
+        ("total_mean", terms, parts.total),
+    )
+    for kind, names, values in (*kinds, *more):
         yield from ((kind, name, x) for name, x in zip(names, values, strict=True))
 
 

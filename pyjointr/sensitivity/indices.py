@@ -26,6 +26,8 @@ class Row(NamedTuple):
     bound_ci_high: float = np.nan
     deduced: float = np.nan
     """The value by the paper's rule, also where it is too unsure to be the estimate."""
+    misfit: float = np.nan
+    """For the noise, the most misfit that its interval allows for."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
+from scipy import stats
 
 from pyjointr.common.messages import listing, suggestion
 from pyjointr.errors import DataError
@@ -13,6 +14,7 @@ from pyjointr.laws.marginals import Continuous, Discrete, Law
 from pyjointr.sensitivity.dependence import dependent_pairs, design_rows
 from pyjointr.tables.coding import level_codes
 from pyjointr.tables.runs import Runs
+from pyjointr.tables.strata import MOST_LEVELS
 
 
 def bind(model: Fit, inputs: Inputs) -> tuple[dict[str, Law], list[str]]:
@@ -112,3 +114,26 @@ def _extrapolation(runs: Runs, laws: Mapping[str, Law]) -> Iterator[str]:
                 f"The law of '{name}' is just the two values {law.values[0]:g} and "
                 f"{law.values[1]:g}. If a range was meant, use scipy.stats.uniform."
             )
+
+
+def follow_laws(runs: Runs, laws: Mapping[str, Law]) -> bool:
+    """Whether each input's values could be a sample from its law."""
+    return all(_follows(runs, name, law) for name, law in laws.items())
+
+
+def _follows(runs: Runs, name: str, law: Law) -> bool:
+    """Whether an input's values pass Kolmogorov's test of its law at 0.1%."""
+    x = np.sort(runs.table.columns[name][design_rows(runs)])
+    values = np.unique(x)
+    if isinstance(law, Discrete):
+        points = np.union1d(values, law.values)
+        stated = np.r_[0, np.cumsum(law.probabilities)][
+            np.searchsorted(law.values, points, "right")
+        ]
+        gap = np.abs(np.searchsorted(x, points, "right") / len(x) - stated).max()
+        draws = len(values) if len(values) > MOST_LEVELS else len(runs.sites)
+    else:
+        gap, draws = stats.ks_1samp(x, law.distribution.cdf, method="asymp").statistic, len(values)
+        if law.share_outside(x[0], x[-1]) > min(8 / draws, 0.25):
+            return False
+    return bool(gap < min(stats.kstwobign.isf(0.001) / np.sqrt(draws), 0.35))

@@ -1,18 +1,22 @@
 """Indices of a fitted joint model: Var Y = Var Y_m + E Y_d, plus any misfit."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from pyjointr.checks.q2 import leave_one_out_q2
 from pyjointr.common.columns import Array
-from pyjointr.errors import FitError
+from pyjointr.errors import DataError, FitError
 from pyjointr.execution.threads import one_blas_thread
 from pyjointr.fitting.fit import Fit
+from pyjointr.fitting.separation import is_separated
 from pyjointr.fitting.uncertainty import Errors
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.marginals import Law
+from pyjointr.sensitivity.anchoring import anchor, may_misfit, overshoots, widening
+from pyjointr.sensitivity.boundary import boundary_errors
 from pyjointr.sensitivity.indices import Indices, Row
 from pyjointr.sensitivity.integration.integrands import (
     Integrand,
@@ -23,14 +27,35 @@ from pyjointr.sensitivity.integration.integrands import (
 from pyjointr.sensitivity.integration.integrate import Integral, Integration, integrate
 from pyjointr.sensitivity.intervals import DRAWS, Summariser, versions
 from pyjointr.sensitivity.law_matching import bind
+from pyjointr.sensitivity.misfit_rows import marked, spanning
+from pyjointr.sensitivity.notices import disagreement, out_of_range, poor_model, trust
 from pyjointr.sensitivity.omitted_limits import allow_for
 from pyjointr.sensitivity.recurring_seeds import noise_alone
-from pyjointr.sensitivity.shares import Outside, Shares, Tabulator, shares
+from pyjointr.sensitivity.shares import Outside, Tabulator, shares
 from pyjointr.sensitivity.support import as_supported
 from pyjointr.sensitivity.tails import tame
-from pyjointr.tables.runs import has_replicates
 
-_POOR_Q2 = 0.5
+ESTIMATORS = ("auto", "anchored", "plug_in")
+
+
+class _Integrals(NamedTuple):
+    """Y_m and Y_d, and the decompositions of these and of sqrt(Y_d)."""
+
+    mean: Integrand
+    noise: Integrand
+    parts: list[Integral]
+    terms: Terms
+    summariser: Summariser
+
+    def tabulate(self, outside: Outside) -> Tabulator:
+        mean, noise, sigma = self.parts
+        draws = shares(mean.draws, noise.draws, sigma.draws, outside)
+        repeats = shares(mean.repeats, noise.repeats, sigma.repeats, outside.estimate())
+        if not draws.variance[0] > 0:
+            raise FitError(
+                "The model gives the output no variance under these laws. Check the laws."
+            )
+        return Tabulator(self.terms, draws, repeats, self.summariser)
 
 
 def model_indices(
@@ -40,25 +65,88 @@ def model_indices(
     level: float = 0.95,
     source: str = "model",
     q2: float | None = None,
+    estimator: str = "auto",
 ) -> Indices:
     """`source` is where Var Y comes from: "model", "data", or "q2" (data, and noise 1 - Q2)."""
+    if source != "model" and estimator == "anchored":
+        raise DataError("estimator='anchored' needs variance='model', and cannot be `simple`.")
     with one_blas_thread():
         q2 = leave_one_out_q2(model) if q2 is None else q2
-        indices = _indices(model, inputs, plan, level, source, q2)
+        estimator = estimator if source == "model" else "plug_in"
+        indices = _indices(model, inputs, plan, level, source, q2, estimator)
         return as_supported(indices, model.runs, inputs, q2)
 
 
 def _indices(
-    model: Fit, inputs: Inputs, plan: Integration, level: float, source: str, q2: float
+    model: Fit,
+    inputs: Inputs,
+    plan: Integration,
+    level: float,
+    source: str,
+    q2: float,
+    estimator: str,
 ) -> Indices:
-    (laws, notices), terms = bind(model, inputs), inputs.terms
+    laws, notices = bind(model, inputs)
+    anchored = estimator == "anchored" or (estimator == "auto" and model.automatic)
     rng = np.random.default_rng(plan.seed)
     errors = model.uncertainty.draw(rng, DRAWS)
+    if is_separated(model.runs, model.mean.family, model.last.mean):
+        errors = errors._replace(mean=boundary_errors(model, np.random.default_rng([plan.seed, 4])))
+    elif anchored:
+        errors = errors._replace(mean=widening(model) * errors.mean)
+    summariser = Summariser(level, rng.standard_normal(DRAWS))
+    found, on_tails = _integrate(model, laws, inputs.terms, plan, errors, summariser)
+    integral = found.parts[1].draws.mean
+    outside = plain = _outside(model, errors, source, q2, integral)
+
+    if estimator == "auto" and not anchored and overshoots(model, laws, integral[0], plan.seed):
+        anchored = True
+        notices.append(
+            "The fitted dispersion is at odds with the runs' own spread, so the indices take the "
+            "noise from the runs. estimator='plug_in' gives the model's own."
+        )
+    wary = None
+    if anchored or (estimator == "auto" and may_misfit(model)):
+        held = anchor(model, laws, inputs.terms, plain, integral, plan.seed)
+        apart = model.misfit is not None or bool(model.specification.pooled)
+        wary = plain._replace(
+            noise=held.noise, misfit=held.misfit, parts=held.parts, replicated=apart
+        )
+        outside = wary if anchored else plain
+    table = found.tabulate(outside)
+    rows, on_rows = _rows(model, found, table, source, anchored)
+    if wary:
+        allowing = found.tabulate(wary)
+        if not anchored:
+            rows = spanning(rows, _rows(model, found, allowing, source, True)[0])
+        rows, on_misfit = marked(rows, model, allowing.draws, level)
+        on_rows += on_misfit
+    if model.omitted:
+        variances = table.draws.variance[0], integral[0], found.parts[1].draws.variance[0]
+        rows = list(allow_for(rows, model.omitted, inputs.terms, level, variances))
+
+    modelled = found.parts[0].draws.variance[0] + integral[0] + max(model.misfit or 0, 0)
+    notices += [*on_rows, *on_tails, *trust(model, table.draws, source, q2, anchored)]
+    notices += disagreement(model, table.draws.variance[0] if anchored else modelled)
+    notices += out_of_range(rows)
+    indices = Indices(
+        tuple(rows), float(table.draws.variance[0]), level, [*model.notices, *notices]
+    )
+    return indices.doubted(*poor_model(allowing.draws.unexplained[0])) if wary else indices
+
+
+def _integrate(
+    model: Fit,
+    laws: Mapping[str, Law],
+    terms: Terms,
+    plan: Integration,
+    errors: Errors,
+    summariser: Summariser,
+) -> tuple[_Integrals, list[str]]:
     beta = versions(model.mean.beta, errors.mean)
     gamma = versions(model.dispersion.beta, errors.dispersion)
     mean = mean_integrand(model.mean, beta)
     noise, sigma = (noise_integrand(model.mean, beta, model.dispersion, gamma, e) for e in (1, 0.5))
-
     mean_laws, mean_notices = tame(mean, laws, model.runs.table, "mean")
     noise_laws, noise_notices = tame(noise, laws, model.runs.table, "noise variance")
     parts = [
@@ -66,61 +154,53 @@ def _indices(
         _finite(noise, noise_laws, terms, plan, "noise variance"),
         _finite(sigma, noise_laws, terms, plan, "noise variance"),
     ]
-    outside = _outside(model, errors, source, q2, parts[1].draws.mean)
-    fixed = Outside(*(x[:1] if isinstance(x, np.ndarray) else x for x in outside))  # type: ignore[arg-type]
-    draws = shares(parts[0].draws, parts[1].draws, parts[2].draws, outside)
-    repeats = shares(parts[0].repeats, parts[1].repeats, parts[2].repeats, fixed)
-    if not draws.variance[0] > 0:
-        raise FitError("The model gives the output no variance under these laws. Check the laws.")
-    table = Tabulator(terms, draws, repeats, Summariser(level, rng.standard_normal(DRAWS)))
+    return _Integrals(mean, noise, parts, terms, summariser), [*mean_notices, *noise_notices]
 
-    rows = list(table.mean_rows(mean, parts[0].method))
+
+def _rows(
+    model: Fit, found: _Integrals, table: Tabulator, source: str, anchored: bool
+) -> tuple[list[Row], list[str]]:
+    parts, level, notices = found.parts, found.summariser.level, list[str]()
+    rows = list(table.mean_rows(found.mean, parts[0].method))
     if source == "q2":
-        rows.append(table.noise_row("q2"))
-    else:
-        by_difference = source == "data" and model.misfit is None
-        method = parts[0 if by_difference else 1].method
-        rows += list(table.bound_rows(noise, rows, table.noise_row(method)))
-        if model.runs.seeds:
-            i = next(i for i, row in enumerate(rows) if row.kind == "noise_first")
-            rows[i], notice = noise_alone(model, rows[i], level)
-            notices.append(notice)
-        varies = parts[1].draws.variance[0] > 1e-18 * parts[1].draws.mean[0] ** 2
-        drivers = list(table.dispersion_rows(noise, parts[1].method, varies))
-        if varies and len(noise.variables) > 1 and _may_be_constant(parts[1], table.summariser):
-            fitted = parts[1].method
-            drivers = [
-                r._replace(ci_low=0.0, ci_high=1.0) if r.method == fitted else r for r in drivers
-            ]
+        return [*rows, table.noise_row("q2")], notices
+    by_difference = source == "data" and model.misfit is None
+    method = "anchored" if anchored else parts[0 if by_difference else 1].method
+    rows += list(table.bound_rows(found.noise, rows, table.noise_row(method)))
+    if model.runs.seeds:
+        i = next(i for i, row in enumerate(rows) if row.kind == "noise_first")
+        rows[i], notice = noise_alone(model, rows[i], level)
+        notices.append(notice)
+    rows += _drivers(found, table, notices)
+    if model.misfit is not None or (anchored and model.specification.pooled):
+        row = table.misfit_row()
+        if source == "model" and row.estimate < 0:
             notices.append(
-                "The runs do not clearly show the noise's variance changing with the inputs, so "
-                "they cannot say which inputs drive it."
+                f"The replicates show no misfit: its raw estimate, {row.estimate:.2g}, is "
+                "below zero by chance and is given as 0."
             )
-        rows += drivers
-        if model.misfit is not None:
-            row = table.misfit_row()
-            if source == "model" and row.estimate < 0:
-                notices.append(
-                    f"The replicates show no misfit: its raw estimate, {row.estimate:.2g}, is "
-                    "below zero by chance and is given as 0."
-                )
-                row = row._replace(
-                    estimate=0.0, ci_low=0.0, ci_high=max(row.ci_high, -row.estimate)
-                )
-            rows.append(row)
-        elif pooled := model.specification.pooled:
-            margin = stats.norm.ppf((1 + level) / 2) * pooled.error
-            most = draws.noise[0] * (1 - min(1 - pooled.share, 1) * np.exp(-margin))
-            rows.append(Row("unexplained", "metamodel", 0.0, 0.0, most, method="replicates"))
+            row = row._replace(estimate=0.0, ci_low=0.0, ci_high=max(row.ci_high, -row.estimate))
+        rows.append(row)
+    elif pooled := model.specification.pooled:
+        margin = stats.norm.ppf((1 + level) / 2) * pooled.error
+        most = table.draws.noise[0] * (1 - min(1 - pooled.share, 1) * np.exp(-margin))
+        rows.append(Row("unexplained", "metamodel", 0.0, 0.0, most, method="replicates"))
+    return rows, notices
 
-    if model.omitted:
-        variances = draws.variance[0], parts[1].draws.mean[0], parts[1].draws.variance[0]
-        rows = list(allow_for(rows, model.omitted, terms, level, variances))
 
-    modelled = parts[0].draws.variance[0] + parts[1].draws.mean[0] + max(model.misfit or 0, 0)
-    notices += [*mean_notices, *noise_notices, *_trust(model, draws, source, q2)]
-    notices += [*_disagreement(model, modelled), *_out_of_range(rows)]
-    return Indices(tuple(rows), float(draws.variance[0]), level, [*model.notices, *notices])
+def _drivers(found: _Integrals, table: Tabulator, notices: list[str]) -> list[Row]:
+    noise = found.parts[1]
+    varies = noise.draws.variance[0] > 1e-18 * noise.draws.mean[0] ** 2
+    rows = list(table.dispersion_rows(found.noise, noise.method, varies))
+    if varies and len(found.noise.variables) > 1 and _may_be_constant(noise, table.summariser):
+        notices.append(
+            "The runs do not clearly show the noise's variance changing with the inputs, so "
+            "they cannot say which inputs drive it."
+        )
+        return [
+            r._replace(ci_low=0.0, ci_high=1.0) if r.method == noise.method else r for r in rows
+        ]
+    return rows
 
 
 def _finite(
@@ -156,67 +236,3 @@ def _outside(model: Fit, errors: Errors, source: str, q2: float, noise: Array) -
         residual=(1 - q2) * observed * level * noise / noise[0] if source == "q2" else None,
         replicated=model.misfit is not None,
     )
-
-
-def _trust(model: Fit, draws: Shares, source: str, q2: float) -> Iterator[str]:
-    runs, noise, unexplained = model.runs, draws.noise[0], draws.unexplained[0]
-    if source == "q2":
-        yield (
-            "The noise index is 1 - Q2, so it includes the model's misfit. The other shares are of "
-            "the variance of the data, and need not sum to 1 with it."
-        )
-    elif model.misfit is None:
-        reason = "Without replicates,"
-        if model.specification.pooled:
-            reason = "The few replicates show no clear misfit, so all residuals were used and"
-        elif has_replicates(runs):
-            reason = "This fit does not use the replicates (method='stable' can), so"
-        elif runs.inputs and runs.sites.spare:
-            reason = f"With only {runs.sites.spare} spare replicates,"
-        nugget = model.mean.nugget_share
-        beside = "" if nugget is None else f", and the nugget's share is {nugget:.3f}"
-        yield (
-            f"{reason} the noise index ({noise:.3f}) includes the model's misfit; "
-            f"1 - Q2 is {1 - q2:.3f}{beside}. Replicates at enough sites tell the two apart."
-        )
-    elif unexplained > 0.05:
-        yield (
-            f"The model misses {unexplained:.0%} of the variance. That is misfit, not noise. "
-            "It may belong to any input or interaction, beyond the intervals and "
-            "bounds shown. A richer model would assign it."
-        )
-    if q2 < _POOR_Q2:
-        known = model.misfit is not None and q2 > 0.8 * (1 - noise) - 0.02
-        cause = (
-            "The replicates show that the rest is mostly noise."
-            if known
-            else (
-                "Either the simulator is mostly noise, or the model is poor and so are its indices."
-            )
-        )
-        yield f"Q2 is low ({q2:.2f}): the mean predicts under half of the variance. {cause}"
-    if np.any(runs.prior != 1):
-        yield (
-            "The indices are those of a run with a prior weight of 1 (one trial, if binomial)."
-            if source == "model"
-            else "Var Y is that of the runs, so the indices are for their mix of prior weights."
-        )
-
-
-def _disagreement(model: Fit, modelled: float) -> Iterator[str]:
-    runs = model.runs
-    ratio = modelled / np.var(runs.y, ddof=1)
-    chance = 3 * np.linalg.norm(model.uncertainty.variance)
-    if np.all(runs.prior == 1) and abs(np.log(ratio)) > max(0.2, min(chance, 0.5)):
-        yield (
-            f"Var Y is {modelled:.4g} by the model and the laws, but {modelled / ratio:.4g} in the "
-            "data. This disagreement means that the runs do not follow the laws, that inputs are "
-            "dependent, or that the model is poor."
-        )
-
-
-def _out_of_range(rows: list[Row]) -> Iterator[str]:
-    outside = [row for row in rows if row.estimate < -5e-4 or row.estimate > 1 + 5e-4]
-    if outside:
-        names = ", ".join(f"{row.kind} of {row.term}" for row in outside[:5])
-        yield f"Sampling error puts some estimates outside [0, 1]; they are not clipped: {names}."

@@ -32,7 +32,7 @@ def allow_for(
         if row.kind == "second":
             a, b = couples[row.term]
             return limit("mean", lambda names: names & a and names & b) / variance
-        if row.kind in ("noise_total", "noise_first", "unexplained"):
+        if row.kind in ("higher", "noise_total", "noise_first", "unexplained"):
             return 0.0
         own = terms[row.term]
         if row.kind == "first":

@@ -1,20 +1,25 @@
 """From the decompositions of Y_m, Y_d and sqrt(Y_d) to the rows of the index table."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyjointr.common.columns import Array
+from pyjointr.sensitivity.allotment import Allotment
 from pyjointr.sensitivity.indices import Row
 from pyjointr.sensitivity.integration.integrands import Integrand, Terms, Variances, pairs
-from pyjointr.sensitivity.intervals import Summariser
+from pyjointr.sensitivity.intervals import DRAWS, MIRRORED, Summariser
 
 # An input is negligible in the noise below both: its share of Var Y_d, and of Var Y by way of it.
 _NEGLIGIBLE_DRIVER, _NEGLIGIBLE_SHARE = 0.02, 0.002
 _MOST_UNDERSTATED = 2
 """A deduced total is the estimate only if the bounds keep the truth within this factor."""
+_LARGE, _TAKES_PART = 0.02, 0.25
+"""Higher interactions get a row from this share on, named after the terms in a quarter of them."""
 
 
 class Shares(NamedTuple):
@@ -24,6 +29,8 @@ class Shares(NamedTuple):
     first: Array
     second: Array
     total_mean: Array
+    higher: Array
+    """All the interactions of three or more terms, as an array of one."""
     noise: Array
     unexplained: Array
     least_interaction: Array
@@ -45,12 +52,30 @@ class Outside(NamedTuple):
     residual: Array | None
     """(1 - Q2) Var Y, if that is to be the noise."""
     replicated: bool
+    """Whether replicates show the misfit, which then keeps a line of its own in the budget."""
+    noise: Array | None = None
+    """E Y_d from the runs, in place of the integral."""
+    parts: Allotment | None = None
+
+    def estimate(self) -> Outside:
+        """Without the draws."""
+        parts = self.parts and Allotment(*(x[..., :1] for x in self.parts))
+        values: list[Any] = [x[:1] if isinstance(x, np.ndarray) else x for x in self[:-1]]
+        return Outside(*values)._replace(parts=parts)
 
 
 def shares(mean: Variances, noise: Variances, sigma: Variances, outside: Outside) -> Shares:
     with np.errstate(all="ignore"):
         amount, misfit = noise.mean * outside.level, outside.misfit
+        if outside.noise is not None:
+            amount = outside.noise + np.zeros_like(mean.variance)
         variance = mean.variance + amount + np.maximum(misfit, 0)
+        higher = mean.variance - mean.first.sum(axis=0) - mean.second.sum(axis=0)
+        parts = Allotment(mean.first, mean.second, mean.total, higher[None])
+        if outside.parts:
+            parts = Allotment(
+                *map(np.add, parts, _allotted(misfit, outside.parts, outside.replicated))
+            )
         if outside.variance is not None:
             variance = outside.variance + np.zeros_like(variance)
             if outside.residual is not None:
@@ -63,9 +88,10 @@ def shares(mean: Variances, noise: Variances, sigma: Variances, outside: Outside
         of_sigma = amount / variance / (sigma.mean**2 + sigma.variance)
         return Shares(
             variance,
-            mean.first / variance,
-            mean.second / variance,
-            mean.total / variance,
+            parts.first / variance,
+            parts.second / variance,
+            parts.total / variance,
+            parts.higher / variance,
             amount / variance,
             misfit / variance,
             sigma.total * of_sigma,
@@ -73,6 +99,31 @@ def shares(mean: Variances, noise: Variances, sigma: Variances, outside: Outside
             noise.first / noise.variance,
             noise.total / noise.variance,
         )
+
+
+def _allotted(misfit: Array, shares: Allotment, apart: bool) -> Allotment:
+    """If the budget keeps the misfit `apart`, it moves the intervals of its other lines only."""
+    parts = Allotment(*(share * np.maximum(misfit, 0) for share in shares))
+    if apart:
+        parts.total[:, 0] -= parts.first[:, 0]
+        parts.first[:, 0] = parts.second[:, 0] = parts.higher[:, 0] = 0
+    # The mirrored draws are for the mean's curvature, to which the misfit adds nothing.
+    for part in parts:
+        part[:, 1 + DRAWS :] = 2 * part[:, :1] - part[:, 1 : 1 + MIRRORED]
+    return parts
+
+
+def higher_name(terms: Terms, share: float, first: Array, second: Array, total: Array) -> str:
+    """The terms that take part in the interactions of three or more, if their `share` is large."""
+    beyond = dict(zip(terms, total - first, strict=True))
+    for pair, part in zip(pairs(terms), second, strict=True):
+        for term in pair:
+            beyond[term] -= part
+    ranked = sorted(beyond, key=beyond.__getitem__, reverse=True)
+    named = {term for i, term in enumerate(ranked) if i < 3 or beyond[term] > _TAKES_PART * share}
+    return ":".join(term for term in terms if term in named) * bool(
+        share >= _LARGE and len(named) > 2
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +140,11 @@ class Tabulator:
         for i, (a, b) in enumerate(pairs(self.terms)):
             possible = mean.may_interact(self.terms[a], self.terms[b])
             yield self._row("second", f"{a}:{b}", "second", i, method, possible)
+        shown = (
+            part[:, 0] for part in (self.draws.first, self.draws.second, self.draws.total_mean)
+        )
+        if name := higher_name(self.terms, self.draws.higher[0, 0], *shown):
+            yield self._row("higher", name, "higher", 0, method, True)
         for i, term in enumerate(self.terms):
             yield self._row("total_mean", term, "total_mean", i, method, present[i])
 
@@ -138,9 +194,13 @@ class Tabulator:
         return bool(least < 1e-12 or (share < _NEGLIGIBLE_DRIVER and least < _NEGLIGIBLE_SHARE))
 
     def _row(self, kind: str, term: str, field: str, i: int, method: str, present: bool) -> Row:
-        if not present:
-            return Row(kind, term, 0.0, 0.0, 0.0, method="structural")
         draws, repeats = getattr(self.draws, field)[i], getattr(self.repeats, field)[i]
+        if not present and not draws[0] >= _LARGE:
+            # Only a part of the misfit can belong to a term that the model lacks.
+            most = np.quantile(draws[: 1 + DRAWS], (1 + self.summariser.level) / 2)
+            if most > _NEGLIGIBLE_SHARE / 4 and not kind.startswith("dispersion"):
+                return Row(kind, term, 0.0, 0.0, min(most, 1), method="screened")
+            return Row(kind, term, 0.0, 0.0, 0.0, method="structural")
         return self.summariser.row(kind, term, draws, repeats, method)
 
     def _bounds(

@@ -9,13 +9,13 @@ from scipy import stats
 from pyjointr.common.messages import listing
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.marginals import Discrete, Law
-from pyjointr.sensitivity.dependence import dependent_pairs, design_rows
+from pyjointr.sensitivity.dependence import dependent_pairs
 from pyjointr.sensitivity.estimability import Gap, gaps
 from pyjointr.sensitivity.indices import Indices, Row
 from pyjointr.sensitivity.integration.integrands import Terms, pairs
-from pyjointr.sensitivity.law_matching import law_in_runs
+from pyjointr.sensitivity.law_matching import follow_laws, law_in_runs
 from pyjointr.tables.runs import Runs, has_replicates
-from pyjointr.tables.strata import MOST_LEVELS, independent_units, strata
+from pyjointr.tables.strata import independent_units, strata
 
 UNIDENTIFIED, WIDENED = "unidentified", "widened"
 _LEEWAY = 5
@@ -81,6 +81,8 @@ def _widened(indices: Indices, runs: Runs, terms: Terms, lost: set[str]) -> Iter
     members = {f"{a}:{b}": {a, b} for a, b in pairs(terms)}
 
     def involved(row: Row) -> set[str]:
+        if row.kind == "higher":
+            return set(terms)
         return members[row.term] if row.kind == "second" else {row.term} & set(terms)
 
     parts = [row for row in indices.rows if row.kind in ("first", "second", "noise_total")]
@@ -160,7 +162,7 @@ def _unless_contradicted(indices: Indices, runs: Runs, laws: dict[str, Law]) -> 
     error = np.sqrt((stats.kurtosis(runs.y) + 2) / draws)
     if distance < np.log(_CONTRADICTION) + np.log1p(3 * error):
         return indices
-    if not all(_follows(runs, name, law) for name, law in laws.items()):
+    if not follow_laws(runs, laws):
         return indices
     if distance < np.log(_UNDER_DEPENDENCE) and dependent_pairs(runs, list(laws)):
         return indices
@@ -169,21 +171,3 @@ def _unless_contradicted(indices: Indices, runs: Runs, laws: dict[str, Law]) -> 
         f"{observed:.4g}, although they follow the laws. It goes astray between or beyond the "
         "runs, so it cannot show any index. Use fewer terms or another model, or add sites."
     )
-
-
-def _follows(runs: Runs, name: str, law: Law) -> bool:
-    """Whether an input's values pass Kolmogorov's test of its law at 0.1%."""
-    x = np.sort(runs.table.columns[name][design_rows(runs)])
-    values = np.unique(x)
-    if isinstance(law, Discrete):
-        points = np.union1d(values, law.values)
-        stated = np.r_[0, np.cumsum(law.probabilities)][
-            np.searchsorted(law.values, points, "right")
-        ]
-        gap = np.abs(np.searchsorted(x, points, "right") / len(x) - stated).max()
-        draws = len(values) if len(values) > MOST_LEVELS else len(runs.sites)
-    else:
-        gap, draws = stats.ks_1samp(x, law.distribution.cdf, method="asymp").statistic, len(values)
-        if law.share_outside(x[0], x[-1]) > min(8 / draws, 0.25):
-            return False
-    return bool(gap < min(stats.kstwobign.isf(0.001) / np.sqrt(draws), 0.35))

@@ -80,9 +80,7 @@ def test_files_of_every_format_open(folder, kind):
 
 
 def test_what_is_stored_changes_only_with_the_format():
-    stored = json.loads(
-        (make.FOLDER / "schema.json").read_text().replace("Recipe", "Specification")
-    )
+    stored = json.loads((make.FOLDER / "schema.json").read_text())
     assert make.schema() == stored, "Raise archive.FORMAT, and run tests/fixtures/make.py."
 
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _LOOKS = {
     "first": ("Input alone", style.BLUE),
     "second": ("Interaction", style.SKY),
+    "higher": ("Interaction", style.SKY),
     "other": ("Interaction", style.SKY),
     "noise_total": ("Noise", style.ORANGE),
     "unexplained": ("Missed by the model", style.GREY),

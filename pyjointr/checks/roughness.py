@@ -1,0 +1,225 @@
+"""How much of the residual variance is misfit, from the likeness of neighbouring runs.
+
+Noise differs as much between neighbours as between any two runs. A jump or a kink that the model
+lacks differs less, in proportion to their distance. So the outputs are given the covariance
+
+    nugget (I + a G + tau K).
+
+G is the fitted model's own prior, and K = exp(-distance) is such a rough part. Where sites are
+replicated, K may instead be 1 within a site and 0 between sites: misfit on the finest scale. The
+nugget is then the noise alone, and the likelihood says how small the runs allow it to be.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from pyjointr.common.columns import Array
+from pyjointr.fitting.fit import Fit
+
+CLEAR = 4.0
+"""Standard errors. So clear a sign is all but never chance."""
+_STEP = 0.1
+"""Of an input's ranks: long enough to cross a blurred jump, and short beside a smooth wave."""
+_SMOOTH = (0.03, 0.15, 0.5, 1.2)
+"""Values of a. The fit chose 1, with the rough part still to be followed as well as it could."""
+_ROUGH = np.r_[0, np.geomspace(0.1, 300, 64)]
+"""Values of tau, from too little to matter to a nugget that is all but gone."""
+_ONE_BLOCK, _BLOCK, _MOST_BLOCKS = 600, 260, 12
+"""Time grows with the cube of a block, so larger tables are cut into small neighbourhoods."""
+_MOST_POINTS, _NEIGHBOURS = 4000, 3
+
+
+class Roughness(NamedTuple):
+    """The posterior, over a grid of the parameters."""
+
+    nuggets: Array
+    """The noise's variance at each point."""
+    probabilities: Array
+    smooth_nugget: float
+    """The same if there is no rough part."""
+    log_bayes_factor: float
+    """The evidence for a rough part."""
+
+
+class _Prior(NamedTuple):
+    """The mean's coefficients, in a basis where their penalty is diagonal."""
+
+    basis: Array | None
+    """None if that is their own."""
+    penalty: Array
+    beta: Array
+
+
+def coordinates(model: Fit, even: bool = False) -> dict[str, Array]:
+    """Each input of the mean as columns, stretched by how fast the mean changes along it.
+
+    If `even`, all the inputs of the runs alike, for an effect that the mean knows nothing of.
+    """
+    table, some = model.runs.table, np.argsort(model.runs.ranks)[:: -(-model.n // _MOST_POINTS)]
+    points, found = table.take(some).columns, {}
+    mu = model.mean.predict(points, len(some))
+    for name in sorted(model.runs.inputs if even else model.mean.layout.variables):
+        values, codes, counts = np.unique(
+            table.columns[name], return_inverse=True, return_counts=True
+        )
+        if name in table.factors or name in model.specification.factor_variables:
+            places, moved = np.eye(len(values)) / np.sqrt(2), (codes[some] + 1) % len(values)
+        else:
+            places, step = (
+                (np.cumsum(counts) - counts / 2)[:, None] / model.n,
+                max(round(_STEP * len(values)), 1),
+            )
+            moved = np.maximum(
+                codes[some] + np.where(codes[some] + step < len(values), step, -step), 0
+            )
+        energy = 1.0
+        if not even:
+            change = model.mean.predict({**points, name: values[moved]}, len(some)) - mu
+            length = np.sum((places[moved] - places[codes[some]]) ** 2)
+            energy = np.sum(np.nan_to_num(change**2, posinf=0)) / max(length, 1e-300)
+        found[name] = places[codes], energy
+    whole = sum(energy for _, energy in found.values()) or 1
+    return {name: u * np.sqrt(energy / whole) for name, (u, energy) in found.items()}
+
+
+def likeness(model: Fit, axes: Mapping[str, Array]) -> float:
+    """The correlation of the residuals at neighbouring sites, in standard errors. It is quick."""
+    sites = model.runs.sites
+    if not axes or len(sites) <= _NEIGHBOURS + 1:
+        return 0.0
+    points, some = (
+        np.hstack(list(axes.values()))[sites.first],
+        slice(None, None, -(-len(sites) // _MOST_POINTS)),
+    )
+    residuals = sites.mean(model.runs.y - model.last.mean.fitted, model.runs.prior)
+    own = np.arange(len(sites))[some, None]
+    near = KDTree(points).query(points[some], _NEIGHBOURS + 1, eps=1)[1]
+    products = (residuals[own] * residuals[near] * (near != own)).ravel()
+    # Most pairs are counted from both ends.
+    return float(products.sum() / np.sqrt(2 * products @ products + 1e-300))
+
+
+def geometry(model: Fit) -> tuple[dict[str, Array], float]:
+    """The coordinates in which to look for misfit, and the residuals' `likeness` there.
+
+    They are the mean's own, unless some inputs taken evenly show a clearer pattern.
+    """
+    own, even = coordinates(model), coordinates(model, even=True)
+    along, anywhere = likeness(model, own), likeness(model, even)
+    if anywhere <= max(along, CLEAR):
+        return own, along
+    for name in list(even):
+        fewer = {other: u for other, u in even.items() if other != name}
+        if (without := likeness(model, fewer)) > anywhere:
+            even, anywhere = fewer, without
+    return even, anywhere
+
+
+def roughness(model: Fit, axes: Mapping[str, Array], squares: Array) -> Roughness:
+    """From the runs' `coordinates` and their squared residuals."""
+    points, order = np.hstack(list(axes.values())), np.argsort(model.runs.ranks)
+    blocks = [order] if model.n <= _ONE_BLOCK else list(_neighbourhoods(points, order))
+    blocks = [blocks[i] for i in np.random.default_rng(0).permutation(len(blocks))[:_MOST_BLOCKS]]
+    # A process is local, but a neighbourhood must not refit what the whole table has settled.
+    prior = canonical_prior(model) if model.n <= _ONE_BLOCK or model.mean.kind == "gp" else None
+    forms, log_determinants, counts = np.sum(
+        [_block(model, prior, rows, points[rows]) for rows in blocks], axis=0
+    )
+    nuggets = np.maximum(forms / counts, 1e-300)
+    log_likelihood = -(counts * np.log(nuggets) + log_determinants) / 2
+    log_likelihood /= _overdispersion(model, points, squares, np.concatenate(blocks))
+    smooth, rough = log_likelihood[:, 0, 0], log_likelihood[:, :, 1:].ravel()
+    return Roughness(
+        nuggets[:, :, 1:].ravel(),
+        special.softmax(rough),
+        float(special.softmax(smooth) @ nuggets[:, 0, 0]),
+        float(
+            special.logsumexp(rough, b=1 / len(rough))
+            - special.logsumexp(smooth, b=1 / len(smooth))
+        ),
+    )
+
+
+def _overdispersion(model: Fit, points: Array, squares: Array, rows: Array) -> float:
+    """How much more the evidence varies than under even, normal noise.
+
+    Products of neighbours vary with the noise's unevenness, and replicates with its kurtosis.
+    """
+    relative = squares[rows] / max(squares[rows].mean(), 1e-300)
+    near = KDTree(points[rows]).query(points[rows], range(2, _NEIGHBOURS + 2), eps=0.1)[1]
+    uneven = np.mean(relative * relative[near].mean(axis=1))
+    return float(max(1, uneven, relative.var() / 2 * bool(model.runs.sites.spare)))
+
+
+def _neighbourhoods(points: Array, rows: Array) -> Iterator[Array]:
+    """Halve the runs across their longest side until the parts are small."""
+    if len(rows) <= _BLOCK:
+        yield rows
+        return
+    along = points[rows, np.argmax(np.ptp(points[rows], axis=0))]
+    for half in np.array_split(rows[np.argsort(along, kind="stable")], 2):
+        yield from _neighbourhoods(points, half)
+
+
+def _block(model: Fit, prior: _Prior | None, rows: Array, points: Array) -> Array:
+    """The quadratic form, the log determinant and the degrees of freedom: (3, a, K, tau)."""
+    z, penalised, free = _linearised(model, prior, rows)
+    root, site = np.sqrt(model.runs.prior[rows]), model.runs.sites.index[rows]
+    kernels = [np.exp(-cdist(points, points)), site[:, None] == site][
+        : 1 + bool(model.runs.sites.spare)
+    ]
+    spanned = np.linalg.svd(free, compute_uv=False) ** 2
+    found = np.full(
+        (3, len(_SMOOTH), len(kernels), len(_ROUGH)), len(rows) - np.sum(spanned / (1 + spanned))
+    )
+    fixed, smooth = np.eye(len(rows)) + free @ free.T, penalised @ penalised.T
+    for i, a in enumerate(_SMOOTH):
+        base = fixed + a * smooth
+        for j, kernel in enumerate(kernels):
+            values, vectors = linalg.eigh(kernel * np.outer(root, root), base)
+            spread = 1 + _ROUGH[:, None] * np.maximum(values, 0)
+            found[0, i, j] = np.sum((z @ vectors) ** 2 / spread, axis=1)
+            found[1, i, j] = np.log(spread).sum(axis=1)
+        found[1, i] += np.linalg.slogdet(base)[1]
+    return found
+
+
+def _linearised(model: Fit, prior: _Prior | None, rows: Array) -> tuple[Array, Array, Array]:
+    """The outputs less the prior's mean, and the prior's penalised and free directions.
+
+    The directions are in units of the residuals' size. A free one is worth one run's information.
+    """
+    mean, runs = model.mean, model.runs
+    family, mu = mean.family, model.last.mean.fitted
+    z = (runs.y - mu)[rows] * np.sqrt(runs.prior[rows])
+    if prior is None:
+        return z, np.zeros((len(rows), 1)), np.zeros((len(rows), 1))
+    x = mean.layout.matrix(runs.table.take(rows).columns, len(rows))
+    x = x * (family.slope(family.eta(mu[rows])) * np.sqrt(runs.prior[rows]))[:, None]
+    x, held = x if prior.basis is None else x @ prior.basis, prior.penalty > 0
+    unit = np.mean(runs.prior * (runs.y - mu) ** 2) + 1e-12 * np.var(runs.y)
+    z = z + x[:, held] @ prior.beta[held]
+    free = x[:, ~held] / np.maximum(np.sqrt(np.mean(x[:, ~held] ** 2, axis=0)), 1e-300)
+    return z, x[:, held] * np.sqrt(mean.scale / prior.penalty[held] / unit), free
+
+
+def canonical_prior(model: Fit) -> _Prior:
+    """Demmler and Reinsch's basis. A penalty worth less than one run counts as none."""
+    mean, sites, mu = model.mean, model.runs.sites, model.last.mean.fitted
+    if mean.ridge is not None:
+        return _Prior(None, mean.ridge, mean.beta)
+    size = np.sqrt(np.maximum(np.diag(mean.bread), 1e-300))
+    values, vectors = np.linalg.eigh(mean.bread / np.outer(size, size))
+    known = values > 1e-12
+    root = size[:, None] * vectors[:, known] * np.sqrt(values[known])
+    x = mean.layout.matrix(model.runs.table.take(sites.first).columns, len(sites)) @ root
+    working = model.last.weights * mean.family.slope(mean.family.eta(mu)) ** 2 / mean.family.v(mu)
+    leverage, turn = np.linalg.eigh(x.T @ (sites.sum(working)[:, None] * x))
+    beta = turn.T @ (vectors[:, known].T @ (mean.beta / size) / np.sqrt(values[known]))
+    held = (1 - leverage > 1 / model.n) & (mean.kind != "glm")
+    return _Prior(root @ turn, (1 - leverage) * held, beta)

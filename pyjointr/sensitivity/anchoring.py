@@ -1,0 +1,144 @@
+"""Hold the noise share to the runs, and allow for the misfit that they cannot rule out.
+
+The plug-in estimate integrates the fitted dispersion, which can overshoot where runs are few and
+takes in whatever the mean misses. Here E Y_d is the runs' own mean square instead. The part of it
+that neighbours and replicates show to be misfit then goes back to the inputs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pyjointr.checks.roughness import CLEAR, geometry
+from pyjointr.common.columns import Array
+from pyjointr.fitting.dispersion_response import dispersion_response
+from pyjointr.fitting.fit import Fit
+from pyjointr.fitting.lack_of_fit import FEW_REPLICATES
+from pyjointr.fitting.separation import is_separated
+from pyjointr.fitting.uncertainty import linearisation_allowance, unit_groups, units
+from pyjointr.laws.marginals import Continuous, Law
+from pyjointr.predictors.families import make_family
+from pyjointr.sensitivity.allotment import Allotment, allot
+from pyjointr.sensitivity.integration.integrands import Terms
+from pyjointr.sensitivity.integration.pick_freeze import samples
+from pyjointr.sensitivity.intervals import DRAWS, versions
+from pyjointr.sensitivity.law_matching import follow_laws
+from pyjointr.sensitivity.noise_or_misfit import share_of_noise
+from pyjointr.sensitivity.shares import Outside
+from pyjointr.tables.runs import Runs
+
+_PLENTY = 200
+"""So many repeated runs measure the noise well enough on their own, however large the table."""
+_FINE = 20
+"""So many levels stand for a continuous law."""
+_CLOSE = 0.25
+"""An integral within this share of the runs' mean square is not worth a closer look."""
+_POINTS, _CAP = 4096, 0.98
+"""Points for the integral of the control variate, and the quantile at which it is cut off."""
+_CHOICE, _MOST_WIDENING = 1.85, 1.4
+"""The linearised errors hold the model's terms and tuning fixed. See `widening`."""
+
+
+class Anchor(NamedTuple):
+    """What the runs say. Each array has the estimate and its draws along the last axis."""
+
+    noise: Array
+    misfit: Array
+    parts: Allotment
+    measured: bool
+    """Whether replicates alone gave the noise."""
+
+
+def anchor(
+    model: Fit, laws: Mapping[str, Law], terms: Terms, plain: Outside, integral: Array, seed: int
+) -> Anchor:
+    """`plain` and `integral`, which is E Y_d, are what the plug-in estimate would use."""
+    rng, axes = np.random.default_rng([seed, 2]), geometry(model)[0]
+    follows = _stand_for(model.runs, laws)
+    plenty = model.runs.sites.spare >= min(FEW_REPLICATES * model.n, _PLENTY)
+    measured = model.misfit is not None and (plenty or not follows or not axes)
+    noise = _mean_square(model, laws, measured, seed) if follows else integral * plain.level
+    parts = allot(axes, terms, rng)
+    if measured or not axes:
+        return Anchor(noise, plain.misfit, parts, measured)
+    if is_separated(model.runs, model.mean.family, model.last.mean):
+        # No run shows any noise. It could only lie in a band too thin for a run to have met it.
+        hidden = rng.exponential(1 / model.n, DRAWS) + noise[0] * rng.random(DRAWS)
+        return Anchor(
+            versions(np.zeros(()), hidden * rng.integers(2, size=DRAWS)), noise, parts, False
+        )
+    kept = share_of_noise(model, axes, _squares(model, within=False)[0], rng)
+    return Anchor(noise * kept, noise * (1 - kept), parts, False)
+
+
+def overshoots(model: Fit, laws: Mapping[str, Law], integral: float, seed: int) -> bool:
+    """Whether the fitted E Y_d is clearly at odds with runs that follow the laws."""
+    if not _stand_for(model.runs, laws):
+        return False
+    squares, weights = _squares(model, model.misfit is not None)
+    if abs(integral / (weights @ squares) - 1) < _CLOSE:
+        return False
+    logs = np.log(_mean_square(model, laws, model.misfit is not None, seed)[: 1 + DRAWS])
+    low, high = np.quantile(logs, [0.001, 0.999])
+    return not low <= np.log(integral) <= high
+
+
+def may_misfit(model: Fit) -> bool:
+    """Whether the noise may hold misfit. A process follows its neighbours, and so would hide it."""
+    if model.misfit is not None:
+        return False  # it has a row of its own
+    separated = is_separated(model.runs, model.mean.family, model.last.mean)
+    return separated or model.mean.kind == "gp" or geometry(model)[1] > CLEAR
+
+
+def _stand_for(runs: Runs, laws: Mapping[str, Law]) -> bool:
+    """Whether a mean over the runs estimates one over the laws. On a coarse grid it does not."""
+    continuous = (name for name, law in laws.items() if isinstance(law, Continuous))
+    coarse = any(
+        len(np.unique(runs.table.columns[x])) < min(len(runs.sites) / 2, _FINE) for x in continuous
+    )
+    return not coarse and follow_laws(runs, laws)
+
+
+def _squares(model: Fit, within: bool) -> tuple[Array, Array]:
+    """Each run's squared residual, allowing for its leverage, or its spread `within` its site."""
+    gaussian = make_family("gaussian")
+    squares, weights = dispersion_response(model.runs, gaussian, model.last.mean, "stable", within)
+    weights = weights if within else np.ones(model.n)
+    return squares, weights / weights.sum()
+
+
+def widening(model: Fit) -> float:
+    """The factor on the errors of a model that was chosen from the runs.
+
+    The choice matters most where few runs carry the fit, as with rare events, so the allowance of
+    `Uncertainty` is taken again with Kish's effective number of units.
+    """
+    sizes = model.uncertainty.mean_sizes
+    effective = max(sizes.sum() ** 2 / max(sizes @ sizes, 1e-300), 1)
+    factor = (1 + _CHOICE / np.sqrt(effective)) / linearisation_allowance(len(sizes))
+    return float(np.clip(factor, 1, _MOST_WIDENING))
+
+
+def _mean_square(model: Fit, laws: Mapping[str, Law], within: bool, seed: int) -> Array:
+    """The regression estimator: the fitted Y_d corrects for where the runs happened to fall."""
+    runs, (squares, weights) = model.runs, _squares(model, within)
+    at_runs = model.last.dispersion.fitted * model.mean.family.v(model.last.mean.fitted)
+    cap = np.quantile(at_runs, _CAP)
+    sample, _ = next(samples(laws, _POINTS, 1, np.random.default_rng([seed, 3]), scrambled=True))
+    control = np.minimum(at_runs, cap) - np.fmin(model.moments(sample, _POINTS)[2], cap).mean()
+    centred, mean = control - weights @ control, weights @ squares
+    spread = weights @ centred**2
+    slope = (
+        np.clip(weights @ (centred * squares) / spread, 0, 1) if spread > (1e-9 * cap) ** 2 else 0
+    )
+    level = np.clip(mean - slope * (weights @ control), mean / 2, 2 * mean)
+    group = unit_groups(units(runs, model.misfit is not None, model.dispersion))
+    influence = np.bincount(group, weights * (squares - mean - slope * centred) / level)
+    # The same seed gives the same resamples as those of the mean, and so keeps their correlation.
+    errors = replace(model.uncertainty, level=influence).draw(np.random.default_rng(seed), DRAWS)
+    return level * np.exp(versions(np.zeros(()), widening(model) * errors.log_noise))
