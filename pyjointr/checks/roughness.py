@@ -18,20 +18,16 @@ from scipy import linalg, special
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from pyjointr.checks.neighbours import NEIGHBOURS
 from pyjointr.common.columns import Array
 from pyjointr.fitting.fit import Fit
 
-CLEAR = 4.0
-"""Standard errors. So clear a sign is all but never chance."""
-_STEP = 0.1
-"""Of an input's ranks: long enough to cross a blurred jump, and short beside a smooth wave."""
 _SMOOTH = (0.03, 0.15, 0.5, 1.2)
 """Values of a. The fit chose 1, with the rough part still to be followed as well as it could."""
 _ROUGH = np.r_[0, np.geomspace(0.1, 300, 64)]
 """Values of tau, from too little to matter to a nugget that is all but gone."""
 _ONE_BLOCK, _BLOCK, _MOST_BLOCKS = 600, 260, 12
 """Time grows with the cube of a block, so larger tables are cut into small neighbourhoods."""
-_MOST_POINTS, _NEIGHBOURS = 4000, 3
 
 
 class Roughness(NamedTuple):
@@ -53,71 +49,6 @@ class _Prior(NamedTuple):
     """None if that is their own."""
     penalty: Array
     beta: Array
-
-
-def coordinates(model: Fit, even: bool = False) -> dict[str, Array]:
-    """Each input of the mean as columns, stretched by how fast the mean changes along it.
-
-    If `even`, all the inputs of the runs alike, for an effect that the mean knows nothing of.
-    """
-    table, some = model.runs.table, np.argsort(model.runs.ranks)[:: -(-model.n // _MOST_POINTS)]
-    points, found = table.take(some).columns, {}
-    mu = model.mean.predict(points, len(some))
-    for name in sorted(model.runs.inputs if even else model.mean.layout.variables):
-        values, codes, counts = np.unique(
-            table.columns[name], return_inverse=True, return_counts=True
-        )
-        if name in table.factors or name in model.specification.factor_variables:
-            places, moved = np.eye(len(values)) / np.sqrt(2), (codes[some] + 1) % len(values)
-        else:
-            places, step = (
-                (np.cumsum(counts) - counts / 2)[:, None] / model.n,
-                max(round(_STEP * len(values)), 1),
-            )
-            moved = np.maximum(
-                codes[some] + np.where(codes[some] + step < len(values), step, -step), 0
-            )
-        energy = 1.0
-        if not even:
-            change = model.mean.predict({**points, name: values[moved]}, len(some)) - mu
-            length = np.sum((places[moved] - places[codes[some]]) ** 2)
-            energy = np.sum(np.nan_to_num(change**2, posinf=0)) / max(length, 1e-300)
-        found[name] = places[codes], energy
-    whole = sum(energy for _, energy in found.values()) or 1
-    return {name: u * np.sqrt(energy / whole) for name, (u, energy) in found.items()}
-
-
-def likeness(model: Fit, axes: Mapping[str, Array]) -> float:
-    """The correlation of the residuals at neighbouring sites, in standard errors. It is quick."""
-    sites = model.runs.sites
-    if not axes or len(sites) <= _NEIGHBOURS + 1:
-        return 0.0
-    points, some = (
-        np.hstack(list(axes.values()))[sites.first],
-        slice(None, None, -(-len(sites) // _MOST_POINTS)),
-    )
-    residuals = sites.mean(model.runs.y - model.last.mean.fitted, model.runs.prior)
-    own = np.arange(len(sites))[some, None]
-    near = KDTree(points).query(points[some], _NEIGHBOURS + 1, eps=1)[1]
-    products = (residuals[own] * residuals[near] * (near != own)).ravel()
-    # Most pairs are counted from both ends.
-    return float(products.sum() / np.sqrt(2 * products @ products + 1e-300))
-
-
-def geometry(model: Fit) -> tuple[dict[str, Array], float]:
-    """The coordinates in which to look for misfit, and the residuals' `likeness` there.
-
-    They are the mean's own, unless some inputs taken evenly show a clearer pattern.
-    """
-    own, even = coordinates(model), coordinates(model, even=True)
-    along, anywhere = likeness(model, own), likeness(model, even)
-    if anywhere <= max(along, CLEAR):
-        return own, along
-    for name in list(even):
-        fewer = {other: u for other, u in even.items() if other != name}
-        if (without := likeness(model, fewer)) > anywhere:
-            even, anywhere = fewer, without
-    return even, anywhere
 
 
 def roughness(model: Fit, axes: Mapping[str, Array], squares: Array) -> Roughness:
@@ -151,7 +82,7 @@ def _overdispersion(model: Fit, points: Array, squares: Array, rows: Array) -> f
     Products of neighbours vary with the noise's unevenness, and replicates with its kurtosis.
     """
     relative = squares[rows] / max(squares[rows].mean(), 1e-300)
-    near = KDTree(points[rows]).query(points[rows], range(2, _NEIGHBOURS + 2), eps=0.1)[1]
+    near = KDTree(points[rows]).query(points[rows], range(2, NEIGHBOURS + 2), eps=0.1)[1]
     uneven = np.mean(relative * relative[near].mean(axis=1))
     return float(max(1, uneven, relative.var() / 2 * bool(model.runs.sites.spare)))
 

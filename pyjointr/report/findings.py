@@ -133,7 +133,9 @@ def _interactions(rows: Rows) -> Iterator[str]:
         )
         yield f"Interactions between inputs explain {percent(together)}{largest}."
         for row in ranked(rows, "higher"):
-            yield f"Three or more at once, in {_name(row.term)}, explain {percent(row.estimate)}."
+            amount = f"{percent(row.ci_low)} to {percent(row.ci_high)}"
+            amount = percent(row.estimate) if row.ci_low > 0 else amount
+            yield f"Three or more at once, in {_name(row.term)}, explain {amount}."
 
 
 def _noise(study: Analysis, rows: Rows) -> Iterator[str]:

@@ -21,7 +21,8 @@ from pyjointr.formula.feasibility import check_table
 from pyjointr.predictors.families import Family, make_family
 from pyjointr.selection.candidate_terms import Feature, features, main_text, pair_text, triple_text
 from pyjointr.selection.pruning import limited, pruned
-from pyjointr.selection.stepwise import Chosen, Target, WorkingFit, select
+from pyjointr.selection.stepwise import select
+from pyjointr.selection.working_fit import Chosen, Target, WorkingFit
 from pyjointr.tables.runs import Runs, has_replicates
 from pyjointr.tables.strata import strata
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pyjointr.common.columns import Array
 from pyjointr.selection.candidate_terms import Feature
-from pyjointr.selection.stepwise import Chosen, Key, WorkingFit
+from pyjointr.selection.working_fit import Chosen, Key, WorkingFit
 from pyjointr.tables.strata import Stratum
 
 _SETTINGS_A_COLUMN = 4

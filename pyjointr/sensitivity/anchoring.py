@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyjointr.checks.roughness import CLEAR, geometry
+from pyjointr.checks.neighbours import CLEAR, geometry, thinned
 from pyjointr.common.columns import Array
 from pyjointr.fitting.dispersion_response import dispersion_response
 from pyjointr.fitting.fit import Fit
@@ -49,30 +49,27 @@ class Anchor(NamedTuple):
     noise: Array
     misfit: Array
     parts: Allotment
-    measured: bool
-    """Whether replicates alone gave the noise."""
 
 
 def anchor(
     model: Fit, laws: Mapping[str, Law], terms: Terms, plain: Outside, integral: Array, seed: int
 ) -> Anchor:
     """`plain` and `integral`, which is E Y_d, are what the plug-in estimate would use."""
-    rng, axes = np.random.default_rng([seed, 2]), geometry(model)[0]
+    some, rows = thinned(model)
+    rng, axes = np.random.default_rng([seed, 2]), geometry(some)[0]
     follows = _stand_for(model.runs, laws)
     plenty = model.runs.sites.spare >= min(FEW_REPLICATES * model.n, _PLENTY)
     measured = model.misfit is not None and (plenty or not follows or not axes)
     noise = _mean_square(model, laws, measured, seed) if follows else integral * plain.level
     parts = allot(axes, terms, rng)
     if measured or not axes:
-        return Anchor(noise, plain.misfit, parts, measured)
+        return Anchor(noise, plain.misfit, parts)
     if is_separated(model.runs, model.mean.family, model.last.mean):
         # No run shows any noise. It could only lie in a band too thin for a run to have met it.
         hidden = rng.exponential(1 / model.n, DRAWS) + noise[0] * rng.random(DRAWS)
-        return Anchor(
-            versions(np.zeros(()), hidden * rng.integers(2, size=DRAWS)), noise, parts, False
-        )
-    kept = share_of_noise(model, axes, _squares(model, within=False)[0], rng)
-    return Anchor(noise * kept, noise * (1 - kept), parts, False)
+        return Anchor(versions(np.zeros(()), hidden * rng.integers(2, size=DRAWS)), noise, parts)
+    kept = share_of_noise(some, axes, _squares(model, within=False)[0][rows], rng)
+    return Anchor(noise * kept, noise * (1 - kept), parts)
 
 
 def overshoots(model: Fit, laws: Mapping[str, Law], integral: float, seed: int) -> bool:
@@ -92,7 +89,7 @@ def may_misfit(model: Fit) -> bool:
     if model.misfit is not None:
         return False  # it has a row of its own
     separated = is_separated(model.runs, model.mean.family, model.last.mean)
-    return separated or model.mean.kind == "gp" or geometry(model)[1] > CLEAR
+    return separated or model.mean.kind == "gp" or geometry(thinned(model)[0])[1] > CLEAR
 
 
 def _stand_for(runs: Runs, laws: Mapping[str, Law]) -> bool:

@@ -20,6 +20,8 @@ _MOST_UNDERSTATED = 2
 """A deduced total is the estimate only if the bounds keep the truth within this factor."""
 _LARGE, _TAKES_PART = 0.02, 0.25
 """Higher interactions get a row from this share on, named after the terms in a quarter of them."""
+_VERY_LARGE = 0.1
+"""Below this share, their interval must also leave out zero."""
 
 
 class Shares(NamedTuple):
@@ -144,7 +146,9 @@ class Tabulator:
             part[:, 0] for part in (self.draws.first, self.draws.second, self.draws.total_mean)
         )
         if name := higher_name(self.terms, self.draws.higher[0, 0], *shown):
-            yield self._row("higher", name, "higher", 0, method, True)
+            row = self._row("higher", name, "higher", 0, method, True)
+            if row.ci_low > 0 or row.estimate > _VERY_LARGE:
+                yield row
         for i, term in enumerate(self.terms):
             yield self._row("total_mean", term, "total_mean", i, method, present[i])
 
