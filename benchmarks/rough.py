@@ -18,7 +18,7 @@ from benchmarks import rough_simulators as rough
 from benchmarks.common import BY_NAME
 
 ROOT, RELEASE = Path(__file__).parents[1], "27cc079"
-SAMPLES = int(os.environ.get("BENCH_SAMPLES", 6))
+SAMPLES = int(os.environ.get("BENCH_SAMPLES", 4))
 SMOOTH = [("ishigami", 100), ("ishigami", 500), *((name, 500) for name in list(BY_NAME)[1:])]
 KEY = ["simulator", "runs", "replicated", "seed"]
 
