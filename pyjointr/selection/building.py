@@ -44,6 +44,8 @@ class Request:
     method: str
     native: bool = False
     """Whether a process's dispersion is a process too. A GAM is quicker, but needs R."""
+    ranking: tuple[str, ...] = ()
+    """The kinds in order of merit, where a comparison on like outputs has settled it."""
 
 
 class Built(NamedTuple):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from pyjointr.checks.q2 import leave_one_out_q2
@@ -11,7 +12,7 @@ from pyjointr.execution.workload import Workers
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.limits import check_process, check_size, most_sites
 from pyjointr.selection.building import KINDS, Request
-from pyjointr.selection.comparison import compare
+from pyjointr.selection.comparison import Choice, compare
 from pyjointr.selection.final_fit import fault, final_fit
 from pyjointr.selection.omitted_terms import omissions
 from pyjointr.tables.runs import Runs
@@ -37,7 +38,11 @@ def choose_model(
         check_process(sites, inputs)
     room = min(most_sites(inputs), _MOST_AUTOMATIC_SITES)
     tried = [kind for kind in kinds if kind != "gp" or wanted == "gp" or sites <= room]
-    choice = compare(tried, request, runs, seed, workers)
+    if request.ranking:
+        blank = pd.DataFrame({"score": np.nan, "q2": np.nan, "note": ""}, index=tried)
+        choice = Choice([kind for kind in request.ranking if kind in tried], None, blank, [])
+    else:
+        choice = compare(tried, request, runs, seed, workers)
     table = choice.table.reindex(pd.Index(kinds, name="model"))
     table["note"] = table["note"].fillna(f"Not tried on more than {room:,} sites.")
 
@@ -63,7 +68,9 @@ def choose_model(
     )
 
     q2, notices = choice.q2 if kind == choice.ranking[0] else table.q2[kind], choice.notices
-    if pd.isna(q2):
+    if request.ranking:
+        q2 = leave_one_out_q2(model)
+    elif pd.isna(q2):
         q2 = leave_one_out_q2(model)
         notices.append(
             "The model cannot be fitted to four fifths of the runs, so Q2 is a leave-one-out "
