@@ -48,6 +48,7 @@ FAMILIES = ["gaussian", "Gamma", "inverse.gaussian", "quasibinomial", *COUNTS]
 
 
 @pytest.mark.parametrize("family", ["gaussian", "Gamma"])
+@pytest.mark.parity
 def test_residuals_and_leverages_are_those_of_r(family, tmp_path):
     runs = sample(family, 80)
     model = pj.fit(

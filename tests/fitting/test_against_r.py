@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import pyjointr as pj
 
+pytestmark = pytest.mark.parity
 REFERENCE = Path(__file__).parents[2] / "r" / "reference.R"
 
 

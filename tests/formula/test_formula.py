@@ -180,6 +180,7 @@ def random_structure(rng, depth):
     return rng.choice([*forms, "({} + {})^2"]).format(left, right)
 
 
+@pytest.mark.parity
 def test_terms_are_expanded_as_r_does(tmp_path):
     rng, formulas = random.Random(0), []
     for _ in range(400):
@@ -205,6 +206,7 @@ def random_value(rng, depth):
     return rng.choice([*forms, "ifelse(a > ({}), {}, b)"]).format(left, right)
 
 
+@pytest.mark.parity
 def test_values_are_those_of_r(tmp_path):
     rng = random.Random(1)
     texts = [f"0 * a + ({random_value(rng, 3)})" for _ in range(400)]

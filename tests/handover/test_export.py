@@ -95,6 +95,7 @@ def models():
     return {name: pj.fit(runs, mean, **options) for name, (runs, mean, options) in CASES.items()}
 
 
+@pytest.mark.parity
 def test_a_colleague_summarises_plots_and_predicts_in_plain_r(models, tmp_path):
     for name, model in models.items():
         model.to_r(tmp_path / name)
@@ -185,6 +186,7 @@ model.r_objects()
 """
 
 
+@pytest.mark.parity
 def test_live_objects_work_in_rpy2():
     subprocess.run([sys.executable, "-c", LIVE, FOLDER / "gam.pyjointr"], check=True)
 

@@ -21,6 +21,7 @@ def powers(name, degree):
 
 # Many points find their pieces in another way than a few do.
 @pytest.mark.parametrize("count", [20, 2000])
+@pytest.mark.parity
 def test_splines_are_those_of_r_within_the_knots_and_beyond(count, tmp_path):
     x = np.concatenate([KNOTS, np.random.default_rng(0).uniform(-0.5, 1.5, count)])
     rscript.write_columns({"x": x}, tmp_path / "x.csv")

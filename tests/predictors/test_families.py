@@ -37,6 +37,7 @@ def in_r(tmp_path_factory):
 
 
 @pytest.mark.parametrize("call", CALLS)
+@pytest.mark.parity
 def test_a_family_is_that_of_r(in_r, call):
     family, (eta, slope, variance, deviance) = make_family(call), in_r[call]
     close = {"rtol": 1e-10, "atol": 1e-14}

@@ -154,6 +154,7 @@ def test_large_tables_go_to_bam_and_never_to_a_process(monkeypatch):
     assert_allclose(discrete._record.last.mean.leverage, plain._record.last.mean.leverage, rtol=0.2)
 
 
+@pytest.mark.parity
 def test_anova_equals_that_of_r(runs, tmp_path):
     runs.to_csv(tmp_path / "runs.csv")
     code = """runs <- read.csv("runs.csv")

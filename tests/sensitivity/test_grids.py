@@ -23,6 +23,7 @@ def replicated(times, seed, sd):
 
 
 @pytest.mark.parametrize("kind", ["auto", "gam"])
+@pytest.mark.parity
 def test_an_exact_table_has_the_shares_of_aov_and_no_width(kind, tmp_path):
     CELLS.to_csv(tmp_path / "runs.csv")
     code = """s <- anova(lm(y ~ factor(a) * b + factor(t), read.csv("runs.csv")))[["Sum Sq"]]
