@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from scipy.stats import qmc
 
 from pyjointr.campaigns.plans import ERROR, RUN, SEED, Plan, read_plan, same_cell, to_cell
@@ -16,7 +15,7 @@ from pyjointr.common.columns import Array
 from pyjointr.common.messages import listing
 from pyjointr.errors import DataError, warn
 from pyjointr.laws.inputs import Inputs, InputsLike, resolve_inputs
-from pyjointr.laws.marginals import Continuous, Law
+from pyjointr.laws.marginals import Continuous, Law, is_discrete
 from pyjointr.tables.read import Data
 
 METHODS = ("sobol", "lhs", "monte_carlo")
@@ -196,8 +195,8 @@ def _sites(laws: Mapping[str, Law], points: Array) -> dict[str, list[Any]]:
     sites = {}
     for (name, law), u in zip(laws.items(), points.T, strict=True):
         values = law.quantile(u)
-        family = getattr(law.distribution, "dist", None) if isinstance(law, Continuous) else None
-        if isinstance(family, stats.rv_discrete) and np.all(values % 1 == 0):
+        counts = isinstance(law, Continuous) and is_discrete(law.distribution)
+        if counts and np.all(values % 1 == 0):
             values = values.astype(np.int64)
         sites[name] = values.tolist()
     return sites

@@ -9,7 +9,7 @@ from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from pyjointr.common.columns import Array
 from pyjointr.errors import DataError
@@ -82,7 +82,7 @@ class Continuous:
 
     def _inside(self, x: Array) -> Array:
         """Off the ends of the support, where a logarithm or a ratio may be undefined."""
-        if not isinstance(getattr(self.distribution, "dist", None), stats.rv_discrete):
+        if not is_discrete(self.distribution):
             low, high = self.distribution.support()
             x = np.clip(x, np.nextafter(low, high), np.nextafter(high, low))
         return np.clip(x, self.low, self.high)
@@ -135,6 +135,13 @@ def as_law(name: str, given: Any) -> Law:
     )
 
 
+def is_discrete(distribution: Any) -> bool:
+    """By its class: SciPy's newer laws all have both `pmf` and `pdf`, and not all can be called."""
+    if any(kind.__name__ == "DiscreteDistribution" for kind in type(distribution).__mro__):
+        return True
+    return hasattr(distribution, "pmf") and not hasattr(distribution, "pdf")
+
+
 def _from_scipy(name: str, distribution: Any) -> Law:
     law = Continuous(distribution)
     try:
@@ -151,9 +158,12 @@ def _from_scipy(name: str, distribution: Any) -> Law:
     if hasattr(family, "xk"):
         shift = distribution.support()[0] - family.xk[0]
         return _from_levels(name, (family.xk + shift).tolist(), family.pk.tolist())
-    if hasattr(distribution, "pmf") and distribution.pmf(quartiles[0, 0]) > 0:
+    if is_discrete(distribution):
         low = law._invert("ppf", "icdf", np.array([1e-15]))[0]
-        high = law._invert("isf", "iccdf", np.array([1e-15]))[0]
+        try:
+            high = law._invert("isf", "iccdf", np.array([1e-15]))[0]
+        except TypeError:  # SciPy 1.17 cannot invert the upper tail of a law that it has wrapped
+            high = law._invert("ppf", "icdf", np.array([1 - 1e-12]))[0]
         if high - low < _MOST_LEVELS:
             values = np.arange(low, high + 1)
             levels = values.astype(int) if low == round(low) else values

@@ -189,3 +189,25 @@ def test_salibs_own_files(shared):
     assert laws.groups == {"Group_1": ["x1"], "Group_2": ["x2", "x3"]}
     plain = pj.read_inputs(shared / "data" / "salib_ishigami.txt")
     assert (plain.groups, plain["x3"].support()) == ({}, pytest.approx((-np.pi, np.pi)))
+
+
+NEWER = {
+    "truncate": lambda normal: stats.truncate(normal, lb=-1, ub=2),
+    "exp": stats.exp,
+    "abs": stats.abs,
+    "order_statistic": lambda normal: stats.order_statistic(normal, r=2, n=5),
+    "Mixture": lambda normal: stats.Mixture([normal, normal + 4], weights=[0.3, 0.7]),
+    "Binomial": lambda _: stats.Binomial(n=10, p=0.3),
+    "make_distribution": lambda _: stats.make_distribution(stats.poisson)(mu=3),
+}
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="these laws need SciPy 1.16")
+@pytest.mark.parametrize("kind", NEWER)
+def test_scipys_newer_laws_keep_their_moments(kind):
+    law = NEWER[kind](stats.Normal())
+    nodes, weights = resolve_inputs({"x": law}).laws["x"].measure()
+    assert nodes @ weights == pytest.approx(law.mean(), rel=1e-6)
+    assert (nodes - law.mean()) ** 2 @ weights == pytest.approx(law.variance(), rel=1e-6)
+    whole = pj.design({"x": law}, 8).x.dtype.kind == "i"
+    assert whole == (kind in ("Binomial", "make_distribution"))
