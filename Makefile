@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: demo test lint bench setup
+.PHONY: demo test test-conda lint bench setup
 
 demo: setup
 	$(BIN)/pyjointr demo
@@ -8,6 +8,9 @@ demo: setup
 test:
 	@sh scripts/setup.sh --browser
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+test-conda:
+	sh scripts/test_conda.sh
 
 lint: setup
 	$(BIN)/ruff check .

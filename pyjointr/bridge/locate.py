@@ -15,9 +15,15 @@ from pathlib import Path
 
 _OLDEST_R = (4, 2)
 
-# rpy2 is a shell around two packages whose versions float, so all three are named.
-_RPY2_BEFORE_R_4_5 = ("rpy2==3.6.6", "rpy2-rinterface==3.6.5", "rpy2-robjects==3.6.4")
-_RPY2_FROM_R_4_5 = ("rpy2>=3.6.9,<3.7", "rpy2-rinterface>=3.6.7,<3.7", "rpy2-robjects>=3.6.6,<3.7")
+# rpy2 is a shell around two packages whose versions float, so all three are named. Each range is
+# as wide as works, so that pip keeps an rpy2 that is already there, such as conda's compiled one.
+_RPY2_BEFORE_R_4_5 = (
+    "rpy2>=3.6,<3.6.7",
+    "rpy2-rinterface>=3.6,<3.6.6",
+    "rpy2-robjects>=3.6,<3.6.5",
+)
+_RPY2_FOR_R_4_5 = ("rpy2>=3.6,<3.7", "rpy2-rinterface>=3.6,<3.7", "rpy2-robjects>=3.6,<3.7")
+_RPY2_FROM_R_4_6 = ("rpy2>=3.6,<3.7", "rpy2-rinterface>=3.6.6,<3.7", "rpy2-robjects>=3.6,<3.7")
 # The first rpy2-rinterface on R's newer C interface, which R 4.5 introduced and R 4.6 demands.
 _NEW_INTERFACE = (3, 6, 6)
 
@@ -71,15 +77,20 @@ class RInstallation:
     @property
     def rpy2_requirements(self) -> tuple[str, ...]:
         """The rpy2 releases to install beside this R."""
-        return _RPY2_BEFORE_R_4_5 if _numbers(self.version) < (4, 5) else _RPY2_FROM_R_4_5
+        if _numbers(self.version) >= (4, 6):
+            return _RPY2_FROM_R_4_6
+        return _RPY2_FOR_R_4_5 if _numbers(self.version) >= (4, 5) else _RPY2_BEFORE_R_4_5
 
     @property
     def rpy2_remedy(self) -> str:
         """How to get them. pip's cache may hold an rpy2 that was compiled against another R."""
-        pip = [sys.executable, "-m", "pip", "install", "--no-cache-dir"]
-        if rpy2_version():
-            pip.append("--force-reinstall")
-        return f"Run: {shlex.join([*pip, *self.rpy2_requirements])}"
+        again = ["--force-reinstall"] if rpy2_version() else []
+        if self.home == _home_in_conda():
+            command = ["conda", "install", "-c", "conda-forge", *again, self.rpy2_requirements[0]]
+        else:
+            pip = [sys.executable, "-m", "pip", "install", "--no-cache-dir"]
+            command = [*pip, *again, *self.rpy2_requirements]
+        return f"Run: {shlex.join(command)}"
 
     def suits(self, rinterface: str) -> bool:
         """Whether this version of rpy2-rinterface can work with this R."""
@@ -89,9 +100,18 @@ class RInstallation:
 
 
 def find_r() -> RInstallation:
-    """The R that `R_HOME` names, or else the one on `PATH`. Raises `SetupError`."""
+    """The R that `R_HOME` names, else this conda environment's, else the one on `PATH`.
+
+    Raises `SetupError`.
+    """
+    if sys.platform == "win32":
+        raise SetupError(
+            "R",
+            "pyjointr cannot start R on Windows.",
+            "Install both in WSL (`wsl --install`), and work there.",
+        )
     stated = os.environ.get("R_HOME")
-    home = Path(stated).absolute() if stated else _home_on_path()
+    home = Path(stated).absolute() if stated else _home_in_conda() or _home_on_path()
     absent = [name for name in _VITAL_FILES if not os.access(home / name, os.R_OK)]
     if absent and stated:
         raise SetupError(
@@ -111,7 +131,7 @@ def find_r() -> RInstallation:
             f"The R in {home} is {found.version}, and pyjointr needs 4.2 or later.",
             "Install a newer R, and put it on PATH or name its folder in R_HOME.",
         )
-    if os.name == "posix" and not found.library.exists():
+    if not found.library.exists():
         raise SetupError(
             "R",
             f"The R in {home} has no {found.library.name}, so Python cannot embed it.",
@@ -144,9 +164,17 @@ def rpy2_version() -> str | None:
 
 def install_advice(part: str) -> str:
     """How to install "R", "mgcv" or "BLAS" with this machine's package manager."""
-    manager = next((name for name in _INSTALL_COMMANDS if shutil.which(name)), "")
+    present = (name for name in _INSTALL_COMMANDS if shutil.which(name))
+    manager = "conda" if _home_in_conda() else next(present, "")
     command = _INSTALL_COMMANDS.get(manager, {}).get(part)
     return _GENERAL_ADVICE[part] + (f", for example with `{command}`." if command else ".")
+
+
+def _home_in_conda() -> Path | None:
+    """Conda's rpy2 is built for this R, which is not on `PATH` in many a notebook or batch job."""
+    home = Path(sys.prefix, "lib", "R")
+    installed = Path(sys.prefix, "conda-meta").is_dir() and (home / _VITAL_FILES[0]).exists()
+    return home if installed else None
 
 
 def _home_on_path() -> Path:

@@ -27,6 +27,7 @@ from pyjointr.campaigns.plans import (
 )
 from pyjointr.common.messages import listing
 from pyjointr.errors import DataError, warn
+from pyjointr.execution.workers import require_posix
 from pyjointr.execution.writing import taking_place_of
 
 _SYNC_SECONDS = 0.5
@@ -81,6 +82,7 @@ class FileLedger(Ledger):
     def __init__(self, plan: Plan, out: str | os.PathLike[str]) -> None:
         if not isinstance(out, str | os.PathLike):
             raise DataError(f"`out` must be a path, not {type(out).__name__}.")
+        require_posix("keep the runs in a file as they finish")
         super().__init__(plan)
         self._name, self._path = os.fspath(out), Path(os.path.realpath(os.path.expanduser(out)))
         check_csv_name(Path(out))

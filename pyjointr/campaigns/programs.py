@@ -18,7 +18,7 @@ from typing import IO, Any
 from pyjointr.common.messages import listing, suggestion
 from pyjointr.errors import DataError
 from pyjointr.execution import reaper
-from pyjointr.execution.workers import describe_exit, describe_timeout
+from pyjointr.execution.workers import describe_exit, describe_timeout, require_posix
 
 _BRACES = re.compile(r"\{\{|\{([^{}]*)\}|\}\}")
 _SLOT = re.compile("\0([0-9]+)\0")
@@ -64,6 +64,7 @@ class Program:
         return {name for name, _ in self.fields}
 
     def check_installed(self) -> None:
+        require_posix("run a command")
         program = self.words[0]
         if _SLOT.search(program) or shutil.which(program):
             return

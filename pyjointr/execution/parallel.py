@@ -19,7 +19,7 @@ from numbers import Integral
 from typing import Any, NamedTuple, TypeVar
 
 from pyjointr.errors import DataError, PyjointrError, warn
-from pyjointr.execution.workers import Outcome, Worker, pack
+from pyjointr.execution.workers import Outcome, Worker, pack, require_posix
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -64,6 +64,8 @@ def parallel_map(
     waiting = tasks if isinstance(tasks, deque) else deque(tasks)
     if not waiting or (jobs == 1 and scheduler is None and timeout is None):
         return _in_process(function, waiting)
+    if scheduler is None:
+        require_posix("start the worker processes that several jobs or a time-out need")
     packed = pack(function)
     pool = _local(packed, timeout, jobs) if scheduler is None else _dask(packed, timeout, scheduler)
     return _results(pool, waiting, ordered, lost)
@@ -271,6 +273,7 @@ def _pyjointr_task(function: bytes, task: bytes, timeout: float | None) -> bytes
     """Runs on a thread of a Dask worker, which keeps its process for later tasks."""
     from distributed import Reschedule, get_worker
 
+    require_posix("serve as a Dask worker")
     host = get_worker()
     state = host.state.tasks[host.get_current_task()]
     stop = threading.Event()

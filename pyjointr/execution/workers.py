@@ -56,6 +56,15 @@ def pack(thing: object) -> bytes:
         ) from None
 
 
+def require_posix(what: str) -> None:
+    """Windows has neither the process groups nor the locks that make a stopped run harmless."""
+    if sys.platform == "win32":
+        raise PyjointrError(
+            f"pyjointr cannot {what} on Windows. Install it in WSL (`wsl --install`), and work "
+            "there."
+        )
+
+
 def describe_exit(code: int) -> str:
     """How a process ended. After a signal to stop, this waits a moment before saying so.
 

@@ -13,7 +13,9 @@ from email import message_from_bytes
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
+import pyjointr as pj
 from pyjointr._version import __version__
 from pyjointr.bridge import doctor, locate
 from pyjointr.bridge.session import versions
@@ -191,7 +193,46 @@ def test_the_doctor_survives_an_rpy2_that_crashes(tmp_path, monkeypatch):
 )
 def test_which_rpy2_suits_which_r(r, suited):
     releases = ["3.5.17", "3.6.5", "3.6.6", "3.6.10"]
-    assert list(filter(locate.RInstallation(ROOT, r).suits, releases)) == suited
+    installation = locate.RInstallation(ROOT, r)
+    assert list(filter(installation.suits, releases)) == suited
+    # pip replaces whatever the requirements exclude, so they must admit all that works.
+    assert list(Requirement(installation.rpy2_requirements[1]).specifier.filter(releases)) == suited
+
+
+@pytest.mark.parametrize(
+    ("r", "installed"),
+    [
+        ("4.4.3", "3.6.4 3.6.3 3.6.3"),
+        ("4.5.3", "3.6.7 3.6.6 3.6.5"),
+        ("4.5.3", "3.6.8 3.6.7 3.6.5"),
+    ],
+)
+def test_condas_rpy2_meets_the_requirements(r, installed):
+    required = map(Requirement, locate.RInstallation(ROOT, r).rpy2_requirements)
+    assert all(x in item.specifier for item, x in zip(required, installed.split(), strict=True))
+
+
+def test_a_conda_environment_uses_its_own_r_without_being_activated(tmp_path, monkeypatch):
+    home = r_of_version(tmp_path / "lib" / "R", "4.5.3")
+    monkeypatch.delenv("R_HOME", raising=False)
+    monkeypatch.setattr(sys, "prefix", str(tmp_path))
+    assert locate.find_r().home != home
+    (tmp_path / "conda-meta").mkdir()
+    assert locate.find_r().home == home
+    assert locate.find_r().rpy2_remedy.startswith("Run: conda install")
+    assert "conda install" in locate.install_advice("mgcv")
+
+
+def test_windows_is_pointed_to_wsl(tmp_path, monkeypatch):
+    plan = {"a": [1, 2]}
+    assert pj.run(lambda a: a, plan)["y"].tolist() == [1, 2]
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert "WSL" in doctor.diagnose()[PARTS.index("R")].remedy
+    assert pj.run(lambda a: a, plan)["y"].tolist() == [1, 2]
+    for change in {"jobs": 2}, {"timeout": 9}, {"out": tmp_path / "a.csv"}, {"simulator": "a {a}"}:
+        with pytest.raises(pj.PyjointrError, match=r"on Windows.*WSL"):
+            pj.run(**{"simulator": lambda a: a, "design": plan, **change})
+    assert not list(tmp_path.iterdir())
 
 
 def test_the_wheel_asks_for_the_rpy2_of_the_r_it_is_built_beside(tmp_path):
@@ -204,8 +245,8 @@ def test_the_wheel_asks_for_the_rpy2_of_the_r_it_is_built_beside(tmp_path):
     def required(name, **env):
         return rpy2_required_by(build("wheel", source, tmp_path / name, **env))
 
-    assert "rpy2-rinterface==3.6.5" in required("a", R_HOME=r_of_version(tmp_path / "A", "4.2.2"))
-    assert ">=3.6.7" in "".join(required("b", R_HOME=r_of_version(tmp_path / "B", "4.6.0")))
+    assert "<3.6.6" in "".join(required("a", R_HOME=r_of_version(tmp_path / "A", "4.2.2")))
+    assert ">=3.6.6" in "".join(required("b", R_HOME=r_of_version(tmp_path / "B", "4.6.0")))
     assert required("c", R_HOME="", PATH=tmp_path) == []
 
 
