@@ -8,7 +8,9 @@ from pyjointr._version import __version__
 from pyjointr.api.convergence import convergence
 from pyjointr.api.fitting import fit, fit_gp
 from pyjointr.api.indices import SobolIndices, sobol
-from pyjointr.api.model import JointModel, anova, load
+from pyjointr.api.loading import load
+from pyjointr.api.model import JointModel, anova
+from pyjointr.api.series import SeriesStudy, analyze_series
 from pyjointr.api.study import Study, analyze
 from pyjointr.campaigns.designs import design
 from pyjointr.campaigns.runner import run
@@ -35,10 +37,12 @@ __all__ = [
     "PyjointrWarning",
     "RUnavailableError",
     "RWarning",
+    "SeriesStudy",
     "SobolIndices",
     "Study",
     "__version__",
     "analyze",
+    "analyze_series",
     "anova",
     "convergence",
     "design",

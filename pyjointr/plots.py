@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from pyjointr.api.indices import SobolIndices
 from pyjointr.api.model import JointModel
+from pyjointr.api.series import SeriesStudy
 from pyjointr.api.study import Study
 from pyjointr.api.validation import Validation
 from pyjointr.api.wrapper import Wrapper
@@ -25,6 +26,7 @@ from pyjointr.report.figures import effects as _effects
 from pyjointr.report.figures import held_out, shares
 from pyjointr.report.figures import residuals as _residuals
 from pyjointr.report.figures.style import fold
+from pyjointr.report.series import figures as _courses
 from pyjointr.tables.read import Data
 
 if TYPE_CHECKING:
@@ -40,8 +42,10 @@ __all__ = [
     "effects",
     "noise_drivers",
     "observed_predicted",
+    "over_time",
     "qq",
     "residuals",
+    "share_over_time",
     "surface",
 ]
 
@@ -65,6 +69,13 @@ def _indices(subject: object) -> SobolIndices:
     return indices
 
 
+def _series(subject: object) -> SeriesStudy:
+    if not isinstance(subject, SeriesStudy):
+        name = type(subject).__name__
+        raise DataError(f"This plot needs the result of `analyze_series`, not {name}.")
+    return subject
+
+
 def _taking(
     part: Callable[[object], Wrapper[Any]], draw: Callable[..., Figure]
 ) -> Callable[..., Figure]:
@@ -82,6 +93,8 @@ def _taking(
 
 budget = _taking(_indices, shares.budget)
 noise_drivers = _taking(_indices, shares.noise_drivers)
+over_time = _taking(_series, _courses.over_time)
+share_over_time = _taking(_series, _courses.share_over_time)
 effect = _taking(_model, _effects.effect)
 effects = _taking(_model, _effects.effects)
 surface = _taking(_model, _effects.surface)

@@ -250,14 +250,6 @@ class Summary:
         return text in self._text
 
 
-def load(path: str | os.PathLike[str]) -> JointModel:
-    """Read a model that `JointModel.save` wrote. This starts no R and runs nothing from the file.
-
-    A cut-short, altered, foreign or newer file raises `DataError`.
-    """
-    return JointModel(saving.load(path))
-
-
 def anova(smaller: JointModel, larger: JointModel) -> pd.DataFrame:
     """F tests of the terms that `larger` adds: a row for each component that differs.
 

@@ -20,7 +20,7 @@ def predict(
         index, columns = pd.RangeIndex(model.n), model.runs.table.columns
     else:
         index, columns = rows.index, new_points(rows, model.inputs, model.runs.table.factors)
-        _warn_of_extrapolation(model, columns)
+        warn_of_extrapolation(model, columns)
     complete = np.ones(len(index), dtype=bool)
     for column in columns.values():
         complete &= np.isfinite(column)
@@ -39,7 +39,7 @@ def predict(
     return pd.DataFrame(values.T, index=index, columns=names)
 
 
-def _warn_of_extrapolation(model: Fit, columns: Columns) -> None:
+def warn_of_extrapolation(model: Fit, columns: Columns) -> None:
     """Of points more than a quarter of an input's range beyond the runs."""
     far = []
     for name, x in columns.items():

@@ -1,8 +1,7 @@
 """`pyjointr analyze` and `pyjointr demo`."""
 
-import contextlib
 import sys
-from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +10,8 @@ from typer import Argument, Option
 
 from pyjointr.analysis.study import Analysis, Question, Settings, answer, prepare
 from pyjointr.campaigns.simulators import ISHIGAMI
-from pyjointr.cli.console import say
+from pyjointr.cli.console import about, say
+from pyjointr.cli.series import Timing, analyze_over_time, responses_over_time
 from pyjointr.cli.tables import (
     ColumnsOption,
     IgnoreOption,
@@ -24,12 +24,14 @@ from pyjointr.cli.tables import (
 )
 from pyjointr.cli.targets import check_targets, one_each
 from pyjointr.common.messages import listing
-from pyjointr.errors import DataError, PyjointrError
+from pyjointr.errors import DataError
 from pyjointr.execution.parallel import parallel_map
 from pyjointr.execution.workload import Workers
 from pyjointr.laws.inputs import resolve_inputs
 from pyjointr.report.json_output import to_json
+from pyjointr.report.overview import overview
 from pyjointr.report.page import write_report
+from pyjointr.report.terminal import render
 from pyjointr.report.text import beside_exact, describe_study
 from pyjointr.selection.model_choice import MODELS
 from pyjointr.storage import saving
@@ -70,6 +72,14 @@ def analyze(
     ] = None,
     jobs: Annotated[int, Option(help="Processes to use; -1 for one on each core.")] = 1,
     scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
+    over_time: Annotated[
+        bool, Option("--over-time", help="Analyse every step of each run, not only its last.")
+    ] = False,
+    time: Annotated[str | None, Option(help="Over time: the column of times.")] = None,
+    run: Annotated[str | None, Option(help="Over time: the columns that name a run.")] = None,
+    early: Annotated[
+        str | None, Option(help="Over time: hold (the default) or drop runs that stop early.")
+    ] = None,
     *,
     table: TableOptions,
 ) -> None:
@@ -93,7 +103,19 @@ def analyze(
     given = chosen_inputs(inputs, columns)
     laws = None if given is None else resolve_inputs(given)
     used = named_in(mean, dispersion)
-    frame = with_stated_levels(table.read(runs, given, used, settings.ignore), laws, used)
+    if over_time:
+        table = replace(table, steps="all")
+    elif time or run or early:
+        raise DataError("--time, --run and --early go with --over-time. Add that.")
+    frame = table.read(runs, given, used, settings.ignore)
+    frame = with_stated_levels(frame, laws, used, steps=table.steps)
+    if over_time:
+        timing, workers = Timing(time, run, early or "hold"), Workers(jobs, scheduler)
+        courses = responses_over_time(frame, response or [], timing)
+        saved = one_each(save, list(courses)) if save else []
+        check_targets([report, *saved], [runs, inputs, table.outputs])
+        analyze_over_time(frame, courses, timing, laws, settings, workers, json, report, saved)
+        return
     responses = _responses(frame, response or [], mean, settings.ignore)
     models = one_each(save, responses) if save else []
     check_targets([report, *models], [runs, inputs, table.outputs])
@@ -101,7 +123,7 @@ def analyze(
     questions = []
     for name in responses:
         others = [other for other in responses if other and other != name and laws is None]
-        with _about(name if len(responses) > 1 else None):
+        with about(name if len(responses) > 1 else None):
             questions.append(prepare(frame, name, laws, settings, others))
     results = (
         [answer(questions[0], Workers(jobs, scheduler))]
@@ -121,6 +143,8 @@ def analyze(
         studies.append(result)
     if json:
         print(to_json(studies), flush=True)
+    elif tables := overview({study.model.response: study.indices for study in studies}):
+        print("", *map(render, tables), sep="\n")
     if report:
         write_report(studies, report)
         say(f"Wrote the report to {report}")
@@ -145,19 +169,8 @@ def _responses(
     raise DataError(f"Give --response, one of: {listing(frame.columns, 100)}.")
 
 
-@contextlib.contextmanager
-def _about(response: str | None) -> Iterator[None]:
-    """Says which of several responses an error belongs to."""
-    try:
-        yield
-    except PyjointrError as error:
-        if response is None:
-            raise
-        raise type(error)(f"For the response '{response}': {error}") from None
-
-
 def _answer_one_of_several(question: Question) -> Analysis:
-    with _about(question.runs.response):
+    with about(question.runs.response):
         return answer(question, Workers())
 
 

@@ -1,7 +1,10 @@
 """Everything but results goes to standard error."""
 
+import contextlib
 import sys
+from collections.abc import Iterator
 
+from pyjointr.errors import PyjointrError
 from pyjointr.report.terminal import paragraph, printable
 
 
@@ -10,3 +13,14 @@ def say(text: str) -> None:
     for line in map(printable, text.splitlines()):
         wrap = sys.stderr.isatty() and not line.startswith(" ")
         print(paragraph(line) if wrap else line, file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def about(response: str | None) -> Iterator[None]:
+    """Says which of several responses an error belongs to."""
+    try:
+        yield
+    except PyjointrError as error:
+        if response is None:
+            raise
+        raise type(error)(f"For the response '{response}': {error}") from None

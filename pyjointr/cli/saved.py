@@ -6,10 +6,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import pandas as pd
 from typer import Argument, Exit, Option
 
-from pyjointr.api.model import JointModel, load
+from pyjointr.api.loading import load
+from pyjointr.api.model import JointModel
+from pyjointr.api.series import SeriesStudy
 from pyjointr.api.study import analyze
 from pyjointr.cli.console import say
 from pyjointr.cli.tables import (
@@ -27,6 +30,7 @@ from pyjointr.execution.writing import csv_text, replacing
 from pyjointr.handover import crosscheck
 from pyjointr.report import terminal
 from pyjointr.storage import archive
+from pyjointr.storage.loading import load_model
 from pyjointr.storage.saving import SUFFIX
 from pyjointr.tables.read import named_in
 from pyjointr.tables.remarks import Remarks
@@ -46,11 +50,18 @@ def predict(
     *,
     table: TableOptions,
 ) -> None:
-    """Predict the mean, the variance and a new run's interval from a saved model."""
+    """Predict the mean, the variance and a new run's interval from a saved model.
+
+    A saved course gives a row for each time, with the mean and the spread.
+    """
     check_targets([out], [model, points, table.outputs])
     fitted = load(model)
     frame = table.read(points, used=fitted.inputs) if points else _fitted_inputs(fitted)
-    predicted = fitted.predict(frame if points else None, level=level)
+    if isinstance(fitted, SeriesStudy):
+        predicted = fitted.predict(frame if points else None)
+        frame = frame.iloc[np.arange(len(frame)).repeat(len(fitted.times))]
+    else:
+        predicted = fitted.predict(frame if points else None, level=level)
     header = [f"{name} (given)" if name in predicted.columns else name for name in frame.columns]
     columns = [column for part in (frame, predicted) for _, column in part.items()]
     cells = [column.astype(object).where(column.notna(), None).tolist() for column in columns]
@@ -81,7 +92,7 @@ def export(
     """Write a saved model for R: its gam or glm objects, its runs and a script that refits it."""
     if folder and out:
         raise DataError("Name the folder once: either after the model, or with --out.")
-    fitted = load(model)
+    fitted = JointModel(load_model(model))
     folder = folder or out or model.with_name(f"{model.stem}-r")
     fitted.to_r(folder, overwrite=overwrite)
     say(f"Wrote mean.rds, dispersion.rds, runs.rds, runs.csv and fit.R to {folder}.")
@@ -118,7 +129,7 @@ def validate(
                 "A saved model has its own formulas and options, so leave them out. To validate a "
                 "new fit, give a table with --mean or --response."
             )
-        model = load(source)
+        model = JointModel(load_model(source))
     elif not (response or mean):
         raise DataError(
             f"'{source}' is not a saved pyjointr model. If it is a table of runs, say what to fit "
@@ -148,8 +159,9 @@ def _is_model(path: Path) -> bool:
     return path.suffix == SUFFIX or (readable and path.stat().st_size > 0 and archive.is_ours(path))
 
 
-def _fitted_inputs(model: JointModel) -> pd.DataFrame:
-    columns = {name: model._record.runs.table.labels(name) for name in model.inputs}
+def _fitted_inputs(saved: JointModel | SeriesStudy) -> pd.DataFrame:
+    model = saved._record if isinstance(saved, JointModel) else saved._record.model.keys[0]
+    columns = {name: model.runs.table.labels(name) for name in saved.inputs}
     return pd.DataFrame(columns, index=pd.RangeIndex(model.n))
 
 

@@ -1,7 +1,7 @@
 """A study's findings in plain sentences."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from pyjointr.analysis.study import Analysis
 from pyjointr.checks.calibration import HeldOutPredictions
 from pyjointr.checks.residuals import regressed
 from pyjointr.fitting.fit import Fit
-from pyjointr.report.terminal import printable
 from pyjointr.report.variance_budget import (
     Rows,
     budget_of,
@@ -20,6 +19,7 @@ from pyjointr.report.variance_budget import (
     ranked,
     wide_for_misfit,
 )
+from pyjointr.report.words import in_pieces, joined, marked, percent
 from pyjointr.sensitivity.misfit_rows import MAY_BE_MISFIT
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
@@ -27,8 +27,6 @@ _MATTERS = 0.01
 _DRIVES = 0.05
 _NO_NOISE = 0.001
 _MISFIT = 0.05
-_MOST_NAMES = 5
-_MARK = "\0"
 
 
 def findings(study: Analysis, held_out: HeldOutPredictions | None = None) -> dict[str, list[str]]:
@@ -40,24 +38,7 @@ def findings(study: Analysis, held_out: HeldOutPredictions | None = None) -> dic
         "Which inputs drive the noise": _drivers(study, rows),
         "How far to trust this": _trust(study, rows, held_out),
     }
-    return {question: " ".join(words).split(_MARK) for question, words in answers.items()}
-
-
-def _name(term: str) -> str:
-    return f"{_MARK}{printable(term)}{_MARK}"
-
-
-def percent(share: float) -> str:
-    if 0 < share < 0.0005:
-        return "under 0.1%"
-    decimals = 0 if 0.0995 <= abs(share) < 0.99 else 1
-    return f"{round(100 * share, decimals) + 0.0:g}%"
-
-
-def _join(words: Sequence[str]) -> str:
-    if len(words) > _MOST_NAMES + 1:
-        words = [*words[:_MOST_NAMES], f"{len(words) - _MOST_NAMES} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    return {question: in_pieces(words) for question, words in answers.items()}
 
 
 def _range(study: Analysis, row: Any) -> str:
@@ -79,11 +60,13 @@ def _inputs(study: Analysis, rows: Rows) -> Iterator[str]:
         return f"{percent(alone)} alone, {percent(total.estimate)} with its interactions"
 
     totals = ranked(rows, "total_mean")
-    if unseen := [_name(row.term) for row in totals if row.method == UNIDENTIFIED]:
-        yield f"These runs cannot show how much {_join(unseen)} matter{'s' * (len(unseen) == 1)}."
+    if unseen := [marked(row.term) for row in totals if row.method == UNIDENTIFIED]:
+        yield f"These runs cannot show how much {joined(unseen)} matter{'s' * (len(unseen) == 1)}."
         if known := [row for row in ranked(rows, "first") if row.method == WIDENED]:
-            shares = [f"{_name(r.term)} {percent(r.ci_low)} to {percent(r.ci_high)}" for r in known]
-            yield f"Allowing for that, the others explain alone: {_join(shares)}."
+            shares = [
+                f"{marked(r.term)} {percent(r.ci_low)} to {percent(r.ci_high)}" for r in known
+            ]
+            yield f"Allowing for that, the others explain alone: {joined(shares)}."
         return
     leading = [row for row in totals if row.estimate >= _MATTERS]
     if not leading:
@@ -94,11 +77,11 @@ def _inputs(study: Analysis, rows: Rows) -> Iterator[str]:
         interacts = top.estimate - alone.estimate >= 2 * _MATTERS
         in_all = f", and {percent(top.estimate)} with its interactions" * interacts
         yield (
-            f"{_name(top.term)} matters most. Alone it explains {percent(alone.estimate)} of the "
+            f"{marked(top.term)} matters most. Alone it explains {percent(alone.estimate)} of the "
             f"output's variance ({_range(study, alone)}){in_all}."
         )
         if others:
-            names = _join([f"{_name(row.term)} ({share(row)})" for row in others])
+            names = joined([f"{marked(row.term)} ({share(row)})" for row in others])
             yield f"Next come{'s' * (len(others) == 1)} {names}."
             second = others[0]
             doubt = math.hypot(top.estimate - top.ci_low, second.ci_high - second.estimate)
@@ -107,7 +90,7 @@ def _inputs(study: Analysis, rows: Rows) -> Iterator[str]:
     yield from _interactions(rows)
     minor = [row for row in totals if row not in leading and row.method != "structural"]
     if minor:
-        names, several = _join([_name(row.term) for row in minor]), len(minor) > 1
+        names, several = joined([marked(row.term) for row in minor]), len(minor) > 1
         yield (
             f"{names} explain{'s' * (not several)} little or nothing through the mean: at most "
             f"{_limit(max(row.ci_high for row in minor))}{' each' * several}."
@@ -119,8 +102,8 @@ def _inputs(study: Analysis, rows: Rows) -> Iterator[str]:
                 f"By way of the noise, {'each' if several else 'it'} could still have a total of "
                 f"up to {percent(most)}."
             )
-    if absent := [_name(row.term) for row in totals if row.method == "structural"]:
-        yield f"The mean's formula leaves out {_join(absent)}, so that effect is not measured."
+    if absent := [marked(row.term) for row in totals if row.method == "structural"]:
+        yield f"The mean's formula leaves out {joined(absent)}, so that effect is not measured."
 
 
 def _interactions(rows: Rows) -> Iterator[str]:
@@ -129,13 +112,13 @@ def _interactions(rows: Rows) -> Iterator[str]:
     if together >= _MATTERS:
         pair = parts[0].kind == "second" and parts[0].estimate >= _MATTERS
         largest = (
-            f"; the largest pair is {_name(parts[0].name)} ({percent(parts[0].estimate)})" * pair
+            f"; the largest pair is {marked(parts[0].name)} ({percent(parts[0].estimate)})" * pair
         )
         yield f"Interactions between inputs explain {percent(together)}{largest}."
         for row in ranked(rows, "higher"):
             amount = f"{percent(row.ci_low)} to {percent(row.ci_high)}"
             amount = percent(row.estimate) if row.ci_low > 0 else amount
-            yield f"Three or more at once, in {_name(row.term)}, explain {amount}."
+            yield f"Three or more at once, in {marked(row.term)}, explain {amount}."
 
 
 def _noise(study: Analysis, rows: Rows) -> Iterator[str]:
@@ -200,16 +183,16 @@ def _drivers(study: Analysis, rows: Rows) -> Iterator[str]:
         else:
             yield "This model takes the noise to be the same everywhere, so it does not say."
         return
-    if doubtful := [_name(row.term) for row in drivers if row.method == MAY_BE_MISFIT]:
+    if doubtful := [marked(row.term) for row in drivers if row.method == MAY_BE_MISFIT]:
         yield (
-            f"The runs scatter more at some values of {_join(doubtful)}, but that may only be "
+            f"The runs scatter more at some values of {joined(doubtful)}, but that may only be "
             "misfit: places where the model is poor, as at a jump. Replicates would tell."
         )
         return
     if drivers[0].method == "anova":
-        shares = [f"{_name(r.term)} {percent(r.ci_low)} to {percent(r.ci_high)}" for r in drivers]
+        shares = [f"{marked(r.term)} {percent(r.ci_low)} to {percent(r.ci_high)}" for r in drivers]
         yield "The replicates show that the size of the noise changes with the inputs."
-        yield f"Their shares of that change, interactions included, are: {_join(shares)}."
+        yield f"Their shares of that change, interactions included, are: {joined(shares)}."
         return
     last = model.last
     sd = np.sqrt(last.dispersion.fitted * model.mean.family.v(last.mean.fitted))
@@ -222,14 +205,14 @@ def _drivers(study: Analysis, rows: Rows) -> Iterator[str]:
     clear = [row for row in main if row.ci_low >= _MATTERS] if _varies(model) else []
     if len(clear) == 1:
         mainly = "mainly " * bool(0.5 < clear[0].estimate < 0.995)
-        yield f"The size of the noise depends {mainly}on {_name(clear[0].term)}."
+        yield f"The size of the noise depends {mainly}on {marked(clear[0].term)}."
     elif clear:
-        names = _join([f"{_name(row.term)} ({percent(row.estimate)})" for row in clear])
+        names = joined([f"{marked(row.term)} ({percent(row.estimate)})" for row in clear])
         yield f"The size of the noise depends on {names}."
         yield "These are shares of the variation in its variance, interactions included."
-    if unclear := [_name(row.term) for row in main if row not in clear]:
+    if unclear := [marked(row.term) for row in main if row not in clear]:
         subject = "It may also" if clear else "The size of the noise may"
-        yield f"{subject} depend on {_join(unclear)}, but the runs do not establish that."
+        yield f"{subject} depend on {joined(unclear)}, but the runs do not establish that."
     yield f"The noise's {spread}."
     if model.mean.family.variance_power != 0:
         name = model.mean.family.name

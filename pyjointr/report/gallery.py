@@ -45,13 +45,13 @@ class Group(NamedTuple):
 
 
 def gallery(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None) -> list[Group]:
-    with _own_style():
+    with own_style():
         groups = [*_shares(study, rows), *_effects(study, rows), *_checks(study, held_out)]
     return [group for group in groups if group.images]
 
 
 @contextlib.contextmanager
-def _own_style() -> Iterator[None]:
+def own_style() -> Iterator[None]:
     """The page looks the same whatever the user's matplotlib style, which is then put back."""
     import matplotlib.style
 
@@ -60,7 +60,7 @@ def _own_style() -> Iterator[None]:
         yield
 
 
-def _source(figure: Figure, size: tuple[float, float] | None = None) -> str:
+def source(figure: Figure, size: tuple[float, float] | None = None) -> str:
     if size:
         figure.set_size_inches(size)
     buffer = io.BytesIO()
@@ -72,7 +72,7 @@ def _bars(plot: Callable[..., Figure], study: Analysis, most: int, alt: str) -> 
     wide = plot(study.indices, most=most)
     narrow = style.new_figure(_PHONE, wide.get_figheight() + 0.4)
     plot(study.indices, most=most, ax=narrow.add_subplot())
-    return Image(_source(wide), alt, _source(narrow))
+    return Image(source(wide), alt, source(narrow))
 
 
 def _shares(study: Analysis, rows: Rows) -> Iterator[Group]:
@@ -107,7 +107,7 @@ def _effects(study: Analysis, rows: Rows) -> Iterator[Group]:
         for figure in figures.values():
             figure.axes[0].set_ylim(min(limits), max(limits))
         images = [
-            Image(_source(figure, _TILE), f"Effect of {name} on the {component}")
+            Image(source(figure, _TILE), f"Effect of {name} on the {component}")
             for name, figure in figures.items()
         ]
         what = "The mean output" if component == "mean" else "The noise's standard deviation"
@@ -122,7 +122,7 @@ def _effects(study: Analysis, rows: Rows) -> Iterator[Group]:
     pairs = {f"{a}:{b}": (a, b) for a in in_mean for b in in_mean if a != b}
     strong = [r.term for r in ranked(rows, "second") if r.estimate >= 0.01 and r.term in pairs]
     images = [
-        Image(_source(surface(model, *pairs[term]), (4.0, 3.2)), f"Surface of {term}")
+        Image(source(surface(model, *pairs[term]), (4.0, 3.2)), f"Surface of {term}")
         for term in strong[:_MOST_PAIRS]
     ]
     yield Group("Interactions", "The mean output over the pairs that interact most.", images)
@@ -141,7 +141,7 @@ def _checks(study: Analysis, held_out: HeldOutPredictions | None) -> Iterator[Gr
             "smoothing. Both plots should follow the dashed line. A calibration curve that leaves "
             "the band means that the noise has another size or shape than the model gives it."
         )
-        images = [Image(_source(figure, (3.9, 3.6)), alt) for alt, figure in figures.items()]
+        images = [Image(source(figure, (3.9, 3.6)), alt) for alt, figure in figures.items()]
         yield Group("Held-out predictions", caption, images)
     figures = {
         "Residuals of the mean against its fitted values": residuals(study.model),
@@ -155,5 +155,5 @@ def _checks(study: Analysis, held_out: HeldOutPredictions | None) -> Iterator[Gr
         "Points that leave the grey envelope show noise of another shape than the family's: "
         "the shares allow for that, but prediction intervals do not."
     )
-    images = [Image(_source(figure, _TILE), alt) for alt, figure in figures.items()]
+    images = [Image(source(figure, _TILE), alt) for alt, figure in figures.items()]
     yield Group("Residuals", caption, images)

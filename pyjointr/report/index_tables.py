@@ -38,6 +38,9 @@ def legend(rows: Rows, level: float) -> list[str]:
         "'anchored' is taken from the runs' own spread, less the model's misfit.": (
             "anchored" in methods
         ),
+        "'weighted' is the mean over the times, each counted by its variance.": (
+            "weighted" in methods
+        ),
         "'at most' is the upper limit for a term that was tested and left out of the model.": (
             "screened" in methods
         ),

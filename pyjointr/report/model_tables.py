@@ -66,11 +66,8 @@ def inputs_table(study: Analysis) -> TextTable:
     return TextTable("The inputs in the runs", ["", "values", "distinct"], lines)
 
 
-def provenance(study: Analysis) -> dict[str, str]:
-    """What it takes, with the runs and the input laws, to get the same numbers again."""
-    model = study.model
-    state = "converged" if model.converged else "NOT CONVERGED"
-    software = {
+def software(model: Fit) -> str:
+    versions = {
         "pyjointr": __version__,
         **dict(model.versions),
         "Python": platform.python_version(),
@@ -78,10 +75,17 @@ def provenance(study: Analysis) -> dict[str, str]:
         "SciPy": scipy.__version__,
         "pandas": pd.__version__,
     }
+    return ", ".join(f"{name} {version}" for name, version in versions.items())
+
+
+def provenance(study: Analysis) -> dict[str, str]:
+    """What it takes, with the runs and the input laws, to get the same numbers again."""
+    model = study.model
+    state = "converged" if model.converged else "NOT CONVERGED"
     return {
         "Runs": f"{model.n:,} at {len(model.runs.sites):,} distinct sites",
         "Method": f"{model.method}, {state} in round {model.iterations}",
         "Var Y": f"{study.indices.variance:.6g}",
         "Seed": str(study.seed),
-        "Versions": ", ".join(f"{name} {version}" for name, version in software.items()),
+        "Versions": software(model),
     }

@@ -1,7 +1,7 @@
 """The report: one HTML file that needs nothing else, not even a script."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from pyjointr.analysis.study import Analysis
 from pyjointr.checks.cross_validation import by_leverages
@@ -13,18 +13,27 @@ from pyjointr.report.findings import findings
 from pyjointr.report.gallery import gallery
 from pyjointr.report.index_tables import index_tables, legend
 from pyjointr.report.model_tables import formulas, inputs_table, model_tables, provenance
+from pyjointr.report.overview import overview
 from pyjointr.report.variance_budget import by_kind
 
 
 def write_report(studies: Sequence[Analysis], path: str | os.PathLike[str]) -> None:
-    """Write one page for the studies. It replaces `path` only once it is whole."""
+    """Write one page for the studies."""
     if not studies:
         raise DataError("A report needs at least one study.")
+    grid = overview({study.model.response: study.indices for study in studies})
+    write_page(path, "page.html", lambda: {"sections": [*map(_section, studies)], "overview": grid})
+
+
+def write_page(
+    path: str | os.PathLike[str], template: str, contents: Callable[[], Mapping[str, object]]
+) -> None:
+    """The path is checked before the contents are made, and replaced only by a whole page."""
     target = as_path(path)
     if os.path.isfile(target) and target.suffix.lower() not in (".html", ".htm"):
         raise DataError(f"'{target}' exists and is not an HTML file. Choose another path.")
     with replacing(target) as stream, one_blas_thread():
-        stream.write(markup.render("page.html", sections=list(map(_section, studies))).encode())
+        stream.write(markup.render(template, **contents()).encode())
 
 
 def _section(study: Analysis) -> dict[str, object]:

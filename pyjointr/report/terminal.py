@@ -20,6 +20,8 @@ class TextTable(NamedTuple):
     note: str = ""
     bars: Sequence[float] = ()
     """A share to draw beside each line."""
+    shades: Sequence[Sequence[float]] = ()
+    """A share for each cell after the name, which a page shows as its colour."""
 
 
 def number(value: float) -> str:

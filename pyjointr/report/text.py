@@ -32,16 +32,21 @@ def describe_study(study: Analysis, notices: Sequence[str]) -> str:
         heading.append("  THE FIT HAS NOT CONVERGED: these numbers may be wrong.")
     indices = _index_text(study.indices, [n for n in notices if n not in study.doubts])
     tables = map(render, model_tables(model, study.comparison))
-    return "\n\n".join([*_doubts(study.doubts), "\n".join(heading), *tables, indices])
+    return "\n\n".join([*caution_lines(study.doubts), "\n".join(heading), *tables, indices])
 
 
 def describe_indices(indices: Indices) -> str:
     others = indices.notices[len(indices.doubts) :]
-    return "\n\n".join([*_doubts(indices.doubts), _index_text(indices, others)])
+    return "\n\n".join([*caution_lines(indices.doubts), _index_text(indices, others)])
 
 
-def _doubts(doubts: Sequence[str]) -> list[str]:
+def caution_lines(doubts: Sequence[str]) -> list[str]:
     return [paragraph(printable(doubt), "CAUTION: ") for doubt in doubts]
+
+
+def notice_lines(notices: Sequence[str]) -> list[str]:
+    lines = [paragraph(printable(notice), "  - ") for notice in notices]
+    return ["\n".join(["Notices", *lines])] if lines else []
 
 
 def _index_text(indices: Indices, notices: Sequence[str]) -> str:
@@ -50,9 +55,7 @@ def _index_text(indices: Indices, notices: Sequence[str]) -> str:
         *map(render, index_tables(rows, level)),
         "\n".join(map(paragraph, legend(rows, level))),
     ]
-    if notices:
-        parts.append("\n".join(["Notices", *(paragraph(printable(n), "  - ") for n in notices)]))
-    return "\n\n".join(parts)
+    return "\n\n".join([*parts, *notice_lines(notices)])
 
 
 def beside_exact(study: Analysis, exact: Mapping[tuple[str, str], float]) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -28,6 +28,11 @@ class Row(NamedTuple):
     """The value by the paper's rule, also where it is too unsure to be the estimate."""
     misfit: float = np.nan
     """For the noise, the most misfit that its interval allows for."""
+
+
+def budget_kind(kinds: Container[str]) -> str:
+    """The kind of row that gives an input its line of the budget."""
+    return "shapley" if "shapley" in kinds and "second" not in kinds else "first"
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,10 @@
-"""Save a `Fit`, and load one."""
+"""Save a `Fit`, and check one that was read back."""
 
 import hashlib
 import json
 import os
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from pyjointr._version import __version__
 from pyjointr.bridge.fallback import RBasis
 from pyjointr.bridge.rebuilt import RebuiltBasis
 from pyjointr.common.arguments import check_choice
-from pyjointr.errors import DataError, FormulaError
+from pyjointr.errors import DataError
 from pyjointr.execution.writing import as_path, replacing
 from pyjointr.fitting.component import FittedComponent
 from pyjointr.fitting.fit import Fit
@@ -19,24 +20,26 @@ from pyjointr.fitting.problem import METHODS
 from pyjointr.formula import Formula
 from pyjointr.predictors.linear import Term
 from pyjointr.storage import archive
-from pyjointr.storage.codec import decode, encode
+from pyjointr.storage.codec import encode
 from pyjointr.tables.runs import Runs
 
 SUFFIX = ".pyjointr"
 
 
 def save(model: Fit, path: str | os.PathLike[str]) -> None:
+    write(without_r_objects(model), model, path, {"data_sha256": data_hash(model.runs)})
 
-    path, specification, versions = as_path(path), model.specification, dict(model.versions)
+
+def write(stored: object, model: Fit, path: str | os.PathLike[str], facts: dict[str, Any]) -> None:
+    """The manifest has the `facts`, and what `model` tells of its making."""
+    path, versions = as_path(path), dict(model.versions)
     manifest = {
         "versions": {"pyjointr": __version__, "R": versions.get("R"), "mgcv": versions.get("mgcv")},
         "seed": None if model.seed is None else int(model.seed),
         "runs": model.n,
-        "data_sha256": data_hash(model.runs),
+        **facts,
     }
-    mean = _without_r_objects(model.mean, specification.mean)
-    dispersion = _without_r_objects(model.dispersion, specification.dispersion)
-    tree, arrays = encode(replace(model, mean=mean, dispersion=dispersion))
+    tree, arrays = encode(stored)
     with replacing(path) as stream:
         if path.suffix != SUFFIX and path.is_file() and not archive.is_ours(path):
             raise DataError(
@@ -44,27 +47,6 @@ def save(model: Fit, path: str | os.PathLike[str]) -> None:
                 f"another name, such as '{path.with_suffix(SUFFIX).name}'."
             )
         archive.write(stream, archive.Contents(manifest, tree, arrays))
-
-
-def load(path: str | os.PathLike[str]) -> Fit:
-    path = as_path(path)
-    if not os.path.isfile(path):
-        cause = "is not a file" if os.path.exists(path) else "does not exist"
-        raise DataError(f"'{path}' {cause}. Name a file that model.save() wrote.")
-    try:
-        return _restore(archive.read(path))
-    except DataError:
-        raise
-    except PermissionError as error:
-        raise DataError(f"Cannot read '{path}': {error.strerror}.") from None
-    except Exception as error:
-        # A file can be wrong in more ways than could be listed, and each is the file's fault.
-        known = isinstance(error, archive.Damaged)
-        cause = str(error) if known else "its parts do not fit together"
-        raise DataError(
-            f"The saved model '{path}' is damaged: {cause}. Get another copy, or fit the model "
-            "and save it again."
-        ) from error
 
 
 def data_hash(runs: Runs) -> str:
@@ -77,7 +59,13 @@ def data_hash(runs: Runs) -> str:
     return digest.hexdigest()
 
 
-def _without_r_objects(component: FittedComponent, formula: Formula) -> FittedComponent:
+def without_r_objects(model: Fit) -> Fit:
+    mean = _rebuildable(model.mean, model.specification.mean)
+    dispersion = _rebuildable(model.dispersion, model.specification.dispersion)
+    return replace(model, mean=mean, dispersion=dispersion)
+
+
+def _rebuildable(component: FittedComponent, formula: Formula) -> FittedComponent:
     terms = list(component.layout.terms)
     for position, term in enumerate(terms):
         if isinstance(old := term.basis, RBasis):
@@ -86,18 +74,13 @@ def _without_r_objects(component: FittedComponent, formula: Formula) -> FittedCo
     return replace(component, layout=replace(component.layout, terms=tuple(terms)))
 
 
-def _restore(contents: archive.Contents) -> Fit:
-
-    try:
-        model = decode(contents.tree, contents.arrays)
-        if not isinstance(model, Fit):
-            raise archive.Damaged("it holds no model")
-        check_choice("method", model.method, METHODS)
-        for component in model.mean, model.dispersion:
-            _try_out(component, model.runs)
-    except (DataError, FormulaError) as error:
-        raise archive.Damaged(f"it holds what no fit gives ({str(error).rstrip('.')})") from None
-    if data_hash(model.runs) != contents.manifest["data_sha256"]:
+def checked_model(model: object, stated_hash: str) -> Fit:
+    if not isinstance(model, Fit):
+        raise archive.Damaged("it holds no model")
+    check_choice("method", model.method, METHODS)
+    for component in model.mean, model.dispersion:
+        _try_out(component, model.runs)
+    if data_hash(model.runs) != stated_hash:
         raise archive.Damaged("its runs do not match their hash")
     return model
 

@@ -87,7 +87,7 @@ def doubts_on_rows(
     if remarks.every_step and varies and clock not in inputs:
         doubts.append(
             f"Every step counts as a run, and '{clock}' is not an input, so the change over time "
-            "is taken for noise. Add it to the inputs (--columns), or use --steps last."
+            "is taken for noise. Use --over-time (analyze_series), or --steps last."
         )
     return [*doubts, *filter(None, [remarks.early])]
 

@@ -133,7 +133,11 @@ def as_frame(data: Data, used: Iterable[str] = (), *, every_row: bool = False) -
 
 
 def with_stated_levels(
-    data: Data, inputs: Inputs | None, used: Iterable[str] = (), ignored: Iterable[str] = ()
+    data: Data,
+    inputs: Inputs | None,
+    used: Iterable[str] = (),
+    ignored: Iterable[str] = (),
+    steps: str = "last",
 ) -> pd.DataFrame:
     """The table, with the inputs as factors whose laws have levels such as "7" or "NA"."""
     stated = text_levels(inputs) if inputs else {}
@@ -141,6 +145,7 @@ def with_stated_levels(
         categorical=tuple(stated) if isinstance(data, str | os.PathLike) else (),
         used=frozenset([*used, *(inputs.laws if inputs else ())]),
         ignored=frozenset(ignored),
+        steps=steps,
     )
     frame = read_with(options, data)
     for name in stated.keys() & frame.columns:

@@ -17,6 +17,7 @@ from pyjointr.errors import DataError
 from pyjointr.execution.reading import MOST_CELLS, check_shape, too_large
 from pyjointr.tables.options import ReadOptions
 from pyjointr.tables.remarks import Remarks
+from pyjointr.tables.sources.steps import OVER_TIME
 from pyjointr.tables.stacking import REPLICATE, are_exchangeable, free_name
 
 _EXPERIMENTS, _METADATA, _OLD_METADATA = "experiments.csv", "metadata.json", "outcomes metadata.csv"
@@ -115,6 +116,7 @@ def _with_courses(
     unknown = [name for name in courses if not timed and name not in series]
     if unknown:
         notice += " That suits a time series. Any other array must be summed up first."
+    notice += f" {OVER_TIME}"
     remarks = replace(remarks, clock=clock, if_response=dict.fromkeys(unknown, notice))
     return frame, remarks.adding([notice])
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -77,6 +77,27 @@ def find_steps(frame: pd.DataFrame) -> Steps | None:
     )
     found = (_steps_by(frame, clock) for clock in clocks if len(frame) > 1)
     return next(filter(None, found), None)
+
+
+def stated_steps(
+    frame: pd.DataFrame, clock: str | None, run: Sequence[str], outputs: Collection[str]
+) -> Steps | None:
+    """The columns of a table that the user says holds courses. None if it shows no clock."""
+    others = [name for name in frame.columns if name not in (*outputs, clock)]
+    clock = clock or next((n for n in others if _is_clock(n) and frame[n].nunique() > 1), None)
+    if clock is None:
+        return None
+    others = [name for name in others if name != clock]
+    agent = next((name for name in others if labels.AGENT.fullmatch(labels.name_key(name))), None)
+    ids = list(run) or [n for n in others if n != agent and _names_runs(n, frame[n])]
+    if agent and (not ids or agent in ids):  # Each individual is a run.
+        ids, agent = ids or [agent], None
+    time, key = clock_values(frame[clock]), row_codes(frame, ids)
+    moments = joint_codes(key, value_codes(time), row_codes(frame, [agent] if agent else []))
+    if count(moments) < len(frame):  # The numbers start over at each site, or there are none.
+        free = (name for name in others if name not in (*ids, agent))
+        ids += [name for name in free if _is_fixed(value_codes(frame[name]), key, time)]
+    return Steps(clock, ids, agent, stated=True)
 
 
 def find_clocks(frame: pd.DataFrame, inputs: Sequence[str]) -> list[str]:

@@ -16,6 +16,8 @@ class Steps:
     """Whether the tool may write one step of a run several times."""
     unsure: bool = False
     """Whether the clock could also be a setting, such as a duration."""
+    stated: bool = False
+    """Whether the user has said that the rows are steps, in whatever order they come."""
 
 
 @dataclass(frozen=True)

@@ -19,14 +19,19 @@ from pyjointr.tables.groups import (
 from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.sources.source import Steps
 
+OVER_TIME = "To analyse every step, use --over-time (analyze_series in Python)."
 _STRAY = 0.05
 """The share of runs in which a setting may have a faulty cell."""
-_USUAL_END = 0.25
+UNREAD = float(np.finfo(np.float32).min / 2)
+"""The time of a step that cannot be read, which is earlier than any other."""
+USUAL_END = 0.25
 """Where this share of the runs reach the latest step, that is the planned end."""
 
 
 @dataclass(frozen=True, eq=False)
-class _Rows:
+class RunRows:
+    """The run and the time of each row."""
+
     kept: Array
     """The positions of the rows, with the first agent standing for all."""
     run: Array
@@ -39,7 +44,7 @@ class _Rows:
 
 
 def clock_values(column: pd.Series) -> Array:
-    """Numbers or dates as doubles. A step that cannot be read is earlier than any other."""
+    """Numbers or dates as doubles."""
     if column.dtype.kind in "iuf":
         values = column.to_numpy(float, na_value=np.nan)
     elif column.dtype.kind in "mM":
@@ -51,47 +56,51 @@ def clock_values(column: pd.Series) -> Array:
             dates = pd.to_datetime(pd.Series(distinct), format="ISO8601", errors="coerce", utc=True)
             numbers = (dates - dates.min()).dt.total_seconds()
         values = numbers.to_numpy(float, na_value=np.nan)[codes]
-    return np.where(np.isfinite(values), values, np.finfo(np.float32).min / 2)
+    return np.where(np.isfinite(values), values, UNREAD)
 
 
 def last_rows(frame: pd.DataFrame, steps: Steps) -> Array:
     """The position of each run's last row."""
-    return _find_runs(frame, steps).last
+    return find_runs(frame, steps).last
 
 
 def last_steps(frame: pd.DataFrame, steps: Steps) -> pd.DataFrame:
     """One row for each run, with remarks on what that left out."""
-    rows, remarks, notices = _find_runs(frame, steps), Remarks.of(frame), []
+    rows, remarks, notices = find_runs(frame, steps), Remarks.of(frame), []
     courses, runs = len(rows.last) < len(rows.kept), frame.iloc[rows.last].drop(columns=rows.own)
     if courses:
         notices.append(
             f"The table has several steps for a run, counted by '{steps.clock}'. The last one "
-            f"counts, which leaves {len(runs)} runs of its {len(frame)} rows."
+            f"counts, which leaves {len(runs)} runs of its {len(frame)} rows. {OVER_TIME}"
         )
-        changing = [
-            name
-            for name in runs.columns.drop([steps.clock, *steps.run])
-            if _changes(frame[name].iloc[rows.kept], rows.run)
-        ]
-        remarks = replace(remarks, outputs=[*remarks.outputs, *changing])
+        remarks = replace(remarks, outputs=[*remarks.outputs, *changing(frame, steps, rows)])
     doubts = list(rows.doubts)
     if courses and steps.unsure:
         doubts.append(
             f"{notices.pop()} If '{steps.clock}' is a setting instead, and each row a run, name it "
             "among the inputs (--columns)."
         )
-    if rows.own:
-        notices.append(
-            "The table has a row for each agent. Each run counts once, without the agents' "
-            f"own columns: {listing(rows.own)}. To analyse one of those, sum it up in a model "
-            "reporter."
-        )
+    notices += on_agents(rows)
     ends = clock_values(runs[steps.clock])
     if len(runs) and ends.min() < ends.max():
         notices.append(_on_ends(runs, steps, ends))
-        if courses and np.mean(ends == ends.max()) >= _USUAL_END:
+        if courses and np.mean(ends == ends.max()) >= USUAL_END:
             remarks = replace(remarks, early=notices[-1])
     return replace(remarks, clock=steps.clock).adding(notices, doubts).attach(runs)
+
+
+def on_agents(rows: RunRows) -> list[str]:
+    notice = (
+        "The table has a row for each agent. Each run counts once, without the agents' own "
+        f"columns: {listing(rows.own)}. To analyse one of those, sum it up in a model reporter."
+    )
+    return [notice] * bool(rows.own)
+
+
+def changing(frame: pd.DataFrame, steps: Steps, rows: RunRows) -> list[str]:
+    """The columns that change in the course of a run, and so are outputs."""
+    names = frame.columns.drop([*rows.own, steps.clock, *steps.run])
+    return [name for name in names if _changes(frame[name].iloc[rows.kept], rows.run)]
 
 
 def _changes(column: pd.Series, run: Array) -> bool:
@@ -119,7 +128,7 @@ def _on_ends(runs: pd.DataFrame, steps: Steps, ends: Array) -> str:
     )
 
 
-def _find_runs(frame: pd.DataFrame, steps: Steps) -> _Rows:
+def find_runs(frame: pd.DataFrame, steps: Steps) -> RunRows:
     key, time = row_codes(frame, steps.run[:1]), clock_values(frame[steps.clock])
     if not _is_enough(key, time):
         key = row_codes(frame, steps.run)
@@ -130,7 +139,7 @@ def _find_runs(frame: pd.DataFrame, steps: Steps) -> _Rows:
     run, doubts = _number_runs(key, time, steps) if len(frame) else (key, [])
     order = np.lexsort((time, run))
     last = np.sort(order[np.diff(run[order], append=-1) != 0])
-    return _Rows(kept, run, time, kept[last], own, doubts)
+    return RunRows(kept, run, time, kept[last], own, doubts)
 
 
 def _is_enough(number: Array, time: Array) -> bool:
@@ -156,7 +165,7 @@ def _number_runs(key: Array, time: Array, steps: Steps) -> tuple[Array, list[str
     """Each row's run, and any doubt. Joined experiments reuse their run numbers."""
     back = (pd.Series(time).groupby(key).diff() < 0).to_numpy()
     recurs = count(joint_codes(key, value_codes(time))) < len(key)
-    if not recurs and not back.any():
+    if not recurs and (steps.stated or not back.any()):
         return key, []
     # Another run starts where the steps start over.
     lap = joint_codes(key, pd.Series(back).groupby(key).cumsum().to_numpy()) if recurs else key

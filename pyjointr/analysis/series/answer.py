@@ -1,0 +1,183 @@
+"""The analysis of a course: choose key times, analyse them, and carry the result to the rest."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pyjointr.analysis.series import key_times
+from pyjointr.analysis.series.carrying import NOISE, carry
+from pyjointr.analysis.series.course_model import CourseModel, best_of, with_noise
+from pyjointr.analysis.series.index_table import IndexTable
+from pyjointr.analysis.series.notices import pooled
+from pyjointr.analysis.series.overall import overall_rows
+from pyjointr.analysis.series.question import SeriesQuestion
+from pyjointr.analysis.series.quick_shares import quick_shares
+from pyjointr.analysis.series.refitting import BySite, Refit, refits
+from pyjointr.analysis.study import Analysis, Question, answer
+from pyjointr.common.columns import Array
+from pyjointr.common.messages import listing
+from pyjointr.errors import DataError, FitError
+from pyjointr.execution.threads import one_blas_thread
+from pyjointr.execution.workload import Workers
+from pyjointr.fitting.lack_of_fit import FEW_REPLICATES
+from pyjointr.sensitivity.indices import COLUMNS, Indices
+from pyjointr.tables.courses.alignment import Clock
+
+_ROUNDS = (8, 3)
+"""Key times after the first. The second round goes also by where the first one's models fail."""
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    response: str
+    inputs: list[str]
+    clock: Clock
+    varies: Array
+    """Whether each time has indices. `table` and `model` cover only those that do."""
+    key_times: Array
+    table: IndexTable
+    overall: Indices
+    model: CourseModel
+    variance: Array
+    """Var Y at every time."""
+    quantiles: Array
+    """Of the runs' values: (QUANTILES, times)."""
+    q2: float
+    notices: list[str]
+    doubts: Sequence[str]
+    """The first of the notices, which are shown above the numbers."""
+
+    def to_frame(self, details: bool = False) -> pd.DataFrame:
+        frame = self.table.among(self.varies).to_frame(self.clock.labels)
+        return frame if details else frame[["time", *COLUMNS]]
+
+
+def answer_series(asked: SeriesQuestion, workers: Workers) -> Series:
+    question, clock, varies = asked.question, asked.clock, asked.varies
+    runs, settings, values = question.runs, question.settings, asked.values[:, varies]
+    times, spread, data = clock.times[varies], values.var(axis=0), BySite.of(runs.sites, values)
+    found = _analyse_keys(asked, values, data, workers)
+    keys, studies = list(found.studies), list(found.studies.values())
+    with one_blas_thread():
+        noise, misfit, noise_df = _noise(data, found.residual, studies)
+        model = with_noise([r.means for r in found.best], [s.model for s in studies], values, noise)
+        quick, variance = quick_shares(
+            model, question.inputs, values, noise, misfit, noise_df, settings.seed
+        )
+        weights = key_times.likeness(found.traits, keys)
+        table = carry([s.indices for s in studies], keys, weights, model.pattern, quick)
+        variance *= np.array([s.indices.variance for s in studies]) / variance[keys] @ weights
+        corrected = table[NOISE]["estimate"] * variance / np.maximum(noise, 1e-300)
+        model = replace(model, level=model.level * corrected)
+        span = clock.weights[varies]
+        mean = model.mean(runs.table.columns, len(runs))
+        of_noise = span * model.variance(runs.table.columns, mean).var(axis=0)
+        squares = (values - mean) * (values + mean - 2 * mean.mean(axis=0))
+        influence = (squares - squares.mean(axis=0)) / spread / len(runs)
+        rows = tuple(overall_rows(table, span * variance, of_noise, influence, settings.level))
+
+    # Choosing terms flatters the quick fits. The first key time's folds show by how much.
+    flattery = max(1 - found.error[keys[0]] / spread[keys[0]] - studies[0].q2, 0)
+    q2 = float(1 - span @ found.error / (span @ spread) - flattery)
+    by_weight = sorted(found.studies.items(), key=lambda pair: -variance[pair[0]])
+    names = studies[0].inputs
+    doubts = list(pooled({times[i]: s.doubts for i, s in by_weight}, clock, names))
+    others = pooled({times[i]: s.notices[len(s.doubts) :] for i, s in by_weight}, clock, names)
+    failures = [f"At {clock.name} {clock.text(times[i])}: {why}" for i, why in found.failed.items()]
+    doubts += [f"The indices near this time have no fit of their own. {x}" for x in failures[:1]]
+    notices = [*doubts, *_on_still_times(asked), *others]
+    whole = Indices(rows, float(span @ variance / clock.weights.sum()), settings.level, [])
+    every = asked.values.var(axis=0)
+    every[varies] = variance
+    return Series(
+        runs.response,
+        names,
+        clock,
+        varies,
+        np.sort(times[keys]),
+        table,
+        whole.doubted(*doubts),
+        model,
+        every,
+        np.quantile(asked.values, QUANTILES, axis=0),
+        q2,
+        notices,
+        doubts,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Keys:
+    studies: dict[int, Analysis]
+    failed: dict[int, str]
+    traits: Array
+    best: list[Refit]
+    error: Array
+    residual: Array
+
+
+def _analyse_keys(asked: SeriesQuestion, values: Array, data: BySite, workers: Workers) -> _Keys:
+    """The kinds of model are compared at the first key time only, which is most of the work."""
+    spread, plain = values.var(axis=0), key_times.traits(asked.question.runs, values)
+    first = key_times.most_typical(plain, asked.clock.weights[asked.varies] * spread)
+    studies = {first: answer(asked.at(values[:, first].copy()), workers)}
+    analyse = functools.partial(_analysed, _ranking(studies[first]))
+    traits, failed, best, new = plain, dict[int, str](), list[Refit](), [first]
+    what = f"Analysing {asked.question.runs.response!r} at key times"
+    for count in _ROUNDS:
+        chosen = key_times.further_keys(traits, [*studies, *failed], count)
+        results = workers.map(analyse, [asked.at(values[:, i].copy()) for i in chosen], what)
+        for i, result in zip(chosen, results, strict=True):
+            if isinstance(result, str):
+                failed[i] = result
+            else:
+                studies[i] = result
+                new.append(i)
+        near = dict(zip(studies, key_times.likeness(traits, list(studies)) > 0, strict=True))
+        more = (refit for i in new for refit in refits(studies[i].model, data, near[i]))
+        with one_blas_thread():
+            best, error, residual = best_of([*best, *more], len(spread))
+        traits, new = np.column_stack([plain, key_times.on_root_scale(error / spread)]), []
+    return _Keys(studies, failed, traits, best, error, residual)
+
+
+def _ranking(first: Analysis) -> tuple[str, ...]:
+    """A GLM may suit one time and not the next, and a GAM can follow both."""
+    if first.comparison is None:
+        return ("gam", "glm", "gp")
+    order = first.comparison.sort_values(["chosen", "score"], ascending=[False, True]).index
+    return tuple(dict.fromkeys([*("gam" if kind == "glm" else kind for kind in order), "glm"]))
+
+
+def _analysed(ranking: tuple[str, ...], question: Question) -> Analysis | str:
+    try:
+        return answer(
+            replace(question, request=replace(question.request, ranking=ranking)), Workers()
+        )
+    except (DataError, FitError) as error:
+        return str(error)
+
+
+def _noise(data: BySite, residual: Array, studies: list[Analysis]) -> tuple[Array, Array, int]:
+    """The variances of noise and misfit, and the degrees of freedom that measure the noise."""
+    runs = studies[0].model.runs
+    apart = any(study.model.misfit is not None for study in studies)
+    if not apart or runs.sites.spare < FEW_REPLICATES * len(runs):
+        return residual, np.zeros(len(residual)), len(runs)
+    within = data.within.sum(axis=0) / runs.sites.spare
+    return within, np.maximum(residual - within, 0), runs.sites.spare
+
+
+def _on_still_times(asked: SeriesQuestion) -> Iterator[str]:
+    clock = asked.clock
+    if len(still := clock.times[~asked.varies]):
+        yield (
+            f"All the runs, or nearly all, have the same value at {clock.name} "
+            f"{listing(map(clock.text, still), 6)}. There is no variance to share, and so no index."
+        )

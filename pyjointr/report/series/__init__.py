@@ -1,0 +1,1 @@
+"""Text, figures and pages for an output that changes over time."""

@@ -1,0 +1,158 @@
+"""A series' findings in plain sentences."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pyjointr.analysis.series.answer import Series
+from pyjointr.report.series.stack import Layer, Spell, layers, spells
+from pyjointr.report.terminal import printable
+from pyjointr.report.variance_budget import by_kind, drivers_of, ranked
+from pyjointr.report.words import in_pieces, joined, marked, percent
+from pyjointr.sensitivity.indices import budget_kind
+from pyjointr.sensitivity.misfit_rows import MAY_BE_MISFIT
+from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
+
+_MOST_SPELLS = 6
+_MATTERS = 0.01
+_FAINT = 0.01
+"""Of the largest variance. Shares of less than this are shares of very little."""
+
+
+def series_findings(series: Series) -> dict[str, list[str]]:
+    every = layers(series)
+    answers = {
+        "Who leads when": _leaders(series, every),
+        "Over the whole course": _overall(series),
+        "When chance matters": _chance(series, next(x for x in every if x.kind == "noise")),
+        "How far to trust this": _trust(series, every),
+    }
+    return {question: in_pieces(words) for question, words in answers.items()}
+
+
+def _time(series: Series, position: int) -> str:
+    return series.clock.text(series.clock.times[series.varies][position])
+
+
+def _when(series: Series, first: int, last: int) -> str:
+    start = f"{printable(series.clock.name)} {_time(series, first)}"
+    return f"at {start}" if first == last else f"from {start} to {_time(series, last)}"
+
+
+def _who(layer: Layer) -> str:
+    others = {
+        "noise": "the noise",
+        "interactions": "the interplay of the inputs",
+        "misfit": "what the model misses",
+        "unseen": "what these runs cannot show",
+    }
+    return others.get(layer.kind) or marked(layer.name)
+
+
+def _leaders(series: Series, every: list[Layer]) -> Iterator[str]:
+    found, count = spells(every), len(every[0].share)
+    if not found:
+        yield "At no time is one part of the variance clearly the largest."
+    elif len(found) > _MOST_SPELLS:
+        yield from _in_turns(series, found)
+    for i, (layer, first, last) in enumerate(found[: _MOST_SPELLS * (len(found) <= _MOST_SPELLS)]):
+        peak = first + int(np.argmax(layer.share[first : last + 1]))
+        most = f"up to {percent(layer.share[peak])} (at {_time(series, peak)})"
+        if i:
+            yield (
+                f"At {printable(series.clock.name)} {_time(series, first)} the lead passes to "
+                f"{_who(layer)}, which has {most}."
+            )
+        else:
+            when = "throughout" if last - first == count - 1 else _when(series, first, last)
+            yield f"The largest share {when} is that of {_who(layer)}: {most}."
+    if found and found[-1].last < count - 1:
+        yield f"After {_time(series, found[-1].last)} the lead is too close to call."
+    variance = series.variance[series.varies]
+    yield f"The runs differ most {_when(series, *[int(np.argmax(variance))] * 2)}."
+    if len(faint := np.flatnonzero(variance < _FAINT * variance.max())):
+        stretches = np.split(faint, np.flatnonzero(np.diff(faint) > 1) + 1)
+        when = joined([_when(series, x[0], x[-1]) for x in stretches])
+        yield f"Their variance is under 1% of that {when}, so those are shares of very little."
+
+
+def _in_turns(series: Series, found: list[Spell]) -> Iterator[str]:
+    weights, lengths = series.clock.weights[series.varies], dict[Layer, float]()
+    for layer, first, last in found:
+        lengths[layer] = lengths.get(layer, 0) + weights[first : last + 1].sum() / weights.sum()
+    ordered = sorted(lengths, key=lambda layer: -lengths[layer])
+    yield (
+        f"The lead changes {len(found) - 1} times, at {printable(series.clock.name)} "
+        f"{joined([_time(series, spell.first) for spell in found[1:]])}. It starts with "
+        f"{_who(found[0].layer)} and ends with {_who(found[-1].layer)}. It is held by "
+        f"{joined([f'{_who(x)} for {percent(lengths[x])}' for x in ordered])} of the time."
+    )
+
+
+def _overall(series: Series) -> Iterator[str]:
+    rows = by_kind(series.overall)
+    kind = budget_kind(rows)
+    if unseen := [marked(x.term) for x in ranked(rows, kind) if x.method == UNIDENTIFIED]:
+        yield f"These runs cannot show how much {joined(unseen)} matter{'s' * (len(unseen) == 1)}."
+    known = [x for x in ranked(rows, kind) if x.method != UNIDENTIFIED and x.estimate >= _MATTERS]
+    shares = [
+        f"{marked(x.term)} explains "
+        + (f"{percent(x.ci_low)} to {percent(x.ci_high)}" if unseen else percent(x.estimate))
+        for x in known
+    ]
+    if shares or not unseen:
+        alone = "no input explains as much as 1% alone"
+        yield f"With each time counted by its variance, {joined(shares or [alone])}."
+    noise = rows["noise_total"]["noise"]
+    joint = 1 - sum(
+        x.estimate for y in (kind, "noise_total", "unexplained") for x in ranked(rows, y)
+    )
+    if not unseen and joint >= _MATTERS:
+        yield f"Interactions between inputs explain {percent(joint)}."
+    if noise.method == WIDENED:
+        yield f"Noise accounts for {percent(noise.ci_low)} to {percent(noise.ci_high)}."
+    elif noise.method != UNIDENTIFIED:
+        yield f"Noise accounts for {percent(noise.estimate)}."
+
+
+def _chance(series: Series, noise: Layer) -> Iterator[str]:
+    rows = by_kind(series.overall)
+    if rows["noise_total"]["noise"].method in (UNIDENTIFIED, WIDENED):
+        yield "These runs cannot show it."
+        return
+    if noise.share.max() < _MATTERS:
+        yield "At no time is as much as 1% of the variance noise."
+        return
+    least, most = int(np.argmin(noise.share)), int(np.argmax(noise.share))
+    if noise.low[most] <= noise.high[least]:
+        yield "The runs show no change in the noise's share over time."
+    else:
+        yield (
+            f"The noise's share is largest {_when(series, most, most)} "
+            f"({percent(noise.share[most])}) and smallest at {_time(series, least)} "
+            f"({percent(noise.share[least])})."
+        )
+    behind = np.flatnonzero(noise.share <= 0.5)
+    if not len(behind):
+        yield "It is more than half at every time."
+    elif np.any(noise.low[behind[-1] + 1 :] > 0.5):
+        yield f"Chance takes over at {_time(series, behind[-1] + 1)}: from then on it is over half."
+    drivers = [x for x in drivers_of(rows) if x.ci_low >= 5 * _MATTERS]
+    if names := [marked(x.term) for x in drivers if x.method != MAY_BE_MISFIT]:
+        yield f"The size of the noise depends on {joined(names)}."
+
+
+def _trust(series: Series, every: list[Layer]) -> Iterator[str]:
+    if series.doubts:
+        yield "Settle the caution at the top before you rely on these numbers."
+    share = f"{percent(series.q2)} of" if series.q2 > 0 else "none of"
+    yield f"On runs that it had not seen, the model predicts {share} the courses' variance."
+    reach = np.max([(x.high - x.low) / 2 for x in every if x.kind in ("input", "noise")], axis=0)
+    usual, worst = (max(math.ceil(100 * x), 1) for x in (np.median(reach), reach.max()))
+    yield (
+        f"At a typical time the shares are known to within {usual} percentage "
+        f"point{'s' * (usual > 1)}, and at the worst to within {worst}."
+    )
+    if count := len(series.notices) - len(series.doubts):
+        yield f"Read the {'notice' if count == 1 else f'{count} notices'} below as well."

@@ -1,0 +1,90 @@
+"""A series as an HTML file, and in a notebook."""
+
+import os
+from collections.abc import Iterator, Sequence
+
+from pyjointr.analysis.series.answer import Series
+from pyjointr.common.messages import listing
+from pyjointr.report import markup
+from pyjointr.report.gallery import Group, Image, own_style, source
+from pyjointr.report.model_tables import formulas, software
+from pyjointr.report.overview import overview
+from pyjointr.report.page import write_page
+from pyjointr.report.series.figures import over_time, share_over_time
+from pyjointr.report.series.findings import series_findings
+from pyjointr.report.series.stack import layers
+from pyjointr.report.series.text import extent, series_tables
+
+_MOST_TILES, _TILE, _PHONE = 11, (3.7, 2.6), (3.9, 5.6)
+
+
+def write_series_report(several: Sequence[Series], path: str | os.PathLike[str]) -> None:
+    write_page(
+        path,
+        "series.html",
+        lambda: {
+            "sections": list(map(_section, several)),
+            "overview": overview({series.response: series.overall for series in several}),
+        },
+    )
+
+
+def series_html(series: Series) -> str:
+    tables, keys = series_tables(series)
+    with own_style():
+        picture = _picture(series)
+    return markup.render(
+        "cell.html",
+        title=f"{series.response}: {extent(series)}",
+        doubts=series.doubts,
+        picture=picture,
+        findings=series_findings(series),
+        facts={},
+        tables=tables,
+        keys=keys,
+        notices=series.notices[len(series.doubts) :],
+    )
+
+
+def _section(series: Series) -> dict[str, object]:
+    tables, keys = series_tables(series)
+    clock, first = series.clock, series.model.keys[0]
+    with own_style():
+        picture, groups = _picture(series), list(_details(series))
+    return {
+        "response": series.response,
+        "extent": extent(series),
+        "doubts": series.doubts,
+        "picture": picture,
+        "findings": series_findings(series),
+        "groups": groups,
+        "tables": tables,
+        "keys": keys,
+        "notices": series.notices[len(series.doubts) :],
+        "provenance": {
+            "Key times": f"{listing(map(clock.text, series.key_times), 12)}. These had a full "
+            "analysis, and their models were fitted again at the other times.",
+            **{f"{name}, at one": text for name, text in formulas(first).items()},
+            "Versions": software(first),
+        },
+    }
+
+
+def _picture(series: Series) -> Image:
+    alt = "The shares of the variance stacked over time, above the spread of the runs"
+    narrow = over_time(series, size=_PHONE)
+    return Image(source(over_time(series)), alt, source(narrow))
+
+
+def _details(series: Series) -> Iterator[Group]:
+    every = layers(series)
+    inputs = sorted((x for x in every if x.kind == "input"), key=lambda x: -x.share.max())
+    shown = [*(x.name for x in inputs[:_MOST_TILES]), None]
+    images = [
+        Image(source(share_over_time(series, name), _TILE), f"Share of {name or 'noise'}")
+        for name in shown
+    ]
+    caption = f"The band is a {series.overall.level * 100:g}% interval at each time on its own."
+    if len(inputs) > _MOST_TILES:
+        caption += f" These are the {_MOST_TILES} of {len(inputs)} inputs that rise highest."
+    yield Group("Each share, with its interval", caption, images)

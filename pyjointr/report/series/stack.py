@@ -1,0 +1,101 @@
+"""The variance budget at every time, and which part of it leads when."""
+
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from pyjointr.analysis.series.answer import Series
+from pyjointr.analysis.series.carrying import MISFIT, NOISE
+from pyjointr.common.columns import Array
+from pyjointr.report.variance_budget import by_kind
+from pyjointr.sensitivity.indices import budget_kind
+from pyjointr.sensitivity.support import UNIDENTIFIED
+
+_VISIBLE = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """One part of the budget, at the times that have indices."""
+
+    kind: str
+    """input, interactions, noise or misfit; `others` pools inputs, and `unseen` is not known."""
+    name: str
+    share: Array
+    low: Array
+    high: Array
+
+
+class Spell(NamedTuple):
+    layer: Layer
+    first: int
+    last: int
+    """Positions among the times that have indices."""
+
+
+def layers(series: Series) -> list[Layer]:
+    """They add up to 1. The inputs come first, by their share of the whole course."""
+    table, rows = series.table, by_kind(series.overall)
+    kind = budget_kind(rows)
+    overall = rows[kind]
+    found, unseen = [], np.zeros(table.methods.shape[1], dtype=bool)
+    named = [("input", x, (kind, x)) for x in sorted(overall, key=lambda x: -overall[x].estimate)]
+    for role, name, label in *named, ("noise", "noise", NOISE), ("misfit", "misfit", MISFIT):
+        if label in table.labels:
+            row, hidden = table[label], table.method(label) == UNIDENTIFIED
+            share = np.where(hidden, 0, np.clip(np.nan_to_num(row["estimate"]), 0, 1))
+            ends = (np.where(np.isnan(row[x]), share, row[x]) for x in ("ci_low", "ci_high"))
+            found.append(Layer(role, name, share, *ends))
+            unseen |= hidden
+    rest = np.maximum(1 - sum(layer.share for layer in found), 0)
+    # The rest errs by what the others do together, or by less.
+    reach = np.sqrt(sum(((x.high - x.low) / 2) ** 2 for x in found))
+    joint = [Layer("interactions", "interactions", rest * ~unseen, rest - reach, rest + reach)]
+    if unseen.any():
+        joint.append(Layer("unseen", "not shown by these runs", rest * unseen, 0 * rest, rest))
+    count = len(named)
+    return [*found[:count], *joint, *found[count:]]
+
+
+def fewer(every: list[Layer], most: int) -> list[Layer]:
+    """With the `most` inputs that rise highest, the others pooled, and no empty layer."""
+    inputs = [layer for layer in every if layer.kind == "input"]
+    highest = sorted(inputs, key=lambda layer: -layer.share.max())
+    pooled = [x for i, x in enumerate(highest) if i >= most or x.share.max() < _VISIBLE]
+    if len(pooled) == 1 and len(inputs) <= most:
+        pooled = []
+    kept = [layer for layer in inputs if layer not in pooled]
+    if pooled:
+        share = np.sum([layer.share for layer in pooled], axis=0)
+        name = pooled[0].name if len(pooled) == 1 else f"{len(pooled)} other inputs"
+        kept.append(Layer("others", name, share, share, share))
+    rest = [x for x in every[len(inputs) :] if x.kind == "noise" or x.share.max() >= _VISIBLE / 4]
+    return [*kept, *rest]
+
+
+def spells(every: list[Layer]) -> list[Spell]:
+    """Who has the largest share when. A lead counts only if at some time it is beyond doubt."""
+    shares, low, high = (np.array([getattr(x, y) for x in every]) for y in ("share", "low", "high"))
+    leader, count = shares.argmax(axis=0), shares.shape[1]
+    top = leader, np.arange(count)
+    beaten = shares[top] - shares > np.hypot(shares[top] - low[top], high - shares)
+    beaten[top] = True
+    clear = np.flatnonzero(beaten.all(axis=0)).tolist()
+    found = list[Spell]()
+    for i, group in groupby(clear, key=lambda time: leader[time]):
+        times = list(group)
+        first, last = times[0], times[-1]
+        if found:  # The lead passes where that best fits the shares in between.
+            old = found.pop()
+            gain = np.cumsum((old.layer.share - shares[i])[old.last : first])
+            found.append(old._replace(last=old.last + int(np.argmax(gain))))
+        found.append(Spell(every[i], found[-1].last + 1 if found else first, last))
+    if found:
+        leads = [np.flatnonzero(leader != every.index(x.layer)) for x in (found[0], found[-1])]
+        start = max(leads[0][leads[0] < found[0].first], default=-1) + 1
+        found[0] = found[0]._replace(first=start)
+        end = min(leads[1][leads[1] > found[-1].last], default=count) - 1
+        found[-1] = found[-1]._replace(last=end)
+    return found

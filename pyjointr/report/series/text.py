@@ -1,0 +1,67 @@
+"""A series as small tables, and as text for a terminal."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyjointr.analysis.series.answer import Series
+from pyjointr.report.index_tables import index_tables, legend
+from pyjointr.report.series.findings import series_findings
+from pyjointr.report.series.stack import fewer, layers
+from pyjointr.report.terminal import TextTable, number, paragraph, printable, render
+from pyjointr.report.text import caution_lines, notice_lines
+from pyjointr.report.variance_budget import by_kind
+
+_MOST_INPUTS, _ROOM = 12, 66
+
+
+def describe_series(series: Series, notices: Sequence[str]) -> str:
+    """Any doubts, the findings, the shares over time and overall, then the given notices."""
+    answers = [
+        f"{question}\n{paragraph(printable(''.join(pieces)), '  ')}"
+        for question, pieces in series_findings(series).items()
+    ]
+    tables, keys = series_tables(series)
+    parts = [
+        *caution_lines(series.doubts),
+        printable(f"{series.response}: {extent(series)}"),
+        *answers,
+        *map(render, tables),
+        "\n".join(map(paragraph, keys)),
+        *notice_lines([notice for notice in notices if notice not in series.doubts]),
+    ]
+    return "\n\n".join(parts)
+
+
+def extent(series: Series) -> str:
+    clock, count = series.clock, len(series.inputs)
+    return (
+        f"{series.model.keys[0].n:,} runs, {count} input{'s' * (count != 1)}, {len(clock.times):,} "
+        f"times ({clock.name} {clock.text(clock.times[0])} to {clock.text(clock.times[-1])})"
+    )
+
+
+def series_tables(series: Series) -> tuple[list[TextTable], list[str]]:
+    """The shares at a few times and those of the whole course, and what their marks mean."""
+    rows, level = by_kind(series.overall), series.overall.level
+    whole = [
+        table._replace(title=f"Whole course: {table.title[0].lower()}{table.title[1:]}")
+        for table in index_tables(rows, level)
+    ]
+    return [_at_some_times(series), *whole], legend(rows, level)
+
+
+def _at_some_times(series: Series) -> TextTable:
+    clock, times = series.clock, series.clock.times[series.varies]
+    columns = _ROOM // (3 + max(8, *(len(clock.text(time)) for time in times[:50])))
+    some = np.unique(np.linspace(0, len(times) - 1, max(columns, 2)).round().astype(int))
+    lines = [
+        [layer.name, *map(number, layer.share[some])]
+        for layer in fewer(layers(series), _MOST_INPUTS)
+    ]
+    sd = np.sqrt(series.variance[series.varies][some])
+    return TextTable(
+        "Shares of the variance at some of the times",
+        [clock.name, *map(clock.text, times[some])],
+        [*lines, ["sd of the output", *(f"{x:.3g}" for x in sd)]],
+    )

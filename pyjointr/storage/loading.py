@@ -1,0 +1,53 @@
+"""Open a saved file of either kind, and say what is wrong with one that cannot be opened."""
+
+import os
+
+from pyjointr.analysis.series.answer import Series
+from pyjointr.errors import DataError, FormulaError
+from pyjointr.execution.writing import as_path
+from pyjointr.fitting.fit import Fit
+from pyjointr.storage import archive
+from pyjointr.storage.codec import decode
+from pyjointr.storage.saving import checked_model
+from pyjointr.storage.series import SERIES, restored_series
+
+
+def load_any(path: str | os.PathLike[str]) -> Fit | Series:
+    path = as_path(path)
+    if not os.path.isfile(path):
+        cause = "is not a file" if os.path.exists(path) else "does not exist"
+        raise DataError(f"'{path}' {cause}. Name a file that model.save() wrote.")
+    try:
+        return _restored(archive.read(path))
+    except DataError:
+        raise
+    except PermissionError as error:
+        raise DataError(f"Cannot read '{path}': {error.strerror}.") from None
+    except Exception as error:
+        # A file can be wrong in more ways than could be listed, and each is the file's fault.
+        known = isinstance(error, archive.Damaged)
+        cause = str(error) if known else "its parts do not fit together"
+        raise DataError(
+            f"The saved model '{path}' is damaged: {cause}. Get another copy, or fit the model "
+            "and save it again."
+        ) from error
+
+
+def load_model(path: str | os.PathLike[str]) -> Fit:
+    found = load_any(path)
+    if isinstance(found, Series):
+        raise DataError(
+            f"'{path}' holds the analysis of a course, and this takes the model of one output. "
+            "Analyse the time that you want on its own, and save that."
+        )
+    return found
+
+
+def _restored(contents: archive.Contents) -> Fit | Series:
+    try:
+        stored = decode(contents.tree, contents.arrays)
+        if contents.manifest.get("holds") == SERIES:
+            return restored_series(stored, contents.manifest)
+        return checked_model(stored, contents.manifest["data_sha256"])
+    except (DataError, FormulaError) as error:
+        raise archive.Damaged(f"it holds what no fit gives ({str(error).rstrip('.')})") from None

@@ -1,0 +1,100 @@
+"""A series as plain mappings of arrays beside its key times' models, and back.
+
+The keys of these mappings are part of the format.
+"""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pyjointr.analysis.series.answer import QUANTILES, Series
+from pyjointr.analysis.series.course_model import CourseModel
+from pyjointr.analysis.series.index_table import FIGURES, IndexTable
+from pyjointr.analysis.series.refitting import Means
+from pyjointr.sensitivity.indices import Indices, Row
+from pyjointr.storage.archive import Damaged
+from pyjointr.storage.saving import checked_model, data_hash, without_r_objects, write
+from pyjointr.tables.courses.alignment import Clock
+
+SERIES = "series"
+
+
+def save_series(series: Series, path: str | os.PathLike[str]) -> None:
+    model, table, overall = series.model, series.table, series.overall
+    methods, codes = np.unique(table.methods.astype(str), return_inverse=True)
+    stored = {
+        "response": series.response,
+        "inputs": series.inputs,
+        "clock": [series.clock.name, series.clock.times, series.clock.origin],
+        "varies": series.varies,
+        "key_times": series.key_times,
+        "labels": list(table.labels),
+        "figures": dict(zip(FIGURES, table.figures, strict=True)),
+        "methods": [methods.tolist(), codes.reshape(table.methods.shape)],
+        "overall": [row._asdict() for row in overall.rows],
+        "overall_variance": overall.variance,
+        "level": overall.level,
+        "models": [without_r_objects(key) for key in model.keys],
+        "means": [
+            [model.key_of(x), x.family, x.times, x.coefficients, x.shift, x.scale]
+            for x in model.means
+        ],
+        "noise": [model.pattern, model.level],
+        "limits": model.limits,
+        "variance": series.variance,
+        "quantiles": series.quantiles,
+        "q2": series.q2,
+        "notices": series.notices,
+        "doubts": len(series.doubts),
+    }
+    hashes = [data_hash(key.runs) for key in model.keys]
+    write(stored, model.keys[0], path, {"holds": SERIES, "data_sha256": hashes})
+
+
+def restored_series(stored: Mapping[str, Any], manifest: Mapping[str, Any]) -> Series:
+    pairs = zip(stored["models"], manifest["data_sha256"], strict=True)
+    keys = [checked_model(*pair) for pair in pairs]
+    means = [Means(keys[key].mean.layout, *rest) for key, *rest in stored["means"]]
+    (methods, codes), (pattern, level) = stored["methods"], stored["noise"]
+    figures = np.array([stored["figures"][name] for name in FIGURES])
+    doubts = stored["notices"][: stored["doubts"]]
+    rows = tuple(Row(**row) for row in stored["overall"])
+    series = Series(
+        stored["response"],
+        stored["inputs"],
+        Clock(*stored["clock"]),
+        stored["varies"],
+        stored["key_times"],
+        IndexTable(stored["labels"], figures, np.array(methods, dtype=object)[codes]),
+        Indices(rows, stored["overall_variance"], stored["level"], []).doubted(*doubts),
+        CourseModel(means, keys, pattern, level, stored["limits"]),
+        stored["variance"],
+        stored["quantiles"],
+        stored["q2"],
+        stored["notices"],
+        doubts,
+    )
+    _check_shapes(series)
+    return series
+
+
+def _check_shapes(series: Series) -> None:
+    table, model, every = series.table, series.model, series.clock.times.shape
+    count = int(series.varies.sum())
+    fitting = [
+        series.varies.shape == series.variance.shape == every,
+        series.quantiles.shape == (len(QUANTILES), *every),
+        table.figures.shape[1:] == table.methods.shape == (len(table.labels), count),
+        model.pattern.shape == model.level.shape == (count,),
+        set(model.pattern) <= set(range(len(model.keys))),
+        sorted(time for part in model.means for time in part.times) == list(range(count)),
+        *(
+            x.coefficients.shape == (len(model.keys[model.key_of(x)].mean.names), len(x.times))
+            and x.shift.shape == x.scale.shape == x.times.shape
+            for x in model.means
+        ),
+    ]
+    if not all(fitting):
+        raise Damaged("its times and its figures differ in number")

@@ -1,0 +1,180 @@
+"""Put the runs' readings on common times, so that every run has a value at each."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyjointr.common.columns import Array
+from pyjointr.common.messages import listing
+from pyjointr.errors import DataError
+from pyjointr.tables.courses.readings import Readings
+from pyjointr.tables.remarks import Remarks
+from pyjointr.tables.runs import MIN_RUNS
+from pyjointr.tables.sources.steps import USUAL_END
+
+EARLY = ("hold", "drop")
+MOST_VALUES, MOST_TIMES = 20_000_000, 20_000
+"""Runs times times, and times."""
+_MOST_DIFFERING = 2000
+"""Runs that each have their own times are read at no more common ones than this."""
+_DIGITS = 12
+"""Times that agree to so many digits of the whole span are one, as 0.1 * 3 and 0.3 are."""
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    name: str
+    times: Array
+    origin: str | None = None
+    """If the times are dates: the one from which they count seconds."""
+
+    @property
+    def labels(self) -> pd.Index:
+        """The times as the table has them."""
+        return self.labelled(self.times)
+
+    def labelled(self, times: Array) -> pd.Index:
+        if self.origin:
+            return pd.Timestamp(self.origin) + pd.to_timedelta(times, unit="s")
+        whole = np.all(self.times == np.round(self.times)) and np.abs(self.times).max() < 2**53
+        return pd.Index(np.round(times).astype(int) if whole else times)
+
+    def text(self, time: float) -> str:
+        label: Any = self.labelled(np.array([time]))[0]
+        return str(label).removesuffix(" 00:00:00") if self.origin else f"{label:.10g}"
+
+    @property
+    def weights(self) -> Array:
+        """Of the trapezoid rule."""
+        return np.convolve(np.diff(self.times), [0.5, 0.5])
+
+
+@dataclass(frozen=True, eq=False)
+class Courses:
+    frame: pd.DataFrame
+    """A row for each run, with remarks on how the values came about."""
+    response: str
+    clock: Clock
+    values: Array
+    """(runs, times), all finite."""
+
+
+def check_extent(runs: int, times: int) -> None:
+    stride = max(-(-runs * times // MOST_VALUES), -(-times // MOST_TIMES))
+    if stride > 1:
+        raise DataError(
+            f"The table has {runs:,} runs of {times:,} times, and the limits are {MOST_TIMES:,} "
+            f"times and {MOST_VALUES:,} values in all. Keep only one step in {stride}."
+        )
+
+
+def align(readings: Readings, early: str) -> Courses:
+    """`early` says what becomes of runs that stop before the others."""
+    run, time, value = _in_order(readings)
+    starts = np.flatnonzero(np.diff(run, prepend=-1))
+    ends = np.r_[starts[1:], len(run)]
+    kept, notices, doubts = run[starts], list[str](), list[str]()
+    if empty := sorted(set(range(len(readings.frame))) - set(kept)):
+        notices.append(
+            f"{len(empty)} of {len(readings.frame)} runs have no value of '{readings.response}', "
+            f"and were left out: {listing(readings.names[empty], 20)}. If runs fail for particular "
+            "inputs, that can bias the indices."
+        )
+    times, longest = np.unique(time), int(np.max(ends - starts))
+    # Runs with times of their own cannot all end together, so a run may fall short by one stride.
+    own_times = len(times) > 1.5 * longest
+    strides = np.maximum.reduceat(
+        np.diff(time, prepend=0) * (np.diff(run, prepend=-1) == 0), starts
+    )
+    short = time[ends - 1] + 2 * strides * own_times < times[-1]
+    if len(times) > max(_MOST_DIFFERING, 2 * longest):
+        count = min(longest, _MOST_DIFFERING)
+        times = np.unique(np.quantile(time, np.linspace(0, 1, count), method="nearest"))
+    clock = Clock(readings.clock, times, readings.origin)
+    if short.any():
+        notice = _on_early(readings.names[kept], short, time[ends - 1], clock, early)
+        (doubts if early == "drop" or np.mean(~short) >= USUAL_END else notices).append(notice)
+        if early == "drop":
+            kept, starts, ends = kept[~short], starts[~short], ends[~short]
+    if len(times) < 2:
+        raise DataError(f"'{readings.response}' has values at one time only. Use `analyze`.")
+    if len(kept) < MIN_RUNS:
+        raise DataError(" ".join([f"Only {len(kept)} runs are left, which is too few.", *doubts]))
+    check_extent(len(kept), len(times))
+
+    # Counts that move by one at a time are events, and stand still in between.
+    moves = np.abs(np.diff(value))[np.diff(run) == 0]
+    events = own_times and bool(np.isin(moves, (0, 1)).all())
+    courses = [(time[a:b], value[a:b]) for a, b in zip(starts, ends, strict=True)]
+    values = np.array([_read_at(times, *course, events) for course in courses])
+    notices += _on_filling(courses, clock, events)
+    frame = readings.frame.iloc[kept].reset_index(drop=True)
+    Remarks.of(readings.frame).adding(notices, doubts).attach(frame)
+    return Courses(frame, readings.response, clock, values)
+
+
+def _in_order(readings: Readings) -> tuple[Array, Array, Array]:
+    """The finite readings by run and time. Of a time that is written again, the last counts."""
+    finite = np.isfinite(readings.value)
+    if not finite.any():
+        raise DataError(f"The table has no value of '{readings.response}'.")
+    run, value = readings.run[finite], readings.value[finite]
+    codes, distinct = pd.factorize(readings.time[finite], sort=True)
+    new = np.r_[True, np.diff(distinct) > np.ptp(distinct) * 10.0**-_DIGITS]
+    codes = (np.cumsum(new) - 1)[codes]
+    key = run * new.sum() + codes
+    order = np.argsort(key, kind="stable")
+    order = order[np.diff(key[order], append=-1) != 0]
+    return run[order], distinct[new][codes[order]], value[order]
+
+
+def _read_at(times: Array, own: Array, values: Array, events: bool) -> Array:
+    """A run's values at other times: its nearest one, moved along the slope of its neighbours.
+
+    A straight line between two values would average part of their noise away.
+    """
+    if events or len(own) == 1:
+        return values[np.maximum(np.searchsorted(own, times, "right") - 1, 0)]
+    times = np.clip(times, own[0], own[-1])
+    near = np.searchsorted((own[1:] + own[:-1]) / 2, times)
+    before, after = np.maximum(near - 1, 0), np.minimum(near + 1, len(own) - 1)
+    slope = (values[after] - values[before]) / (own[after] - own[before])
+    return np.clip(values[near] + slope * (times - own[near]), values.min(), values.max())
+
+
+def _on_early(names: Array, short: Array, ends: Array, clock: Clock, early: str) -> str:
+    order = np.flatnonzero(short)[np.argsort(ends[short], kind="stable")]
+    shown = listing((f"{names[i]} (at {clock.text(ends[i])})" for i in order[:8]), 8)
+    more = f" and {len(order) - 8} more" * (len(order) > 8)
+    outcome = (
+        "Each holds its last value from then on, which is right if a stop condition ended it. If "
+        'they are unfinished, leave them out with early="drop" (--early drop).'
+        if early == "hold"
+        else "They were left out. If it depends on a run's course whether it stops, the indices "
+        'are those of the runs that last; early="hold" (--early hold) keeps them all.'
+    )
+    return (
+        f"{short.sum()} of {len(short)} runs stop early, before '{clock.name}' reaches "
+        f"{clock.text(clock.times[-1])}: runs {shown}{more}. {outcome}"
+    )
+
+
+def _on_filling(courses: list[tuple[Array, Array]], clock: Clock, events: bool) -> Iterator[str]:
+    times = clock.times
+    lacking = [np.sum(~np.isin(times[times <= own[-1]], own)) for own, _ in courses]
+    if any(lacking):
+        how = (
+            "its latest value, as the output moves in single events"
+            if events
+            else "its nearest value, moved along the slope of its course"
+        )
+        yield (
+            f"The runs' times differ, or values are missing. All are read at {len(times):,} common "
+            f"times; for the {sum(lacking) / len(times) / len(courses):.1%} of these that a run "
+            f"lacks, it gives {how}. Before its first value, it gives that."
+        )

@@ -1,0 +1,218 @@
+"""What a long or a wide table says: whose output had which value, and when."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import takewhile
+
+import numpy as np
+import pandas as pd
+
+from pyjointr.common.columns import Array
+from pyjointr.common.messages import listing, missing_column
+from pyjointr.errors import DataError
+from pyjointr.tables.advice import check_has_response
+from pyjointr.tables.coding import read_column
+from pyjointr.tables.groups import count, value_codes
+from pyjointr.tables.remarks import Remarks
+from pyjointr.tables.sources.dispatch import source_of
+from pyjointr.tables.sources.long_tables import find_steps, stated_steps
+from pyjointr.tables.sources.source import Steps
+from pyjointr.tables.sources.steps import UNREAD, changing, clock_values, find_runs, on_agents
+from pyjointr.tables.stacking import free_name, numbered
+
+_NUMBER = re.compile(r"(?:^-|(?<=[=\s(\[])-)?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    frame: pd.DataFrame
+    """A row for each run, without the output."""
+    response: str
+    clock: str
+    run: Array
+    time: Array
+    value: Array
+    """For each reading: its run's row in `frame`, its time, and the output (NaN if missing)."""
+    names: Array
+    """What the user calls each run."""
+    origin: str | None = None
+    """If the times are dates: the one from which they count seconds."""
+
+
+def read_courses(
+    frame: pd.DataFrame,
+    response: str | Sequence[str],
+    time: str | Sequence[float] | None,
+    run: Sequence[str],
+    inputs: Sequence[str] = (),
+) -> Readings:
+    """`frame` has every row of the user's table. `inputs` are those that the user has named."""
+    if len(frame) == 0:
+        raise DataError("The table has no rows. It needs the course of each run.")
+    if not isinstance(response, str):
+        return _wide(frame, list(response), time)
+    if response not in frame.columns and len(columns := numbered(list(frame), response)) > 1:
+        return replace(_wide(frame, columns, time), response=response)
+    check_has_response(frame, response)
+    if frame[response].dtype == object and frame[response].map(np.ndim).any():
+        return _listed(frame, response, time)
+    if not isinstance(time, str | None):
+        raise DataError("In a long table, `time` is the name of the column that holds the times.")
+    return _long(frame, response, _steps(frame, response, time, run), inputs)
+
+
+def courses_named(
+    frame: pd.DataFrame, names: list[str], time: str | None
+) -> dict[str, str | list[str]]:
+    """Several names are several courses of a long table, or the one course of a wide table."""
+    long = time in frame.columns or Remarks.of(frame).clock or source_of(frame).steps
+    if len(names) == 1 or long or not set(names) <= set(frame.columns):
+        return {name: name for name in names}
+    if _times_in(names) is None:
+        raise DataError(
+            f"No column shows the time, and neither do the names {listing(names, 4)}. Name a long "
+            "table's column of times with --time, or number a wide table's columns, as y0,y1,y2."
+        )
+    return {names[0]: names}
+
+
+def _steps(frame: pd.DataFrame, response: str, time: str | None, run: Sequence[str]) -> Steps:
+    for name in (*filter(None, [time]), *run):
+        if name not in frame.columns:
+            raise missing_column(name, list(frame.columns))
+    if response in (time, *run) or time in run:
+        raise DataError("The response, the time and the run must be three different columns.")
+    clock = time or Remarks.of(frame).clock
+    found = source_of(frame).steps or (None if clock else find_steps(frame))
+    if found and not run and found.clock != response and clock in (None, found.clock):
+        return replace(found, stated=True)
+    steps = stated_steps(frame, clock or (found and found.clock) or None, run, [response])
+    if steps is None:
+        raise DataError(
+            f"No column shows the time. Name it as `time` (--time), from: {listing(frame, 40)}. "
+            "If each time has a column of its own, give those columns as the response."
+        )
+    return steps
+
+
+def _long(frame: pd.DataFrame, response: str, steps: Steps, inputs: Sequence[str]) -> Readings:
+    rows, remarks, clock = find_runs(frame, steps), Remarks.of(frame), steps.clock
+    if response in rows.own:
+        raise DataError(on_agents(rows)[0])
+    timed = rows.time > UNREAD
+    if not timed.any():
+        raise DataError(f"The times in '{clock}' must be numbers, or dates such as 2024-03-31.")
+    if len(rows.last) == len(rows.kept):
+        raise DataError(
+            f"No run has more than one row, as counted by '{clock}'. If the table holds courses, "
+            "name the column that numbers the runs as `run` (--run). Otherwise use `analyze`."
+        )
+    outputs = changing(frame, steps, rows)
+    for name in {*outputs, clock}.intersection(inputs):
+        raise DataError(
+            f"'{name}' changes in the course of a run, so it cannot be an input. Leave it out, or "
+            "name the column that numbers the runs as `run` (--run)."
+        )
+    # The runs keep the order of their last rows, as they do for `analyze`.
+    place = np.argsort(rows.run[np.searchsorted(rows.kept, rows.last)])
+    runs = frame.iloc[rows.last].drop(columns=[*rows.own, clock]).reset_index(drop=True)
+    notices = on_agents(rows)
+    if not timed.all():
+        notices.append(f"{np.sum(~timed):,} rows have no time in '{clock}', and were left out.")
+    outputs = [*remarks.outputs, *outputs]
+    remarks = replace(remarks, outputs=outputs, clock=clock, every_step=False)
+    number = runs[steps.run[0]] if steps.run else None
+    named = number is not None and count(value_codes(number)) == len(runs)
+    values = read_column(response, frame[response], numeric=True)[0][rows.kept]
+    return Readings(
+        remarks.adding(notices, rows.doubts).attach(runs),
+        response,
+        clock,
+        place[rows.run[timed]],
+        rows.time[timed],
+        values[timed],
+        np.asarray(number) if named else np.arange(1, len(runs) + 1),
+        _origin(frame[clock]),
+    )
+
+
+def _origin(clock: pd.Series) -> str | None:
+    if clock.dtype.kind in "iufm":
+        return None
+    distinct = clock.drop_duplicates()
+    if clock.dtype.kind != "M":
+        if pd.to_numeric(distinct.astype(str), errors="coerce").notna().any():
+            return None
+        distinct = pd.to_datetime(distinct.astype(str), format="ISO8601", errors="coerce", utc=True)
+        distinct = distinct.dt.tz_localize(None)
+    return str(distinct.min().isoformat())
+
+
+def _wide(frame: pd.DataFrame, columns: list[str], time: str | Sequence[float] | None) -> Readings:
+    if len(set(columns)) < max(len(columns), 2):
+        raise DataError("A wide table needs two or more different columns, one for each time.")
+    for name in columns:
+        check_has_response(frame, name)
+    if isinstance(time, str) and time in frame.columns:
+        raise DataError(
+            f"With the times in the column '{time}', the response is one column. Analyse "
+            f"{listing(columns)} one at a time."
+        )
+    values = np.column_stack([read_column(x, frame[x], numeric=True)[0] for x in columns])
+    rest, times = frame.drop(columns=columns), _times_in(columns)
+    shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*columns, strict=False))
+    stem = "".join(letters[0] for letters in shared).rstrip("0123456789 ._-=([")
+    if times is None and isinstance(time, str | None):
+        notice = (
+            f"The names {listing(columns, 4)} show no times, so they count 0, 1, 2 and so on, in "
+            "that order. To state the times, give them as `time`."
+        )
+        rest = Remarks.of(frame).adding([notice]).attach(rest)
+    return _of_matrix(rest, free_name(stem or "output", list(rest)), values, time, times)
+
+
+def _times_in(columns: Sequence[str]) -> Array | None:
+    """The one number in which names such as y_10 and y_20 differ."""
+    numbers = [_NUMBER.findall(name) for name in columns]
+    if len({_NUMBER.sub("#", name) for name in columns}) > 1:
+        return None
+    varying = [x for x in np.array(numbers, dtype=float).T if np.ptp(x)]
+    return varying[0] if len(varying) == 1 and len(set(varying[0])) == len(columns) else None
+
+
+def _listed(frame: pd.DataFrame, response: str, time: str | Sequence[float] | None) -> Readings:
+    """Each cell of the response holds a run's whole course."""
+    cells = pd.DataFrame([np.ravel(cell) for cell in frame[response]])
+    values = np.column_stack([read_column(response, cells[j], numeric=True)[0] for j in cells])
+    if isinstance(time, str) and time in frame.columns:
+        raise DataError(
+            f"The cells of '{response}' are courses, so give `time` as a list of times."
+        )
+    return _of_matrix(frame.drop(columns=response), response, values, time, None)
+
+
+def _of_matrix(
+    frame: pd.DataFrame,
+    response: str,
+    values: Array,
+    stated: str | Sequence[float] | None,
+    found: Array | None,
+) -> Readings:
+    runs, width = values.shape
+    times = np.arange(width, dtype=float) if found is None else found
+    if not isinstance(stated, str | None):
+        times = clock_values(pd.Series(list(stated)))
+        if len(times) != width or len(set(times)) < width or times.min() == UNREAD:
+            raise DataError(f"`time` must hold {width} different numbers, one for each value.")
+    return Readings(
+        frame.reset_index(drop=True),
+        response,
+        stated if isinstance(stated, str) else "time",
+        np.arange(runs).repeat(width),
+        np.tile(times, runs),
+        values.ravel(),
+        np.arange(1, runs + 1),
+    )
