@@ -130,7 +130,7 @@ def truth(name, steps):
     parts, variance = SIMULATORS[name][1](np.linspace(0, 1, steps))
     frame = pd.DataFrame(parts).rename_axis(index="time", columns=["kind", "term"])
     overall = frame.apply(np.trapezoid) / np.trapezoid(variance)
-    return frame.div(variance, axis=0)[variance > 0].unstack(), overall
+    return frame.div(variance, axis=0)[variance > 0].unstack().sort_index(), overall
 
 
 def sample(name, runs, steps, seed, repeats=1):

@@ -77,8 +77,7 @@ def share_over_time(series: Series, name: str | None = None, *, ax: Axes | None 
     ax, colour = style.panel(ax), style.ORANGE if name is None else style.BLUE
     x, low, high = _drawn(series, _everywhere(series, layer.low), _everywhere(series, layer.high))
     ax.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
-    unseen = (layer.low <= 0) & (layer.high >= 1)
-    share = _everywhere(series, np.where(unseen, np.nan, layer.share))
+    share, unseen = _everywhere(series, layer.shown), np.isnan(layer.shown)
     own = ax.plot(*_drawn(series, share), color=colour, linewidth=1.4)[0]
     if name is not None and ("total_mean", name) in series.table.labels:
         total = np.where(unseen, np.nan, series.table["total_mean", name]["estimate"])

@@ -27,6 +27,11 @@ class Layer:
     low: Array
     high: Array
 
+    @property
+    def shown(self) -> Array:
+        """The share, but NaN where the runs cannot show it."""
+        return np.where((self.low <= 0) & (self.high >= 1) & (self.share == 0), np.nan, self.share)
+
 
 class Spell(NamedTuple):
     layer: Layer
@@ -54,7 +59,7 @@ def layers(series: Series) -> list[Layer]:
     reach = np.sqrt(sum(((x.high - x.low) / 2) ** 2 for x in found))
     joint = [Layer("interactions", "interactions", rest * ~unseen, rest - reach, rest + reach)]
     if unseen.any():
-        joint.append(Layer("unseen", "not shown by these runs", rest * unseen, 0 * rest, rest))
+        joint.append(Layer("unseen", "not shown by these runs", rest * unseen, 0 * rest, 0 * rest))
     count = len(named)
     return [*found[:count], *joint, *found[count:]]
 
@@ -63,14 +68,18 @@ def fewer(every: list[Layer], most: int) -> list[Layer]:
     """With the `most` inputs that rise highest, the others pooled, and no empty layer."""
     inputs = [layer for layer in every if layer.kind == "input"]
     highest = sorted(inputs, key=lambda layer: -layer.share.max())
-    pooled = [x for i, x in enumerate(highest) if i >= most or x.share.max() < _VISIBLE]
+    pooled = [x for i, x in enumerate(highest) if i >= most or np.all(x.shown < _VISIBLE)]
     if len(pooled) == 1 and len(inputs) <= most:
         pooled = []
     kept = [layer for layer in inputs if layer not in pooled]
     if pooled:
         share = np.sum([layer.share for layer in pooled], axis=0)
         name = pooled[0].name if len(pooled) == 1 else f"{len(pooled)} other inputs"
-        kept.append(Layer("others", name, share, share, share))
+        low, high = (
+            np.min([x.low for x in pooled], axis=0),
+            np.max([x.high for x in pooled], axis=0),
+        )
+        kept.append(Layer("others", name, share, low, np.maximum(high, share)))
     rest = [x for x in every[len(inputs) :] if x.kind == "noise" or x.share.max() >= _VISIBLE / 4]
     return [*kept, *rest]
 

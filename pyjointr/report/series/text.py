@@ -56,7 +56,7 @@ def _at_some_times(series: Series) -> TextTable:
     columns = _ROOM // (3 + max(8, *(len(clock.text(time)) for time in times[:50])))
     some = np.unique(np.linspace(0, len(times) - 1, max(columns, 2)).round().astype(int))
     lines = [
-        [layer.name, *map(number, layer.share[some])]
+        [layer.name, *("?" if np.isnan(x) else number(x) for x in layer.shown[some])]
         for layer in fewer(layers(series), _MOST_INPUTS)
     ]
     sd = np.sqrt(series.variance[series.varies][some])

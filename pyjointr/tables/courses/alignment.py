@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,16 @@ class Clock:
 
     def text(self, time: float) -> str:
         label: Any = self.labelled(np.array([time]))[0]
-        return str(label).removesuffix(" 00:00:00") if self.origin else f"{label:.10g}"
+        if self.origin:
+            return str(label).removesuffix(" 00:00:00")
+        if isinstance(label, float):
+            return np.format_float_positional(label, self._digits, fractional=False, trim="-")
+        return str(label)
+
+    @cached_property
+    def _digits(self) -> int:
+        """Enough to tell the times apart."""
+        return max(int(np.log10(np.abs(self.times).max() / np.median(np.diff(self.times)))) + 2, 4)
 
     @property
     def weights(self) -> Array:

@@ -1,0 +1,138 @@
+"""`analyze_series` against closed forms, and its result as text, page, file and JSON."""
+
+import io
+import json
+import re
+
+import browser
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import has_notice, table
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+from processes import command
+
+import pyjointr as pj
+from benchmarks.series_simulators import LAWS, NAMES, sample, truth
+
+KEY = ["kind", "term", "time"]
+
+
+@pytest.fixture(scope="module")
+def handover():
+    return pj.analyze_series(sample("handover", 400, 61, 0), "y", inputs=LAWS, model="glm")
+
+
+def beside_truth(series, name, steps):
+    exact = truth(name, steps)[0]
+    rows = series.to_frame().set_index(KEY).reindex(exact.index)
+    covered = exact.between(rows.ci_low - 1e-3, rows.ci_high + 1e-3)
+    return np.sqrt(np.mean((rows.estimate - exact) ** 2)), covered[exact > 0.02].mean()
+
+
+def test_a_random_walk_stays_noise_at_every_time(handover):
+    error, coverage = beside_truth(handover, "handover", 61)
+    assert error < 0.025 and coverage > 0.85
+    overall = truth("handover", 61)[1]
+    assert_allclose(table(handover.overall).estimate[overall.index], overall, atol=0.05)
+    assert handover.q2 == pytest.approx(1 - overall["noise_total", "noise"], abs=0.05)
+
+
+@pytest.mark.parametrize(("name", "repeats"), [("peak", 1), ("counts", 2)])
+def test_a_moving_peak_and_counts(name, repeats):
+    series = pj.analyze_series(sample(name, 400, 80, 0, repeats), "y", inputs=LAWS, model="gam")
+    error, coverage = beside_truth(series, name, 80)
+    assert error < 0.025 and coverage > 0.85
+
+
+def test_every_time_has_its_rows_and_a_budget_of_at_most_one(handover):
+    frame = handover.to_frame()
+    assert list(frame) == ["time", *handover.overall.to_frame()]
+    assert frame.groupby("time").size().nunique() == 1 and frame.time.nunique() == 61
+    budget = frame[frame.kind.isin(["first", "second", "noise_total"])]
+    assert budget.groupby("time").estimate.sum().between(0.97, 1 + 1e-9).all()
+
+
+def test_uneven_times_count_by_the_stretch_that_they_cover():
+    rng, time = np.random.default_rng(0), np.array([0, 1, 2, 3, 4, 100])
+    a, b, idle = rng.random((3, 200, 1))
+    y = np.where(time < 50, a, 2 * b) * (time > 0) + 0.02 * rng.normal(size=(200, 6)) * time**0.1
+    runs = pd.DataFrame(y, columns=[f"y{t}" for t in time]).assign(a=a, b=b, c=idle)
+    laws = dict.fromkeys("abc", LAWS["a"])
+    series = pj.analyze_series(runs, "y", inputs=laws, groups={"bc": ["b", "c"]}, model="glm")
+    first = table(series.overall).estimate["first"]
+    assert first["bc"] == pytest.approx(48 * 4 / (48 * 4 + 51.5), abs=0.015)
+    start = series.to_frame().query("time == 0")
+    assert start.estimate.isna().all() and set(start.method) == {"undefined"}
+    assert has_notice(series, "same value at time 0")
+    assert series.predict(runs.head(1)).iloc[0].tolist() == [0, 0, 0, 0]
+
+
+def test_predictions_are_the_mean_course_and_its_spread(handover):
+    points = pd.DataFrame([[0.9, 0.2, 0.8, 0.5], [0.1, 0.7, 0.3, np.nan]], [7, 8], NAMES)
+    found, t = handover.predict(points.fillna(0.5)).loc[7], np.linspace(0, 1, 61)
+    exact = 0.8 * np.exp(-3 * t) - 0.6 * t - 0.36 * np.sin(np.pi * t)
+    assert found.time.tolist() == list(range(61))
+    assert_allclose(found["mean"], exact, atol=0.15)
+    assert_allclose(found["sd"], 0.4 * np.sqrt(t), atol=0.07)
+    assert handover.predict(points.assign(a=[0.5, np.nan])).loc[8, "mean"].isna().all()
+
+
+def test_a_saved_series_is_the_same_series(handover, tmp_path):
+    handover.save(tmp_path / "course.pyjointr")
+    loaded = pj.load(tmp_path / "course.pyjointr")
+    assert_frame_equal(loaded.to_frame(details=True), handover.to_frame(details=True))
+    assert_frame_equal(loaded.predict(), handover.predict())
+    assert_frame_equal(loaded.spread, handover.spread)
+    assert repr(loaded) == repr(handover)
+    predicted = pd.read_csv(io.StringIO(command("predict", tmp_path / "course.pyjointr").stdout))
+    assert_allclose(predicted["mean"], handover.predict()["mean"])
+    refused = command("export", tmp_path / "course.pyjointr")
+    assert refused.returncode == 2 and "analysis of a course" in refused.stderr
+
+
+def test_the_sentences_name_the_leaders_and_where_the_lead_changes(handover):
+    exact = truth("handover", 61)[0]
+    text = " ".join(repr(handover).split())
+    assert re.search(r"largest share from step 0 to \d+ is that of a:", text)
+    *_, last = re.findall(r"At step (\d+) the lead passes to (\w+)", text)
+    others = 1 - exact["first"].groupby("time").sum() - exact["noise_total", "noise"]
+    ahead = exact["first", "b"] > np.maximum(others, exact["noise_total", "noise"])
+    assert last[1] == "b" and abs(int(last[0]) - ahead.idxmax()) <= 6
+
+
+def test_the_picture_stacks_to_one_above_the_runs_spread(handover):
+    above, below = pj.plots.over_time(handover).axes
+    names = [text.get_text() for text in above.get_legend().get_texts()]
+    assert names[0] == "noise" and {"a", "b", "interactions"} < set(names)
+    assert above.dataLim.y1 == pytest.approx(1, abs=0.01)
+    assert_allclose(below.lines[0].get_ydata(), handover.spread.q50)
+    with pytest.raises(pj.DataError, match="no input 'e'"):
+        pj.plots.share_over_time(handover, "e")
+
+
+def test_the_command_takes_several_courses_and_their_names_stay_text(tmp_path):
+    runs = sample("handover", 60, 5, 0).rename(columns={"a": "<i>$a$", "step": "<u>"})
+    runs.assign(z=runs.b * runs["<u>"] + runs.y / 9).to_csv(tmp_path / "runs.csv", index=False)
+    arguments = ["analyze", "runs.csv", "--response", "y,z", "--model", "glm", "--time", "<u>"]
+    assert "go with --over-time" in command(*arguments, cwd=tmp_path).stderr
+    more = ["--over-time", "--json", "--report", "r.html", "--save", "s.pyjointr"]
+    y, z = json.loads(command(*arguments, *more, cwd=tmp_path).stdout)["results"]
+    assert y["inputs"] == z["inputs"] == ["<i>$a$", "b", "c", "d"]
+    saved = pj.load(tmp_path / "s-z.pyjointr").to_frame()
+    assert_allclose(pd.DataFrame(z["indices"]).estimate, saved.estimate)
+    for page in browser.survey(tmp_path / "r.html", [360, 1100]):
+        assert page["overflow"] == 0 and not {"i", "u"} & set(page["tags"])
+        assert all(image["loaded"] for image in page["images"])
+        assert page["text"].index("each response's variance") < page["text"].index("Who leads")
+
+
+def test_several_scalar_responses_end_with_a_grid(tmp_path):
+    runs = pd.DataFrame(np.random.default_rng(0).random((80, 3)), columns=["a", "b", "e"])
+    runs = runs.assign(u=3 * runs.a + runs.e / 9, v=runs.b + runs.e / 99).drop(columns="e")
+    runs.to_csv(tmp_path / "runs.csv", index=False)
+    done = command("analyze", "runs.csv", "--response", "u,v", "--model", "glm", cwd=tmp_path)
+    grid = done.stdout.partition("Shares of each response's variance")[2]
+    assert re.search(r"u +v\n", grid) and re.search(r"a +1.00 +0.00\n", grid)
+    assert re.search(r"b +0.00 +1.00\n", grid)

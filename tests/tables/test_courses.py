@@ -1,0 +1,147 @@
+"""From tables of every shape to a value for each run and time."""
+
+import csv
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pyjointr as pj
+from pyjointr.tables.courses.alignment import align
+from pyjointr.tables.courses.readings import read_courses
+from pyjointr.tables.remarks import Remarks
+
+RNG = np.random.default_rng(0)
+A, VALUES = RNG.random(30).round(6), RNG.normal(size=(30, 6)).cumsum(axis=1).round(6)
+LONG = pd.DataFrame(
+    {
+        "run": np.arange(30).repeat(6),
+        "a": A.repeat(6),
+        "step": [*range(6)] * 30,
+        "y": VALUES.ravel(),
+    }
+)
+
+
+def courses(data, response="y", time=None, run=(), early="hold"):
+    return align(read_courses(pj.read_table(data, steps="all"), response, time, run), early)
+
+
+def netlogo(folder):
+    title = [["BehaviorSpace results (NetLogo 6.4.0)"], ["m.nlogo"], ["e"], ["01/02/2024 10:00"]]
+    title += [["min-pxcor", "max-pxcor", "min-pycor", "max-pycor"], [0, 9, 0, 9]]
+    rows = LONG.sort_values(["step", "run"]).to_numpy().tolist()  # as parallel runs write them
+    with open(folder / "table.csv", "w", newline="") as file:
+        header = ["[run number]", "a", "[step]", "y"]
+        csv.writer(file, quoting=csv.QUOTE_ALL).writerows([*title, header, *rows])
+    return folder / "table.csv"
+
+
+def mesa(_):
+    table = LONG.rename(columns={"run": "RunId", "step": "Step"}).assign(iteration=0)
+    table = table[["RunId", "iteration", "Step", "a", "y"]]
+    agents = table.loc[table.index.repeat(2)].assign(AgentID=[1, 2] * 180, wealth=RNG.random(360))
+    return agents.to_dict("records")
+
+
+def ema(_):
+    experiments = pd.DataFrame({"a": A, "scenario": range(30), "policy": "None", "model": "m"})
+    return experiments, {"y": VALUES, "TIME": np.tile(np.arange(6), (30, 1))}
+
+
+SHAPES = {
+    "long": lambda _: LONG,
+    "shuffled": lambda _: LONG.sample(frac=1, random_state=0),
+    "no run number": lambda _: LONG.drop(columns="run"),
+    "wide": lambda _: pd.DataFrame(VALUES).add_prefix("y").assign(a=A),
+    "lists": lambda _: pd.DataFrame({"a": A, "y": VALUES.tolist()}),
+    "netlogo": netlogo,
+    "mesa": mesa,
+    "ema": ema,
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_every_shape_gives_the_same_courses(shape, tmp_path):
+    found = courses(SHAPES[shape](tmp_path))
+    assert_array_equal(found.clock.labels, range(6))
+    assert_allclose(found.values[np.argsort(found.frame.a)], VALUES[np.argsort(A)])
+
+
+def test_the_last_step_alone_comes_with_a_pointer_to_the_others():
+    assert any("--over-time" in notice for notice in Remarks.of(pj.read_table(LONG)).notices)
+
+
+def test_a_wide_tables_times_are_in_its_names_or_stated():
+    names = [f"c2 at t={time}" for time in (10, 0.5, -1, 2, 100, 20)]
+    wide = pd.DataFrame(VALUES, columns=names).assign(a=A)
+    found = courses(wide, names)
+    assert_array_equal(found.clock.times, [-1, 0.5, 2, 10, 20, 100])
+    assert_array_equal(found.values, VALUES[:, [2, 1, 3, 0, 5, 4]])
+    assert_allclose(found.clock.weights, [0.75, 1.5, 4.75, 9, 45, 40])
+    assert_array_equal(courses(wide, names, time=[1, 2, 4, 8, 16, 32]).values, VALUES)
+
+
+def test_dates_stay_dates():
+    days = pd.to_datetime("2024-02-27") + pd.to_timedelta([0, 1, 2, 3, 10, 11], unit="D")
+    found = courses(LONG.assign(step=[*days.strftime("%Y-%m-%d")] * 30))
+    assert list(found.clock.labels) == list(days)
+    assert found.clock.text(found.clock.times[2]) == "2024-02-29"
+
+
+def test_runs_that_stop_early_are_held_or_dropped():
+    table, held = LONG[(LONG.run >= 4) | (LONG.step <= 2)], VALUES.copy()
+    held[:4, 3:] = held[:4, [2]]
+    for early, expected, words in (
+        ("hold", held, "holds its last"),
+        ("drop", VALUES[4:], "left out"),
+    ):
+        found = courses(table, early=early)
+        assert_array_equal(found.values, expected)
+        (notice,) = Remarks.of(found.frame).notices
+        assert "4 of 30 runs stop early" in notice and words in notice
+
+
+def test_runs_with_their_own_times_keep_their_noise():
+    time = np.sort(RNG.random((400, 40)), axis=1)
+    y = 5 * time + RNG.normal(size=time.shape)
+    table = pd.DataFrame({"run": np.arange(400).repeat(40), "t": time.ravel(), "y": y.ravel()})
+    found = courses(table.assign(a=table.run % 7), time="t")
+    left = (found.values - 5 * found.clock.times)[:, 2:-2]
+    # Straight lines between the values would leave two thirds.
+    assert abs(left.mean()) < 0.05 and 0.9 < left.var() < 1.2
+
+
+def test_a_count_of_events_stands_still_between_them():
+    time = np.c_[np.zeros(30), np.sort(RNG.random((30, 9)), axis=1)]
+    table = pd.DataFrame({"run": np.arange(30).repeat(10), "t": time.ravel(), "a": A.repeat(10)})
+    found = courses(table.assign(y=[*range(10)] * 30), time="t")
+    assert_array_equal(found.values, (time[:, 1:, None] <= found.clock.times).sum(axis=1))
+
+
+@pytest.mark.parametrize(
+    ("table", "arguments", "message"),
+    [
+        (LONG.rename(columns={"step": "x"}), {}, "No column shows the time"),
+        (LONG, {"time": "stp"}, "'stp'.*step"),
+        (LONG, {"time": "y"}, "three different columns"),
+        (LONG[LONG.step == 5], {"time": "step"}, "No run has more than one row"),
+        (LONG.assign(step="soon"), {"time": "step"}, "numbers, or dates"),
+        (LONG.assign(y=1.0), {}, "no variance"),
+        (LONG.assign(z=LONG.y**2), {"inputs": ["a", "z"]}, "'z' changes in the course"),
+        (LONG, {"early": "pad"}, "hold"),
+        (LONG, {"mean": "log(y + 99) ~ a"}, "neither transform"),
+        (LONG.head(0), {}, "no rows"),
+    ],
+)
+def test_bad_courses_are_refused_by_cause(table, arguments, message):
+    with pytest.raises(pj.DataError, match=message):
+        pj.analyze_series(table, "y", **arguments)
+
+
+def test_too_many_times_are_refused_with_the_stride_that_fits():
+    step = np.arange(41_000)
+    table = pd.DataFrame({"run": np.arange(12).repeat(len(step)), "step": np.tile(step, 12)})
+    with pytest.raises(pj.DataError, match="only one step in 3"):
+        pj.analyze_series(table.assign(a=table.run, y=table.step * table.run), "y", time="step")
