@@ -8,6 +8,12 @@ prefix=${CONDA_TEST_PREFIX:-$PWD/.conda}
 # A download may break off.
 patiently() { "$@" || { sleep 10 && "$@"; } || { sleep 60 && "$@"; }; }
 
+# micromamba refuses a folder that a broken attempt has left.
+create() {
+    [ -n "${CONDA_TEST_PREFIX:-}" ] || rm -rf .conda
+    micromamba create --yes --quiet --prefix "$prefix" --file environment.yml
+}
+
 rpy2_releases() { (cd "$prefix" && echo lib/python*/site-packages/rpy2*.dist-info); }
 
 unset R_HOME R_LIBS R_LIBS_SITE R_LIBS_USER PYTHONPATH
@@ -15,7 +21,7 @@ export PATH="$prefix/bin:$PATH" PYTHONNOUSERSITE=1 OPENBLAS_NUM_THREADS=1
 
 wanted=$(pwd -P && cat environment.yml pyproject.toml pyjointr/bridge/locate.py | cksum)
 if [ "$(cat "$prefix/made-from" 2>/dev/null)" != "$wanted" ]; then
-    patiently micromamba create --yes --quiet --prefix "$prefix" --file environment.yml
+    patiently create
     compiled=$(rpy2_releases)
     patiently python -m pip install --quiet --root-user-action ignore --editable '.[dev]'
     if [ "$(rpy2_releases)" != "$compiled" ]; then
