@@ -23,6 +23,7 @@ from pyjointr.laws.inputs import Inputs
 from pyjointr.sensitivity.integration.integrate import Integration
 from pyjointr.sensitivity.model_indices import model_indices
 from pyjointr.tables.coding import without_unused_levels
+from pyjointr.tables.read import as_frame
 from pyjointr.tables.runs import Runs, check_response
 
 # Far below the spread between samples, and it saves half the rounds.
@@ -61,7 +62,7 @@ class Sampler:
             table = run(self.simulator, plan, scheduler=scheduler, progress=False)
         if table[ERROR].notna().all():
             raise DataError(f"The simulator failed in all of {n} runs: {table[ERROR].iloc[0]}")
-        return table
+        return as_frame(table)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import inspect
-import json
-import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
-from numbers import Integral, Real
 from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
-import pandas as pd
-
-from pyjointr.campaigns.plans import RUN, SEED, to_cell
-from pyjointr.campaigns.programs import Program, RunFailed
+from pyjointr.campaigns.courses import RunFailed
+from pyjointr.campaigns.folders import ProgramInFolder
+from pyjointr.campaigns.keeping import Folders, Kept
+from pyjointr.campaigns.outputs import Outputs, one_line, outputs_of
+from pyjointr.campaigns.plans import RUN, SEED
+from pyjointr.campaigns.programs import Program
 from pyjointr.common.messages import listing
 from pyjointr.errors import DataError
 
@@ -29,11 +27,25 @@ class Task(NamedTuple):
     values: Sequence[Any]
     cells: Sequence[str]
 
+    def named(self, columns: Sequence[str]) -> tuple[dict[str, Any], dict[str, str]]:
+        """The values and the cells, by their columns."""
+        values, cells = (
+            zip(columns, self.values, strict=True),
+            zip(columns, self.cells, strict=True),
+        )
+        return dict(values), dict(cells)
+
+    @property
+    def folder_name(self) -> str:
+        run = self.cells[0]
+        return f"run-{run}" if re.fullmatch("[0-9]{1,20}", run) else f"row-{self.position + 1}"
+
 
 class Result(NamedTuple):
     position: int
-    outputs: dict[str, str]
+    outputs: Outputs
     error: str = ""
+    kept: Kept | None = None
 
 
 @dataclass(frozen=True)
@@ -81,63 +93,42 @@ class Call:
             )
         return cls(Function.of(simulator, columns), columns)
 
-    @property
-    def ignored(self) -> list[str]:
-        """The inputs, and `seed`, that never reach the simulator."""
-        return [name for name in self.columns if name not in (*_LABELS, *self.simulator.takes)]
+    def __call__(self, task: Task) -> Result:
+        return _attempt(task, lambda: outputs_of(self.simulator(*task.named(self.columns))))
 
-    def named(self, row: Sequence[Any]) -> dict[str, Any]:
-        return dict(zip(self.columns, row, strict=True))
+
+@dataclass(frozen=True)
+class CallInFolder:
+    simulator: ProgramInFolder
+    columns: Sequence[str]
+    folders: Folders
 
     def __call__(self, task: Task) -> Result:
+        name = task.folder_name
         try:
-            returned = self.simulator(self.named(task.values), self.named(task.cells))
-            return Result(task.position, _outputs(returned))
-        except RunFailed as failure:
-            return failed(task, str(failure))
-        except (Exception, SystemExit) as error:
-            return failed(task, f"{type(error).__name__}: {error}".removesuffix(": "))
+            folder = self.folders.open(name)
+        except OSError as error:
+            raise DataError(f"Cannot make the folder {error.filename}: {error.strerror}.") from None
+        result = _attempt(task, lambda: self.simulator.perform(folder, *task.named(self.columns)))
+        return result._replace(kept=self.folders.close(folder, name, bool(result.error)))
+
+
+def unused_columns(call: Call | CallInFolder) -> list[str]:
+    """The inputs, and `seed`, that never reach the simulator."""
+    return [name for name in call.columns if name not in (*_LABELS, *call.simulator.takes)]
+
+
+def _attempt(task: Task, perform: Callable[[], Outputs]) -> Result:
+    try:
+        return Result(task.position, perform())
+    except RunFailed as failure:
+        return failed(task, str(failure))
+    except (Exception, SystemExit) as error:
+        return failed(task, f"{type(error).__name__}: {error}".removesuffix(": "))
 
 
 def failed(task: Task, reason: str) -> Result:
-    text = _one_line(reason)
-    return Result(task.position, {}, text[:_LONGEST_ERROR] + "..." * (len(text) > _LONGEST_ERROR))
-
-
-def _outputs(returned: Any) -> dict[str, str]:
-    if hasattr(returned, "_asdict"):
-        returned = returned._asdict()
-    if isinstance(returned, Mapping | pd.Series):
-        outputs = {_one_line(name) or "y": _cell(value) for name, value in returned.items()}
-        if not any(outputs.values()):
-            raise RunFailed("the simulator gave no values")
-        return outputs
-    number = _scalar(returned)
-    if not isinstance(number, int | float):
-        raise RunFailed(f"the simulator gave {returned!r:.80}, not a number or a mapping")
-    if isinstance(number, float) and not math.isfinite(number):
-        raise RunFailed(f"the simulator gave {number}")
-    return {"y": to_cell(number)}
-
-
-def _scalar(value: Any) -> Any:
-    """Numbers of every kind as Python's own, with truth values as 0 and 1."""
-    if hasattr(value, "item") and np.prod(getattr(value, "shape", 0)) == 1:
-        value = value.item()
-    if isinstance(value, Integral):
-        return int(value)
-    return float(value) if isinstance(value, Real | Decimal) else value
-
-
-def _cell(value: Any) -> str:
-    value = None if value is pd.NA else _scalar(value)
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
-    if isinstance(value, list | tuple | dict):
-        return json.dumps(value, default=str)
-    return _one_line(to_cell(value))
-
-
-def _one_line(text: object) -> str:
-    """Safe to write to a file or a terminal."""
-    return "".join(c if c.isprintable() else " " for c in str(text)).strip()
+    text = one_line(reason)
+    return Result(
+        task.position, Outputs({}), text[:_LONGEST_ERROR] + "..." * (len(text) > _LONGEST_ERROR)
+    )

@@ -1,38 +1,19 @@
-"""The table of finished runs, kept on disk so that a campaign survives any interruption.
-
-Only the runner's own process writes, under a lock that dies with it. A run is one appended line.
-Any other change (a new column, the final order) goes to a new file that replaces the old at once.
-"""
+"""The finished runs of a campaign, and the table that they make."""
 
 import contextlib
-import csv
-import io
-import os
-import time
-import weakref
-from collections.abc import Iterator, Mapping
+import json
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from pyjointr.campaigns.plans import (
-    ERROR,
-    SEED,
-    Plan,
-    as_series,
-    parse_cells,
-    same_cell,
-    to_csv,
-    unguarded,
-)
-from pyjointr.common.messages import listing
-from pyjointr.errors import DataError, warn
-from pyjointr.execution.workers import require_posix
-from pyjointr.execution.writing import taking_place_of
+from pyjointr.campaigns.courses import RunFailed, as_times
+from pyjointr.campaigns.outputs import Outputs, free_name, outputs_of
+from pyjointr.campaigns.plans import ERROR, Plan, as_series, parse_cells
+from pyjointr.errors import DataError
+from pyjointr.tables.sources.runner import TIME
 
-_SYNC_SECONDS = 0.5
 _OTHER_FORMATS = (".xlsx", ".xls", ".parquet", ".rds", ".rdata", ".json", ".gz", ".zip", ".tsv")
-_ELSEWHERE = "Nothing was changed. Restore the design, or write the runs to another file."
 
 
 def check_csv_name(path: Path) -> None:
@@ -41,20 +22,32 @@ def check_csv_name(path: Path) -> None:
 
 
 class Ledger:
-    """Each finished run's outputs and error, by its position in the plan. This one has no file."""
+    """Each finished run's outputs and error, by its position in the plan. This one has no file.
+
+    A run has one row, or one for each time of its course.
+    """
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        self.finished: dict[int, tuple[Mapping[str, str], str]] = {}
+        self.finished: dict[int, tuple[Outputs, str]] = {}
         self._outputs: list[str] = []
+        self._clock: str | None = None
+        """The column of times, once a run has a course. It is the first of the outputs."""
 
     @property
     def errors(self) -> dict[int, str]:
         return {i: error for i, (_, error) in sorted(self.finished.items()) if error}
 
-    def record(self, position: int, outputs: Mapping[str, str], error: str) -> None:
-        self._outputs += [name for name in outputs if name not in self._outputs]
-        self.finished[position] = outputs, error
+    @property
+    def timeless(self) -> list[int]:
+        """The runs that gave single values, in a table of courses."""
+        good = (i for i, (_, error) in sorted(self.finished.items()) if self._clock and not error)
+        return [i for i in good if not self._cells(i, str(self._clock))[0]]
+
+    def record(self, position: int, outputs: Outputs, error: str) -> None:
+        if outputs.rows > 1 and not self._clock:
+            self._start_courses(outputs)
+        self._keep(position, outputs, error)
 
     def forget_failures(self) -> None:
         self.finished = {i: entry for i, entry in self.finished.items() if not entry[1]}
@@ -63,248 +56,57 @@ class Ledger:
         """The whole table. The order of its rows and columns ignores the order of arrival."""
         self.finished = dict(sorted(self.finished.items()))
         entries = self.finished.values()
-        filled = [name for outputs, _ in entries for name, cell in outputs.items() if cell]
-        self._outputs = list(dict.fromkeys([*filled, *self._outputs]))
+        filled = [name for x, _ in entries for name, cells in x.columns.items() if any(cells)]
+        self._outputs = list(dict.fromkeys([*filter(None, [self._clock]), *filled, *self._outputs]))
         columns = {
-            name: as_series(parse_cells([outputs.get(name, "") for outputs, _ in entries]))
+            name: as_series(parse_cells([x for i in self.finished for x in self._cells(i, name)]))
             for name in self._outputs
         }
-        columns[ERROR] = as_series([error or None for _, error in entries])
-        return pd.concat([self.plan.to_frame(), pd.DataFrame(columns)], axis="columns")
+        columns[ERROR] = as_series([error or None for x, error in entries for _ in range(x.rows)])
+        design = self.plan.to_frame()
+        design = design.loc[design.index.repeat([x.rows for x, _ in entries])]
+        return pd.concat([design.reset_index(drop=True), pd.DataFrame(columns)], axis="columns")
 
     def close(self) -> None:
         """There is nothing to release."""
 
+    def _cells(self, position: int, name: str) -> list[str]:
+        outputs = self.finished[position][0]
+        return outputs.columns.get(name) or [""] * outputs.rows
 
-class FileLedger(Ledger):
-    """Opening it locks the file, checks it against the plan, and loads the runs that it has."""
+    def _keep(self, position: int, outputs: Outputs, error: str) -> None:
+        if self._clock and outputs.moment:
+            columns, clock = outputs.columns, {self._clock: [outputs.moment]}
+            rest = {x: cells for x, cells in columns.items() if cells != clock.get(x)}
+            outputs = Outputs(clock | {free_name(x, clock, rest): y for x, y in rest.items()})
+        self._outputs += [name for name in outputs.columns if name not in self._outputs]
+        self.finished[position] = outputs, error
 
-    def __init__(self, plan: Plan, out: str | os.PathLike[str]) -> None:
-        if not isinstance(out, str | os.PathLike):
-            raise DataError(f"`out` must be a path, not {type(out).__name__}.")
-        require_posix("keep the runs in a file as they finish")
-        super().__init__(plan)
-        self._name, self._path = os.fspath(out), Path(os.path.realpath(os.path.expanduser(out)))
-        check_csv_name(Path(out))
-        # While runs are missing, only this copy can tell whether their part of the design changed.
-        self._copy = self._path.with_name(f".{self._path.name}.design")
-        self._synced = 0.0
-        self._positions = {row[0]: i for i, row in enumerate(plan.cells)}
-        with self._writing():
-            self._file = self._acquire()
-        _open_ledgers.add(self)
-        try:
-            with self._writing():
-                self._open()
-        except BaseException:
-            self.close()
-            raise
-
-    def record(self, position: int, outputs: Mapping[str, str], error: str) -> None:
-        width = len(self._outputs)
-        super().record(position, outputs, error)
-        with self._writing():
-            if len(self._outputs) > width or self._moved(self._file):
-                self._rewrite()
-                return
-            _write(self._file, to_csv([self._row(position)]))
-            # The line outlives this process already. Syncing is for power cuts, and is slow.
-            if time.monotonic() - self._synced > _SYNC_SECONDS:
-                os.fsync(self._file.fileno())
-                self._synced = time.monotonic()
-
-    def finish(self) -> pd.DataFrame:
-        table = super().finish()
-        with self._writing():
-            self._rewrite()
-            self._copy.unlink(missing_ok=True)
-        return table
-
-    def forget_failures(self) -> None:
-        super().forget_failures()
-        with self._writing():
-            self._rewrite()
-
-    def close(self) -> None:
-        self._file.close()
-
-    def _open(self) -> None:
-        self._file.seek(0)
-        data = self._file.readall()
-        whole = _whole_lines(data)
-        header = to_csv([self.plan.columns]).rstrip()
-        if whole.strip():
-            self._load(whole)
-        elif data.strip() and not (header.startswith(data) or data.startswith(header + b",")):
-            raise self._foreign()
-        if self.finished and self._copy.exists():
-            names, *rows = _parse(_whole_lines(self._copy.read_bytes())) or [[]]
-            for row in rows:
-                self._locate(dict(zip(names, row, strict=False)))
-        self._rewrite()
-        if len(self.finished) < len(self.plan.cells):
-            self._copy.write_bytes(to_csv([self.plan.columns, *self.plan.cells]))
-
-    def _load(self, data: bytes) -> None:
-        try:
-            header, *rows = _parse(data)
-        except (UnicodeError, csv.Error, ValueError):
-            raise self._foreign() from None
-        if header[-1] != ERROR or SEED not in header or len(set(header)) < len(header):
-            raise self._foreign()
-        if not rows:
-            return
-        width = header.index(SEED) + 1
-        if set(header[:width]) != set(self.plan.columns):
-            raise DataError(
-                f"The design has changed: {self._name} has the inputs "
-                f"{listing(header[1 : width - 1])}, not {listing(self.plan.inputs)}. {_ELSEWHERE}"
-            )
-        self._outputs = header[width:-1]
-        if len(rows[-1]) < len(header):
-            rows.pop()
-        for number, row in enumerate(rows, 1):
-            cells = dict(zip(header, row, strict=False))
-            if len(row) != len(header) or (position := self._locate(cells)) in self.finished:
-                raise DataError(
-                    f"Row {number} of {self._name} is damaged, or repeats a run. Nothing was "
-                    "changed. Delete that row and start again."
-                )
-            self.finished[position] = {name: cells[name] for name in self._outputs}, row[-1]
-
-    def _locate(self, cells: Mapping[str, str]) -> int:
-        """The position of a run that the file was made with, which the plan must still have."""
-        run = cells.get(self.plan.columns[0], "")
-        if run not in self._positions:
-            raise DataError(
-                f"The design has changed: it lacks run {run}, which {self._name} was started "
-                f"with. {_ELSEWHERE}"
-            )
-        position = self._positions[run]
-        for name, cell in zip(self.plan.columns, self.plan.cells[position], strict=True):
-            if not same_cell(cell, cells.get(name, "")):
-                raise DataError(
-                    f"The design has changed: run {run} has {name} = {cell}, but {self._name} "
-                    f"was started with {cells.get(name)}. {_ELSEWHERE}"
-                )
-        return position
-
-    def _row(self, position: int) -> list[str]:
-        outputs, error = self.finished[position]
-        return [*self.plan.cells[position], *(outputs.get(x, "") for x in self._outputs), error]
-
-    def _rewrite(self) -> None:
-        """Bring the file up to date. Its replacement is locked before it takes the name."""
-        header = [*self.plan.columns, *self._outputs, ERROR]
-        data = to_csv([header, *map(self._row, self.finished)])
-        self._file.seek(0)
-        if self._moved(self._file):
-            self._file, old = self._reclaim(), self._file
-            old.close()
-        elif self._file.readall() == data:
-            return
-        temporary = self._path.with_name(f".{self._path.name}.new")
-        temporary.unlink(missing_ok=True)
-        new = io.FileIO(temporary, "a+")
-        try:
-            with taking_place_of(self._path, new):
-                self._lock(new)
-                _write(new, data)
-        except BaseException:
-            new.close()
-            raise
-        self._file, old = new, self._file
-        old.close()
-
-    def _reclaim(self) -> io.FileIO:
-        """The file was deleted or saved anew meanwhile. Take it back if that loses nothing."""
-        file = self._acquire()
-        file.seek(0)
-        self._file.seek(0)
-        if not self._file.readall().startswith(file.readall()):
-            file.close()
-            raise DataError(
-                f"Another program replaced {self._name} during the runs. Start again to go on "
-                "from what it holds now."
-            )
-        return file
-
-    def _acquire(self) -> io.FileIO:
-        if self._path.exists() and not self._path.is_file():
-            raise DataError(f"{self._name} is not an ordinary file. Name one, such as runs.csv.")
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        while True:
-            file = io.FileIO(self._path, "a+")
-            self._lock(file)
-            if not self._moved(file):
-                return file
-            file.close()
-
-    def _lock(self, file: io.FileIO) -> None:
-        import fcntl
-
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            file.close()
-            raise DataError(
-                f"Another runner is already writing to {self._name}, and has it locked. Wait for "
-                "it, stop it, or write to another file."
-            ) from None
-        except OSError:
-            message = f"This file system has no locks. Start no second runner on {self._name}."
-            warn(message)
-
-    def _moved(self, file: io.FileIO) -> bool:
-        try:
-            return not os.path.samestat(os.fstat(file.fileno()), os.stat(self._path))
-        except FileNotFoundError:
-            return True
-
-    def _foreign(self) -> DataError:
-        return DataError(
-            f"{self._name} exists, and is not a table of runs from this runner. Nothing was "
-            "changed. Write the runs to another file."
-        )
-
-    @contextlib.contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise DataError(
-                f"Cannot write {self._name}: {error.strerror}. Put that right and start again; "
-                "the runs that it holds are kept."
-            ) from None
+    def _start_courses(self, first: Outputs) -> None:
+        self._clock, *names = first.columns
+        self._outputs = [self._clock]
+        for position, (outputs, error) in self.finished.items():
+            if not error and not outputs.moment:
+                outputs = _unpacked(outputs, self._clock, names)
+            self._keep(position, outputs, error)
 
 
-def _write(file: io.FileIO, data: bytes) -> None:
-    while data:
-        data = data[file.write(data) :]
+def _unpacked(outputs: Outputs, clock: str, names: list[str]) -> Outputs:
+    """The course of a run that release 0.1 kept in one row: as JSON, or in a column for each time.
 
-
-def _whole_lines(data: bytes) -> bytes:
-    """Without a last line that was cut short. No cell holds a line break."""
-    return data[: data.rfind(b"\n") + 1]
-
-
-def _parse(data: bytes) -> list[list[str]]:
-    usual = csv.field_size_limit(2**31 - 1)
+    `names` are the outputs of a run that has a course.
+    """
+    cells = {name: column[0] for name, column in outputs.columns.items() if column[0]}
+    given: dict[str, Any] = {TIME if name == clock else name: x for name, x in cells.items()}
+    times = as_times(parse_cells(list(cells)))
+    if times and len(names) == 1:
+        given = {TIME: times, names[0]: parse_cells(list(cells.values()))}
+    for name, cell in given.items():
+        if isinstance(cell, str) and cell.startswith("["):
+            with contextlib.suppress(ValueError):
+                given[name] = json.loads(cell)
     try:
-        lines = io.StringIO(data.decode("utf-8-sig"), newline="")
-        return unguarded([row for row in csv.reader(lines, strict=True) if row])
-    finally:
-        csv.field_size_limit(usual)
-
-
-_open_ledgers: weakref.WeakSet[FileLedger] = weakref.WeakSet()
-
-
-def _leave_locks() -> None:
-    """A simulator's fork must not hold the lock once the runner is gone."""
-    for ledger in _open_ledgers:
-        ledger.close()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_leave_locks)
+        found = outputs_of(given)
+    except RunFailed:
+        return outputs
+    return found._replace(columns={clock if x == TIME else x: y for x, y in found.columns.items()})

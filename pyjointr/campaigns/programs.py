@@ -15,6 +15,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import IO, Any
 
+from pyjointr.campaigns.courses import RunFailed
+from pyjointr.campaigns.result_files import read_number
+from pyjointr.campaigns.templates import formatted
 from pyjointr.common.messages import listing, suggestion
 from pyjointr.errors import DataError
 from pyjointr.execution import reaper
@@ -23,12 +26,7 @@ from pyjointr.execution.workers import describe_exit, describe_timeout, require_
 _BRACES = re.compile(r"\{\{|\{([^{}]*)\}|\}\}")
 _SLOT = re.compile("\0([0-9]+)\0")
 _SHELL = re.compile(r"\|\|?|&&?|;|<|[12&]?>>?(&[12])?")
-_FORTRAN_EXPONENT = re.compile(r"(?<=[0-9.])[dD](?=[-+]?[0-9]+$)")
 _TAIL_BYTES = 2**22
-
-
-class RunFailed(Exception):
-    """Its text is the run's `error`."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,16 @@ class Program:
     def takes(self) -> set[str]:
         return {name for name, _ in self.fields}
 
-    def check_installed(self) -> None:
+    @property
+    def home(self) -> str:
+        """The caller's folder, or on a machine that lacks it the present one."""
+        return self.folder if os.path.isdir(self.folder) else os.getcwd()
+
+    def check(self, values: Mapping[str, Any], cells: Mapping[str, str], here: bool) -> None:
+        """That a run's values fit the command, and if it is to run `here`, that it can start."""
+        self.arguments(values, cells)
+        if not here:
+            return
         require_posix("run a command")
         program = self.words[0]
         if _SLOT.search(program) or shutil.which(program):
@@ -78,24 +85,22 @@ class Program:
 
     def arguments(self, values: Mapping[str, Any], cells: Mapping[str, str]) -> list[str]:
         def fill(slot: re.Match[str]) -> str:
-            name, style = self.fields[int(slot[1])]
-            try:
-                return format(values[name], style) if style else cells[name]
-            except (ValueError, TypeError) as error:
-                raise DataError(f"Cannot fill in {{{name}:{style}}}: {error}.") from None
+            return formatted(*self.fields[int(slot[1])], values, cells)
 
         return [_SLOT.sub(fill, word) for word in self.words]
 
     def __call__(self, values: Mapping[str, Any], cells: Mapping[str, str]) -> object:
-        # Files, not pipes: a child that lingers cannot hold up the run, nor much output block it.
         with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-            status = self._execute(self.arguments(values, cells), output, errors)
-            if status:
-                said = _last_line(errors) or _last_line(output)
-                raise RunFailed(describe_exit(status) + f": {said}" * bool(said))
-            return _read_result(_last_line(output))
+            self.execute(self.arguments(values, cells), self.home, output, errors)
+            return printed_result(output)
 
-    def _execute(self, arguments: list[str], output: IO[bytes], errors: IO[bytes]) -> int:
+    def execute(
+        self, arguments: list[str], folder: str, output: IO[bytes], errors: IO[bytes]
+    ) -> None:
+        """Raises `RunFailed` unless the program ends well.
+
+        Files, not pipes: a child that lingers cannot hold up the run, nor much output block it.
+        """
         reaper.start()
         try:
             child = subprocess.Popen(
@@ -103,7 +108,8 @@ class Program:
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=errors,
-                cwd=self.folder if os.path.isdir(self.folder) else None,
+                cwd=folder,
+                env=None if folder == self.home else os.environ | {"PWD": folder},
                 process_group=0,
             )
         except OSError as error:
@@ -130,7 +136,9 @@ class Program:
             reaper.release(child.pid)
         if late.is_set() and child.returncode:
             raise RunFailed(describe_timeout(self.timeout or 0))
-        return child.returncode
+        if child.returncode:
+            said = _last_line(errors) or _last_line(output)
+            raise RunFailed(describe_exit(child.returncode) + f": {said}" * bool(said))
 
 
 def _mark(template: str, columns: Sequence[str]) -> tuple[str, list[tuple[str, str]]]:
@@ -165,13 +173,12 @@ def _last_line(file: IO[bytes]) -> str:
     return lines[-1].decode(errors="replace").strip() if lines else ""
 
 
-def _read_result(line: str) -> object:
+def printed_result(output: IO[bytes]) -> object:
+    line = _last_line(output)
     if not line:
         raise RunFailed("the program printed nothing")
     with contextlib.suppress(ValueError):
-        if line.startswith("{"):
-            return json.loads(line)
-        if "_" not in line:
-            whole = line.lstrip("+-").isdigit()
-            return int(line) if whole else float(_FORTRAN_EXPONENT.sub("e", line))
+        found = json.loads(line) if line.startswith(("{", "[")) else read_number(line)
+        if found is not None:
+            return found
     raise RunFailed(f"the last line of output is not a number or a JSON object: {line}")

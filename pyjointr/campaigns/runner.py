@@ -11,8 +11,21 @@ from numbers import Real
 
 import pandas as pd
 
-from pyjointr.campaigns.calls import Call, Result, Simulator, Task, failed
-from pyjointr.campaigns.ledger import FileLedger, Ledger
+from pyjointr.campaigns.calls import (
+    Call,
+    CallInFolder,
+    Function,
+    Result,
+    Simulator,
+    Task,
+    failed,
+    unused_columns,
+)
+from pyjointr.campaigns.folders import Paths, ProgramInFolder
+from pyjointr.campaigns.keeping import Folders
+from pyjointr.campaigns.ledger import Ledger
+from pyjointr.campaigns.ledger_file import FileLedger
+from pyjointr.campaigns.outputs import free_name, one_line
 from pyjointr.campaigns.plans import ERROR, SEED, Plan, read_plan
 from pyjointr.campaigns.programs import Program
 from pyjointr.common.arguments import check_whole
@@ -34,6 +47,10 @@ def run(
     retries: int = 0,
     retry_failed: bool = False,
     progress: bool = True,
+    template: Paths = None,
+    result: str | os.PathLike[str] | None = None,
+    copy: Paths = None,
+    keep_folders: bool = False,
 ) -> pd.DataFrame:
     """Run a simulator at each row of a design. Returns the design, the outputs and `error`.
 
@@ -41,8 +58,10 @@ def run(
     ----------
     simulator
         A function that takes each input by name, and `seed` if it accepts one, and returns a
-        number (the column `y`) or a mapping. Or a command such as ``"./sim {a} {b} {seed}"``,
-        which prints a number or a JSON object as its last line. No shell is involved.
+        number (the column `y`), a course over time, or a mapping of those. A course is a sequence,
+        a Series or a DataFrame, and gets a row for each `time`. Or a command such as
+        ``"./sim {a} {b} {seed}"``, which prints a number or JSON as its last line. No shell is
+        involved.
     design
         What `design` made, or any table of inputs: a DataFrame or a path.
     out
@@ -59,6 +78,15 @@ def run(
         Run again those that `out` has as failed.
     progress
         Show the progress on standard error.
+    template
+        One or more parameter files, in which each ``{column}`` is filled in. With this or any of
+        the next three, a command runs in a fresh folder for each run.
+    result
+        The file that a run writes there: a number, JSON, or a table, which may be a course.
+    copy
+        Further files or folders that the program reads, and that the command does not name.
+    keep_folders
+        Keep every run's folder, beside `out`. Those of failed runs are always kept.
     """
     count_jobs(jobs)
     check_whole("retries", retries, 0)
@@ -67,19 +95,27 @@ def run(
     limit = float(timeout or math.inf)
     timeout = limit if limit < threading.TIMEOUT_MAX else None
     plan = read_plan(design)
-    call = Call.of(simulator, plan.columns, timeout)
-    if isinstance(call.simulator, Program):
-        call.simulator.arguments(call.named(plan.values[0]), call.named(plan.cells[0]))
-        if scheduler is None:
-            call.simulator.check_installed()
+    call: Call | CallInFolder = Call.of(simulator, plan.columns, timeout)
+    folders, here = None, scheduler is None
+    if template or copy or keep_folders or result is not None:
+        if not isinstance(call.simulator, Program):
+            raise DataError(
+                "`template`, `result`, `copy` and `keep_folders` are for a command, such as "
+                "'./sim params.in'. A function returns its result."
+            )
+        alone = here and jobs == 1
+        program = ProgramInFolder.of(call.simulator, plan.columns, template, copy, result, alone)
+        folders = Folders.beside(out, keep_folders, remote=not here)
+        call = CallInFolder(program, plan.columns, folders)
+    if not isinstance(call.simulator, Function):
+        call.simulator.check(*_task(plan, 0).named(plan.columns), here)
         timeout = None  # a program is ended without ending the worker that started it
-    _warn_of_ignored(call.ignored, plan)
+    _warn_of_ignored(unused_columns(call), plan, bool(template))
 
     with contextlib.closing(Ledger(plan) if out is None else FileLedger(plan, out)) as ledger:
         if retry_failed:
             ledger.forget_failures()
-        rows = enumerate(zip(plan.values, plan.cells, strict=True))
-        tasks = deque(Task(i, *row) for i, row in rows if i not in ledger.finished)
+        tasks = deque(_task(plan, i) for i in range(len(plan.cells)) if i not in ledger.finished)
         total = len(tasks)
         if progress and ledger.finished:
             _say(f"{len(ledger.finished)} of {len(plan.cells)} runs are already in {out}.")
@@ -88,10 +124,18 @@ def run(
         )
         results = track(_settled(attempts, tasks, plan, retries), total, "Runs", progress)
         with contextlib.closing(attempts), contextlib.closing(results):  # type: ignore[type-var]
-            renamed = _record(results, ledger, progress)
+            renamed = _record(results, ledger, folders, progress)
         table = ledger.finish()
+        if folders:
+            folders.tidy()
+    if folders and keep_folders and total and progress:
+        _say(f"The runs' folders are in {folders.parent}.")
     _warn_of_outcome(ledger, renamed)
     return table
+
+
+def _task(plan: Plan, position: int) -> Task:
+    return Task(position, plan.values[position], plan.cells[position])
 
 
 def _settled(
@@ -103,17 +147,24 @@ def _settled(
         i = result.position
         if result.error and failures[i] < retries:
             failures[i] += 1
-            tasks.appendleft(Task(i, plan.values[i], plan.cells[i]))
+            tasks.appendleft(_task(plan, i))
         else:
             yield result
 
 
-def _record(results: Iterable[Result], ledger: Ledger, tell: bool) -> dict[str, str]:
+def _record(
+    results: Iterable[Result], ledger: Ledger, folders: Folders | None, tell: bool
+) -> dict[str, str]:
     """Returns the new names of the outputs that were named like another column."""
     taken, renamed = {*ledger.plan.columns, ERROR}, {}
-    for position, outputs, error in results:
-        names = {name: _free_name(name, taken, outputs) for name in outputs if name in taken}
-        ledger.record(position, {names.get(x, x): cell for x, cell in outputs.items()}, error)
+    for position, outputs, error, kept in results:
+        place = folders and folders.receive(_task(ledger.plan, position).folder_name, kept)
+        if place and error:
+            error += f" (its folder: {one_line(place)})"
+        given = outputs.columns
+        names = {name: free_name(name, taken, given) for name in given if name in taken}
+        columns = {names.get(name, name): cells for name, cells in given.items()}
+        ledger.record(position, outputs._replace(columns=columns), error)
         renamed.update(names)
         if error and tell:
             _say(f"Run {ledger.plan.cells[position][0]} failed, and the others go on: {error}")
@@ -121,15 +172,10 @@ def _record(results: Iterable[Result], ledger: Ledger, tell: bool) -> dict[str, 
     return renamed
 
 
-def _free_name(name: str, taken: set[str], outputs: Mapping[str, str]) -> str:
-    while name in taken or name in outputs:
-        name += "_out"
-    return name
-
-
-def _warn_of_ignored(ignored: list[str], plan: Plan) -> None:
+def _warn_of_ignored(ignored: list[str], plan: Plan, templates: bool) -> None:
     if inputs := [name for name in ignored if name != SEED]:
-        warn(f"The command does not use {listing(inputs)}. Add {{{inputs[0]}}} where it belongs.")
+        subject = "The template or the command" if templates else "The command"
+        warn(f"{subject} does not use {listing(inputs)}. Add {{{inputs[0]}}} where it belongs.")
     if SEED in ignored and len({row[-1] for row in plan.cells}) < len(plan.cells):
         warn(
             "The design repeats its seeds, but the simulator is not given `seed`. Pass it on, or "
@@ -141,6 +187,11 @@ def _warn_of_outcome(ledger: Ledger, renamed: Mapping[str, str]) -> None:
     if renamed:
         changes = listing(f"'{old}' is in the column '{new}'" for old, new in renamed.items())
         warn(f"Some outputs are named like another column, so {changes}.")
+    if runs := [ledger.plan.cells[i][0] for i in ledger.timeless]:
+        warn(
+            f"{len(runs)} runs have no time, because they gave single values where the others gave "
+            f"courses: {listing(runs)}. To run them again, delete their rows from the file."
+        )
     if errors := ledger.errors:
         runs = [ledger.plan.cells[i][0] for i in errors]
         warn(

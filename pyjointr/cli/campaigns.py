@@ -13,7 +13,7 @@ from pyjointr.api.convergence import convergence as study_convergence
 from pyjointr.api.convergence import is_command
 from pyjointr.campaigns import designs, runner
 from pyjointr.campaigns.ledger import check_csv_name
-from pyjointr.campaigns.plans import ERROR, read_plan, to_csv
+from pyjointr.campaigns.plans import ERROR, RUN, read_plan, to_csv
 from pyjointr.cli.console import say
 from pyjointr.cli.tables import (
     ColumnsOption,
@@ -34,6 +34,20 @@ from pyjointr.tables.read import named_in
 _Jobs = Annotated[int, Option("--jobs", "-j", help="Processes to use; -1 for one on each core.")]
 _Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler.")]
 _Seed = Annotated[int, Option(help="The seed of all random numbers.")]
+TemplateOption = Annotated[
+    list[Path] | None,
+    Option(help="A parameter file with {column} in it, filled in for each run. May be repeated."),
+]
+ResultOption = Annotated[
+    str | None, Option(help="The file that a run writes: a number, JSON or a table.")
+]
+CopyOption = Annotated[
+    list[Path] | None,
+    Option(help="A further file or folder that each run reads. May be repeated."),
+]
+KeepFoldersOption = Annotated[
+    bool, Option("--keep-folders", help="Keep every run's folder, not only those that failed.")
+]
 _METHODS = ", ".join(designs.METHODS)
 _PICTURES = ("png", "svg", "pdf")
 
@@ -91,7 +105,7 @@ def run(
     design: Annotated[Path, Argument(help="A table of inputs, with one row for each run.")],
     command: Annotated[
         str,
-        Option(help="Such as './sim {a} {b} {seed}'. Its last line is a number or a JSON object."),
+        Option(help="Such as './sim {a} {b} {seed}'. It prints a number or JSON, or see --result."),
     ],
     out: Annotated[Path, Option(help="The CSV file of finished runs. It is resumed if it exists.")],
     jobs: _Jobs = 1,
@@ -101,6 +115,10 @@ def run(
     retry_failed: Annotated[
         bool, Option("--retry-failed", help="Run again those that --out has as failed.")
     ] = False,
+    template: TemplateOption = None,
+    result: ResultOption = None,
+    copy: CopyOption = None,
+    keep_folders: KeepFoldersOption = False,
 ) -> None:
     """Run a program at each row of a design. The same command resumes after an interruption."""
     try:
@@ -113,12 +131,17 @@ def run(
             timeout=timeout,
             retries=retries,
             retry_failed=retry_failed,
+            template=template,
+            result=result,
+            copy=copy,
+            keep_folders=keep_folders,
         )
     except KeyboardInterrupt:
         say(f"Interrupted. The finished runs are in {out}, and the same command goes on from them.")
         raise Exit(130) from None
-    good = int(table[ERROR].isna().sum())
-    say(f"{good} of {len(table)} runs succeeded. They are in {out}.")
+    errors = table.drop_duplicates(RUN)[ERROR]
+    good = int(errors.isna().sum())
+    say(f"{good} of {len(errors)} runs succeeded. They are in {out}.")
     if not good:
         raise Exit(1)
 

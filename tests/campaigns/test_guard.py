@@ -51,9 +51,11 @@ def test_a_program_gets_the_text_without_its_guard(tmp_path):
     assert pj.run(command, tmp_path / "design.csv", progress=False)["y"].tolist() == [4, 2]
 
 
-def test_an_infinite_output_stays_a_number(tmp_path):
-    pj.run(lambda a: {"low": -float("inf")}, {"a": [1]}, out=tmp_path / "runs.csv", progress=False)
-    assert "-inf" in cells(tmp_path / "runs.csv")
+def test_an_infinite_output_in_an_old_file_stays_a_number(tmp_path):
+    (tmp_path / "runs.csv").write_text("run,a,seed,low,error\n1,1,5,-inf,\n")
+    plan = {"a": [1, 2], "seed": [5, 6]}
+    runs = pj.run(lambda a: {"low": a}, plan, out=tmp_path / "runs.csv", progress=False)
+    assert "-inf" in cells(tmp_path / "runs.csv") and runs["low"].tolist() == [-float("inf"), 2]
 
 
 @pytest.mark.parametrize("from_file", [True, False])

@@ -65,7 +65,7 @@ def test_each_run_is_on_disk_before_the_next_starts(out):
 
 def test_late_and_clashing_outputs(out):
     def simulator(a, k, run):
-        late = {"late": np.float32(2), "curve": np.arange(2)} if run > 6 else {}
+        late = {"late": np.float32(2), "grid": np.eye(2, dtype=int)} if run > 6 else {}
         return {"a": -a, "error": 0.5, "note": 'x,\n"y"', **late}
 
     with pytest.warns(pj.PyjointrWarning, match="'a' is in the column 'a_out'"):
@@ -74,7 +74,7 @@ def test_late_and_clashing_outputs(out):
     assert (runs["a_out"] == -PLAN["a"]).all() and (runs["error_out"] == 0.5).all()
     assert runs["error"].isna().all()
     assert runs["late"].fillna(0).tolist() == [0] * 6 + [2] * 6
-    assert runs["curve"].iloc[-1] == "[0, 1]"
+    assert runs["grid"].iloc[-1] == "[[1, 0], [0, 1]]"
     pd.testing.assert_frame_equal(pd.read_csv(out), runs)
 
 

@@ -40,6 +40,24 @@ def cluster(folder):
         yield client, workers
 
 
+def files_travel(folder, client):
+    """The first run deletes the caller's files, and none takes place in the caller's folder."""
+    script, data, out = folder / "job.sh", folder / "data.txt", folder / "files.csv"
+    data.write_text("7")
+    script.write_text(
+        f"rm -f '{script}' '{data}'; pwd; test {{run}} != 2 || exit 4\n"
+        "printf 'time,y\\n0,%s\\n1,{a}\\n' $(cat data.txt) > out.csv\n"
+    )
+    files = {"template": script, "copy": data, "result": "out.csv", "out": out}
+    with pytest.warns(pj.PyjointrWarning, match="1 of 6 runs failed"):
+        runs = pj.run("sh job.sh", PLAN[:6], scheduler=client, **files)
+    assert runs["y"].dropna().tolist() == [x for a in PLAN["a"][:6].drop(1) for x in (7, a)]
+    (kept,) = (folder / "files.csv.folders").iterdir()
+    assert str(kept) in runs["error"].dropna().item() and (kept / "data.txt").read_text() == "7"
+    place = (kept / "pyjointr.stdout").read_text().strip()
+    assert not place.startswith(str(folder)) and not os.path.exists(place)
+
+
 def test_a_campaign_on_a_cluster(tmp_path):
     design, out = tmp_path / "design.csv", tmp_path / "runs.csv"
     PLAN.to_csv(design, index=False)
@@ -81,6 +99,7 @@ def test_a_campaign_on_a_cluster(tmp_path):
             runs.drop(3).reset_index(drop=True)[["run", "y"]],
             pj.run(simulator, PLAN.drop(3))[["run", "y"]],
         )
+        files_travel(tmp_path, client)
         options = {"mean": "y ~ a", "dispersion": "~ 1", "sizes": [20], "repetitions": 4}
         options |= {"inputs": {"a": stats.norm()}, "test_runs": 10}
         remote = pj.convergence(simulator, scheduler=client, **options)

@@ -72,9 +72,7 @@ class _Course:
 
 def find_steps(frame: pd.DataFrame) -> Steps | None:
     names = list(frame.columns)
-    clocks = sorted(
-        filter(_is_clock, names), key=lambda n: not _TICKS.fullmatch(labels.name_key(n))
-    )
+    clocks = sorted(filter(is_clock, names), key=lambda n: not _TICKS.fullmatch(labels.name_key(n)))
     found = (_steps_by(frame, clock) for clock in clocks if len(frame) > 1)
     return next(filter(None, found), None)
 
@@ -84,7 +82,7 @@ def stated_steps(
 ) -> Steps | None:
     """The columns of a table that the user says holds courses. None if it shows no clock."""
     others = [name for name in frame.columns if name not in (*outputs, clock)]
-    clock = clock or next((n for n in others if _is_clock(n) and frame[n].nunique() > 1), None)
+    clock = clock or next((n for n in others if is_clock(n) and frame[n].nunique() > 1), None)
     if clock is None:
         return None
     others = [name for name in others if name != clock]
@@ -105,7 +103,7 @@ def find_clocks(frame: pd.DataFrame, inputs: Sequence[str]) -> list[str]:
     runs = (value_codes(frame[n]) for n in frame if labels.RUN.fullmatch(labels.name_key(n)))
     long = [run for run in runs if count(run) < len(run) / 2]
     in_runs = any(is_constant_within(value_codes(frame[n]), run) for run in long for n in inputs)
-    return [name for name in inputs if (in_runs or _is_clock(name)) and _ticks(frame[name])]
+    return [name for name in inputs if (in_runs or is_clock(name)) and _ticks(frame[name])]
 
 
 def _ticks(column: pd.Series) -> bool:
@@ -116,7 +114,7 @@ def _ticks(column: pd.Series) -> bool:
     return modal_share(rising) * len(rising) > _USUALLY * len(strides)
 
 
-def _is_clock(name: str) -> bool:
+def is_clock(name: str) -> bool:
     key = labels.name_key(name)
     named = _TICKS.fullmatch(key) or _TIMES.fullmatch(key) or key in _ITERATIONS
     return bool(named) and not re.match(r"T\b", name)  # T is mostly a temperature.
@@ -188,7 +186,7 @@ def _is_fixed(codes: Array, run: Array, time: Array) -> bool:
 def _persists(frame: pd.DataFrame, course: _Course, groups: Array) -> bool:
     """Whether a measured column's departure from its group's mean lasts from row to row."""
     for name, column in frame.items():
-        if column.dtype.kind not in "iuf" or _is_clock(name) or _names_runs(name, column):
+        if column.dtype.kind not in "iuf" or is_clock(name) or _names_runs(name, column):
             continue
         ranks = column.rank()
         left = (ranks - ranks.groupby(groups).transform("mean")).fillna(0).to_numpy()[course.order]

@@ -82,8 +82,9 @@ def last_steps(frame: pd.DataFrame, steps: Steps) -> pd.DataFrame:
         )
     notices += on_agents(rows)
     ends = clock_values(runs[steps.clock])
-    if len(runs) and ends.min() < ends.max():
-        notices.append(_on_ends(runs, steps, ends))
+    began = ends > UNREAD if courses else np.full(len(runs), True)  # A failed run has no time.
+    if began.any() and (ends := ends[began]).min() < ends.max():
+        notices.append(_on_ends(runs[began], steps, ends))
         if courses and np.mean(ends == ends.max()) >= USUAL_END:
             remarks = replace(remarks, early=notices[-1])
     return replace(remarks, clock=steps.clock).adding(notices, doubts).attach(runs)

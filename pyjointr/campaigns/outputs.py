@@ -1,0 +1,248 @@
+"""From what a simulator returns to the cells of its outputs."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from collections.abc import Collection, Mapping, Sequence
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pyjointr.campaigns.courses import Course, RunFailed, as_times, line_up, time_cell, with_clock
+from pyjointr.campaigns.plans import to_cell
+from pyjointr.errors import warn
+from pyjointr.tables.sources.runner import TIME
+
+UNNAMED = "y"
+_NOT_FINITE = re.compile(r"[-+]?(inf|infinity|nan)", re.IGNORECASE)
+
+
+class Outputs(NamedTuple):
+    columns: dict[str, list[str]]
+    """Each output's cell in each of the run's rows. With several rows, the times come first."""
+    moment: str = ""
+    """If the one row may be a course that stopped at once: its time."""
+
+    @property
+    def rows(self) -> int:
+        return len(next(iter(self.columns.values()), [""]))
+
+
+def outputs_of(returned: Any) -> Outputs:
+    """A number, a course, or a mapping of those and of text. Raises `RunFailed`."""
+    named = _named(returned)
+    courses = {name: x for name, x in named.items() if isinstance(x, Course)}
+    if any(len(x.values) > 1 for x in courses.values()):
+        # NumPy and R both give a single number as an array of one.
+        named |= {name: x.values[0] for name, x in courses.items() if len(x.values) == 1}
+        courses = {name: x for name, x in courses.items() if named[name] is x}
+    times, lined = line_up(courses) if courses else ([], {})
+    rows = max(len(times), 1)
+    columns = {TIME: list(map(time_cell, times))} if rows > 1 else {}
+    for name, value in named.items():
+        if name in lined:
+            cells = _course_cells(name, lined[name], times)
+        elif isinstance(value, Course):
+            warn(
+                f"'{name}' has not one value for each time, so it is kept as text in the last row."
+            )
+            cells = [""] * (rows - 1) + [_cell(value.values)]
+        elif _is_not_finite(value):
+            raise RunFailed(f"the simulator gave {value}" + _for(name))
+        else:
+            cells = [_cell(value)] * rows
+        if not (rows > 1 and name == TIME and name in lined):
+            columns[free_name(name, columns, named)] = cells
+    if not any(map(any, list(columns.values())[rows > 1 :])):
+        raise RunFailed("the simulator gave no values")
+    return Outputs(columns, time_cell(times[0]) if len(times) == 1 else "")
+
+
+def free_name(name: str, taken: Collection[str], others: Collection[str]) -> str:
+    """The name itself unless it is taken, and otherwise one that `others` do not have either."""
+    if name in taken:
+        while name in taken or name in others:
+            name += "_out"
+    return name
+
+
+def one_line(text: object) -> str:
+    """Safe to write to a file or a terminal."""
+    text = str(text)
+    return (text if text.isprintable() else "".join(map(_printable, text))).strip()
+
+
+def _printable(character: str) -> str:
+    return character if character.isprintable() else " "
+
+
+def _named(returned: Any) -> dict[str, Any]:
+    """Each output's single value or `Course`."""
+    if hasattr(returned, "_asdict"):
+        returned = returned._asdict()
+    if (table := _as_table(returned)) is not None:
+        return _columns(table)
+    if not isinstance(returned, Mapping):
+        value = _value(returned)
+        label = returned.name if isinstance(returned, pd.Series) else None
+        if isinstance(value, int | float | Course):
+            return {(one_line(label) if isinstance(label, str) else "") or UNNAMED: value}
+        if not isinstance(returned, pd.Series):
+            raise RunFailed(
+                f"the simulator gave {returned!r:.80}, not a number, a sequence of numbers, a "
+                "table or a mapping"
+            )
+    tables = {key: _as_table(value) for key, value in returned.items()}
+    named, plain = {}, {one_line(key) for key, table in tables.items() if table is None}
+    for key, value in returned.items():
+        if (table := tables[key]) is None:
+            found = _value(value)
+            lone = isinstance(value, pd.Series) and len(value) == 1 and isinstance(found, dict)
+            named[one_line(key) or UNNAMED] = _scalar(value) if lone else found
+            continue
+        for name, column in _columns(table).items():
+            if name not in named and name not in plain:
+                named[name] = column
+            elif name != TIME:
+                named[free_name(f"{one_line(key)}_{name}", {*named, *plain}, ())] = column
+    return named
+
+
+def _as_table(value: Any) -> pd.DataFrame | None:
+    if isinstance(value, pd.DataFrame):
+        return value
+    if isinstance(value, np.ndarray):
+        return pd.DataFrame(np.atleast_1d(value)) if value.dtype.names else None
+    if not (isinstance(value, list | tuple) and value):
+        return None
+    if not all(isinstance(row, Mapping) or hasattr(row, "_asdict") for row in value):
+        return None
+    rows = [row if isinstance(row, Mapping) else row._asdict() for row in value]
+    names = dict.fromkeys(name for row in rows for name in row)
+    return pd.DataFrame({name: [row.get(name) for row in rows] for name in names}, dtype=object)
+
+
+def _columns(table: pd.DataFrame) -> dict[str, Any]:
+    """A course for each column. If the rows are named instead, a value for each cell."""
+    if table.index.nlevels > 1:
+        raise RunFailed("the table has an index of several levels. Give one row for each time")
+    names = [one_line("_".join(map(str, x)) if isinstance(x, tuple) else x) for x in table.columns]
+    if isinstance(table.columns, pd.RangeIndex):
+        names = [f"{UNNAMED}{i + 1}" for i in range(len(names))] if names[1:] else [UNNAMED]
+    if len(set(names)) < len(names):
+        raise RunFailed("the table has two columns of the same name")
+    if table.empty:
+        return {}
+    times = as_times(table.index.tolist())
+    stated = times if _has_times(table.index) else None
+    columns = {x: Course(_values(table.iloc[:, i]), stated) for i, x in enumerate(names)}
+    courses = with_clock(columns)
+    if any(x.times for x in courses.values()) or (times and len(table) == 1):
+        return courses
+    labels, first = table.index.tolist(), columns[names[0]].values
+    if times and names[1:] and all(isinstance(x, str) for x in first) and _are_distinct(first):
+        labels = columns.pop(names[0]).values
+    elif times:
+        return courses
+    if not _are_distinct(labels):
+        raise RunFailed("the table's rows have neither times nor names of their own")
+    return {
+        one_line(f"{label}_{name}" if len(columns) > 1 else label): column.values[i]
+        for i, label in enumerate(labels)
+        for name, column in columns.items()
+    }
+
+
+def _are_distinct(labels: list[Any]) -> bool:
+    return len(set(labels)) == len(labels)
+
+
+def _has_times(index: pd.Index) -> bool:
+    """Whether it is anything but the numbering that pandas supplies."""
+    plain = index.equals(pd.RangeIndex(len(index))) or set(index) == {0}
+    return index.name is not None or not plain
+
+
+def _values(column: pd.Series) -> list[Any]:
+    """Among text, NaN is only how pandas writes a gap."""
+    values = column.tolist()
+    if column.dtype.kind == "f" and isinstance(column.dtype, np.dtype):
+        return values
+    if any(isinstance(x, str) for x in values):
+        values = [None if _is_gap(x) else x for x in values]
+    return list(map(_scalar, values))
+
+
+def _value(value: Any) -> Any:
+    """A `Course` if it is a sequence of numbers or dates."""
+    times = None
+    if isinstance(value, pd.Series):
+        if (times := as_times(value.index.tolist())) is None:
+            return value.to_dict()
+        values, times = _values(value), times if _has_times(value.index) else None
+    elif isinstance(value, Sequence) and not isinstance(value, str | bytes):
+        values = list(map(_scalar, value))
+    elif getattr(value, "ndim", 0) and hasattr(value, "__array__"):
+        array = value if isinstance(value, np.ndarray) else np.asarray(value)
+        if array.size != max(array.shape):
+            return array
+        values = _values(pd.Series(array.ravel()))
+    else:
+        return _scalar(value)
+    if not values:
+        return None
+    numbers = all(x is None or isinstance(x, int | float) or _is_not_finite(x) for x in values)
+    return Course(values, times) if numbers or as_times(values) else values
+
+
+def _scalar(value: Any) -> Any:
+    """Numbers of every kind as Python's own, with truth values as 0 and 1."""
+    if type(value) in (float, int, str):
+        return value
+    if value is pd.NA or value is pd.NaT:
+        return None
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        return pd.Index([value])[0]
+    if hasattr(value, "item") and np.prod(getattr(value, "shape", 0)) == 1:
+        value = value.item()
+    if isinstance(value, Integral):
+        return int(value)
+    return float(value) if isinstance(value, Real | Decimal) else value
+
+
+def _is_not_finite(value: Any) -> bool:
+    """JSON has no such numbers, so many writers put them in quotes."""
+    if isinstance(value, float):
+        return not math.isfinite(value)
+    return isinstance(value, str) and bool(_NOT_FINITE.fullmatch(value))
+
+
+def _for(name: str) -> str:
+    return "" if name == UNNAMED else f" for '{name}'"
+
+
+def _course_cells(name: str, values: list[Any], times: list[Any]) -> list[str]:
+    """NaN before the first value, as a difference or a moving mean leaves, is only a gap."""
+    start = next((i for i, x in enumerate(values) if not _is_gap(x)), 0)
+    for time, value in zip(times[start:], values[start:], strict=True):
+        if _is_not_finite(value):
+            when = f" at time {time_cell(time)}" * (len(times) > 1)
+            raise RunFailed(f"the simulator gave {value}{_for(name)}{when}")
+    return list(map(_cell, values))
+
+
+def _is_gap(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | tuple | dict):
+        return json.dumps(value, default=str, skipkeys=True)
+    return one_line(to_cell(value))

@@ -1,0 +1,123 @@
+"""The file that a run wrote: a number, JSON, named numbers, or a table."""
+
+import contextlib
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pyjointr.campaigns.courses import RunFailed
+from pyjointr.campaigns.outputs import Outputs, outputs_of
+from pyjointr.common import spelling
+from pyjointr.errors import DataError, warn
+from pyjointr.execution.reading import find_encoding, read_bytes
+from pyjointr.tables.options import ReadOptions
+from pyjointr.tables.remarks import Remarks
+
+_NAN = r"(?i:[-+]?(?:nan[qs]?(?:\(\w*\))?|1\.#(?:ind|qnan|snan)0*))"
+_NUMBER = f"{spelling.plain('.')}|{spelling.INFINITY}|{_NAN}"
+_NAMED = re.compile(
+    rf'"?(?P<name>[^\W\d][^=:,;\t"]*?)"?(\s*[=:]\s*|\s*[,;\t]\s*|(?P<blank> +))(?P<value>{_NUMBER})'
+)
+_FORTRAN_EXPONENT = re.compile(r"([0-9.])[dD](?=[-+]?[0-9]+$)|(\.[0-9]+)(?=[-+][0-9]{3}$)")
+_NAN_IN_TEXT = re.compile(rf"(?<![\w.]){_NAN}(?![\w.])")
+_HINT = re.compile(r"\(--[a-z]|`[a-z_]+`")
+"""A table reader's option, which a result file has no use for."""
+
+
+def read_result(path: Path, name: str) -> Outputs:
+    """`name` is what the user calls the file. Raises `RunFailed`."""
+    try:
+        outputs = outputs_of(_content(read_bytes(path), name))
+    except DataError as error:
+        cause = (x for x in re.split(r"(?<=\.) (?=[A-Z])", str(error)) if not _HINT.search(x))
+        raise RunFailed(f"cannot read {name}: {' '.join(cause) or error}") from None
+    if not any(spelling.is_number(x) for cells in outputs.columns.values() for x in cells):
+        raise RunFailed(f"{name} holds no number")
+    return outputs
+
+
+def read_number(text: str) -> int | float | None:
+    """With a decimal point, and perhaps an exponent in Fortran's style."""
+    if re.fullmatch(_NAN, text):
+        return float("nan")
+    if re.fullmatch(spelling.INFINITY, text):
+        return float("-inf" if text.startswith("-") else "inf")
+    text = _FORTRAN_EXPONENT.sub(r"\1\2e", text)
+    with contextlib.suppress(ValueError):
+        if "_" not in text:
+            return int(text) if text.lstrip("+-").isdigit() else float(text)
+    return None
+
+
+def _content(raw: bytes, name: str) -> object:
+    text = None
+    with contextlib.suppress(DataError):
+        text = raw.decode(find_encoding(raw)).strip("\ufeff\x1a \t\r\n")
+    if text == "":
+        raise RunFailed(f"{name} is empty")
+    if text is not None:
+        for reader in read_number, _json, _named_numbers:
+            if (found := reader(text)) is not None:
+                return found
+    return _table(raw, name, text)
+
+
+def _json(text: str) -> object:
+    """A list, or an object with its nested values. What pandas writes is left to `_table`."""
+    try:
+        found = json.loads(text)
+    except ValueError:
+        return None
+    if not isinstance(found, dict):
+        return found if isinstance(found, list) else None
+    by_row = (isinstance(x, dict) and all(map(str.isdigit, x)) for x in found.values())
+    framed = "data" in found and ("columns" in found or "schema" in found)
+    if found and (framed or all(by_row) or all(map(str.isdigit, found))):
+        return None
+    fields = dict(_fields(found, ()))
+    uses = Counter(path[-1] for path in fields)
+    return {p[-1] if uses[p[-1]] == 1 else ".".join(p): value for p, value in fields.items()}
+
+
+def _fields(record: dict[str, Any], path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    for name, value in record.items():
+        if isinstance(value, dict):
+            yield from _fields(value, (*path, name))
+        else:
+            yield (*path, name), value
+
+
+def _named_numbers(text: str) -> dict[str, Any] | None:
+    """Lines such as `peak = 3`, and nothing else but comments."""
+    named = {}
+    for line in map(str.strip, text.splitlines()):
+        if not line or line.startswith(("#", "%", "!", "//")):
+            continue
+        found = _NAMED.fullmatch(line)
+        # With only a blank between them, words and a number may be a message: "failed at step 3".
+        if not found or (found["blank"] and " " in found["name"]):
+            return None
+        if found["name"] in named:
+            raise RunFailed(f"'{found['name']}' is given twice. Write a course as a table")
+        named[found["name"]] = read_number(found["value"])
+    return named or None
+
+
+def _table(raw: bytes, name: str, text: str | None) -> pd.DataFrame:
+    # This brings in Arrow's compute library, which the other forms do not need.
+    from pyjointr.tables.formats.dispatch import read_content
+
+    table = read_content(raw, ReadOptions())
+    headless = isinstance(table.columns, pd.RangeIndex)
+    if headless and len(table) == 1 and any(isinstance(x, str) for x in table.iloc[0]):
+        raise RunFailed(f"{name} holds words where a result should be: {text or ''}")
+    for notice in Remarks.of(table).notices:
+        warn(f"In {name}: {notice}")
+    if text is None or _NAN_IN_TEXT.search(text):
+        return table
+    return table.astype(object).where(table.notna(), None)  # an empty cell is a gap, not a NaN
