@@ -2,8 +2,9 @@
 
 # `right` is the formula's right side and `parts` its variables, as text that Python has checked.
 # `derived` defines further columns in the same way. `most` is an upper estimate of the number of
-# coefficients.
-pj_design <- function(right, parts, columns, levels, ordered, derived, n, most, family, engine) {
+# coefficients. `select` and `knots` are mgcv's.
+pj_design <- function(right, parts, columns, levels, ordered, derived, n, most, family, engine,
+                      select, knots) {
   model <- new.env(parent = emptyenv())
   model$data <- pj_data(columns, levels, ordered, n)
   model$formula <- stats::as.formula(paste(".y ~", right), env = pj_scope())
@@ -11,7 +12,13 @@ pj_design <- function(right, parts, columns, levels, ordered, derived, n, most, 
     value <- eval(str2lang(derived[[name]]), model$data, environment(model$formula))
     model$data[[name]] <- if (is.factor(value)) droplevels(value) else as.numeric(value)
   }
+  model$spec <- family
   model$family <- pj_family(family)
+  model$select <- select
+  if (length(knots) > 0) {
+    names(knots) <- vapply(names(knots), function(text) pj_key(str2lang(text)), "")
+    model$knots <- knots
+  }
   model$engine <- engine
   model$keys <- vapply(parts, function(text) pj_key(str2lang(text)), "", USE.NAMES = FALSE)
 
@@ -41,7 +48,7 @@ pj_frame <- function(columns, n) {
 
 # Where a formula finds its functions, ahead of anything in the user's workspace.
 pj_scope <- function() {
-  from_stats <- c("poly", "offset", "plogis", "qlogis", "pnorm", "qnorm")
+  from_stats <- c("poly", "offset", "relevel", "plogis", "qlogis", "pnorm", "qnorm")
   functions <- c(
     mget(from_stats, asNamespace("stats")),
     mget(c("ns", "bs"), asNamespace("splines"))
@@ -63,11 +70,11 @@ pj_smooth_setup <- function(model, data) {
   formula <- model$formula
   family <- model$family
   if (model$engine == "bam") {
-    mgcv::bam(formula, family, data,
-      weights = .w, na.action = stats::na.fail, method = "fREML", discrete = TRUE, fit = FALSE
-    )
+    mgcv::bam(formula, family, data, weights = .w, na.action = stats::na.fail, method = "fREML",
+              discrete = TRUE, select = model$select, knots = model$knots, fit = FALSE)
   } else {
-    mgcv::gam(formula, family, data, weights = .w, na.action = stats::na.fail, fit = FALSE)
+    mgcv::gam(formula, family, data, weights = .w, na.action = stats::na.fail,
+              select = model$select, knots = model$knots, fit = FALSE)
   }
 }
 
@@ -87,6 +94,7 @@ pj_set_up_glm <- function(model) {
 
 pj_set_up_gam <- function(model) {
   G <- model$G <- pj_smooth_setup(model, model$data)
+  if (model$engine == "bam" && length(G$sp) == 0) stop("bam needs a smoothing parameter to choose")
   pj_describe_variables(model, G$pterms, G$smooth)
   n <- nrow(model$data)
   rows <- seq_len(n)

@@ -1,21 +1,14 @@
 # Fit one component of a joint model on a design from design.R, and describe the last fit.
 
-pj_family <- function(family) {
-  if (family$name == "quasi") {
-    return(do.call(stats::quasi, list(link = family$link, variance = family$variance)))
-  }
-  do.call(getExportedValue("stats", family$name), list(link = family$link))
-}
-
 # `scale` is 0 to leave the scale parameter to the family. With `warm`, the search starts from the
 # previous fit on this design.
-pj_fit <- function(design, y, weights, offset, criterion, scale, warm) {
+pj_fit <- function(design, y, weights, offset, criterion, scale, gamma, warm) {
   fit <- if (is.null(design$G)) {
     pj_fit_glm(design, y, weights, offset, scale, warm)
   } else if (design$engine == "bam") {
-    pj_fit_bam(design, y, weights, offset, scale)
+    pj_fit_bam(design, y, weights, offset, scale, gamma)
   } else {
-    pj_fit_gam(design, y, weights, offset, criterion, scale, warm)
+    pj_fit_gam(design, y, weights, offset, criterion, scale, gamma, warm)
   }
   if (!all(is.finite(fit$linear.predictors))) stop("the fitted values are not finite")
   design$fit <- fit
@@ -25,7 +18,11 @@ pj_fit <- function(design, y, weights, offset, criterion, scale, warm) {
     leverage = as.numeric(fit$hat),
     converged = isTRUE(fit$converged),
     firm = length(fit$sp) == 0 || design$engine == "bam" || pj_is_firm(fit$outer.info$hess),
-    bread = if (design$engine == "bam") fit$Vp / fit$sig2
+    bread = if (design$engine == "bam") fit$Vp / fit$sig2,
+    theta = if (inherits(fit$family, "extended.family")) fit$family$getTheta(TRUE)[1],
+    variance = if (inherits(fit$family, "extended.family")) {
+      fit$sig2 * fit$family$variance(fit$fitted.values)
+    }
   )
 }
 
@@ -36,22 +33,22 @@ pj_is_firm <- function(hessian) {
     min(eigen(hessian, symmetric = TRUE, only.values = TRUE)$values) > 0.3
 }
 
-pj_fit_gam <- function(design, y, weights, offset, criterion, scale, warm) {
+pj_fit_gam <- function(design, y, weights, offset, criterion, scale, gamma, warm) {
   # gam() ignores `weights` beside `G`, so they go into G itself.
   G <- design$G
   G$y <- y
   G$w <- weights
   G$offset <- offset
-  G$family <- pj_lean(G$family)
-  if (!is.null(design$held)) return(gam(G = G, method = criterion, scale = scale, sp = design$held))
+  extended <- inherits(G$family, "extended.family")
+  G$family <- if (extended) pj_family(design$spec) else pj_lean(G$family)
+  run <- function(...) gam(G = G, method = criterion, scale = scale, gamma = gamma, ...)
+  if (!is.null(design$held)) return(run(sp = design$held))
   last <- design$fit
-  if (!warm || is.null(last) || length(last$sp) == 0) {
-    return(gam(G = G, method = criterion, scale = scale))
-  }
+  if (!warm || extended || is.null(last) || length(last$sp) == 0) return(run())
   # Smoothing parameters and the scale are proportional to the weights.
   ratio <- exp(mean(log(weights / last$prior.weights)))
   from <- list(sp = last$sp * ratio, scale = if (scale > 0) scale else last$sig2 * ratio)
-  gam(G = G, method = criterion, scale = scale, in.out = from)
+  run(in.out = from)
 }
 
 # Later fits by gam keep the last one's smoothing parameters.
@@ -60,7 +57,7 @@ pj_hold <- function(design) {
   NULL
 }
 
-pj_fit_bam <- function(design, y, weights, offset, scale) {
+pj_fit_bam <- function(design, y, weights, offset, scale, gamma) {
   G <- design$G
   G$y <- G$mf$.y <- y
   G$w <- G$mf[["(weights)"]] <- weights
@@ -71,24 +68,9 @@ pj_fit_bam <- function(design, y, weights, offset, scale) {
     level <- G$family$linkfun(stats::weighted.mean(y, weights)) - mean(offset)
     start <- c(level, numeric(length(G$term.names) - 1))
   }
-  fit <- bam(G = G, method = "fREML", discrete = TRUE, scale = scale, coef = start)
+  fit <- bam(G = G, method = "fREML", discrete = TRUE, scale = scale, gamma = gamma, coef = start)
   fit$converged <- fit$iter < gam.control()$maxit
   fit
-}
-
-# The same family with cheaper arithmetic, as mgcv calls these functions in its innermost loop.
-pj_lean <- function(family) {
-  family$aic <- function(...) 0  # nothing here reads it
-  if (family$link == "log") {
-    family$linkinv <- family$mu.eta <- function(eta) pmax.int(exp(eta), .Machine$double.eps)
-    family$d2link <- function(mu) -1 / (mu * mu)
-    family$d3link <- function(mu) 2 / (mu * mu * mu)
-    family$d4link <- function(mu) -6 / (mu * mu)^2
-  }
-  if (family$family == "Gamma") {
-    family$dev.resids <- function(y, mu, wt) -2 * wt * (log(y / mu) - (y - mu) / mu)
-  }
-  family
 }
 
 pj_fit_glm <- function(design, y, weights, offset, scale, warm) {
@@ -162,7 +144,8 @@ pj_describe <- function(design) {
   }
   list(
     bread = unname(bread), scale = as.numeric(fit$sig2), scale_estimated = fit$scale.estimated,
-    edf = as.numeric(edf), explained = 1 - fit$deviance / fit$null.deviance
+    edf = as.numeric(edf), explained = 1 - fit$deviance / fit$null.deviance,
+    information = sum(fit$weights)
   )
 }
 

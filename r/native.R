@@ -1,28 +1,38 @@
 # A fitted component as R's own glm or gam object, in the user's units and names.
 
 # `design` is from pj_design. If it has smooths, pj_fit has just chosen their smoothing parameters,
-# in units where the linear predictor is 1 / `stretch` of the user's. `fitted` holds pyjointr's
-# `y`, `weights`, `beta`, `names`, `eta`, `covariance`, and `sp` if other smoothing parameters are
-# to be used. `words` is for pj_translate.
-pj_native <- function(design, fitted, stretch, criterion, scale, words) {
+# which `sp_unit` takes to the user's units; NULL has them chosen again. `fitted` holds pyjointr's
+# `y`, `weights`, `beta`, `names`, `eta`, `covariance`, `theta`, and `sp` if other smoothing
+# parameters are to be used. `words` is for pj_translate.
+pj_native <- function(design, fitted, sp_unit, criterion, scale, gamma, words) {
   data <- design$data
   data$.y <- fitted$y
   data$.w <- fitted$weights
   formula <- design$formula
-  family <- pj_portable(design$family)
+  engine <- if (length(design$G$smooth) > 0) design$engine else "glm"
+  family <- pj_portable(design$spec, fitted$theta, engine)
   start <- replace(fitted$beta, is.na(fitted$beta), 0)
   sp <- fitted$sp
-  if (is.null(sp) && length(design$fit$sp) > 0) sp <- design$fit$sp / stretch^2
-  fit <- switch(design$engine,
+  if (is.null(sp) && length(sp_unit) * length(design$fit$sp) > 0) sp <- design$fit$sp * sp_unit
+  fit <- switch(engine,
     glm = stats::glm(formula, family, data, weights = .w, start = start),
-    gam = mgcv::gam(formula, family, data, weights = .w, sp = sp, scale = scale,
-                    method = criterion, mustart = family$linkinv(fitted$eta)),
-    bam = mgcv::bam(formula, family, data, weights = .w, sp = sp, scale = scale,
-                    discrete = TRUE, coef = start)
+    gam = mgcv::gam(
+      G = mgcv::gam(formula, family, data, weights = .w, select = design$select,
+                    knots = design$knots, fit = FALSE),
+      sp = sp, scale = scale, gamma = gamma, method = criterion,
+      mustart = if (!is.null(sp_unit)) family$linkinv(fitted$eta)
+    ),
+    bam = mgcv::bam(formula, family, data, weights = .w, sp = sp, scale = scale, gamma = gamma,
+                    select = design$select, knots = design$knots, discrete = TRUE, coef = start)
   )
+  if (design$spec$name %in% pj_extended) fit$family$variance <- pj_variance(design$spec, fitted$theta)
+  if (engine != design$engine && anyNA(fit$coefficients)) {  # gam leaves out other aliased columns
+    shift <- if (is.null(fit$offset)) 0 else fit$offset
+    fitted$beta <- qr.coef(qr(stats::model.matrix(fit), tol = 1e-11), fitted$eta - shift)
+  }
   found <- as.numeric(fit$linear.predictors)
   # Without `data` in the call, plot() and its kin use the object's own model frame.
-  fit$call <- call(design$engine, formula = as.call(as.list(formula)))
+  fit$call <- call(engine, formula = as.call(as.list(formula)))
   fit$data <- NULL
   fit$dinfo <- NULL  # with it, predict() would round new data to a grid
   fit <- pj_translate(pj_adopt(fit, fitted), words)
@@ -33,13 +43,22 @@ pj_native <- function(design, fitted, stretch, criterion, scale, words) {
 }
 
 # The family with none of this session's environments behind its functions.
-pj_portable <- function(family) {
-  arguments <- list(link = family$link, variance = family$varfun)
-  maker <- getExportedValue("stats", family$family)
-  family <- do.call(maker, Filter(Negate(is.null), arguments), envir = baseenv())
+pj_portable <- function(spec, theta, engine) {
+  if (engine == "glm" && spec$name %in% pj_extended) {  # glm takes only their variance functions
+    spec[c("weighted", "theta")] <- list(spec$name != "scat", theta)
+    if (spec$name == "scat") spec$name <- "gaussian"
+  }
+  family <- pj_family(spec)
   # R's log link never goes below 2e-16, and a variance in small units does.
   if (family$link == "log") family$linkinv <- family$mu.eta <- exp
   family
+}
+
+# What pyjointr's phi multiplies.
+pj_variance <- function(spec, theta) {
+  body <- switch(spec$name, nb = bquote(mu + mu^2 / .(theta)), tw = bquote(mu^.(theta)),
+                 betar = quote(mu * (1 - mu)), scat = quote(1 + 0 * mu))
+  as.function(c(alist(mu = ), body), baseenv())
 }
 
 # The smoothing parameters behind `bread`, the inverse of X'WX + S; NULL if they cannot be told.

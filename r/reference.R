@@ -12,37 +12,77 @@ suppressPackageStartupMessages({
   library(splines)
 })
 
-# One weighted fit of y, with its leverages in `hat`.
-fit_component <- function(formula, family, data, y, w, start, criterion, scale, discrete, from) {
+# One weighted fit of y, with its leverages in `hat`. `smoothing` has gam's select, gamma and knots.
+fit_component <- function(formula, family, data, y, w, start, criterion, scale, discrete, from,
+                          smoothing) {
   if (!is.name(formula[[2]])) formula[[2]] <- quote(.y)
   if (family$link == "log") family$linkinv <- family$mu.eta <- exp  # R's own stop at 2e-16
   if (is.null(start)) start <- rep(weighted.mean(y, w), length(y))
   data[c(all.vars(formula[[2]]), ".weight", ".start")] <- list(y, w, start)
-  if (length(interpret.gam(formula)$smooth.spec) == 0) return(fit_glm(formula, family, data))
+  of_mgcv <- inherits(family, "extended.family") || isTRUE(family$of_mgcv)
+  if (!of_mgcv && length(interpret.gam(formula)$smooth.spec) == 0) {
+    return(fit_glm(formula, family, data))
+  }
   if (all(y == y[1]) && scale == 0) scale <- 1
-  if (discrete) return(fit_bam(formula, family, data, y, w, scale))
-  G <- gam(formula, family, data, weights = .weight, fit = FALSE)
-  if (criterion == "GCV.Cp" && G$am && abs(log10(mean(abs(y)))) > 4) {
-    return(fit_rescaled(G, mean(abs(y)), scale))
+  if (discrete) return(fit_bam(formula, family, data, y, w, scale, smoothing))
+  G <- gam(formula, family, data, weights = .weight, select = smoothing$select,
+           knots = smoothing$knots, fit = FALSE)
+  if (criterion == "GCV.Cp" && G$am && abs(log10(mean(abs(y)))) > 4 && !fixes_sp(formula)) {
+    return(fit_rescaled(G, mean(abs(y)), scale, smoothing$gamma))
   }
   from <- if (!is.null(from)) list(scale = from[1] * mean(w), sp = from[-1] * mean(w))
-  gam(G = G, method = criterion, scale = scale, in.out = from)
+  gam(G = G, method = criterion, scale = scale, gamma = smoothing$gamma, in.out = from)
+}
+
+fixes_sp <- function(formula) {
+  any(unlist(lapply(interpret.gam(formula)$smooth.spec, `[[`, "sp")) >= 0)
+}
+
+# For nb, tw, betar or scat, once fitted: the ordinary family whose variance phi multiplies.
+quasi_family <- function(fitted) {
+  link <- list(link = fitted$link)
+  theta <- list(fitted$getTheta(TRUE)[1])
+  family <- switch(substr(fitted$family, 1, 4),
+    Nega = do.call(negbin, c(theta, link)), Twee = do.call(Tweedie, c(theta, link)),
+    Beta = do.call(quasibinomial, link), Scal = do.call(gaussian, link)
+  )
+  family$of_mgcv <- TRUE
+  family$known_scale <- grepl("^(Nega|Twee)", fitted$family)
+  if (family$known_scale) family[c("ls", "aic")] <- list(function(...) c(0, 0, 0), function(...) 0)
+  family
+}
+
+# scat, where a weight divides the run's variance: the t law holds for y sqrt(w).
+weighted_scat <- function(link) {
+  family <- t_law <- do.call(scat, list(link = link))
+  family$dev.resids <- function(y, mu, wt, ...) t_law$dev.resids(y * wt^0.5, mu * wt^0.5, 1, ...)
+  family$ls <- function(y, w, ...) t_law$ls(y, 1 + 0 * y, ...)
+  family$Dd <- function(y, mu, theta, wt, ...) {
+    parts <- t_law$Dd(y * wt^0.5, mu * wt^0.5, theta, 1 + 0 * y, ...)
+    order <- grepl("mu", names(parts)) + sapply(names(parts), function(name) {
+      sum(1:3 * (substr(sub("^E", "", name), 1, 4) == paste0("Dmu", 2:4)))
+    })
+    Map(function(part, k) part * wt^(k / 2), parts, order)
+  }
+  family
 }
 
 # For an additive model, GCV's search has absolute tolerances. It runs on y / unit.
-fit_rescaled <- function(G, unit, scale) {
+fit_rescaled <- function(G, unit, scale, gamma) {
   G[c("y", "offset", "w")] <- list(G$y / unit, G$offset / unit, G$w * unit^2)
-  fit <- gam(G = G, method = "GCV.Cp", scale = scale)
+  fit <- gam(G = G, method = "GCV.Cp", scale = scale, gamma = gamma)
   powers <- c(coefficients = 1, y = 1, offset = 1, fitted.values = 1, linear.predictors = 1,
               residuals = 1, Vp = 2, Ve = 2, R = -1, weights = -2, prior.weights = -2)
   fit[names(powers)] <- Map(function(x, power) x * unit^power, fit[names(powers)], powers)
   fit
 }
 
-fit_bam <- function(formula, family, data, y, w, scale) {
-  G <- bam(formula, family, data, weights = .weight, discrete = TRUE, fit = FALSE)
+fit_bam <- function(formula, family, data, y, w, scale, smoothing) {
+  G <- bam(formula, family, data, weights = .weight, discrete = TRUE, select = smoothing$select,
+           knots = smoothing$knots, fit = FALSE)
   level <- family$linkfun(weighted.mean(y, w)) - mean(G$offset)
-  fit <- bam(G = G, discrete = TRUE, scale = scale, coef = level * (G$term.names == "(Intercept)"))
+  fit <- bam(G = G, discrete = TRUE, scale = scale, gamma = smoothing$gamma,
+             coef = level * (G$term.names == "(Intercept)"))
   fit$dinfo <- NULL  # from here on, use the inputs as they are and not rounded
   eta <- as.numeric(predict(fit, data))
   X <- predict(fit, data, type = "lpmatrix")
@@ -91,7 +131,7 @@ fit_runs <- function(formula, family, data, y, w, start, ..., site = NULL, used 
 # Each run's estimate d of the dispersion, and its weight w.
 squared_residuals <- function(y, prior, mean_part, family, method, site) {
   mu <- mean_part$fitted
-  w <- if (method == "classic") 1 + 0 * y else 1 - mean_part$hat
+  w <- if (method %in% c("classic", "ML")) 1 + 0 * y else 1 - mean_part$hat
   if (!is.null(site)) {
     w <- 1 - 1 / tabulate(site)[site]
     d <- prior * (y - site_mean(y, prior, site)[site])^2 / family$variance(mu)
@@ -141,7 +181,9 @@ settle <- function(one_round, last, tolerance, rounds, pace = 1) {
   last
 }
 
-# Returns the two fitted objects, mu and phi at the runs, and whether the loop converged.
+# Returns the two fitted objects, mu and phi at the runs, the `variance` function that phi
+# multiplies, and whether the loop converged. A positive `scale` fixes phi, and a negative one keeps
+# it from being set by the likelihood of nb, tw, betar or scat.
 # Runs that agree in the columns `sites` are replicates, whose spread gives the dispersion; without
 # `sites`, the residuals do. For large tables, `site_means` fits the mean to those, and `discrete`
 # names the components for bam(). `dispersion_scale` is gam's `scale` for the dispersion.
@@ -150,9 +192,10 @@ settle <- function(one_round, last, tolerance, rounds, pace = 1) {
 joint_fit <- function(data, mean, dispersion = ~1, family = gaussian(), method = "stable",
                       weights = rep(1, nrow(data)), dispersion_link = "log", sites = NULL,
                       site_means = FALSE, discrete = NULL, dispersion_scale = 0, starts = list(),
-                      tolerance = 1e-8, rounds = 200) {
-  method <- match.arg(method, c("stable", "reml", "classic"))
-  criterion <- if (method == "classic") "GCV.Cp" else "REML"
+                      scale = 0, smoothing = list(), tolerance = 1e-8, rounds = 200) {
+  method <- match.arg(method, c("stable", "reml", "classic", "ML"))
+  criterion <- switch(method, classic = "GCV.Cp", ML = "ML", "REML")
+  smoothing <- modifyList(list(select = FALSE, gamma = 1), smoothing)
   constant <- length(all.vars(dispersion[[length(dispersion)]])) == 0
   dispersion <- as.formula(call("~", quote(.d), dispersion[[length(dispersion)]]))
   gamma <- do.call(Gamma, list(link = dispersion_link))
@@ -162,12 +205,28 @@ joint_fit <- function(data, mean, dispersion = ~1, family = gaussian(), method =
     y <- y[, 1] / rowSums(y)
   }
   # A mean far from zero would cost precision, so it is put back after the fit.
-  linear <- family$link == "identity" && all(family$variance(2:3) == 1)
+  heavy <- grepl("^scaled t", family$family, ignore.case = TRUE)
+  linear <- family$link == "identity" && (heavy || all(family$variance(2:3) == 1))
   far <- linear && attr(terms(mean), "intercept") && abs(base::mean(y)) > 1e3 * sd(y)
   centre <- if (far) base::mean(y) else 0
   y <- y - centre
   known_scale <- family$family %in% c("poisson", "binomial")
   if (site_means && known_scale) family <- get(paste0("quasi", family$family))(family$link)
+  mean_scale <- if (scale > 0) scale else as.numeric(known_scale && !site_means)
+  fixed_phi <- if (scale > 0) scale
+  mean_criterion <- criterion
+  own <- NULL
+  if (inherits(family, "extended.family")) {
+    # mgcv's own fit gives theta. With a constant dispersion it is the mean's only fit.
+    if (criterion == "GCV.Cp") mean_criterion <- "REML"
+    own <- fit_runs(mean, family, data, y, weights, NULL, mean_criterion, 0, FALSE, NULL, smoothing)
+    family <- quasi_family(own$fit$family)
+    mean_scale <- as.numeric(family$known_scale)
+    if (constant && scale == 0 && all(weights == 1) && length(sites) == 0) {
+      mu <- own$fitted[1]
+      fixed_phi <- own$fit$sig2 * own$fit$family$variance(mu) / family$variance(mu)
+    }
+  }
   site <- NULL
   if (length(sites) > 0) {
     key <- do.call(paste, unname(lapply(data[sites], function(x) sprintf("%a", as.numeric(x) + 0))))
@@ -178,16 +237,21 @@ joint_fit <- function(data, mean, dispersion = ~1, family = gaussian(), method =
   count <- 0
   one_round <- function(used, last, pace) {
     count <<- count + 1
-    mean_part <- fit_runs(mean, family, data, y, weights / used, last$mu, criterion, 0,
-                          "mean" %in% discrete, starts$mean, site = if (site_means) site)
+    # A fixed `sp` is measured against the weights, so then they keep their sum.
+    level <- if (fixes_sp(mean) || heavy) sum(weights) / sum(weights / used) else 1
+    mean_part <- if (!is.null(own) && (constant || is.null(last))) own else fit_runs(
+      mean, if (heavy) weighted_scat(family$link) else family, data, y, level * weights / used,
+      last$mu, mean_criterion, level * mean_scale, "mean" %in% discrete, starts$mean, smoothing,
+      site = if (site_means) site
+    )
     response <- squared_residuals(y, weights, mean_part, family, method, site)
-    d <- response$d
+    d <- if (is.null(fixed_phi)) response$d else fixed_phi + 0 * y
     if (pace < 1) {
       from <- if (is.null(last$phi)) weighted.mean(d, response$w) else last$phi
       d <- from + pace * (d - from)
     }
     part <- fit_runs(dispersion, gamma, data, d, response$w, last$phi, criterion, dispersion_scale,
-                     "dispersion" %in% discrete, starts$dispersion,
+                     "dispersion" %in% discrete, starts$dispersion, smoothing,
                      site = site, used = tabulate(site) > 1)
     target <- phi <- part$fitted
     v <- family$variance(mean_part$fitted)
@@ -203,9 +267,9 @@ joint_fit <- function(data, mean, dispersion = ~1, family = gaussian(), method =
 
   # Extreme units would meet R's absolute tolerances, unless the first weights make up for them.
   level <- var(y) / family$variance(base::mean(y))
-  equal <- rep(if (known_scale || abs(log10(level)) < 6) 1 else level, nrow(data))
+  equal <- rep(if (known_scale || scale > 0 || abs(log10(level)) < 6) 1 else level, nrow(data))
   fit <- first <- c(one_round(equal, NULL, 1), converged = TRUE)
-  if (!constant || known_scale) {
+  if (!constant || (known_scale && scale <= 0)) {
     fit <- tryCatch(settle(one_round, first, tolerance, rounds), error = function(e) NULL)
   }
   if (!isTRUE(fit$converged)) {
@@ -221,7 +285,7 @@ joint_fit <- function(data, mean, dispersion = ~1, family = gaussian(), method =
     }
   }
   list(mean = fit$mean, dispersion = fit$dispersion, mu = fit$mu + centre, phi = fit$phi,
-       misfit = fit$misfit, rounds = count, converged = fit$converged)
+       variance = family$variance, misfit = fit$misfit, rounds = count, converged = fit$converged)
 }
 
 if (sys.nframe() == 0) {

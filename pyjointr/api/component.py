@@ -14,6 +14,9 @@ class ModelComponent(Wrapper[FittedComponent]):
     kind: str = shown("kind", "`glm`, `gam` or `gp`.")
     family: str = shown("family.name")
     link: str = shown("family.link")
+    theta: float | None = shown(
+        "family.theta", "nb's theta, tw's power, betar's precision or scat's degrees of freedom."
+    )
     edf: float = shown("edf", "Effective degrees of freedom.")
     explained_deviance: float = shown(
         "explained_deviance", "Under its own weights, so it cannot be compared between models."

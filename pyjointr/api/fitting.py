@@ -1,16 +1,16 @@
 """`fit` and `fit_gp`: from a table and two formulas to a joint model."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from numbers import Real
 
 from numpy.typing import ArrayLike
 
 from pyjointr.api.model import JointModel
-from pyjointr.common.arguments import check_choice, check_whole
+from pyjointr.common.arguments import check_choice, check_positive, check_whole
 from pyjointr.common.messages import missing_column
 from pyjointr.errors import DataError, FormulaError
 from pyjointr.fitting.notices import announce
+from pyjointr.fitting.smoothing import checked_smoothing
 from pyjointr.fitting.solve import MAX_ITERATIONS, TOLERANCE, solve
 from pyjointr.fitting.specification import check_range, parse_dispersion, process_text, specify
 from pyjointr.formula import Formula, parse_formula, quote_name
@@ -39,6 +39,10 @@ def fit(
     weights: str | ArrayLike | None = None,
     offset: str | None = None,
     replicates: bool | Sequence[str] = True,
+    scale: float = 0,
+    select: bool = False,
+    gamma: float = 1,
+    knots: Mapping[str, ArrayLike] | None = None,
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
 ) -> JointModel:
@@ -53,9 +57,11 @@ def fit(
         ``mgcv::gam``, any other to ``glm``, and ``gp(X1, X2)`` is a Gaussian process.
         The dispersion defaults to a constant.
     family, link, variance
-        R's names. `link` defaults to the family's own; `variance` is for ``family="quasi"``.
+        R's names, and mgcv's ``"nb"``, ``"tw"``, ``"betar"`` and ``"scat"``. `link` defaults to
+        the family's own; `variance` is for ``family="quasi"``.
     method
-        ``"stable"``, ``"reml"`` or ``"classic"`` (the paper's).
+        ``"stable"``, ``"reml"`` or ``"classic"`` (the paper's); or mgcv's ``"REML"``, ``"ML"``
+        or ``"GCV.Cp"``.
     dispersion_link
         ``"log"``, ``"identity"``, ``"sqrt"`` or ``"inverse"``.
     weights
@@ -66,6 +72,11 @@ def fit(
         With ``"stable"``, runs that agree in every column of the formulas are replicates, and the
         dispersion is learnt from their spread. Give further columns in which they must agree, or
         False to learn the dispersion from the residuals.
+    scale
+        A positive number fixes phi: 1 gives R's own ``poisson`` or ``binomial`` fit. -1 takes phi
+        from the residuals where mgcv's family would set it, and 0 is the default way.
+    select, gamma, knots
+        As in ``mgcv::gam``, for the smooths of both formulas: ``knots={"hour": [0, 24]}``.
     tolerance, max_iterations
         The loop stops when no log weight changes by more than `tolerance`.
     """
@@ -82,21 +93,24 @@ def fit(
         if offset not in columns:
             raise missing_column(offset, columns)
         mean_formula = mean_formula.with_offset(offset)
+    noise = parse_dispersion(dispersion, columns, mean_formula)
     specification = specify(
         mean_formula,
-        parse_dispersion(dispersion, columns, mean_formula),
+        noise,
         make_family(family, link, variance),
         method=method,
         dispersion_link=dispersion_link,
         replicates=replicates is not False,
+        smoothing=checked_smoothing([mean_formula, noise], select, gamma, knots),
+        scale=scale,
     )
     check_whole("max_iterations", max_iterations, 1)
-    if not (isinstance(tolerance, Real) and tolerance > 0):
-        raise DataError(f"`tolerance` must be a positive number, not {tolerance!r}.")
+    check_positive("tolerance", tolerance)
     runs, notices = gather_runs(
         frame, specification.mean, specification.dispersion, further, weights
     )
-    if len(specification.mean.response) == 2 and specification.family.variance_power is not None:
+    grouped = specification.family.variance_power is None and not specification.family.is_extended
+    if len(specification.mean.response) == 2 and not grouped:
         raise FormulaError("cbind(successes, failures) needs the binomial or quasibinomial family.")
     check_range(runs, specification.family)
     model = solve(specification, runs, tolerance, max_iterations)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -23,6 +23,7 @@ from pyjointr.checks.residuals import regressed
 from pyjointr.common.arguments import check_choice, check_level, check_whole
 from pyjointr.errors import DataError, warn
 from pyjointr.fitting.fit import Fit
+from pyjointr.fitting.smoothing import Smoothing
 from pyjointr.handover import export
 from pyjointr.laws.inputs import InputsLike, resolve_inputs
 from pyjointr.report.model_summary import describe_model, model_title
@@ -55,15 +56,18 @@ class JointModel(Wrapper[Fit]):
     def arguments(self) -> dict[str, Any]:
         """What `fit` needs, beside the data and any weights, to repeat this fit."""
         spec = self._record.specification
+        theta, plain = spec.family.theta, {"scale": 0, **asdict(Smoothing())}
+        switches = {"scale": spec.scale, **asdict(spec.smoothing)}
         return {
             "mean": spec.mean.text,
             "dispersion": spec.dispersion.text,
-            "family": spec.family.name,
+            "family": spec.family.name + f"(theta={theta!r})" * (theta is not None),
             "link": spec.family.link,
             "variance": spec.family.variance,
             "dispersion_link": spec.dispersion_family.link,
             "method": spec.method,
             "replicates": spec.replicates and list(self._record.runs.inputs),
+            **{name: value for name, value in switches.items() if value != plain[name]},
         }
 
     def predict(self, frame: Data | None = None, *, level: float | None = None) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Set a model up in R, once and without fitting it, and mirror its terms in NumPy."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,18 +48,27 @@ class Design:
 
 
 def build_design(
-    formula: Formula, table: Table, *, family: Mapping[str, Any], engine: str = "auto"
+    formula: Formula,
+    table: Table,
+    *,
+    family: Mapping[str, Any],
+    engine: str = "auto",
+    select: bool = False,
+    knots: Mapping[str, Sequence[float]] | None = None,
 ) -> Design:
     """Set up the right side of `formula` on `table`.
 
-    `family` has the keys `name`, `link` and `variance`. A smooth formula is set up by `gam`, or by
-    `bam(discrete = TRUE)` if that is the `engine`.
+    `family` has the keys of a `Family`. The `engine` is `glm`, `gam`, or `bam` with discretised
+    inputs; the default is `gam` if there is a smooth. `select` and `knots` are mgcv's.
     """
+    if engine == "auto":
+        engine = "gam" if formula.is_smooth else "glm"
+    by_mgcv = engine != "glm"
     n, most = len(table), check_table(formula, table)
-    aliases, parts, heard = Aliases.choose(formula, table), _parts(formula), list[str]()
+    aliases, parts, heard = Aliases.choose(formula, table), _parts(formula, by_mgcv), list[str]()
     factors = {name: table.factors[name] for name in formula.variables if name in table.factors}
     arguments = {
-        "right": deparse(aliases.hide(right_side(formula))),
+        "right": deparse(aliases.hide(right_side(formula, by_mgcv))),
         "parts": [deparse(aliases.hide(part)) for part in parts],
         "columns": {aliases.name(name): table.columns[name] for name in formula.variables},
         "levels": {aliases.name(name): aliases.labels(f.levels) for name, f in factors.items()},
@@ -68,7 +77,13 @@ def build_design(
         "n": n,
         "most": most,
         "family": family,
-        "engine": ("bam" if engine == "bam" else "gam") if formula.is_smooth else "glm",
+        "engine": engine,
+        "select": select,
+        "knots": {
+            deparse(aliases.hide(formula.smoothed[name])): np.array(values)
+            for name, values in (knots or {}).items()
+            if name in formula.smoothed
+        },
     }
     try:
         model = session.call("pj_design", arguments, heard)
@@ -108,14 +123,14 @@ def build_design(
     )
 
 
-def _parts(formula: Formula) -> list[Expr]:
+def _parts(formula: Formula, by_mgcv: bool) -> list[Expr]:
     """The variables of R's model frame: parametric ones, and those inside smooths."""
     found: list[Expr | None] = []
     for part in formula.parts:
         if is_call(part, *SMOOTHS):
             found += [*part.arguments, smooth.by_variable(part)]
         elif not is_call(part, "offset"):
-            found.append(_protect(part) if formula.is_smooth else part)
+            found.append(_protect(part) if by_mgcv else part)
     return [part for part in dict.fromkeys(found) if part is not None]
 
 
@@ -126,7 +141,7 @@ def _protect(expr: Expr) -> Expr:
     return Call("I", (expr,)) if is_call(expr, *OPERATORS) else expr
 
 
-def right_side(formula: Formula) -> Expr:
+def right_side(formula: Formula, by_mgcv: bool) -> Expr:
     """The right side that R gets.
 
     It is the user's, unless that names a column only to remove it, which R would still look for,
@@ -139,7 +154,7 @@ def right_side(formula: Formula) -> Expr:
         if amounts:
             summands.append(Call("offset", (joined("+", amounts),)))
         right = joined("+", [Constant(float(formula.intercept)), *summands])
-    return _protect(right) if formula.is_smooth else right
+    return _protect(right) if by_mgcv else right
 
 
 def _bracket(expr: Expr) -> Expr:

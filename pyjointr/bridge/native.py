@@ -11,7 +11,7 @@ from pyjointr.formula import Constant, Expr, Name, deparse
 
 
 def fitted_object(
-    design: Design, response: Expr, fitted: Mapping[str, Any], **options: float | str
+    design: Design, response: Expr, fitted: Mapping[str, Any], **options: float | str | None
 ) -> tuple[bytes, Array]:
     """The serialised `glm` or `gam`, and the linear predictor that R's own refit reached.
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from pyjointr.bridge.coordinates import change_of_basis
@@ -25,6 +26,7 @@ class RebuiltBasis(SourcedBasis):
     position: int
     label: str
     origin: Origin
+    knots: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
 
     def matrix(self, columns: Columns) -> Array:
         basis, change = self._rebuilt
@@ -38,9 +40,11 @@ class RebuiltBasis(SourcedBasis):
     def _rebuilt(self) -> tuple[Basis, Array]:
         """The term as this R makes it, and the way from its columns to the saved ones."""
         origin = self.origin
-        engine = "bam" if origin.engine == "bam" else "gam"
+        engine = "bam" if origin.engine == "bam" else "auto"
         try:
-            design = build_design(self.formula, origin.table, family=_FAMILY, engine=engine)
+            design = build_design(
+                self.formula, origin.table, family=_FAMILY, engine=engine, knots=self.knots
+            )
         except RUnavailableError as error:
             raise RUnavailableError(
                 f"This model needs R, because its term {self.label} has no NumPy version. {error}"

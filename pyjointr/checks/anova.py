@@ -1,5 +1,7 @@
 """Analysis of deviance between two nested joint models."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -24,8 +26,17 @@ def analysis_of_deviance(smaller: Fit, larger: Fit) -> pd.DataFrame:
             )
         smaller, larger = larger, smaller
     last, rows = larger.last, {}
-    problem, centre = set_up(smaller.specification, larger.runs)
+    # Both get the larger model's theta, and the mean its way of taking the weights.
+    narrow = replace(smaller.specification, family=larger.mean.family)
     if not _spans(smaller.mean, larger.mean, smaller.runs, strictly=True):
+        if narrow.family.name in ("betar", "scat"):
+            raise DataError(
+                f"Means in the {narrow.family.name} family have no analysis of deviance here. See "
+                "the tests in summary(), or compare held-out Q2."
+            )
+        wide = larger.specification
+        alike = replace(narrow, dispersion=wide.dispersion, scale=wide.scale)
+        problem, centre = set_up(alike, larger.runs)
         step = problem.mean.fit(problem.runs.y, last.weights, fresh=True)
         steps = step._replace(fitted=step.fitted + centre), last.mean
         y, family = larger.runs.y, larger.mean.family
@@ -34,6 +45,7 @@ def analysis_of_deviance(smaller: Fit, larger: Fit) -> pd.DataFrame:
         rows["mean"] = _test(family, y, last.weights, steps, pearson / spare, spare)
     noise = larger.dispersion
     if not _spans(smaller.dispersion, noise, smaller.runs, strictly=True):
+        problem, _ = set_up(narrow, larger.runs)
         if problem.replicated != (larger.misfit is not None):
             raise DataError(
                 "Only one model learns from the replicates. Fit both with replicates=False."
@@ -54,7 +66,7 @@ def _check_comparable(first: Fit, second: Fit) -> None:
     a, b = first.runs, second.runs
     if not (np.array_equal(a.y, b.y) and np.array_equal(a.prior, b.prior)):
         raise DataError("The models were fitted to different runs, responses or weights.")
-    families = {(model.mean.family, model.dispersion.family) for model in (first, second)}
+    families = {(model.specification.family, model.dispersion.family) for model in (first, second)}
     if len(families) > 1 or first.method != second.method:
         raise DataError("Nested models must have the same family, links and method.")
 

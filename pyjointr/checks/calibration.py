@@ -41,11 +41,9 @@ class HeldOutPredictions:
         below, upto = self.law.around(y)
         some = self.law.take(np.argsort(self.law.mean)[:: -(-len(y) // _MOST_LAWS)])
         for level in check_levels(levels):
-            tail, expected = (1 - level) / 2, level
+            tail = (1 - level) / 2
             inside = (upto >= tail) & (below < 1 - tail)
-            if some.divisor is not None:
-                before, through = some.around(some.quantile(np.array([[tail], [1 - tail]])))
-                expected = min(np.nanmean(through[1] - before[0]), 1)
+            expected = some.coverage(tail) if some.has_atoms else level
             count = self._independent(inside)
             low, high = stats.binom.ppf([0.025, 0.975], count, expected) / count
             rows.append((level, inside.mean(), expected, low, high))

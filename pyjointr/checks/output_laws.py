@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from pyjointr.checks.tweedie import Tweedie
 from pyjointr.common.columns import Array
 from pyjointr.fitting.fit import Fit
 from pyjointr.predictors.families import Family
@@ -45,9 +46,25 @@ class OutputLaw:
         """P(Y < y) and P(Y <= y)."""
         if self.divisor is None:
             below = self._each("cdf", y)
-            return below, below
+            return np.where(y == 0, 0 * below, below) if self._is_tweedie else below, below
         count = np.round(y * self._unit)
         return self._each("cdf", count - 1), self._each("cdf", count)
+
+    def coverage(self, tail: float) -> float:
+        """The average probability between two quantiles, which take in the whole of an atom."""
+        if self.divisor is not None:
+            before, through = self.around(self.quantile(np.array([[tail], [1 - tail]])))
+            return float(min(np.nanmean(through[1] - before[0]), 1))
+        zero = self._each("cdf", 0.0)
+        return float(np.nanmean(np.maximum(1 - tail, zero) - tail * (zero < tail)))
+
+    @property
+    def has_atoms(self) -> bool:
+        return self.divisor is not None or self._is_tweedie
+
+    @property
+    def _is_tweedie(self) -> bool:
+        return self.family.name == "tw"
 
     @property
     def _unit(self) -> Array:
@@ -74,7 +91,7 @@ class OutputLaw:
         variance = np.maximum(variance, np.maximum((1e-16 * mean) ** 2, 1e-250))
         with np.errstate(all="ignore"):
             if self.divisor is None:
-                cases = [(valid, *_continuous(power, mean, variance))]
+                cases = [(valid, *_continuous(self.family, mean, variance))]
             elif power is None:
                 cases = _successes(mean, variance, unit)
             else:
@@ -85,7 +102,12 @@ class OutputLaw:
                 yield rows, law(*(np.broadcast_to(x, rows.shape)[rows] for x in parameters))
 
 
-def _continuous(power: int | None, mean: Array, variance: Array) -> tuple[Any, tuple[Any, ...]]:
+def _continuous(family: Family, mean: Array, variance: Array) -> tuple[Any, tuple[Any, ...]]:
+    power = family.variance_power
+    if family.name == "scat" and (df := family.theta):
+        return stats.t, (df, mean, np.sqrt(variance * (df - 2) / df))
+    if family.name == "tw":
+        return Tweedie, (mean, variance, power)
     if power == 0:
         return stats.norm, (mean, np.sqrt(variance))
     if power is None:
@@ -139,6 +161,8 @@ def output_law(model: Fit, mean: Array, variance: Array, prior: Array) -> Output
 def is_whole(model: Fit) -> bool:
     """Whether the outputs are counts, or counts divided by the prior weights."""
     y, prior, power = model.runs.y, model.runs.prior, model.mean.family.variance_power
+    if model.mean.family.name == "betar":
+        return False
     if power is None:
         return _are_whole(y) or (_are_whole(prior) and _are_whole(y * prior))
     counts = power == 1 or (power == 2 and y.min() == 0)

@@ -5,6 +5,7 @@ import numpy as np
 from pyjointr.common.columns import Array, Columns
 from pyjointr.fitting.component import FittedComponent
 from pyjointr.fitting.fit import Fit
+from pyjointr.fitting.problem import IN_SAMPLE
 from pyjointr.predictors.margins import blocks
 
 _FEWEST_DF = 3
@@ -39,7 +40,7 @@ def forecast_variance(
         return (noise + error) * _student(model.dispersion, columns, n) + misfit
     if model.misfit is not None:
         error = np.maximum(error, misfit)
-    elif model.method != "classic":
+    elif model.method not in IN_SAMPLE:
         error = _beyond_dispersion(model, error)
     return noise * _student(model.dispersion, columns, n) + error
 

@@ -1,5 +1,6 @@
 """Checks of arguments that several stages take."""
 
+import math
 from collections.abc import Sequence
 from numbers import Integral, Real
 
@@ -24,3 +25,8 @@ def check_whole(name: str, value: object, least: int) -> None:
 def check_level(level: object) -> None:
     if not (isinstance(level, Real) and 0 < float(level) < 1):
         raise DataError(f"`level` must lie between 0 and 1, such as 0.95, not {level!r}.")
+
+
+def check_positive(name: str, value: object) -> None:
+    if isinstance(value, bool) or not (isinstance(value, Real) and 0 < float(value) < math.inf):
+        raise DataError(f"`{name}` must be a positive number, not {value!r}.")

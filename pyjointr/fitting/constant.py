@@ -1,4 +1,4 @@
-"""A constant dispersion beside a Gaussian process: a weighted mean, which needs no R."""
+"""A constant dispersion that needs no R: a weighted mean, or a given value."""
 
 import numpy as np
 
@@ -10,11 +10,14 @@ from pyjointr.predictors.margins import Intercept
 
 
 class ConstantDispersion:
+    """A given `value` is as uncertain as the weighted mean would be, unless it is `known`."""
+
     size = 1
     has_intercept = True
 
-    def __init__(self, family: Family) -> None:
+    def __init__(self, family: Family, value: float | None = None, known: bool = False) -> None:
         self._family, self.scale = family, 0.0
+        self.given, self._free = value, float(not known)
 
     def hold(self) -> None:
         """It has nothing to tune."""
@@ -25,7 +28,9 @@ class ConstantDispersion:
     def fit(self, y: Array, weights: Array, *, fresh: bool) -> Step:
         self._y, self._weights = y, weights
         self._value = np.average(y, weights=weights, keepdims=True)
-        return Step(np.full(len(y), self._value[0]), weights / weights.sum())
+        if self.given:
+            self._value = np.array([self.given])
+        return Step(np.full(len(y), self._value[0]), self._free * weights / weights.sum())
 
     def predict(self, table: Table) -> Array:
         return np.full(len(table), self._value[0])
@@ -37,13 +42,13 @@ class ConstantDispersion:
         return FittedComponent(
             formula="~ 1",
             kind="glm",
-            edf=1.0,
+            edf=self._free,
             explained_deviance=0.0,
             family=self._family,
             layout=Layout((Term("(Intercept)", Intercept()),)),
             names=("(Intercept)",),
             values=eta,
-            bread=1 / information[:, None],
+            bread=self._free / information[:, None],
             scale=self.scale or float(weights @ (y / self._value - 1) ** 2 / spare),
             parametric=1,
             residual_df=spare,

@@ -4,6 +4,7 @@ import numpy as np
 
 from pyjointr.common.columns import Array
 from pyjointr.fitting.component import Step
+from pyjointr.fitting.problem import IN_SAMPLE
 from pyjointr.predictors.families import Family
 from pyjointr.tables.runs import Runs, within_sites
 
@@ -24,10 +25,10 @@ def dispersion_response(
         return np.ones(len(y)), np.ones(len(y))
     elif mean.held_out:
         weights = np.ones(len(y))
-        left_out, discount = (mu, 1) if method == "classic" else mean.held_out
+        left_out, discount = (mu, 1) if method in IN_SAMPLE else mean.held_out
         d = prior * discount * (y - left_out) ** 2 / family.v(left_out)
     else:
-        weights = np.ones(len(y)) if method == "classic" else 1 - mean.leverage
+        weights = np.ones(len(y)) if method in IN_SAMPLE else 1 - mean.leverage
         # Pearson's statistic has mean phi whatever the noise; the deviance only if it is small.
         unit = (y - mu) ** 2 / family.v(mu) if method == "stable" else family.deviance(y, mu)
         d = prior * unit

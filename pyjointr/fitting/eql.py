@@ -18,7 +18,7 @@ from pyjointr.fitting.safeguards import (
     starting_log_variances,
     towards,
 )
-from pyjointr.fitting.step_control import StepControl
+from pyjointr.fitting.step_control import R_UNCONVERGED, StepControl
 from pyjointr.predictors.families import Family
 from pyjointr.tables.runs import Runs
 
@@ -70,6 +70,8 @@ def _repeat(problem: Problem, last: Round, done: int, tolerance: float, most: in
 def alternate(problem: Problem, tolerance: float, max_iterations: int) -> Outcome:
     """Run the loop from a constant dispersion, and once more with short steps if that fails."""
     first = one_round(problem, starting_log_variances(problem), None, fresh=True)
+    if problem.unweighted:
+        return Outcome(first, 1, None if first.mean.converged else R_UNCONVERGED)
     if problem.constant and not problem.family.has_known_scale and first.mean.converged:
         return Outcome(first, 1, None)  # equal weights cancel from the mean's fit
     outcome = _repeat(problem, first, 1, tolerance, max_iterations)

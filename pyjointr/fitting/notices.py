@@ -1,11 +1,14 @@
 """What a user should be told about a fit."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pyjointr.errors import ConvergenceWarning, RWarning, warn
+from pyjointr.fitting.constant import ConstantDispersion
 from pyjointr.fitting.dispersion_response import is_binary
 from pyjointr.fitting.fit import Fit
-from pyjointr.fitting.problem import Outcome, Problem
+from pyjointr.fitting.problem import Outcome, Problem, Round
 from pyjointr.fitting.separation import is_separated
 from pyjointr.fitting.specification import Specification
 from pyjointr.tables.runs import has_replicates, within_sites
@@ -45,7 +48,6 @@ def fit_notices(spec: Specification, problem: Problem, outcome: Outcome) -> list
             "All the replicates are identical, so the noise is zero. If the simulator is not "
             "deterministic, then rows were duplicated or a seed was used twice: remove the copies."
         )
-    mu = last.mean.fitted
     if is_separated(runs, spec.family, last.mean):
         notices.append(
             "The inputs separate the zeros from the ones almost perfectly, so the coefficients "
@@ -55,14 +57,25 @@ def fit_notices(spec: Specification, problem: Problem, outcome: Outcome) -> list
     binary = spec.method == "stable" and is_binary(runs, spec.family)
     if binary and not problem.replicated and not problem.constant:
         notices.append("A 0/1 response has the variance mu (1 - mu), so the dispersion is 1.")
-    if spec.method != "stable" and spec.family.variance != "constant":
-        free = len(runs) - last.mean.leverage.sum()
-        variance = last.variances * spec.family.v(mu)
-        ratio = np.sum((runs.y - mu) ** 2 / variance) / free
-        if abs(np.log(ratio)) > 0.1 + 2 * np.sqrt(2 / free):
-            notices.append(
-                f"The squared residuals are {ratio:.2f} times the modelled variance, because "
-                f"method='{spec.method}' measures dispersion by the deviance. That biases the "
-                "noise index; method='stable' does not."
-            )
-    return notices
+    return [*notices, *_variance_mismatch(spec, problem, last)]
+
+
+def _variance_mismatch(spec: Specification, problem: Problem, last: Round) -> Iterator[str]:
+    """Only a phi that is fitted to Pearson's statistic is sure to match the residuals."""
+    given = isinstance(problem.dispersion, ConstantDispersion) and problem.dispersion.given
+    if not given and (spec.method == "stable" or spec.family.variance == "constant"):
+        return
+    runs, mu = problem.runs, last.mean.fitted
+    free = len(runs) - last.mean.leverage.sum()
+    squares = (runs.y - mu) ** 2 / (last.variances * problem.family.v(mu)) + 1e-300
+    ratio, spread = squares.sum() / free, np.var(squares / squares.mean()) if given else 2
+    if abs(np.log(ratio)) <= 0.1 + 2 * np.sqrt(max(spread, 2) / free):
+        return
+    cause, remedy = f"method='{spec.method}' measures dispersion by the deviance", "method='stable'"
+    if given:
+        cause = "`scale` fixes phi" if spec.scale else f"the {spec.family.name} likelihood sets phi"
+        remedy = "scale=-1"
+    yield (
+        f"The squared residuals are {ratio:.2f} times the modelled variance, because {cause}. "
+        f"That biases the noise index; {remedy} does not."
+    )

@@ -9,7 +9,12 @@ from pyjointr.fitting.component import Component, Step
 from pyjointr.predictors.families import Family
 from pyjointr.tables.runs import Runs
 
-METHODS = ("stable", "reml", "classic")
+CRITERIA = {"stable": "REML", "reml": "REML", "classic": "GCV.Cp", "ML": "ML"}
+"""Each method's criterion for smoothing, by mgcv's name."""
+SPELLINGS = {"REML": "reml", "GCV.Cp": "classic"}
+METHODS = (*CRITERIA, *SPELLINGS)
+IN_SAMPLE = ("classic", "ML")
+"""The methods that take residuals as they are, with no allowance for leverage."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +32,8 @@ class Problem:
     """Whether a component searches for tuning parameters, so that its start can matter."""
     first_mean: Step | None = None
     """The mean's fit under the prior weights alone, if it has just been made."""
+    unweighted: bool = False
+    """Whether phi must stay out of the mean's weights, as that fit has a scale of its own."""
 
 
 @dataclass(frozen=True, eq=False)

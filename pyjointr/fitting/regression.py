@@ -1,6 +1,7 @@
 """A GLM or GAM component, fitted by R."""
 
-from dataclasses import asdict
+import functools
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pyjointr.common.columns import Array, Table
 from pyjointr.common.messages import listing
 from pyjointr.errors import DataError, FitError
 from pyjointr.fitting.component import FittedComponent, Step
+from pyjointr.fitting.smoothing import Smoothing
 from pyjointr.formula import Formula
 from pyjointr.predictors.families import Family
 
@@ -18,25 +20,52 @@ from pyjointr.predictors.families import Family
 _SPURIOUS = "non-integer #successes"
 MOST_GAM_ROWS = 8000
 """On more rows, REML smooths go to `bam` with discretised inputs."""
+_SAME = 1.0, 1.0, 0.0
 
 
 class Regression:
-    """`glm` or `mgcv::gam`, whichever the formula needs. The basis is built once."""
+    """`glm` or `mgcv::gam`, whichever the formula and family need. The basis is built once.
+
+    A fixed `sp` is measured against the weights, so R gets them scaled to `total_weight`, if given.
+    """
 
     def __init__(
-        self, formula: Formula, table: Table, family: Family, criterion: str, scale: float = 0
+        self,
+        formula: Formula,
+        table: Table,
+        family: Family,
+        criterion: str,
+        smoothing: Smoothing,
+        scale: float = 0,
+        total_weight: float | None = None,
     ) -> None:
-        self._formula, self._family = formula, family
-        self.large = formula.is_smooth and criterion == "REML" and len(table) > MOST_GAM_ROWS
+        self._formula, self.family, self._total_weight = formula, family, total_weight
+        plain = not (family.is_extended or formula.fixes_smoothing)
+        self.large = (
+            formula.is_smooth and plain and criterion == "REML" and len(table) > MOST_GAM_ROWS
+        )
+        build = functools.partial(
+            build_design,
+            formula,
+            table,
+            family=asdict(family),
+            select=smoothing.select,
+            knots=smoothing.knots,
+        )
         try:
-            engine = "bam" if self.large else "gam"
-            self.design = build_design(formula, table, family=asdict(family), engine=engine)
+            self.design = build(
+                engine="bam" if self.large else "gam" if family.is_extended else "auto"
+            )
         except FitError:
             if not self.large:
                 raise
-            self.large = False  # not every term can be discretised
-            self.design = build_design(formula, table, family=asdict(family))
-        self.criterion, self.scale = criterion, scale
+            self.large = False  # not every term can be discretised, and one must be penalised
+            self.design = build()
+        self.criterion, self.scale, self.gamma = criterion, scale, smoothing.gamma
+        self.by_likelihood = family.is_extended
+        """Whether mgcv estimates theta, and takes the weights as its own family does."""
+        self.phi: float | None = None
+        """By that likelihood."""
         self._intercept = np.array([name == "(Intercept)" for name in self.design.names])
         self.units: tuple[float, float, float] | None = None
         self._heard: list[str] = []
@@ -60,19 +89,54 @@ class Regression:
         if rank(self.design.matrix / size) < rank(everywhere / size):
             raise DataError(f"These runs do not determine `{self._formula.text}`.")
 
+    def take_weights(self) -> None:
+        """After an extended family's own fit: from now on the weights are 1 / phi.
+
+        nb and tw keep their theta, and betar needs none: all three go on by quasi-likelihood.
+        """
+        self._call(
+            "pj_take_weights", {"design": self.design.handle, "theta": self.family.theta}, []
+        )
+        self.by_likelihood = self.family.name == "scat"
+        self.scale = float(self.family.name in ("nb", "tw"))
+        if self.family.name == "betar":
+            self.family = replace(self.family, theta=None)
+
+    def weight_factor(self, weights: Array) -> float:
+        """What the weights are multiplied by, for a fit in the user's units."""
+        if self._total_weight and (self._formula.fixes_smoothing or self.by_likelihood):
+            return self._total_weight / float(weights.sum())
+        return 1.0
+
+    def sp_unit(self, weights: Array) -> float | None:
+        """Takes the last fit's smoothing parameters to the user's units; None for a likelihood."""
+        if self.by_likelihood or not self.units:
+            return None
+        return self.weight_factor(weights) / self._factor / self.units[1] ** 2
+
+    def scale_argument(self, y: Array, factor: float) -> float:
+        """mgcv's `scale`, where the weights are multiplied by `factor`."""
+        # R cannot estimate the scale from a response that does not vary.
+        return factor * (self.scale or float(self.family.has_known_scale or np.ptp(y) == 0))
+
     def fit(self, y: Array, weights: Array, *, fresh: bool) -> Step:
-        self.units = self.units or _units(y, self._family)
+        fixed = self._formula.fixes_smoothing
+        self.units = self.units or (
+            _SAME if fixed and self.by_likelihood else _units(y, self.family)
+        )
         unit, stretch, shift = self.units
-        weight_unit = unit ** (2 - (self._family.variance_power or 0))
+        self._factor = self.weight_factor(weights) / (stretch**2 if fixed else 1)
+        # A likelihood's own scale takes up the units.
+        weight_unit = 1 if self.by_likelihood else unit ** (2 - (self.family.variance_power or 0))
         heard: list[str] = []
         arguments = {
             "design": self.design.handle,
             "y": y / unit,
-            "weights": weights * weight_unit,
+            "weights": weights * weight_unit * self._factor,
             "offset": (self.design.offset - (0 if self._intercept.any() else shift)) / stretch,
             "criterion": self.criterion,
-            # R cannot estimate the scale from a response that does not vary.
-            "scale": self.scale or float(np.ptp(y) == 0),
+            "scale": self.scale_argument(y, self._factor),
+            "gamma": self.gamma,
             "warm": not fresh,
         }
         result = self._call("pj_fit", arguments, heard)
@@ -85,19 +149,27 @@ class Regression:
             self.eta = x @ self._values + self.design.offset
             working = self._working() * stretch**2
             result["leverage"] = working * np.einsum("ij,ij->i", x @ result["bread"], x)
-        fitted = self._family.interior(self._family.mu(self.eta))
+        fitted = self.family.interior(self.family.mu(self.eta))
+        if self.by_likelihood:
+            self.family = replace(self.family, theta=float(result["theta"][0]))
+            self.phi = float(np.median(result["variance"] * unit**2 / self.family.v(fitted)))
         return Step(fitted, result["leverage"], bool(result["converged"][0]), result["firm"][0])
 
     def predict(self, table: Table) -> Array:
         eta = self.design.layout.evaluate(table.columns, len(table), np.nan_to_num(self._values))
-        return self._family.mu(eta)
+        return self.family.mu(eta)
 
     def finish(self, variances: Array | None) -> FittedComponent:
         assert self.units is not None
         design, stretch = self.design, self.units[1]
         self._check_predictor()
         about = self._call("pj_describe", {"design": design.handle}, self._heard)
-        bread, scale, edf = about["bread"] * stretch**2, about["scale"][0], about["edf"][0]
+        factor, edf = self._factor, about["edf"][0]
+        if self.by_likelihood:
+            # The likelihood's information is about a multiple of the quasi-likelihood's, and the
+            # sandwich does not hold for it.
+            factor, variances = about["information"][0] / self._working().sum() / stretch**2, None
+        bread, scale = about["bread"] * stretch**2 * factor, about["scale"][0] / factor
         covariance = scale * bread
         if variances is not None:
             # Sandwich the true variances, and keep the Bayesian allowance for smoothing bias.
@@ -115,7 +187,7 @@ class Regression:
             kind="gam" if self._formula.is_smooth else "glm",
             edf=float(edf),
             explained_deviance=float(about["explained"][0]),
-            family=self._family,
+            family=self.family,
             layout=design.layout,
             names=design.names,
             values=self._values,
@@ -136,16 +208,16 @@ class Regression:
         return [text for text in self._heard if not any(words in text for words in idle)]
 
     def _working(self) -> Array:
-        mu = self._family.interior(self._family.mu(self.eta))
-        return self._weights * self._family.slope(self.eta) ** 2 / self._family.v(mu)
+        mu = self.family.interior(self.family.mu(self.eta))
+        return self._weights * self.family.slope(self.eta) ** 2 / self.family.v(mu)
 
     def _call(self, function: str, arguments: dict[str, Any], heard: list[str]) -> Any:
         try:
             return call(function, arguments, heard)
         except FitError as error:
             raise FitError(
-                f"R could not fit `{self._formula.text}` ({self._family.name}, "
-                f"{self._family.link} link): {self.design.restore(str(error))}. "
+                f"R could not fit `{self._formula.text}` ({self.family.name}, "
+                f"{self.family.link} link): {self.design.restore(str(error))}. "
                 "Try fewer terms or another link."
             ) from None
 
@@ -175,7 +247,7 @@ def _units(y: Array, family: Family) -> tuple[float, float, float]:
     Returns (unit, stretch, shift): fitting y / unit gives eta', and eta = stretch eta' + shift.
     """
     size, power = float(np.mean(np.abs(y))), family.link_power
-    scalable = power is not None and family.variance_power is not None
+    scalable = power is not None and family.is_power
     if not scalable or family.has_known_scale or size == 0 or 1e-4 < size < 1e4:
-        return 1.0, 1.0, 0.0
+        return _SAME
     return (size, size**power, 0.0) if power else (size, 1.0, float(np.log(size)))

@@ -23,7 +23,8 @@ _SHORT_STEPS, _SHORT_PACE = 10, 0.3
 def starting_log_variances(problem: Problem) -> Array:
     """Equal ones. The search for the least GCV has an absolute tolerance, so it needs a scale."""
     y, family = problem.runs.y, problem.family
-    if problem.method == "classic" and not family.has_known_scale:
+    free = not (family.has_known_scale or family.is_extended or problem.unweighted)
+    if problem.method == "classic" and free:
         return np.zeros(len(y)) + np.log(np.var(y) / family.v(np.mean(y, keepdims=True)))
     return np.zeros(len(y))
 

@@ -12,7 +12,7 @@ from pyjointr.fitting.constant import ConstantDispersion
 from pyjointr.fitting.dispersion_response import is_binary
 from pyjointr.fitting.gp.process import Process
 from pyjointr.fitting.limits import check_size
-from pyjointr.fitting.problem import Problem
+from pyjointr.fitting.problem import CRITERIA, Problem
 from pyjointr.fitting.regression import Regression
 from pyjointr.fitting.site_means import SiteMeans
 from pyjointr.fitting.specification import Specification
@@ -39,26 +39,43 @@ def set_up(
     dispersion = _replicate_dispersion(spec, runs) if spec.replicates else None
     mean = started.mean if started else _mean(spec, runs, by_site=dispersion is not None)
     centre = _centre(runs.y) if mean.has_intercept and spec.family.is_linear else 0.0
-    problem = Problem(
-        runs=replace(runs, y=runs.y - centre) if centre else runs,
-        family=spec.family,
-        mean=mean,
-        dispersion=dispersion or dispersion_on_runs(spec, runs),
-        method=spec.method,
-        replicated=dispersion is not None,
-        constant=spec.dispersion.is_constant,
-        first_mean=started.step if started else None,
-        tuned=spec.mean.is_smooth or spec.dispersion.is_smooth,
-    )
     if mean.size >= len(runs):
         raise DataError(
             f"Too few rows: the mean has {mean.size} coefficients for {len(runs)} runs, which "
             "leaves nothing to learn the noise from. Add runs, or use fewer terms."
         )
+    runs = replace(runs, y=runs.y - centre) if centre else runs
+    family, first = spec.family, started.step if started else None
+    if family.is_extended:
+        # mgcv's own fit gives theta. With a constant dispersion it is the whole answer.
+        assert isinstance(mean, Regression)
+        first = mean.fit(runs.y, runs.prior, fresh=True)
+        if not spec.dispersion.is_constant:
+            mean.take_weights()
+        family = mean.family
+    problem = Problem(
+        runs=runs,
+        family=family,
+        mean=mean,
+        dispersion=dispersion or dispersion_on_runs(spec, runs, mean),
+        method=spec.method,
+        replicated=dispersion is not None,
+        constant=spec.dispersion.is_constant,
+        first_mean=first,
+        tuned=spec.mean.is_smooth or spec.dispersion.is_smooth,
+        unweighted=spec.scale > 0 or (family.is_extended and spec.dispersion.is_constant),
+    )
     return problem, centre
 
 
-def dispersion_on_runs(spec: Specification, runs: Runs) -> Component:
+def dispersion_on_runs(spec: Specification, runs: Runs, mean: Component) -> Component:
+    if spec.scale > 0:
+        return ConstantDispersion(spec.dispersion_family, spec.scale, known=True)
+    # To these likelihoods a weight repeats a run, so theirs is not the phi of weighted runs.
+    own = spec.scale == 0 and spec.dispersion.is_constant and np.all(runs.prior == 1)
+    if own and spec.family.is_extended:
+        assert isinstance(mean, Regression)
+        return ConstantDispersion(spec.dispersion_family, mean.phi)
     return _build(spec, spec.dispersion, runs, spec.dispersion_family)
 
 
@@ -72,14 +89,22 @@ def _build(
         )
     if formula.is_constant and spec.mean.kernel:
         return ConstantDispersion(family)
-    return Regression(formula, table, family, "GCV.Cp" if spec.method == "classic" else "REML")
+    criterion = CRITERIA[spec.method]
+    if formula is not spec.mean:
+        return Regression(formula, table, family, criterion, spec.smoothing)
+    if family.is_extended and criterion == "GCV.Cp":
+        criterion = "REML"  # as mgcv does: GCV cannot choose theta
+    scale = 0 if family.is_extended else max(spec.scale, 0)
+    return Regression(formula, table, family, criterion, spec.smoothing, scale, runs.prior.sum())
 
 
 def _mean(spec: Specification, runs: Runs, by_site: bool) -> Component:
     """On site means where that saves much work and leaves plenty of rows."""
     sites = runs.sites
     large = len(runs) > _LARGE and _LARGE / 4 <= len(sites) <= len(runs) / 2
-    if by_site and large and spec.mean.is_smooth:
+    # theta and a fixed `sp` are about single runs.
+    poolable = not (spec.family.is_extended or spec.mean.fixes_smoothing)
+    if by_site and large and poolable and spec.mean.is_smooth:
         # Means of counts are not counts.
         name = "quasi" * spec.family.has_known_scale + spec.family.name
         try:

@@ -35,7 +35,7 @@ def solve(
             specification, problem = _pool_few_replicates(specification, problem)
     with _few_threads(problem):
         outcome = alternate(problem, max(tolerance, specification.finest), max_iterations)
-        last, family = outcome.last, specification.family
+        last, family = outcome.last, problem.family
         # Only `stable` weights by something other than 1 / phi.
         inexact = specification.method == "stable" and not problem.constant and not outcome.failure
         mean = problem.mean.finish(last.variances if inexact else None)
@@ -65,10 +65,11 @@ def _pool_few_replicates(spec: Specification, problem: Problem) -> tuple[Specifi
     """Learn the dispersion from all the residuals, if a first fit finds no clear misfit."""
     runs = problem.runs
     first = problem.first_mean or problem.mean.fit(runs.y, runs.prior, fresh=True)
-    if found := doubtful_misfit(runs, spec.family, first):
+    if found := doubtful_misfit(runs, problem.family, first):
         spec = replace(spec, replicates=False, pooled=found)
         if problem.replicated:
-            problem = replace(problem, dispersion=dispersion_on_runs(spec, runs), replicated=False)
+            dispersion = dispersion_on_runs(spec, runs, problem.mean)
+            problem = replace(problem, dispersion=dispersion, replicated=False)
     return spec, replace(problem, first_mean=first)
 
 

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from pyjointr.common.arguments import check_choice
+from pyjointr.common.arguments import check_choice, check_positive
 from pyjointr.common.columns import Array
 from pyjointr.errors import DataError, FormulaError
 from pyjointr.fitting.lack_of_fit import LackOfFit
-from pyjointr.fitting.problem import METHODS
+from pyjointr.fitting.problem import METHODS, SPELLINGS
+from pyjointr.fitting.smoothing import Smoothing
 from pyjointr.formula import Formula, parse_formula, quote_name
 from pyjointr.formula.formula import KERNELS
 from pyjointr.predictors.families import Family, make_family
@@ -31,6 +32,10 @@ class Specification:
     """Whether to learn the dispersion from replicates, where there are enough."""
     pooled: LackOfFit | None = None
     """Set, in place of `replicates`, once they prove too few to be worth keeping apart."""
+    smoothing: Smoothing = field(default_factory=Smoothing)
+    scale: float = 0.0
+    """As in mgcv: a known phi if positive, and 0 for the family's own way. If negative, phi comes
+    from the residuals even where the family has a likelihood for it."""
 
     @property
     def factor_variables(self) -> set[str]:
@@ -55,11 +60,41 @@ def specify(
     method: str = "stable",
     dispersion_link: str = "log",
     replicates: bool = True,
+    smoothing: Smoothing | None = None,
+    scale: float = 0.0,
 ) -> Specification:
     check_choice("method", method, METHODS)
     check_choice("dispersion link", dispersion_link, _DISPERSION_LINKS)
-    gamma = make_family("Gamma", dispersion_link)
-    return Specification(mean, dispersion, family, gamma, method, replicates and method == "stable")
+    if mean.kernel and family.is_extended:
+        raise DataError(
+            f"Only mgcv fits the {family.name} family, so the mean cannot be a Gaussian process. "
+            "Use an R formula, or another family."
+        )
+    if scale not in (0, -1):
+        _check_known_scale(scale, mean, dispersion, family)
+    method, gamma = SPELLINGS.get(method, method), make_family("Gamma", dispersion_link)
+    replicates = replicates and method == "stable" and scale <= 0
+    return Specification(
+        mean,
+        dispersion,
+        family,
+        gamma,
+        method,
+        replicates,
+        None,
+        smoothing or Smoothing(),
+        float(scale),
+    )
+
+
+def _check_known_scale(scale: float, mean: Formula, dispersion: Formula, family: Family) -> None:
+    check_positive("scale", scale)
+    if not dispersion.is_constant:
+        raise DataError("`scale` fixes phi, so it cannot have a formula too. Leave one out.")
+    if mean.kernel:
+        raise DataError("A Gaussian process estimates its own noise. Leave `scale` out.")
+    if family.is_extended and (family.name, scale) != ("nb", 1):
+        raise DataError(f"The {family.name} family estimates its own scale. Leave `scale` out.")
 
 
 def parse_dispersion(text: str | None, columns: Sequence[str], mean: Formula) -> Formula:
@@ -85,6 +120,7 @@ def check_range(runs: Runs, family: Family) -> None:
     name, y = runs.response, runs.y
     rules: Sequence[tuple[bool, Array, str]] = [
         (family.variance_power is None, (y < 0) | (y > 1), "between 0 and 1"),
+        (family.name == "betar", (y == 0) | (y == 1), "neither 0 nor 1 (or use quasibinomial)"),
         (bool(family.variance_power), y < 0, "zero or positive"),
         (family.name == "Gamma" or family.variance_power == 3, y <= 0, "positive"),
         (family.name == "poisson", np.abs(y - np.round(y)) > 1e-7, "whole (or use quasipoisson)"),

@@ -16,6 +16,7 @@ _FRESH_SEARCHES = 3
 """Searches that disagree more often are jumping between optima, and more would not settle it."""
 _PATIENCE = 40
 """Several times the usual number of rounds."""
+R_UNCONVERGED = "R's own iterations did not converge."
 
 
 class StepControl:
@@ -46,7 +47,7 @@ class StepControl:
             if last.mean.converged and last.dispersion.converged:
                 return Outcome(last, iteration, None)
             if self._steps.stalled:
-                return Outcome(last, iteration, "R's own iterations did not converge.")
+                return Outcome(last, iteration, R_UNCONVERGED)
         if self._stable and iteration + 1 == _PATIENCE:
             self._hold_tuning(last)
         return None

@@ -86,6 +86,17 @@ class Formula:
         return any(is_call(part, *SMOOTHS) for part in self.parts)
 
     @property
+    def smoothed(self) -> dict[str, Expr]:
+        """The smooths' inputs: a column under its name, and an expression under its text."""
+        inputs = (e for part in self.parts if is_call(part, *SMOOTHS) for e in part.arguments)
+        return {e.name if isinstance(e, Name) else deparse(e): e for e in inputs}
+
+    @property
+    def fixes_smoothing(self) -> bool:
+        """Whether a smooth has its `sp` given."""
+        return any(is_call(part, *SMOOTHS) and smooth.has_fixed_sp(part) for part in self.parts)
+
+    @property
     def is_constant(self) -> bool:
         """Whether the right side is an intercept and nothing else."""
         return not self.parts

@@ -42,6 +42,12 @@ def by_variable(term: Call) -> Expr | None:
     return None if isinstance(by, Constant) else by
 
 
+def has_fixed_sp(term: Call) -> bool:
+    """A negative `sp` leaves that parameter to be chosen."""
+    sp = dict(term.keywords).get("sp")
+    return sp is not None and not is_null(sp) and max(numbers(term, "sp", sp)) >= 0
+
+
 def margins(term: Call) -> tuple[MarginSpec, ...]:
     """The margins of a smooth, once its options have been checked."""
     options = {key: value for key, value in term.keywords if not is_null(value) and key != "by"}

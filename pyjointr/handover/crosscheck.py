@@ -57,7 +57,8 @@ def compare(
     script, runs = Script.of(model, refit(model)), model.runs
     laws = _finite_laws(model, inputs)
     components = {"mean": model.mean, "dispersion": model.dispersion}
-    tolerance = tolerance or max(_TOLERANCES[c.kind] for c in components.values())
+    kinds = [c.kind for c in components.values()] + ["gam"] * model.mean.family.is_extended
+    tolerance = tolerance or max(_TOLERANCES[kind] for kind in kinds)
     matrices = {r: c.layout.matrix(runs.table.columns, model.n) for r, c in components.items()}
     rows = {role: telling_rows(matrix) for role, matrix in matrices.items()}
     with tempfile.TemporaryDirectory(prefix="pyjointr-") as name:

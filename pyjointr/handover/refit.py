@@ -10,6 +10,7 @@ from pyjointr.bridge.coordinates import change_of_basis, telling_rows
 from pyjointr.common.columns import Array, Table
 from pyjointr.errors import DataError, FitError, warn
 from pyjointr.fitting.component import Component, FittedComponent
+from pyjointr.fitting.constant import ConstantDispersion
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.regression import Regression
 from pyjointr.fitting.safeguards import fit_dispersion
@@ -37,7 +38,9 @@ class Refit:
     def smoothing(self) -> Array | None:
         """The component's smoothing parameters, if mgcv's own start leads to another optimum."""
         new, family = self.regression, self.component.family
-        if self.component.kind != "gam" or self._is_near(new.eta + self.centre, 0.02):
+        if self.component.kind != "gam" or new.by_likelihood:  # whose searches all start afresh
+            return None
+        if self._is_near(new.eta + self.centre, 0.02):
             return None
         mu = family.interior(family.mu(self._eta))
         working = self.weights * family.slope(self._eta) ** 2 / family.v(mu)
@@ -46,24 +49,27 @@ class Refit:
     def serialised(self) -> bytes:
         """The `glm` or `gam` object, as the bytes of R's `serialize`."""
         ours, new = self.component, self.regression
+        factor = new.weight_factor(self.weights)
         fitted = {
             "y": self.y,
-            "weights": self.weights,
+            "weights": self.weights * factor,
+            "theta": ours.family.theta,
             "beta": np.where(np.isnan(ours.values), np.nan, self._change @ ours.beta),
             "names": ours.names,
             "eta": self._eta,
             "covariance": self._rotated(ours.covariance),
-            "sp": self.smoothing,
+            "sp": None if self.smoothing is None else self.smoothing * factor,
         }
         serialised, reached = native.fitted_object(
             new.design,
             self.response,
             fitted,
-            stretch=new.units[1] if new.units else 1.0,
+            sp_unit=new.sp_unit(self.weights),
+            gamma=new.gamma,
             criterion=new.criterion,
-            scale=new.scale or float(np.ptp(self.y) == 0),
+            scale=new.scale_argument(self.y, factor),
         )
-        if not self._is_near(reached, 0.5):
+        if ours.kind == "gam" and not self._is_near(reached, 0.5):
             warn(
                 f"R's refit of `{ours.formula}` ends elsewhere than the model. The R object has "
                 "the model's coefficients and predictions, but the refit's degrees of freedom."
@@ -112,7 +118,7 @@ def refit(model: Fit) -> dict[str, Refit]:
     runs, last = model.runs, model.last
     problem, centre = set_up(model.specification, runs)
     # These fits recover the smoothing parameters, which a model does not keep.
-    if model.mean.kind == "gam":
+    if model.mean.kind == "gam" and not (problem.unweighted and problem.first_mean):
         problem.mean.fit(problem.runs.y, last.weights, fresh=True)
     if model.dispersion.kind == "gam":
         fit_dispersion(problem.dispersion, last.d, last.d_weights, last, fresh=True)
@@ -120,7 +126,12 @@ def refit(model: Fit) -> dict[str, Refit]:
     y = written[0] if len(written) == 1 else Name(runs.response)
     d = Name(".d" + "_" * sum(name.startswith(".d") for name in runs.table.columns))
     mean = _rows(problem.mean, runs, runs.y, last.weights)
-    dispersion = _rows(problem.dispersion, runs, last.d, last.d_weights)
+    noise, spec = problem.dispersion, model.specification
+    if isinstance(noise, ConstantDispersion):
+        noise = Regression(
+            spec.dispersion, runs.table, spec.dispersion_family, "REML", spec.smoothing
+        )
+    dispersion = _rows(noise, runs, last.d, last.d_weights)
     return {
         "mean": Refit(model.mean, *mean, centre, y),
         "dispersion": Refit(model.dispersion, *dispersion, 0.0, d),

@@ -86,11 +86,30 @@ class Script:
             f"method = {_string(specification.method)}",
             f"dispersion_link = {_string(specification.dispersion_family.link)}",
         ]
+        if specification.scale:
+            arguments.append(f"scale = {specification.scale!r}")
+        if switches := self._switches():
+            arguments.append(f"smoothing = list({', '.join(switches)})")
         if self.weights:
             arguments.append(f"weights = runs${name(self.weights)}")
         if self.parts["dispersion"].by_site:
             arguments.append(f"sites = {_vector(map(name, model.runs.inputs))}")
         return [*arguments, *self._adaptations()]
+
+    def _switches(self) -> list[str]:
+        spec = self.model.specification
+        smoothing, smoothed = spec.smoothing, spec.mean.smoothed | spec.dispersion.smoothed
+        knots = [
+            f"{_string(deparse(self.aliases.hide(smoothed[name])))} = c({', '.join(map(repr, values))})"
+            for name, values in smoothing.knots.items()
+            if name in smoothed
+        ]
+        switches = {
+            "select = TRUE": smoothing.select,
+            f"gamma = {smoothing.gamma!r}": smoothing.gamma != 1,
+            f"knots = list({', '.join(knots)})": knots,
+        }
+        return [switch for switch, set_ in switches.items() if set_]
 
     def _adaptations(self) -> list[str]:
         """The choices that pyjointr made from the numbers of runs and sites, or among optima."""
@@ -110,7 +129,9 @@ class Script:
         return [argument for argument, made in choices.items() if made]
 
     def _right(self, formula: Formula) -> str:
-        return _ascii(deparse(self.aliases.hide(right_side(formula))))
+        spec = self.model.specification
+        by_mgcv = formula.is_smooth or (formula is spec.mean and spec.family.is_extended)
+        return _ascii(deparse(self.aliases.hide(right_side(formula, by_mgcv))))
 
 
 def table_text(table: Table) -> str:
@@ -141,7 +162,8 @@ def _unused(name: str, taken: Iterable[str]) -> str:
 
 def _family(family: Family) -> str:
     variance = f", variance = {_string(family.variance)}" * (family.name == "quasi")
-    return f"{family.name}(link = {_string(family.link)}{variance})"
+    theta = f"theta = {family.theta!r}, " * (family.theta is not None)
+    return f"{family.name}({theta}link = {_string(family.link)}{variance})"
 
 
 def _vector(texts: Iterable[str]) -> str:

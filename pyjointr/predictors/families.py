@@ -48,6 +48,7 @@ _LINKS = {
     ),
 }
 _VARIANCE_POWERS = {"constant": 0, "mu": 1, "mu^2": 2, "mu^3": 3, "mu(1-mu)": None}
+_NB_VARIANCE, _TW_VARIANCE = "mu+mu^2/theta", "mu^theta"
 _FAMILIES = {  # R's default link and variance function
     "gaussian": ("identity", "constant"),
     "Gamma": ("inverse", "mu^2"),
@@ -57,6 +58,33 @@ _FAMILIES = {  # R's default link and variance function
     "quasipoisson": ("log", "mu"),
     "quasibinomial": ("logit", "mu(1-mu)"),
     "quasi": ("identity", "constant"),
+    "nb": ("log", _NB_VARIANCE),
+    "tw": ("log", _TW_VARIANCE),
+    "betar": ("logit", "mu(1-mu)"),
+    "scat": ("identity", "constant"),
+}
+_EXTENDED_LINKS = {
+    "nb": ("log", "identity", "sqrt"),
+    "tw": ("log", "identity", "sqrt", "inverse"),
+    "betar": ("logit", "probit", "cloglog", "cauchit"),
+    "scat": ("identity", "log", "inverse"),
+}
+THETA_RANGES = {
+    "nb": (0.0, np.inf),
+    "tw": (1.01, 1.99),
+    "betar": (0.0, np.inf),
+    "scat": (2.0, np.inf),
+}
+_INSTEAD = {
+    "gaulss": (
+        "gaulss is a joint model of mean and variance, which is what pyjointr fits. For "
+        "gam(list(y ~ s(x), ~ s(z)), family = gaulss()), write "
+        'fit(data, "y ~ s(x)", dispersion="~ s(z)", method="REML").'
+    ),
+    "gammals": "For gammals, write family='Gamma', link='log' and a `dispersion` formula.",
+    "twlss": "For twlss, write family='tw' and a `dispersion` formula.",
+    "negbin": "For negbin(3), write family='nb(theta=3)'; family='nb' estimates theta.",
+    "tweedie": "For Tweedie(1.5), write family='tw(theta=1.5)'; family='tw' estimates the power.",
 }
 _EPSILON = float(np.finfo(float).eps)
 
@@ -68,6 +96,17 @@ class Family:
     name: str
     link: str
     variance: str
+    theta: float | None = None
+    """nb's theta, tw's power, betar's precision or scat's degrees of freedom, once it is known."""
+
+    @property
+    def is_extended(self) -> bool:
+        """Whether it is one of mgcv's, which have a `theta` and only `gam` can fit."""
+        return self.name in _EXTENDED_LINKS
+
+    @property
+    def title(self) -> str:
+        return self.name if self.theta is None else f"{self.name} with theta {self.theta:.4g}"
 
     @property
     def link_power(self) -> float | None:
@@ -75,9 +114,26 @@ class Family:
         return _LINKS[self.link].power
 
     @property
-    def variance_power(self) -> int | None:
-        """The exponent in v(mu) = mu ** power, or None for mu (1 - mu)."""
-        return _VARIANCE_POWERS[self.variance]
+    def variance_power(self) -> float | None:
+        """The exponent in v(mu) = mu ** power, or None for mu (1 - mu). See also `is_power`."""
+        if self.variance == _TW_VARIANCE:
+            return self.theta or 1.5
+        return 1 if self.variance == _NB_VARIANCE else _VARIANCE_POWERS[self.variance]
+
+    @property
+    def is_power(self) -> bool:
+        """Whether v is exactly a power of mu. nb's has its `variance_power` only near zero."""
+        return self.variance_power is not None and self.variance != _NB_VARIANCE
+
+    @property
+    def allows_zeros(self) -> bool:
+        """Whether it is for counts or amounts of which some are exactly zero."""
+        return 1 <= (self.variance_power or 0) < 2
+
+    @property
+    def _excess(self) -> float:
+        """In v(mu) = mu ** power (1 + excess mu)."""
+        return 1 / (self.theta or 1) if self.variance == _NB_VARIANCE else 0
 
     @property
     def has_known_scale(self) -> bool:
@@ -106,14 +162,19 @@ class Family:
             return np.ones_like(mu)
         with np.errstate(all="ignore"):
             inside = (mu >= 0) & (mu <= 1) if power is None else mu >= 0
-            return np.where(inside, mu * (1 - mu) if power is None else mu**power, np.nan)
+            value = mu * (1 - mu) if power is None else mu**power
+            if self._excess:
+                value = value * (1 + self._excess * mu)
+            return np.where(inside, value, np.nan)
 
     def log_v_slope(self, mu: Array) -> Array:
         """d log v / d mu."""
         power = self.variance_power
         if power == 0:
             return np.zeros_like(mu)
-        return (1 - 2 * mu) / self.v(mu) if power is None else power / mu
+        if power is None:
+            return (1 - 2 * mu) / self.v(mu)
+        return power / mu + self._excess / (1 + self._excess * mu)
 
     def interior(self, mu: Array) -> Array:
         """`mu` kept off the ends of its range, as R's own links keep it."""
@@ -122,7 +183,10 @@ class Family:
         return np.maximum(mu, _EPSILON * np.max(mu)) if self.variance_power else mu
 
     def deviance(self, y: Array, mu: Array) -> Array:
-        """Each run's deviance contribution at unit weight."""
+        """Each run's deviance contribution at unit weight, as the variance function defines it."""
+        if self._excess:
+            theta = 1 / self._excess
+            return 2 * (special.rel_entr(y, mu) - (y + theta) * np.log1p((y - mu) / (mu + theta)))
         match self.variance_power:
             case 0:
                 return (y - mu) ** 2
@@ -133,30 +197,62 @@ class Family:
                 return 2 * (relative - np.log(np.where(y > 0, y / mu, 1)))
             case 3:
                 return (y - mu) ** 2 / (y * mu**2)
+            case float(p):
+                a, b = 1 - p, 2 - p
+                return 2 * (y**b / (a * b) - y * mu**a / a + mu**b / b)
         return 2 * (special.rel_entr(y, mu) + special.rel_entr(1 - y, 1 - mu))
 
 
-def make_family(family: str, link: str | None = None, variance: str | None = None) -> Family:
+def make_family(
+    family: str, link: str | None = None, variance: str | None = None, theta: float | None = None
+) -> Family:
     """A checked family from R's names. `family` may be written as a call: `Gamma(link=log)`."""
-    call = re.fullmatch(r"\s*([\w.]+)\s*\((.*)\)\s*", str(family))
-    if call:
-        family, options = call[1], {"link": link, "variance": variance}
-        for position, argument in zip(options, filter(None, call[2].split(",")), strict=False):
-            key, _, value = (part.strip(" '\"") for part in argument.rpartition("="))
-            check_choice("family argument", key or position, ["link", "variance"])
-            if options[key or position] not in (None, value):
-                raise DataError(f"The {key or position} is given twice, in two ways. Keep one.")
-            options[key or position] = value
-        link, variance = options["link"], options["variance"]
-    family = {name.lower(): name for name in _FAMILIES}.get(str(family).lower(), family)
-    check_choice("family", family, list(_FAMILIES))
-    default_link, default_variance = _FAMILIES[family]
-    link, variance = link or default_link, variance or default_variance
-    check_choice("link", link, list(_LINKS))
-    check_choice("variance function", variance, list(_VARIANCE_POWERS))
-    if variance != default_variance and family != "quasi":
-        raise DataError(
-            f"The {family} family has the variance function {default_variance}. "
-            f"For {variance}, use family='quasi'."
-        )
-    return Family(family, link, variance)
+    call = re.fullmatch(r"\s*(?:(?:mgcv|stats)::)?([\w.]+)\s*(?:\((.*)\))?\s*", str(family))
+    name = call[1] if call else str(family)
+    if name.lower() in _INSTEAD:
+        raise DataError(_INSTEAD[name.lower()])
+    name = {known.lower(): known for known in _FAMILIES}.get(name.lower(), name)
+    check_choice("family", name, list(_FAMILIES))
+    options = {"link": link, "variance": variance}
+    if call and call[2]:
+        options = _with_arguments(name, call[2], options)
+    if options.get("theta") not in (None, "NULL"):
+        try:
+            theta = float(options["theta"] or "")
+        except ValueError:
+            raise DataError(f"In {family}, theta must be a number.") from None
+    default_link, default_variance = _FAMILIES[name]
+    link, variance = options["link"] or default_link, options["variance"] or default_variance
+    check_choice(
+        f"{name} " * (name in _EXTENDED_LINKS) + "link",
+        link,
+        _EXTENDED_LINKS.get(name, list(_LINKS)),
+    )
+    if variance != default_variance:
+        check_choice("variance function", variance, list(_VARIANCE_POWERS))
+        if name != "quasi":
+            raise DataError(
+                f"The {name} family has the variance function {default_variance}. "
+                f"For {variance}, use family='quasi'."
+            )
+    if theta is not None:
+        low, high = THETA_RANGES.get(name, (0, 0))
+        written = bool(options.get("theta"))  # an estimate can reach a limit by rounding
+        if not (low < theta < high or (not written and theta > 0 and theta in (low, high))):
+            raise DataError(f"The theta of {name} must lie between {low:g} and {high:g}.")
+    return Family(name, link, variance, theta)
+
+
+def _with_arguments(name: str, text: str, given: dict[str, str | None]) -> dict[str, str | None]:
+    """The options with those of the call, whose arguments have R's order."""
+    known = ["link"] if name in _EXTENDED_LINKS else ["link", "variance"]
+    known = ["theta", *known] if name in ("nb", "tw") else known
+    options, free = dict(given), iter(known)
+    for argument in filter(str.strip, text.split(",")):
+        key, _, value = (part.strip(" '\"") for part in argument.rpartition("="))
+        key = key or next(free, value)
+        check_choice("family argument", key, known)
+        if options.get(key) not in (None, value):
+            raise DataError(f"The {key} is given twice, in two ways. Keep one.")
+        options[key] = value
+    return options

@@ -14,7 +14,7 @@ from pyjointr.predictors.kernel import Kernel
 def coefficient_tests(component: FittedComponent) -> pd.DataFrame:
     estimate = component.values[: component.parametric]
     error = np.sqrt(np.diag(component.covariance)[: component.parametric])
-    error = np.where(np.isnan(estimate), np.nan, error)
+    error = np.where(np.isnan(estimate) | (component.edf == 0), np.nan, error)
     with np.errstate(all="ignore"):
         statistic = estimate / error
     table = {
@@ -59,7 +59,7 @@ def describe_model(model: Fit) -> str:
 def _describe(role: str, component: FittedComponent) -> list[str]:
     explained = component.explained_deviance
     parts = [
-        f"{role} ({component.kind.upper()}, {component.family.name}, {component.link} link): "
+        f"{role} ({component.kind.upper()}, {component.family.title}, {component.link} link): "
         f"{component.formula}\nEffective degrees of freedom: {component.edf:.2f}    "
         f"Explained deviance: {0 if abs(explained) < 1e-9 else explained:.1%}"
     ]

@@ -17,7 +17,7 @@ from pyjointr.report.terminal import TextTable, number
 def formulas(model: Fit) -> dict[str, str]:
     mean, dispersion = model.mean, model.dispersion
     facts = {
-        "Mean": f"{mean.formula}  ({mean.family.name}, {mean.link} link)",
+        "Mean": f"{mean.formula}  ({mean.family.title}, {mean.link} link)",
         "Dispersion": dispersion.formula
         + f"  ({dispersion.link} link)" * (dispersion.link != "log"),
     }

@@ -14,6 +14,7 @@ from pyjointr.fitting.component import Step
 from pyjointr.fitting.dispersion_response import dispersion_response, is_binary
 from pyjointr.fitting.eql import alternate
 from pyjointr.fitting.lack_of_fit import doubtful_misfit
+from pyjointr.fitting.regression import MOST_GAM_ROWS
 from pyjointr.fitting.set_up import Started, set_up
 from pyjointr.fitting.specification import Specification, process_text, specify
 from pyjointr.formula import Formula, parse_formula, quote_name
@@ -32,6 +33,7 @@ _MOST_ROWS = 20_000
 _MOST_COLUMNS = 200
 _MOST_PENALISED_PAIRS = 4
 _GAUSSIAN, _GAMMA = make_family("gaussian"), make_family("Gamma", "log")
+_TWEEDIE = make_family("tw")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,7 @@ def build(kind: str, request: Request, runs: Runs) -> Built:
     problem, _ = set_up(specification, runs)
     step = alternate(problem, tolerance=0.1, max_iterations=1).last.mean
     noise = _Dispersion(
-        problem.runs, "glm" if kind == "glm" else "gam", specification.family, step, request
+        problem.runs, "glm" if kind == "glm" else "gam", problem.family, step, request
     )
     noise.choose(step)
     specification = noise.applied(specification)
@@ -97,7 +99,8 @@ def _families(runs: Runs) -> list[Family]:
     if np.all(y == np.round(y)):
         return [counts, _GAUSSIAN] if y.min() <= 10 else [_GAUSSIAN, counts]
     shares = [make_family("quasibinomial")] if 0.5 < y.max() <= 1 else []
-    return [_GAUSSIAN, _GAMMA if y.min() > 0 else counts, *shares]
+    amounts = [_TWEEDIE] if y.min() == 0 and len(y) <= MOST_GAM_ROWS else []  # it has no `bam`
+    return [_GAUSSIAN, _GAMMA if y.min() > 0 else counts, *amounts, *shares]
 
 
 def _by_selection(
@@ -116,7 +119,11 @@ def _by_selection(
     _, chosen, noise = tried[best]
     mean = _formula(runs, _text(chosen, rows.table, len(sample.sites)), response=True)
     dispersion = request.dispersion or _formula(runs, noise.text())
-    return noise.applied(specify(mean, dispersion, families[best], method=request.method))
+    # A chosen family gives the variance its form. Its likelihood is not trusted with the level.
+    scale = -1 if families[best].is_extended and not request.family else 0
+    return noise.applied(
+        specify(mean, dispersion, families[best], method=request.method, scale=scale)
+    )
 
 
 def _alternate(
@@ -129,13 +136,13 @@ def _alternate(
             if family.link == "identity" or runs.y.min() < 0
             else replace(family, link="log")
         )
-    if family == _GAUSSIAN:
+    if family.is_linear:
         runs = replace(runs, y=(runs.y - runs.y.mean()) / runs.y.std())
-    elif family.variance_power:
+    elif family.variance_power and family.is_power:
         runs = replace(runs, y=runs.y / runs.y.mean())
     noise, weights, chosen = None, runs.prior, None
     budget = min(len(rows.table) // 2, len(runs.sites), _MOST_COLUMNS)
-    if family.variance_power == 1:  # with more columns, a log link would separate the zeros
+    if family.allows_zeros:  # with more columns, a log link would separate the zeros
         budget = min(budget, max(int(np.count_nonzero(runs.y)) // 3, 4))
     for _ in range(2):
         target = rows.target(runs.y, weights, family, budget)
@@ -143,6 +150,8 @@ def _alternate(
             target = replace(target, largest=6, least_scale=1.0)
         fit = pruned(select(target, rows.options, 0.02, chosen), rows.strata)
         chosen, step = fit.chosen, rows.step(fit, weights)
+        if family.name in ("nb", "tw") and family.theta is None:
+            family = _with_theta(family, runs, step.fitted)
         noise = noise or _Dispersion(runs, kind, family, step, request)
         phi = noise.choose(step)
         squares = runs.prior * (runs.y - step.fitted) ** 2 / family.v(step.fitted)
@@ -153,8 +162,20 @@ def _alternate(
     assert noise and chosen is not None
     variance = np.mean(squares / phi) * phi * family.v(step.fitted) / np.var(runs.y)
     size = fit.x.shape[1] + sum(np.prod(sizes) for sizes in noise.chosen.values())
-    count = len(rows.table)
+    size, count = size + family.is_extended, len(rows.table)
     return float(count * np.mean(np.log(variance + 1e-14)) + np.log(count) * size), chosen, noise
+
+
+def _with_theta(family: Family, runs: Runs, mu: Array) -> Family:
+    """A quick theta, by the normal likelihood of the residuals. mgcv estimates the final one."""
+    squares = runs.prior * (runs.y - mu) ** 2 + 1e-300
+
+    def cost(theta: float) -> float:
+        v = replace(family, theta=theta).v(mu)
+        return float(np.log(np.mean(squares / v)) + np.mean(np.log(v)))
+
+    grid = np.linspace(1.05, 1.95, 19) if family.name == "tw" else np.geomspace(0.01, 1e4, 41)
+    return replace(family, theta=float(min(grid, key=cost)))
 
 
 class _Rows:

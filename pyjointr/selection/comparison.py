@@ -101,15 +101,11 @@ def _hold_out(request: Request, runs: Runs, task: tuple[str, Array]) -> Array | 
             problem, centre = set_up(specification, seen, started)
             last = alternate(problem, tolerance=0.1, max_iterations=2).last
             mean = problem.mean.predict(unseen.table)
-            noise = (
-                problem.dispersion.predict(unseen.table)
-                * specification.family.v(mean)
-                / unseen.prior
-            )
+            noise = problem.dispersion.predict(unseen.table) * problem.family.v(mean) / unseen.prior
     except (DataError, FitError, FormulaError) as error:
         return str(error)
     errors = problem.runs.y - left_out_means(problem.runs, last.mean)
-    modelled = last.dispersion.fitted * specification.family.v(last.mean.fitted) / seen.prior
+    modelled = last.dispersion.fitted * problem.family.v(last.mean.fitted) / seen.prior
     variance = np.minimum(noise + max(np.mean(errors**2 - modelled), 0), np.ptp(seen.y) ** 2)
     result = np.array([_fenced(mean + centre, seen.y), variance])
     valid = np.isfinite(result).all() and result[1].min() >= 0

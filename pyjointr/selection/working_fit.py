@@ -68,7 +68,7 @@ class WorkingFit:
         self.q = weighted @ self._inverse
         self.residuals = z - weighted @ self.beta
         # A zero that is predicted as one says nothing of the scale, and would shrink its estimate.
-        certain = np.sum((y == 0) & (self.mu < _NOTHING * y.mean())) * (family.variance_power == 1)
+        certain = np.sum((y == 0) & (self.mu < _NOTHING * y.mean())) * family.allows_zeros
         self.spare = len(y) - int(certain) - len(gram)
         # Rounding error is no signal.
         self._least = (

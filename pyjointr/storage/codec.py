@@ -20,6 +20,7 @@ from pyjointr.fitting.component import FittedComponent, HeldOut, Step
 from pyjointr.fitting.fit import Fit, Omission
 from pyjointr.fitting.lack_of_fit import LackOfFit
 from pyjointr.fitting.problem import Round
+from pyjointr.fitting.smoothing import Smoothing
 from pyjointr.fitting.specification import Specification
 from pyjointr.fitting.uncertainty import Uncertainty
 from pyjointr.formula import Call, Constant, Formula, Name, deparse, parse_formula
@@ -68,6 +69,7 @@ TYPES: dict[str, Any] = {
     "model": Fit,
     "component": FittedComponent,
     "recipe": Specification,
+    "smoothing": Smoothing,
     "formula": FormulaText,
     "family": Family,
     "runs": Runs,
@@ -162,5 +164,5 @@ def decode(node: Any, arrays: Sequence[Array]) -> Any:
     value = TYPES[tag](**{names[key]: decode(item, arrays) for key, item in body.items()})
     if isinstance(value, Family):
         # R looks the family up by its name.
-        return make_family(value.name, value.link, value.variance)
+        return make_family(value.name, value.link, value.variance, value.theta)
     return value.checked() if isinstance(value, FormulaText) else value

@@ -17,6 +17,7 @@ from pyjointr.execution.writing import as_path, replacing
 from pyjointr.fitting.component import FittedComponent
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.problem import METHODS
+from pyjointr.fitting.smoothing import Smoothing
 from pyjointr.formula import Formula
 from pyjointr.predictors.linear import Term
 from pyjointr.storage import archive
@@ -60,16 +61,21 @@ def data_hash(runs: Runs) -> str:
 
 
 def without_r_objects(model: Fit) -> Fit:
-    mean = _rebuildable(model.mean, model.specification.mean)
-    dispersion = _rebuildable(model.dispersion, model.specification.dispersion)
+    spec = model.specification
+    mean = _rebuildable(model.mean, spec.mean, spec.smoothing)
+    dispersion = _rebuildable(model.dispersion, spec.dispersion, spec.smoothing)
     return replace(model, mean=mean, dispersion=dispersion)
 
 
-def _rebuildable(component: FittedComponent, formula: Formula) -> FittedComponent:
+def _rebuildable(
+    component: FittedComponent, formula: Formula, smoothing: Smoothing
+) -> FittedComponent:
     terms = list(component.layout.terms)
     for position, term in enumerate(terms):
         if isinstance(old := term.basis, RBasis):
-            new = RebuiltBasis(old.sources, old.width, formula, position, term.label, old.origin)
+            new = RebuiltBasis(
+                old.sources, old.width, formula, position, term.label, old.origin, smoothing.knots
+            )
             terms[position] = Term(term.label, new)
     return replace(component, layout=replace(component.layout, terms=tuple(terms)))
 

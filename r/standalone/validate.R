@@ -52,7 +52,7 @@ pick_freeze <- function(laws, n = 2048, repetitions = 12) {
     matrix(predict(component, add_groups(points), type = "response"), n)
   }
   mu <- at(fit$mean, a)
-  noise <- colMeans(at(fit$dispersion, a) * fit$mean$family$variance(c(mu)))
+  noise <- colMeans(at(fit$dispersion, a) * fit$variance(c(mu)))
   mu_a <- mu - mean(mu)
   mu_b <- at(fit$mean, b) - mean(mu)
   steps <- lapply(inputs, function(i) at(fit$mean, replace(a, i, b[i])) - mu)

@@ -90,7 +90,9 @@ def noise_integrand(
     family, power = mean.family, mean.family.variance_power
     own = dispersion.layout.pieces(coefficients)
     of_mean = mean.layout.pieces(mean_coefficients) if power != 0 else []
-    if dispersion.link == "log" and (power == 0 or (power and mean.link == "log")):
+    if dispersion.link == "log" and (
+        power == 0 or (power and family.is_power and mean.link == "log")
+    ):
         pieces = [Piece(basis, exponent * part) for basis, part in own]
         pieces += [Piece(basis, exponent * power * part) for basis, part in of_mean]
         return Integrand(pieces, np.exp, "product")
