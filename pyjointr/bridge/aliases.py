@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pyjointr.common.columns import Table
 from pyjointr.formula import Call, Constant, Expr, Formula, Name, deparse, quote_name, smooth
 from pyjointr.formula.evaluator import level_test
-from pyjointr.formula.functions import SMOOTHS
+from pyjointr.formula.functions import FACTORS, SMOOTHS
 from pyjointr.formula.tree import RESERVED, is_call, quote, rebuild
 
 _PLAIN_NAME = re.compile(r"(?!(T|F|pi)$)[A-Za-z][A-Za-z0-9._]{0,60}")
@@ -66,6 +66,8 @@ class Aliases:
         if alias := dict(self.derived).get(expr):
             return Name(alias)
         if level_test(expr):
+            return rebuild(expr, self._hide_levels)
+        if is_call(expr, *FACTORS):
             return rebuild(expr, self._hide_levels)
         hidden = rebuild(expr, self.hide)
         keywords = [(k, self._hide_keys(v) if k == "pc" else v) for k, v in hidden.keywords]

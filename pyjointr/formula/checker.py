@@ -11,13 +11,14 @@ from pyjointr.formula.functions import (
     BINARY,
     CATEGORIES,
     EXPANSIONS,
-    FACTORS,
     FUNCTIONS,
+    GROUPINGS,
     SMOOTHS,
     UNARY,
     match_arguments,
+    split_grouping,
 )
-from pyjointr.formula.options import MAX_BASIS, check_options, is_text, split_term
+from pyjointr.formula.options import MAX_BASIS, check_grouping, check_options, is_text, split_term
 from pyjointr.formula.tree import (
     LOGICAL_OPERATORS,
     OPERATORS,
@@ -82,7 +83,9 @@ class Checker:
             )
         if is_call(expr, *SMOOTHS):
             return self.smooth(expr)
-        if is_call(expr, "offset", *FACTORS):
+        if is_call(expr, *GROUPINGS):
+            return self.grouping(expr)
+        if is_call(expr, "offset"):
             if len(expr.arguments) != 1 or expr.keywords:
                 raise FormulaError(f"{expr.function}() takes one unnamed argument and no options.")
             return rebuild(expr, self.varying)
@@ -96,6 +99,15 @@ class Checker:
                 raise FormulaError(f"{deparse(term)} has more than {MAX_BASIS:,} columns.")
             return term
         return self.varying(expr)
+
+    def grouping(self, call: Call) -> Call:
+        inputs, _ = split_grouping(call)
+        arguments = [self.term(e) if is_call(e, *CATEGORIES) else self.varying(e) for e in inputs]
+        arguments += map(self.option, call.arguments[len(inputs) :])
+        keywords = tuple((key, self.option(part)) for key, part in call.keywords)
+        term = Call(call.function, tuple(arguments), keywords, call.places)
+        check_grouping(term)
+        return term
 
     def smooth(self, call: Call) -> Call:
         smooth.check_option_names(call)

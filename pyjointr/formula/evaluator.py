@@ -8,7 +8,18 @@ import numpy as np
 from pyjointr.common.columns import Array, Columns, Factor
 from pyjointr.common.messages import listing, missing_column, suggestion
 from pyjointr.errors import DataError
-from pyjointr.formula.functions import BINARY, CUT, FACTORS, FUNCTIONS, UNARY, match_arguments
+from pyjointr.formula.functions import (
+    BINARY,
+    CATEGORIES,
+    CUT,
+    FACTORS,
+    FUNCTIONS,
+    GROUPINGS,
+    UNARY,
+    combination,
+    match_arguments,
+    split_grouping,
+)
 from pyjointr.formula.tree import (
     Call,
     Constant,
@@ -30,7 +41,8 @@ def evaluate(expr: Expr, columns: Columns, factors: Mapping[str, Factor] | None 
     """The expression's value in each row, as floats.
 
     TRUE is 1, and R's NA is NaN. A factor gives its codes, `factor(x)` the values of `x`, and
-    `cut()` the number of the interval, from 0. `factors` may be left out after `bind`.
+    `cut()` the number of the interval, from 0. `interaction()` gives a number that stands for the
+    combination. `factors` may be left out after `bind`.
     """
     with np.errstate(all="ignore"):
         return _value(expr if factors is None else bind(expr, factors), columns)
@@ -51,11 +63,33 @@ def bind(expr: Expr, factors: Mapping[str, Factor]) -> Expr:
                 f"{deparse(expr)} compares the numbers in '{name}' with text. "
                 "Leave out the quotation marks."
             )
-    if expr.function not in FACTORS:
-        for argument in expr.arguments:
-            if isinstance(argument, Name) and argument.name in factors:
-                raise not_numeric(argument.name, factors[argument.name], expr)
+    if expr.function in GROUPINGS:
+        return _bind_grouping(expr, factors)
+    for argument in expr.arguments:
+        if isinstance(argument, Name) and argument.name in factors:
+            raise not_numeric(argument.name, factors[argument.name], expr)
     return rebuild(expr, lambda part: bind(part, factors))
+
+
+def _bind_grouping(call: Call, factors: Mapping[str, Factor]) -> Call:
+    """Without its options, which only order and name the levels. R does that."""
+    inputs, options = split_grouping(call)
+    column = unwrap(inputs[0], *FACTORS)
+    if call.function in FACTORS and isinstance(column, Name) and column.name in factors:
+        factor, reference = factors[column.name], options.get("ref")
+        if isinstance(reference, Constant) and isinstance(reference.value, str):
+            _code(column.name, factor, reference)
+        if "levels" in options:
+            named = [str(e.value) for e in walk(options["levels"]) if isinstance(e, Constant)]
+            if left_out := [level for level in factor.levels if level not in named]:
+                raise DataError(
+                    f"{deparse(call)} leaves out the levels {listing(left_out)}. Name them "
+                    "all, in quotation marks."
+                )
+    elif call.function == "relevel" and not is_call(inputs[0], *CATEGORIES):
+        raise DataError(f"{deparse(call)} needs a factor. Write factor({deparse(column)}) in it.")
+    name = "factor" if call.function == "relevel" else call.function
+    return Call(name, tuple(bind(part, factors) for part in inputs))
 
 
 def level_test(expr: Expr) -> tuple[str, tuple[Constant, ...]] | None:
@@ -121,6 +155,9 @@ def _value(expr: Expr, columns: Columns) -> Array:
     name, parts = expr.function, expr.arguments
     if name == "cut":
         return _cut(expr, columns)
+    if name in GROUPINGS:
+        inputs = [_value(part, columns) for part in split_grouping(expr)[0]]
+        return combination(*inputs) if name == "interaction" else inputs[0]
     if name == "c":
         return np.hstack([_value(part, columns) for part in children(expr)])
     if expr.keywords:
@@ -128,7 +165,7 @@ def _value(expr: Expr, columns: Columns) -> Array:
     values = [_value(part, columns) for part in parts]
     if name in FUNCTIONS:
         return np.asarray(FUNCTIONS[name].compute(*values))
-    if name in (*FACTORS, "offset"):
+    if name == "offset":
         return values[0]
     if name == "%in%":
         return np.isin(values[0], values[1]).astype(float)

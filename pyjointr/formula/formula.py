@@ -10,7 +10,7 @@ from pyjointr.formula import smooth
 from pyjointr.formula.algebra import Expansion
 from pyjointr.formula.checker import Checker
 from pyjointr.formula.evaluator import level_test
-from pyjointr.formula.functions import FACTORS, SMOOTHS
+from pyjointr.formula.functions import GROUPINGS, SMOOTHS
 from pyjointr.formula.parser import parse
 from pyjointr.formula.tree import (
     Call,
@@ -73,7 +73,7 @@ class Formula:
         """The columns inside `factor()`, or in the place of a grouping factor in a smooth."""
         found: list[Expr] = []
         for node in (node for part in self.parts for node in walk(part)):
-            if is_call(node, *FACTORS):
+            if is_call(node, *GROUPINGS):
                 found += node.arguments
             elif is_call(node, *SMOOTHS):
                 for margin in smooth.margins(node):
@@ -122,7 +122,7 @@ def numeric_names(expr: Expr) -> Iterator[str]:
     if level_test(expr):
         return
     either: list[Expr | None] = []
-    if is_call(expr, *FACTORS):
+    if is_call(expr, *GROUPINGS):
         either += expr.arguments
     elif is_call(expr, *SMOOTHS):
         either.append(smooth.by_variable(expr))

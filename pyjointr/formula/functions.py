@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,16 @@ SPLINES = ("ns", "bs", "splines::ns", "splines::bs")
 POLYNOMIALS = ("poly", "stats::poly")
 EXPANSIONS = (*POLYNOMIALS, *SPLINES, "scale")
 """Terms that take constants from the whole column. R keeps these only for an outermost call."""
-FACTORS = ("factor", "as.factor")
-CATEGORIES = (*FACTORS, "cut")
+FACTORS = ("factor", "as.factor", "ordered", "as.ordered", "relevel")
+"""Each has one level for each value of its first argument."""
+GROUPINGS = (*FACTORS, "interaction")
+CATEGORIES = (*GROUPINGS, "cut")
+_GROUPING_OPTIONS = {
+    "factor": ("levels",),
+    "ordered": ("levels",),
+    "relevel": ("ref",),
+    "interaction": ("drop", "sep", "lex.order"),
+}
 
 
 class Function(NamedTuple):
@@ -145,3 +154,24 @@ def match_arguments(call: Call, parameters: tuple[str, ...], required: int = 1) 
             f"the arguments of {deparse(call)} do not fit {call.function}({', '.join(parameters)})."
         )
     return {name: matched[name] for name in parameters if name in matched}
+
+
+def split_grouping(call: Call) -> tuple[tuple[Expr, ...], dict[str, Expr]]:
+    """The inputs and the options of one of the `GROUPINGS`."""
+    if not call.arguments or "x" in dict(call.keywords):
+        raise FormulaError(f"{deparse(call)} needs a column as its first, unnamed argument.")
+    names = _GROUPING_OPTIONS.get(call.function, ())
+    if call.function == "interaction":
+        return call.arguments, match_arguments(replace(call, arguments=()), names, 0)
+    options = match_arguments(call, ("x", *names), 1 + (call.function == "relevel"))
+    return (options.pop("x"),), options
+
+
+def combination(*values: Array) -> Array:
+    """One whole number for each combination of values: a 46-bit hash, by SplitMix64's mixer."""
+    state = np.zeros(np.broadcast(*values).shape, dtype=np.uint64)
+    for value in values:
+        state ^= (value + 0.0).view(np.uint64)
+        for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1):
+            state = (state ^ state >> np.uint64(shift)) * np.uint64(factor)
+    return np.where(np.isnan(sum(values)), np.nan, state >> np.uint64(18))

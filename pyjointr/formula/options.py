@@ -1,11 +1,12 @@
 """The options of model terms, such as `k = 20` or `knots = c(1, 2)`. They are always constants."""
 
 import math
+import re
 from collections.abc import Iterator
 
 from pyjointr.errors import FormulaError
 from pyjointr.formula.evaluator import evaluate
-from pyjointr.formula.functions import CUT, POLYNOMIALS, match_arguments
+from pyjointr.formula.functions import CUT, POLYNOMIALS, match_arguments, split_grouping
 from pyjointr.formula.tree import Call, Constant, Expr, deparse, is_call, is_logical, names_in
 
 MAX_BASIS = 2_000
@@ -75,6 +76,25 @@ def split_term(term: Call) -> tuple[tuple[Expr, ...], dict[str, Expr]]:
     # NULL stands for an option's default, and the breaks have none.
     column = options.pop("x")
     return (column,), {k: v for k, v in options.items() if k == "breaks" or not is_null(v)}
+
+
+def check_grouping(term: Call) -> None:
+    """Check the options of `factor`, `ordered`, `relevel` or `interaction`."""
+    for key, option in split_grouping(term)[1].items():
+        if key == "sep":
+            if not (isinstance(option, Constant) and re.fullmatch("[._:/+-]", str(option.value))):
+                raise bad_option(term, key, "one of . _ : / + - in quotation marks")
+        elif key not in ("levels", "ref"):
+            if not is_logical(option):
+                raise bad_option(term, key, "TRUE or FALSE")
+        elif key == "ref" and not isinstance(option, Constant):
+            raise bad_option(term, key, "one level in quotation marks, or its number")
+        elif is_call(option, "list"):
+            raise bad_option(term, key, "c() of levels")
+        elif not all(map(is_text, leaves(option))):
+            values = numbers(term, key, option)
+            if not all(map(math.isfinite, values)):
+                raise bad_option(term, key, "finite")
 
 
 def check_options(term: Call) -> int:

@@ -100,7 +100,7 @@ class Script:
         spec = self.model.specification
         smoothing, smoothed = spec.smoothing, spec.mean.smoothed | spec.dispersion.smoothed
         knots = [
-            f"{_string(deparse(self.aliases.hide(smoothed[name])))} = c({', '.join(map(repr, values))})"
+            f"{_string(deparse(self.aliases.hide(smoothed[name])))} = c{values}"
             for name, values in smoothing.knots.items()
             if name in smoothed
         ]

@@ -130,6 +130,10 @@ class Levels(Combinable):
     def _unseen(self, value: float) -> DataError:
         expr = unwrap(self.inputs[0], *FACTORS)
         title = f"'{expr.name}'" if isinstance(expr, Name) else deparse(expr)
+        if is_call(expr, "interaction"):
+            return DataError(
+                f"Cannot predict a combination in {title} that none of the fitted runs has."
+            )
         if is_call(expr, "cut"):
             where = "outside the breaks" if np.isnan(value) else f"in interval {value + 1:.0f}"
             return DataError(

@@ -208,6 +208,49 @@ def test_the_plain_r_loop_repeats_the_fit(mean, options):
     assert comparison.converged and not comparison.disagreeing
 
 
+PAIR = "interaction(f, w)"
+GROUPINGS = [
+    "relevel(f, ref = 'b c') * x",
+    "relevel(factor(w), '3') + relevel(f, 2) + s(x)",
+    "ordered(w) + as.ordered(f) + s(x, by = ordered(w), k = 4)",
+    "ordered(f, levels = c('d', 'a', 'b c')) + factor(w, c(3, 1, 2))",
+    "interaction(f, w) + x",
+    "interaction(f, x > 0.5, sep = ':', lex.order = TRUE) + s(z, by = interaction(f), k = 3)",
+    "s(interaction(f, w), bs = 're') + s(x)",
+]
+
+
+def test_groupings_have_rs_levels_and_contrasts(tmp_path):
+    runs = RUNS.assign(f=np.array(["a", "b c", "d"])[RUNS.k % 3])
+    runs = runs[(runs.f != "a") | (runs.w != 2)]
+    lines = ["runs$f <- factor(c('a', 'b c', 'd')[runs$k %% 3 + 1])"] + [
+        f"g <- gam(y ~ {right}, data = runs, method = 'REML'); put(fitted(g), {i});"
+        f"put(coef(g)[1:g$nsdf], 'b{i}'); writeLines(names(coef(g)), 'names{i}')"
+        for i, right in enumerate(GROUPINGS)
+    ]
+    # mgcv's random effects take only columns.
+    lines[-1] = "runs$fw <- with(runs, interaction(f, w));" + lines[-1].replace(PAIR, "fw")
+    theirs = in_r(tmp_path, runs.drop(columns="f"), lines)
+    for i, right in enumerate(GROUPINGS):
+        pj.fit(runs, f"y ~ {right}").save(tmp_path / "model")
+        model = pj.load(tmp_path / "model")
+        assert not model.notices
+        assert_allclose(model.predict(runs[::-1])["mean"][::-1], theirs(i), atol=1e-6)
+        assert_allclose(model.mean.coefficient_tests.estimate, theirs(f"b{i}"), atol=1e-6)
+        names = (tmp_path / f"names{i}").read_text().replace("(fw)", f"({PAIR})").splitlines()
+        assert list(model.mean.coefficients.index) == names
+    with pytest.raises(pj.DataError, match=r"a combination in interaction\(f, w\)"):
+        model.predict(runs.assign(f="a", w=2))
+    for right, message in [
+        ("relevel(f, 'e')", "no level 'e'"),
+        ("relevel(w, 2)", r"Write factor\(w\)"),
+        ("ordered(f, c('a', 'd'))", "leaves out the levels b c"),
+        ("interaction(f, w, sep = x)", "options must be constants"),
+    ]:
+        with pytest.raises(pj.PyjointrError, match=message):
+            pj.fit(runs, f"y ~ {right}")
+
+
 def test_the_tweedie_law_is_mgcvs(tmp_path):
     cases = [(2.0, 1.5, 1.5), (3.0, 0.5, 1.1), (0.5, 2.0, 1.9), (500.0, 0.02, 1.4)]
     mu, phi, p = np.array(cases).T
@@ -235,7 +278,9 @@ def test_analyze_takes_tw_for_amounts_with_zeros():
 def test_a_given_phi_that_the_runs_contradict_has_a_notice():
     assert has_notice(pj.fit(RUNS, "nb ~ s(x)", family="poisson", scale=1), "`scale` fixes phi")
     assert not pj.fit(RUNS, "k ~ s(x)", family="poisson", scale=1).notices
-    assert has_notice(pj.fit(RUNS, "I(wins + 9) ~ x", family="nb"), "likelihood sets phi", "scale=-1")
+    assert has_notice(
+        pj.fit(RUNS, "I(wins + 9) ~ x", family="nb"), "likelihood sets phi", "scale=-1"
+    )
     assert not pj.fit(RUNS, "I(wins + 9) ~ x", family="nb", scale=-1).notices
 
 
