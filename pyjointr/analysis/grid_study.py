@@ -39,8 +39,10 @@ _TERM_LEVEL = 0.01
 def analyse_grid(
     runs: Runs, inputs: Inputs, request: Request, wanted: str, level: float, seed: int
 ) -> tuple[Automatic, Indices] | None:
-    """None unless the runs are a full grid, and no formula was given."""
-    grid = None if request.mean or request.dispersion else full_grid(runs, inputs)
+    """None unless the runs are a full grid of independent inputs, and no formula was given."""
+    grid = (
+        None if request.mean or request.dispersion or inputs.dependence else full_grid(runs, inputs)
+    )
     if grid is None:
         return None
     with one_blas_thread():
@@ -49,10 +51,12 @@ def analyse_grid(
             grid.residuals.any() and (grid.counts.min() > 1 or spare >= MIN_SPARE_RUNS)
         )
         if is_deterministic(grid):
-            noise, indices = None, exact_indices(grid, inputs.terms, level)
+            noise, indices = None, exact_indices(grid, inputs.terms, level, inputs.shapley)
         elif _is_coarse(grid, inputs, replicated):
             noise = from_replicates(grid) if replicated else from_interactions(grid)
-            indices = noisy_indices(grid, noise, replicated, inputs.terms, level, seed)
+            indices = noisy_indices(
+                grid, noise, replicated, inputs.terms, level, seed, inputs.shapley
+            )
         else:
             return None
         chosen = _describe(runs, grid, noise, request, wanted, seed)

@@ -21,6 +21,7 @@ from pyjointr.selection.building import Request
 from pyjointr.selection.model_choice import MODELS, choose_model
 from pyjointr.sensitivity.indices import Indices
 from pyjointr.sensitivity.integration.integrate import Integration
+from pyjointr.sensitivity.joint_law import Dependence, check_dependence, with_dependence
 from pyjointr.sensitivity.model_indices import ESTIMATORS, model_indices
 from pyjointr.tables.advice import check_has_response, doubts_on_rows
 from pyjointr.tables.gather import gather_runs
@@ -47,12 +48,15 @@ class Settings:
     seed: int = 0
     ignore: tuple[str, ...] = ()
     estimator: str = "auto"
+    dependence: Dependence = "auto"
+    shapley: bool = False
 
     def __post_init__(self) -> None:
         check_choice("model", self.model, MODELS)
         check_choice("variance", self.variance, ("model", "data"))
         check_choice("method", self.method, METHODS)
         check_choice("estimator", self.estimator, ESTIMATORS)
+        check_dependence(self.dependence, self.shapley)
         check_level(self.level)
         check_whole("seed", self.seed, 0)
 
@@ -116,6 +120,7 @@ def prepare(
     seeded = seed_column(frame, seeds, [*names, *ignored, *mean.response_variables])
     runs, on_rows = gather_runs(frame, mean, noise, names, seeds=seeded)
     on_rows = [notice for notice in on_rows if notice not in doubts]
+    inputs = with_dependence(inputs, settings.dependence, settings.shapley, runs)
     family = None
     if settings.family or settings.link:
         family = make_family(settings.family or "gaussian", settings.link)

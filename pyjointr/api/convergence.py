@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -23,6 +24,7 @@ from pyjointr.laws.inputs import InputsLike, resolve_inputs
 from pyjointr.report.figures.convergence import plot_convergence
 from pyjointr.report.terminal import paragraph
 from pyjointr.report.text import describe_bands
+from pyjointr.sensitivity.joint_law import Dependence, with_dependence
 from pyjointr.tables.options import column_names
 from pyjointr.tables.read import Data, named_in, with_stated_levels
 from pyjointr.tables.runs import MIN_RUNS
@@ -87,6 +89,7 @@ def convergence(
     jobs: int = 1,
     scheduler: object = None,
     progress: bool = True,
+    dependence: Dependence = "auto",
 ) -> Convergence:
     """Fit many samples of each size, to see how Q2 and the indices settle.
 
@@ -99,7 +102,7 @@ def convergence(
     sizes, repetitions
         The numbers of runs, and how many samples to fit of each. The default is five sizes: up to
         four fifths of a table, or from 50 to 200 runs of a simulator.
-    response, inputs, ignore, mean, dispersion, model, family, link, method, groups
+    response, inputs, ignore, mean, dispersion, model, family, link, method, groups, dependence
         As for `analyze`. What they leave open is chosen once, and kept for all samples.
     level, seed
         The level of the bands, and the seed of every random number used.
@@ -120,6 +123,7 @@ def convergence(
         seeds=False,
         seed=seed,
         ignore=column_names(ignore),
+        dependence=dependence,
     )
     check_whole("repetitions", repetitions, 2)
     check_whole("test_runs", test_runs, 10)
@@ -133,6 +137,8 @@ def convergence(
         return Convergence(study_table(question, wanted, repetitions, workers))
     if given is None:
         raise DataError("To sample a simulator, give the laws of its `inputs`.")
+    given = with_dependence(given, dependence, False, None)
+    settings = replace(settings, dependence="auto")
     sampler = Sampler(data, given, sampling)  # type: ignore[arg-type]
     return Convergence(
         study_simulator(sampler, response, settings, wanted, repetitions, test_runs, workers)

@@ -19,6 +19,7 @@ from pyjointr.report.text import describe_indices
 from pyjointr.sensitivity.function_indices import Simulator, function_indices
 from pyjointr.sensitivity.indices import Indices
 from pyjointr.sensitivity.integration.integrate import METHODS, Integration
+from pyjointr.sensitivity.joint_law import Dependence, with_dependence
 from pyjointr.sensitivity.model_indices import ESTIMATORS, model_indices
 
 
@@ -48,7 +49,7 @@ class SobolIndices(Wrapper[Indices]):
         ``S1``, ``ST`` and the upper triangle of ``S2`` are the rows `first`, `total_mean` and
         `second`, and each ``_conf`` is half the width of the interval. SALib knows no noise, so
         ``ST`` leaves out the interactions with it, and the noise's own share is added as ``noise``
-        and ``noise_conf``.
+        and ``noise_conf``. Any Shapley effects are in ``Shapley`` and ``Shapley_conf``.
         """
         return to_salib(self._record)
 
@@ -74,6 +75,8 @@ def sobol(
     q2: float | None = None,
     vectorized: bool = False,
     estimator: str = "auto",
+    dependence: Dependence = "auto",
+    shapley: bool = False,
 ) -> SobolIndices:
     """Share out the output's variance among the inputs and the simulator's own noise.
 
@@ -108,6 +111,14 @@ def sobol(
         the noise from the runs, less the misfit that they show. ``"auto"`` anchors a model that
         `analyze` chose. Formulas that you gave keep their plug-in estimates unless the runs
         contradict them, with intervals that allow for any clear misfit.
+    dependence
+        ``"none"`` takes the inputs to be independent, and ``"observed"`` takes their joint law
+        from the runs. A DataFrame or a file holds either Spearman's rank correlations, as a
+        matrix with the inputs' names, or samples of the inputs. ``"auto"`` takes any correlations
+        from the laws' file, or else the runs' joint law if no laws were stated and the runs are
+        clearly dependent. Under dependence, Shapley effects replace the interactions.
+    shapley
+        Add the Shapley effects for independent inputs too.
     """
     check_level(level)
     check_whole("seed", seed, 0)
@@ -124,6 +135,8 @@ def sobol(
     if inputs is None and isinstance(model, JointModel):
         inputs = model._record.runs.inputs
     resolved = resolve_inputs({} if inputs is None else inputs).grouped(groups)
+    runs = model._record.runs if isinstance(model, JointModel) else None
+    resolved = with_dependence(resolved, dependence, shapley, runs)
     paper = method == "monte_carlo"
 
     if isinstance(model, JointModel):
@@ -144,4 +157,4 @@ def sobol(
     repetitions = repetitions or (100 if paper else 16)
     plan = Integration(method, n, repetitions, seed)
     function = Simulator.of(model, list(laws), vectorized)
-    return SobolIndices(function_indices(function, laws, resolved.terms, plan, level))
+    return SobolIndices(function_indices(function, laws, resolved, plan, level))

@@ -16,6 +16,7 @@ from pyjointr.laws.inputs import InputsLike, resolve_inputs
 from pyjointr.report.notebook import study_html
 from pyjointr.report.page import write_report
 from pyjointr.report.text import describe_study
+from pyjointr.sensitivity.joint_law import Dependence
 from pyjointr.tables.options import column_names
 from pyjointr.tables.read import Data, named_in, with_stated_levels
 
@@ -74,6 +75,8 @@ def analyze(
     scheduler: object = None,
     progress: bool = True,
     estimator: str = "auto",
+    dependence: Dependence = "auto",
+    shapley: bool = False,
 ) -> Study:
     """Find how much of a response's variance each input explains, and how much is noise.
 
@@ -91,7 +94,7 @@ def analyze(
         family is Gaussian.
     model
         ``"glm"``, ``"gam"``, ``"gp"``, or ``"auto"`` to compare the three on held-out runs.
-    seed, groups, level, variance, simple, estimator
+    seed, groups, level, variance, simple, estimator, dependence, shapley
         As for `sobol`. The seed also draws the folds.
     seeds
         The column of the simulator's seeds. The default looks for a name like ``seed``; False
@@ -116,6 +119,8 @@ def analyze(
         seed,
         column_names(ignore),
         estimator,
+        dependence,
+        shapley,
     )
     if isinstance(response, list | tuple):
         raise DataError("`analyze` takes one response. Call it once for each.")

@@ -1,7 +1,7 @@
 """`design`: where to run the simulator, and with which seeds."""
 
 import itertools
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from numbers import Real
 from typing import Any
 
@@ -14,8 +14,11 @@ from pyjointr.common.arguments import check_choice, check_whole
 from pyjointr.common.columns import Array
 from pyjointr.common.messages import listing
 from pyjointr.errors import DataError, warn
+from pyjointr.laws.copula import Copula
 from pyjointr.laws.inputs import Inputs, InputsLike, resolve_inputs
+from pyjointr.laws.joint import Joint, joint_points
 from pyjointr.laws.marginals import Continuous, Law, is_discrete
+from pyjointr.sensitivity.joint_law import Dependence, with_dependence
 from pyjointr.tables.read import Data
 
 METHODS = ("sobol", "lhs", "monte_carlo")
@@ -37,6 +40,7 @@ def design(
     share: float = 1.0,
     same_seeds: bool = False,
     extend: Data | None = None,
+    dependence: Dependence = "auto",
 ) -> pd.DataFrame:
     """Plan a simulator's runs: a table with the columns `run`, the inputs and `seed`.
 
@@ -57,8 +61,13 @@ def design(
         Use the same `replicates` seeds at every site, instead of a new seed for each run.
     extend
         A design to keep, as a table or a path. The result has its rows, then `n` new sites.
+    dependence
+        A matrix of Spearman's rank correlations, or a table of samples whose rows are drawn, as a
+        DataFrame or a path. The default takes any correlations from the laws' file, and
+        ``"none"`` ignores them.
     """
-    laws = stated_laws(inputs)
+    resolved = with_dependence(resolve_inputs(inputs), dependence, False, None, whole=True)
+    laws, joint = stated_laws(resolved), resolved.dependence
     for name, law in inputs.items() if isinstance(inputs, Mapping) else ():
         if isinstance(law, tuple) and len(law) == 2 and all(isinstance(x, Real) for x in law):
             message = f"'{name}' takes just the two values {law}. For a range, use stats.uniform."
@@ -70,8 +79,8 @@ def design(
     old = None if extend is None else _old_plan(extend, laws)
     earlier = old.values if old else []
 
-    points = _points(laws, n, method, seed, old)
-    sites = _sites(laws, np.repeat(points, counts, axis=0))
+    points = _points(laws, joint, n, method, seed, old)
+    sites = _sites(laws, joint, np.repeat(points, counts, axis=0))
     used = [row[-1] for row in earlier]
     if same_seeds:
         kept = list(dict.fromkeys(used))[:replicates]
@@ -139,12 +148,15 @@ def _old_plan(extend: Data, laws: Mapping[str, Law]) -> Plan:
     return old
 
 
-def _points(laws: Mapping[str, Law], n: int, method: str, seed: int, old: Plan | None) -> Array:
-    """`n` new points in the unit cube."""
+def _points(
+    laws: Mapping[str, Law], joint: Joint | None, n: int, method: str, seed: int, old: Plan | None
+) -> Array:
+    """`n` new points in the unit cube, with any stated rank correlations."""
     d, known = len(laws), len(old.cells) if old else 0
     if method == "sobol" and old:
         sequence = _sobol(d, known + n, np.random.default_rng([seed, _POINTS, 0]))
-        if start := _covered(laws, sequence[:known], old):
+        sequence = _correlated(laws, joint, sequence)
+        if start := _covered(laws, joint, sequence[:known], old):
             return sequence[start : start + n]
         warn(
             "The design to extend is not the Sobol sequence of these laws and this seed, so the "
@@ -152,13 +164,28 @@ def _points(laws: Mapping[str, Law], n: int, method: str, seed: int, old: Plan |
         )
     rng = np.random.default_rng([seed, _POINTS, known])
     if method == "sobol":
-        return _sobol(d, n, rng)
+        return _correlated(laws, joint, _sobol(d, n, rng))
     if method == "monte_carlo":
-        return rng.random((n, d))
+        return _correlated(laws, joint, rng.random((n, d)))
     points = qmc.LatinHypercube(d, seed=rng).random(n)
     for j, (name, law) in enumerate(laws.items()):
         if old and isinstance(law, Continuous):
             points[:, j] = _empty_strata(law, old, name, n, rng)
+    # The strata are kept, and paired by the ranks of a correlated sample (Iman and Conover).
+    order = np.argsort(np.argsort(_correlated(laws, joint, points), axis=0), axis=0)
+    return np.take_along_axis(np.sort(points, axis=0), order, axis=0)
+
+
+def _copulas(laws: Mapping[str, Law], joint: Joint | None) -> Iterator[tuple[Copula, list[int]]]:
+    for block in joint.blocks if joint else ():
+        if isinstance(block, Copula):
+            yield block, [list(laws).index(name) for name in block.names]
+
+
+def _correlated(laws: Mapping[str, Law], joint: Joint | None, points: Array) -> Array:
+    points = points.copy()
+    for block, places in _copulas(laws, joint):
+        points[:, places] = block.correlate(points[:, places])
     return points
 
 
@@ -167,9 +194,9 @@ def _sobol(d: int, n: int, rng: np.random.Generator) -> Array:
     return qmc.Sobol(d, seed=rng).random_base2(int(n - 1).bit_length())[:n] + 2.0**-31
 
 
-def _covered(laws: Mapping[str, Law], sequence: Array, old: Plan) -> int:
+def _covered(laws: Mapping[str, Law], joint: Joint | None, sequence: Array, old: Plan) -> int:
     """How many of the sequence's points the old design holds; 0 if it holds anything else."""
-    sites = _sites(laws, sequence)
+    sites = _sites(laws, joint, sequence)
     expected = itertools.groupby(zip(*(sites[name] for name in old.inputs), strict=True))
     count = 0
     for cells, rows in itertools.groupby(row[1:-1] for row in old.cells):
@@ -191,12 +218,16 @@ def _empty_strata(law: Continuous, old: Plan, name: str, n: int, rng: np.random.
     return (rng.choice(empty, n, replace=False) + rng.random(n)) / total
 
 
-def _sites(laws: Mapping[str, Law], points: Array) -> dict[str, list[Any]]:
+def _sites(laws: Mapping[str, Law], joint: Joint | None, points: Array) -> dict[str, list[Any]]:
+    """The `points` have their rank correlations already."""
+    ranked = {x: law for block, _ in _copulas(laws, joint) for x, law in block.levels.items()}
+    observed = joint if joint and joint.source != "stated" else None
     sites = {}
-    for (name, law), u in zip(laws.items(), points.T, strict=True):
-        values = law.quantile(u)
+    for name, values in joint_points({**laws, **ranked}, observed, points).items():
+        law = laws[name]
         counts = isinstance(law, Continuous) and is_discrete(law.distribution)
-        if counts and np.all(values % 1 == 0):
+        counts = counts or bool(observed and values.dtype.kind == "f")
+        if counts and np.all(values % 1 == 0) and np.all(np.abs(values) < 2**53):
             values = values.astype(np.int64)
         sites[name] = values.tolist()
     return sites

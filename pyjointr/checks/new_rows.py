@@ -12,7 +12,7 @@ from pyjointr.errors import DataError
 from pyjointr.fitting.fit import Fit
 from pyjointr.formula import evaluate
 from pyjointr.laws.inputs import Inputs, InputsLike, resolve_inputs
-from pyjointr.laws.marginals import Discrete
+from pyjointr.laws.joint import joint_points
 from pyjointr.tables.coding import new_points
 from pyjointr.tables.runs import Runs
 
@@ -20,9 +20,10 @@ from pyjointr.tables.runs import Runs
 def draw_inputs(
     model: Fit, inputs: InputsLike | Inputs | None, uniform: Callable[[int], Array]
 ) -> pd.DataFrame:
-    """Independent inputs. `uniform(d)` gives the probabilities for d inputs, shape (n, d)."""
+    """Rows of the inputs' law. `uniform(d)` gives the probabilities for d inputs, shape (n, d)."""
     table = model.runs.table
-    laws = dict.fromkeys(model.inputs) if inputs is None else resolve_inputs(inputs).laws
+    resolved = Inputs(dict.fromkeys(model.inputs)) if inputs is None else resolve_inputs(inputs)
+    laws = resolved.laws
     for name in model.inputs:
         if name not in laws:
             raise DataError(
@@ -31,15 +32,9 @@ def draw_inputs(
             )
     if model.response in laws:
         raise DataError(f"'{model.response}' is the response, so it cannot be among the inputs.")
-    probabilities, columns = uniform(max(len(laws), 1)), {}
-    for (name, law), u in zip(laws.items(), probabilities.T, strict=False):
-        if law is not None:
-            columns[name] = law.quantile(u)
-        elif name in table.columns:
-            columns[name] = table.labels(name, Discrete.observed(table.columns[name]).quantile(u))
-        else:
-            raise DataError(f"The model's runs do not hold '{name}'. Give it a law, or drop it.")
-    return pd.DataFrame(columns, index=pd.RangeIndex(len(probabilities))).infer_objects()
+    u = uniform(max(len(laws), 1))
+    columns = joint_points(resolved.marginals(table), resolved.dependence, u)
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(u))).infer_objects()
 
 
 def prior_weights(model: Fit, frame: pd.DataFrame, weights: str | ArrayLike | None) -> Array | None:

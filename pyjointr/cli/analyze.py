@@ -14,6 +14,7 @@ from pyjointr.cli.console import about, say
 from pyjointr.cli.series import Timing, analyze_over_time, responses_over_time
 from pyjointr.cli.tables import (
     ColumnsOption,
+    DependenceOption,
     IgnoreOption,
     LawsOption,
     TableOptions,
@@ -61,6 +62,10 @@ def analyze(
     simple: Annotated[
         bool, Option("--simple", help="A constant dispersion, with 1 - Q2 as the noise.")
     ] = False,
+    dependence: DependenceOption = "auto",
+    shapley: Annotated[
+        bool, Option("--shapley", help="Add Shapley effects for independent inputs too.")
+    ] = False,
     seed: Annotated[int, Option(help="The seed of all random numbers.")] = 0,
     json: Annotated[bool, Option("--json", help="Print only JSON.")] = False,
     report: Annotated[Path | None, Option(help="Write the findings as one HTML file.")] = None,
@@ -99,6 +104,8 @@ def analyze(
         seed,
         ignored_names(ignore),
         estimator,
+        dependence,
+        shapley,
     )
     given = chosen_inputs(inputs, columns)
     laws = None if given is None else resolve_inputs(given)
@@ -118,7 +125,7 @@ def analyze(
         return
     responses = _responses(frame, response or [], mean, settings.ignore)
     models = one_each(save, responses) if save else []
-    check_targets([report, *models], [runs, inputs, table.outputs])
+    check_targets([report, *models], [runs, inputs, table.outputs, Path(dependence)])
     # All are prepared first, as a fault in the last should not cost the work on the others.
     questions = []
     for name in responses:

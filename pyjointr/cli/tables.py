@@ -23,6 +23,9 @@ LawsOption = Annotated[
 ColumnsOption = Annotated[
     str | None, Option(help="The input columns, as a,b,c. Default: found from the table.")
 ]
+DependenceOption = Annotated[
+    str, Option(help="auto, none, observed, or a file of rank correlations or of samples.")
+]
 IgnoreOption = Annotated[
     list[str] | None, Option(help="Columns that are not inputs, as a,b. Repeatable.")
 ]

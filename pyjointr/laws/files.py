@@ -9,10 +9,13 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
 from pyjointr.common.spelling import composed
 from pyjointr.errors import DataError
 from pyjointr.execution.reading import MOST_COLUMNS, read_text
 from pyjointr.laws.catalogue import named_law
+from pyjointr.laws.correlations import checked, from_pairs
 from pyjointr.laws.groups import partition
 from pyjointr.laws.salib import is_problem, parse_parameter_file, problem_laws
 
@@ -25,17 +28,26 @@ _EXAMPLE = (
 
 
 class InputLaws(dict[str, Any]):
-    """A dict from each input's name to its law, which also knows the inputs' `groups`."""
+    """A dict from each input's name to its law, with the inputs' `groups` and `dependence`."""
 
-    def __init__(self, laws: Any = (), groups: Mapping[str, list[str]] | None = None) -> None:
+    def __init__(
+        self,
+        laws: Any = (),
+        groups: Mapping[str, list[str]] | None = None,
+        dependence: pd.DataFrame | None = None,
+    ) -> None:
         super().__init__(laws)
         self.groups = dict(groups or {})
+        self.dependence = dependence
 
     def copy(self) -> InputLaws:
-        return InputLaws(self, self.groups)
+        return InputLaws(self, self.groups, self.dependence)
 
     def __or__(self, other: Any) -> Any:
-        return InputLaws(super().__or__(other), self.groups | getattr(other, "groups", {}))
+        ranks, others = self.dependence, getattr(other, "dependence", None)
+        if others is not None:
+            ranks = others if ranks is None else others.combine_first(ranks).fillna(0)
+        return InputLaws(super().__or__(other), self.groups | getattr(other, "groups", {}), ranks)
 
 
 def read_inputs(
@@ -45,7 +57,8 @@ def read_inputs(
 
     Returns a dict from each input's name to a frozen `scipy.stats` law, a list of equally likely
     levels, or a dict from level to probability. Its attribute ``groups`` maps each group's name to
-    its inputs, and is used wherever the dict is passed as `inputs`.
+    its inputs, and ``dependence`` is a DataFrame of any stated rank correlations, or None. Both
+    are used wherever the dict is passed as `inputs`.
     """
     if isinstance(path, Mapping):
         return _laws(path)
@@ -82,11 +95,25 @@ def _laws(content: Mapping[str, Any]) -> InputLaws:
         count = len(content["names"])
     if count > MOST_COLUMNS:
         raise DataError(f"There are {count:,} inputs, more than the limit of {MOST_COLUMNS:,}.")
+    ranks = None
+    if _states_pairs(content.get("dependence")):
+        ranks = from_pairs(content["dependence"])
+        content = {name: table for name, table in content.items() if name != "dependence"}
     laws, groups = problem_laws(content) if is_problem(content) else _table_laws(content)
     if not laws:
         raise DataError(f"No input is stated. Write one table for each: {_EXAMPLE}.")
     partition(list(laws), groups)
-    return InputLaws(laws, groups)
+    if ranks is not None:
+        checked(ranks, list(laws))
+    return InputLaws(laws, groups, ranks)
+
+
+def _states_pairs(table: Any) -> bool:
+    """Whether this is a table of rank correlations, and not the law of an input of that name."""
+    return isinstance(table, Mapping) and not any(
+        str(key).lower() in ("distribution", "dist", "levels") and not isinstance(value, Mapping)
+        for key, value in table.items()
+    )
 
 
 def _table_laws(tables: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, list[str]]]:

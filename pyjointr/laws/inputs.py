@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
+from pyjointr.common.columns import Table
 from pyjointr.common.spelling import is_word
 from pyjointr.errors import DataError
 from pyjointr.laws.files import InputLaws, read_inputs
 from pyjointr.laws.groups import Groups, partition
+from pyjointr.laws.joint import Joint, stated_joint
 from pyjointr.laws.marginals import Discrete, Law, as_law
 from pyjointr.laws.salib import is_problem
 
@@ -22,16 +24,32 @@ class Inputs:
     laws: Mapping[str, Law | None]
     """None where the observed values serve as the law."""
     groups: Groups = field(default_factory=dict)
+    dependence: Joint | None = None
+    """None if the inputs are independent."""
+    shapley: bool = False
+    """Whether Shapley effects are wanted, as they always are under dependence."""
 
     @property
     def terms(self) -> dict[str, frozenset[str]]:
         """The rows of the index table, each with its inputs."""
         return partition(list(self.laws), self.groups)
 
+    def marginals(self, observed: Table | None) -> dict[str, Law]:
+        """Each input's stated law, or else its observed values, with a factor's levels by name."""
+        laws = {}
+        for name, law in self.laws.items():
+            if law is None:
+                if observed is None or name not in observed.columns:
+                    raise DataError(f"No runs hold '{name}'. Give it a law, or drop it.")
+                law = Discrete.observed(observed.columns[name])
+                law = replace(law, values=observed.labels(name, law.values))
+            laws[name] = law
+        return laws
+
     def grouped(self, groups: Groups | None) -> Inputs:
         """With these groups, once checked, in place of any that came with the laws."""
         partition(list(self.laws), groups)
-        return self if groups is None else Inputs(self.laws, groups)
+        return self if groups is None else replace(self, groups=groups)
 
 
 def resolve_inputs(inputs: InputsLike | Inputs) -> Inputs:
@@ -58,7 +76,14 @@ def resolve_inputs(inputs: InputsLike | Inputs) -> Inputs:
     stated = inputs.groups if isinstance(inputs, InputLaws) else {}
     # An input that was deleted from the laws leaves its group too.
     groups = {group: [name for name in names if name in laws] for group, names in stated.items()}
-    return Inputs(laws, {group: names for group, names in groups.items() if names})
+    groups = {group: names for group, names in groups.items() if names}
+    if not isinstance(inputs, InputLaws) or inputs.dependence is None:
+        return Inputs(laws, groups)
+    ranked = {x: law for x, law in laws.items() if x in inputs.dependence.columns and law}
+    if lawless := [x for x in laws if x in inputs.dependence.columns and x not in ranked]:
+        raise DataError(f"'{lawless[0]}' has stated rank correlations, so it needs a law too.")
+    joint = stated_joint(inputs.dependence.loc[list(ranked), list(ranked)], ranked)
+    return Inputs(laws, groups, joint, shapley=True) if joint.tied else Inputs(laws, groups)
 
 
 def text_levels(inputs: Inputs) -> dict[str, set[str]]:

@@ -18,6 +18,7 @@ _MOST_LEVELS = 20_000
 # Panels of normal scores. They reach a probability of 1e-33, where a heavy tail may still count.
 _TAIL = np.arange(4, 12.1, 0.25)
 _PANELS = np.concatenate([-_TAIL[::-1], np.linspace(-4, 4, 161)[1:-1], _TAIL])
+_SCORES = np.linspace(-7, 7, 2801)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,15 @@ class Continuous:
 
     def quantile(self, u: Array) -> Array:
         return self._inside(self._invert("ppf", "icdf", u))
+
+    def at_scores(self, z: Array) -> Array:
+        """The quantiles at normal scores, from a table, as some laws are slow to invert."""
+        return np.interp(z, *self._by_score)
+
+    @cached_property
+    def _by_score(self) -> tuple[Array, Array]:
+        x = self.quantile(special.ndtr(_SCORES))
+        return _SCORES[np.isfinite(x)], x[np.isfinite(x)]
 
     def share_outside(self, low: float, high: float) -> float:
         return float(self.distribution.cdf(low) + 1 - self.distribution.cdf(high))
@@ -105,6 +115,16 @@ class Discrete:
 
     def quantile(self, u: Array) -> Array:
         return self.values[np.searchsorted(np.cumsum(self.probabilities)[:-1], u, side="right")]
+
+    def at_scores(self, z: Array) -> Array:
+        return self.quantile(special.ndtr(z))
+
+    def ranked(self) -> Discrete:
+        """With numbers in rising order. Words keep the order in which they were listed."""
+        if any(isinstance(value, str) for value in self.values.tolist()):
+            return self
+        order = np.argsort(self.values.astype(float), kind="stable")
+        return Discrete(self.values[order], self.probabilities[order], self.atomic)
 
     def share_outside(self, low: float, high: float) -> float:
         return float(self.probabilities[(self.values < low) | (self.values > high)].sum())

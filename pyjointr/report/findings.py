@@ -16,6 +16,7 @@ from pyjointr.report.variance_budget import (
     budget_of,
     by_kind,
     drivers_of,
+    is_dependent,
     ranked,
     wide_for_misfit,
 )
@@ -27,6 +28,7 @@ _MATTERS = 0.01
 _DRIVES = 0.05
 _NO_NOISE = 0.001
 _MISFIT = 0.05
+_MOST_SETS = 5
 
 
 def findings(study: Analysis, held_out: HeldOutPredictions | None = None) -> dict[str, list[str]]:
@@ -68,6 +70,9 @@ def _inputs(study: Analysis, rows: Rows) -> Iterator[str]:
             ]
             yield f"Allowing for that, the others explain alone: {joined(shares)}."
         return
+    if is_dependent(rows):
+        yield from _dependent_inputs(study, rows)
+        return
     leading = [row for row in totals if row.estimate >= _MATTERS]
     if not leading:
         yield "No input explains as much as 1% of the output's variance."
@@ -83,10 +88,7 @@ def _inputs(study: Analysis, rows: Rows) -> Iterator[str]:
         if others:
             names = joined([f"{marked(row.term)} ({share(row)})" for row in others])
             yield f"Next come{'s' * (len(others) == 1)} {names}."
-            second = others[0]
-            doubt = math.hypot(top.estimate - top.ci_low, second.ci_high - second.estimate)
-            if top.estimate - second.estimate < doubt:
-                yield "The first two are too close for these runs to settle their order."
+            yield from _on_order(top, others[0])
     yield from _interactions(rows)
     minor = [row for row in totals if row not in leading and row.method != "structural"]
     if minor:
@@ -104,6 +106,48 @@ def _inputs(study: Analysis, rows: Rows) -> Iterator[str]:
             )
     if absent := [marked(row.term) for row in totals if row.method == "structural"]:
         yield f"The mean's formula leaves out {joined(absent)}, so that effect is not measured."
+
+
+def _on_order(top: Any, second: Any) -> Iterator[str]:
+    doubt = math.hypot(top.estimate - top.ci_low, second.ci_high - second.estimate)
+    if top.estimate - second.estimate < doubt:
+        yield "The first two are too close for these runs to settle their order."
+
+
+def _dependent_inputs(study: Analysis, rows: Rows) -> Iterator[str]:
+    if sets := [joined([marked(name) for name in names]) for names in study.indices.dependent]:
+        more = f"; so do {'; '.join(sets[1:_MOST_SETS])}" * (len(sets) > 1)
+        yield f"{sets[0]} depend on each other{more}{'; and more' * (len(sets) > _MOST_SETS)}."
+        yield "So each share is a Shapley effect, which splits what inputs explain together."
+    effects = ranked(rows, "shapley")
+    leading = [row for row in effects if row.estimate >= _MATTERS]
+    if not leading:
+        yield "No input explains as much as 1% of the output's variance."
+        return
+    top, *others = leading
+    yield (
+        f"{marked(top.term)} has the largest share, {percent(top.estimate)} of the output's "
+        f"variance ({_range(study, top)})."
+    )
+    if others:
+        names = joined([f"{marked(row.term)} ({percent(row.estimate)})" for row in others])
+        yield f"Next come{'s' * (len(others) == 1)} {names}."
+        yield from _on_order(top, others[0])
+    totals = [rows["total_mean"][row.term] for row in leading]
+    spare = [marked(r.term) for r in totals if r.method != "structural" and r.ci_high < _MATTERS]
+    if spare:
+        yield (
+            f"Once the other inputs are known, {'each of ' * (len(spare) > 1)}{joined(spare)} adds "
+            "under 1%, so that share may come only from the dependence."
+        )
+    if minor := [row for row in effects[len(leading) :] if row.method != "structural"]:
+        names, several = joined([marked(row.term) for row in minor]), len(minor) > 1
+        yield (
+            f"{names} explain{'s' * (not several)} little or nothing through the mean: at most "
+            f"{_limit(max(row.ci_high for row in minor))}{' each' * several}."
+        )
+    if absent := [marked(r.term) for r in ranked(rows, "total_mean") if r.method == "structural"]:
+        yield f"The mean's formula leaves out {joined(absent)}, so no effect of theirs is measured."
 
 
 def _interactions(rows: Rows) -> Iterator[str]:
@@ -209,7 +253,8 @@ def _drivers(study: Analysis, rows: Rows) -> Iterator[str]:
     elif clear:
         names = joined([f"{marked(row.term)} ({percent(row.estimate)})" for row in clear])
         yield f"The size of the noise depends on {names}."
-        yield "These are shares of the variation in its variance, interactions included."
+        how = "as Shapley effects" if is_dependent(rows) else "interactions included"
+        yield f"These are shares of the variation in its variance, {how}."
     if unclear := [marked(row.term) for row in main if row not in clear]:
         subject = "It may also" if clear else "The size of the noise may"
         yield f"{subject} depend on {joined(unclear)}, but the runs do not establish that."
@@ -270,7 +315,10 @@ def _precision(study: Analysis, rows: Rows) -> Iterator[str]:
             "these shares. Replicates would tell which."
         )
     anchored = rows["noise_total"]["noise"].method == "anchored"
-    main = [*rows["first"].values(), rows["noise_total"]["noise"]]
+    main = [
+        *rows["shapley" if is_dependent(rows) else "first"].values(),
+        rows["noise_total"]["noise"],
+    ]
     reach = max(max(row.ci_high - row.estimate, row.estimate - row.ci_low) for row in main)
     points = max(math.ceil(100 * reach), 1)
     yield (

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import contextlib
+import functools
 import io
 import threading
 import warnings
@@ -17,7 +18,7 @@ from pyjointr.report.figures.effects import effect, surface
 from pyjointr.report.figures.held_out import calibration, observed_predicted
 from pyjointr.report.figures.residuals import qq, residuals
 from pyjointr.report.figures.shares import budget, noise_drivers
-from pyjointr.report.variance_budget import Rows, drivers_of, ranked
+from pyjointr.report.variance_budget import Rows, drivers_of, is_dependent, ranked
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,7 +78,10 @@ def _bars(plot: Callable[..., Figure], study: Analysis, most: int, alt: str) -> 
 
 def _shares(study: Analysis, rows: Rows) -> Iterator[Group]:
     caption = "A whisker is an interval, which more runs would narrow."
-    if "total" in rows:
+    on_marks = " Under each bar are the input's share alone, and what it adds to all the others."
+    if is_dependent(rows):
+        caption += on_marks
+    elif "total" in rows:
         caption += (
             " A hatched strip bounds an input's total share, with all its interactions and its "
             "part in the noise; more runs would not narrow it."
@@ -86,6 +90,10 @@ def _shares(study: Analysis, rows: Rows) -> Iterator[Group]:
     most = min(max(visible, _FEWEST_BARS), _MOST_BARS)
     image = _bars(budget, study, most, "Bar chart of the shares in the first table")
     yield Group("The variance budget", caption, [image], wide=True)
+    if "shapley" in rows and not is_dependent(rows):
+        plot = functools.partial(budget, shapley=True)
+        image = _bars(plot, study, most, "Bar chart of the Shapley effects")
+        yield Group("Shapley effects", on_marks.strip(), [image], wide=True)
     if sum(row.estimate > 0 for row in drivers_of(rows)) > 1:
         image = _bars(noise_drivers, study, _MOST_BARS, "Bar chart of the noise's drivers")
         caption = "Shares of how much the noise's variance changes with the inputs."
@@ -116,6 +124,9 @@ def _effects(study: Analysis, rows: Rows) -> Iterator[Group]:
             f"{level * 100:g}% band."
             + " Grey points are the runs, less the other inputs' effects."
             * (component == "mean" and model.mean.link == "identity")
+            + " Dependent inputs do not follow along here, so a curve's ends may rest on "
+            "combinations that were not run."
+            * bool(study.indices.dependent)
             + f" These are the first {most} of {len(names)} inputs." * (len(names) > most)
         )
         yield Group(f"Effects on the {component}", caption, images)

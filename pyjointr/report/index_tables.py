@@ -5,16 +5,30 @@ from typing import Any
 import numpy as np
 
 from pyjointr.report.terminal import TextTable, number
-from pyjointr.report.variance_budget import Rows, budget_of, drivers_of, ranked, wide_for_misfit
+from pyjointr.report.variance_budget import (
+    Rows,
+    budget_of,
+    drivers_of,
+    is_dependent,
+    ranked,
+    wide_for_misfit,
+)
 from pyjointr.sensitivity.misfit_rows import MAY_BE_MISFIT
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
 _MOST_ZEROS = 4
+HOW_TO_READ = (
+    "A Shapley effect is an input's fair share of the variance; 'alone' is what knowing only that "
+    "input would explain; its total through the mean is what it adds once all the others are "
+    "known, and only that is 0 for an input which the simulator ignores."
+)
 
 
 def index_tables(rows: Rows, level: float) -> list[TextTable]:
     interval = f"{level * 100:g}% interval"
-    tables = [_budget(rows, interval), _totals(rows)]
+    tables = [_budget(rows, interval, is_dependent(rows)), _totals(rows)]
+    if "shapley" in rows and not is_dependent(rows):
+        tables.insert(1, _budget(rows, interval, shapley=True))
     return [*tables, _drivers(rows, interval)] if "dispersion_total" in rows else tables
 
 
@@ -93,9 +107,9 @@ def _names(rows: list[Any]) -> str:
     return ", ".join(row.term for row in rows)
 
 
-def _budget(rows: Rows, interval: str) -> TextTable:
-    pooled, note = _left_out(ranked(rows, "first"))
-    parts = [part for part in budget_of(rows) if part.row not in pooled]
+def _budget(rows: Rows, interval: str, shapley: bool) -> TextTable:
+    pooled, note = _left_out(ranked(rows, "shapley" if shapley else "first"))
+    parts = [part for part in budget_of(rows, shapley=shapley) if part.row not in pooled]
     lines = [
         [name, _share(row), _interval(row), row.method] if row else [name, number(share), "", ""]
         for _, name, share, row in parts
@@ -106,6 +120,10 @@ def _budget(rows: Rows, interval: str) -> TextTable:
             "the model's misfit, not noise. A second run at a quarter of the sites narrows that."
         )
     title = "Where the output's variance comes from"
+    if is_dependent(rows):
+        title += " (Shapley effects, as inputs are dependent)"
+    elif shapley:
+        title = "Shapley effects: each interaction shared equally among its inputs"
     bars = [part.estimate * (line[1] != "?") for part, line in zip(parts, lines, strict=True)]
     return TextTable(
         title, ["", "share", interval, "method"], lines, note.strip(), np.clip(bars, 0, 1).tolist()
@@ -133,13 +151,20 @@ def _totals(rows: Rows) -> TextTable:
         "total": "in all",
     }
     kinds = {kind: name for kind, name in kinds.items() if kind in rows}
-    terms = [row.term for row in ranked(rows, "total_mean")]
+    title, order = "Each input with all its interactions", "total_mean"
+    if is_dependent(rows):
+        title, order = "Each input alone, and its total once the others are known", "shapley"
+        kinds = {"first": "alone", **kinds}
+        kinds.pop("noise_interaction", None)  # for room: it is the last less the one before
+    terms = [row.term for row in ranked(rows, order)]
     lines = [[term, *(_bounded(rows[kind][term]) for kind in kinds)] for term in terms]
     note = ""
     for row in ranked(rows, "noise_first"):
         source = ", from the recurring seeds" * (row.method == "seeds")
         note = f"Noise that involves no input: {_bounded(row)}{source}"
-    return TextTable("Each input with all its interactions", ["", *kinds.values()], lines, note)
+    if is_dependent(rows):
+        note = f"{HOW_TO_READ} {note}".strip()
+    return TextTable(title, ["", *kinds.values()], lines, note)
 
 
 def _drivers(rows: Rows, interval: str) -> TextTable:
@@ -151,19 +176,19 @@ def _drivers(rows: Rows, interval: str) -> TextTable:
         none = "These runs cannot show which inputs drive the noise."
     if any(row.method == MAY_BE_MISFIT for row in drivers_of(rows)):
         note = f"These may only be misfit: where the model is poor, not the noise large. {note}"
+    kinds = {"dispersion_first": "alone", "dispersion_total": "in all"}
+    if is_dependent(rows):
+        kinds |= {"dispersion_total": "total", "dispersion_shapley": "Shapley"}
+    elif "dispersion_shapley" in rows:
+        kinds = {"dispersion_shapley": "Shapley", **kinds}
     lines = [
-        [
-            row.term,
-            _share(rows["dispersion_first"][row.term]),
-            _share(row),
-            _interval(row),
-        ]
+        [row.term, *(_share(rows[kind][row.term]) for kind in kinds), _interval(row)]
         for row in drivers_of(rows)
         if row not in pooled
     ]
     return TextTable(
         "Which inputs drive the noise (shares of the variation in its variance)",
-        ["", "alone", "in all", interval],
+        ["", *kinds.values(), interval],
         lines,
         note.strip() if lines or note else none,
     )

@@ -19,6 +19,7 @@ def to_json(studies: Iterable[Analysis]) -> str:
             "q2": _cell(study.q2),
             "indices": _records(study.indices.to_frame()),
             "notices": study.notices,
+            **({"dependent": study.indices.dependent} if study.indices.dependent else {}),
         }
         for study in studies
     )

@@ -49,6 +49,7 @@ def _section(study: Analysis) -> dict[str, object]:
         "inputs": len(study.inputs),
         "converged": model.converged,
         "findings": findings(study, held_out),
+        "indices": "Shapley effects" if study.indices.dependent else "Sobol indices",
         "tables": index_tables(rows, level),
         "keys": legend(rows, level),
         "groups": gallery(study, rows, held_out),

@@ -17,8 +17,9 @@ def to_salib(indices: Indices) -> dict[str, Any]:
         return (row.estimate, (row.ci_high - row.ci_low) / 2) if row else (np.nan, np.nan)
 
     result: dict[str, Any] = {}
-    for key, kind in ("S1", "first"), ("ST", "total_mean"):
-        result[key], result[f"{key}_conf"] = np.array([pair(kind, name) for name in names]).T
+    for key, kind in ("S1", "first"), ("ST", "total_mean"), ("Shapley", "shapley"):
+        if (kind, names[0]) in rows:
+            result[key], result[f"{key}_conf"] = np.array([pair(kind, name) for name in names]).T
     second = np.full((2, len(names), len(names)), np.nan)
     for (i, a), (j, b) in itertools.combinations(enumerate(names), 2):
         second[:, i, j] = pair("second", f"{a}:{b}")

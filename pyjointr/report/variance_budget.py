@@ -39,23 +39,38 @@ def ranked(rows: Rows, kind: str) -> list[Any]:
     )
 
 
+def is_dependent(rows: Rows) -> bool:
+    """Whether the inputs are dependent, so that Shapley effects take the interactions' place."""
+    return "shapley" in rows and "second" not in rows
+
+
 def budget_of(
-    rows: Rows, most: int | None = None, most_pairs: int = 10, least_pair: float = _SMALL
+    rows: Rows,
+    most: int | None = None,
+    most_pairs: int = 10,
+    least_pair: float = _SMALL,
+    shapley: bool = False,
 ) -> list[Part]:
-    """Parts that add up to the whole variance: inputs, pairs, the rest, noise and misfit."""
-    first = ranked(rows, "first")
+    """Parts that add up to the whole variance: inputs, pairs, the rest, noise and misfit.
+
+    With `shapley`, and always under dependence, the inputs' parts hold their interactions.
+    """
+    kind = "shapley" if shapley or is_dependent(rows) else "first"
+    first = ranked(rows, kind)
     shown = first if most is None or len(first) <= most + 1 else first[:most]
-    parts = [Part("first", row.term, row.estimate, row) for row in shown]
+    parts = [Part(kind, row.term, row.estimate, row) for row in shown]
     if pooled := first[len(shown) :]:
         name, share = f"{len(pooled)} other inputs", sum(row.estimate for row in pooled)
         parts.append(
-            Part("first", name, share, pooled[0] if pooled[0].method == UNIDENTIFIED else None)
+            Part(kind, name, share, pooled[0] if pooled[0].method == UNIDENTIFIED else None)
         )
+    rest = [Part(k, name, r.estimate, r) for k, name in _NAMES.items() for r in ranked(rows, k)]
+    if kind == "shapley":
+        return [*parts, *rest]
     pairs = [row for row in ranked(rows, "second") if row.method != UNIDENTIFIED]
     pairs = [row for row in pairs[:most_pairs] if row.estimate >= least_pair]
     parts += [Part("second", row.term, row.estimate, row) for row in pairs]
     parts += [Part("higher", row.term, row.estimate, row) for row in ranked(rows, "higher")]
-    rest = [Part(k, name, r.estimate, r) for k, name in _NAMES.items() for r in ranked(rows, k)]
     other = 1 - sum(part.estimate for part in (*parts, *rest))
     # Shares of the data's variance beside 1 - Q2 need not add up, and one input has no partner.
     unseen = [row for row in first if row.method == UNIDENTIFIED]
@@ -72,5 +87,6 @@ def wide_for_misfit(noise: Any) -> bool:
 
 
 def drivers_of(rows: Rows) -> list[Any]:
-    """The `dispersion_total` rows, largest first; none if the noise is the same everywhere."""
-    return [row for row in ranked(rows, "dispersion_total") if row.method != "undefined"]
+    """Each input's whole part in Y_d, largest first; none if the noise is the same everywhere."""
+    kind = "dispersion_shapley" if is_dependent(rows) else "dispersion_total"
+    return [row for row in ranked(rows, kind) if row.method != "undefined"]

@@ -32,6 +32,7 @@ class Allotment(NamedTuple):
     total: Array
     higher: Array
     """The share of all the interactions of three or more terms."""
+    shapley: Array
 
 
 def allot(axes: Mapping[str, Array], terms: Terms, rng: np.random.Generator) -> Allotment:
@@ -58,7 +59,10 @@ def allot(axes: Mapping[str, Array], terms: Terms, rng: np.random.Generator) -> 
     total = [1 - closed(every - names) if names & every else 0.0 for names in terms.values()]
     error = versions(np.ones(()), _DOUBT * rng.standard_normal(DRAWS))
     parts = list(first.values()), second, total, [bool(axes) - sum(first.values()) - sum(second)]
-    return Allotment(*(np.outer(np.clip(part, 0, 1), error) for part in parts))
+    # Halfway between a term's first-order and total shares is exact up to pairs.
+    halfway = np.clip(parts[0], 0, 1) + np.clip(total, 0, 1)
+    shapley = halfway / (halfway.sum() or 1)
+    return Allotment(*(np.outer(np.clip(part, 0, 1), error) for part in (*parts, shapley)))
 
 
 def _spacing(points: Array) -> float:

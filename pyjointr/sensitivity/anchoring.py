@@ -12,21 +12,23 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import qmc
 
 from pyjointr.checks.neighbours import CLEAR, geometry, thinned
-from pyjointr.common.columns import Array
+from pyjointr.common.columns import Array, Columns
 from pyjointr.fitting.dispersion_response import dispersion_response
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.lack_of_fit import FEW_REPLICATES
 from pyjointr.fitting.separation import is_separated
 from pyjointr.fitting.uncertainty import linearisation_allowance, unit_groups, units
+from pyjointr.laws.joint import Joint, joint_points
 from pyjointr.laws.marginals import Continuous, Law
 from pyjointr.predictors.families import make_family
 from pyjointr.sensitivity.allotment import Allotment, allot
 from pyjointr.sensitivity.integration.integrands import Terms
 from pyjointr.sensitivity.integration.pick_freeze import samples
 from pyjointr.sensitivity.intervals import DRAWS, versions
-from pyjointr.sensitivity.law_matching import follow_laws
+from pyjointr.sensitivity.law_matching import follow_joint, follow_laws
 from pyjointr.sensitivity.noise_or_misfit import share_of_noise
 from pyjointr.sensitivity.shares import Outside
 from pyjointr.tables.runs import Runs
@@ -52,15 +54,21 @@ class Anchor(NamedTuple):
 
 
 def anchor(
-    model: Fit, laws: Mapping[str, Law], terms: Terms, plain: Outside, integral: Array, seed: int
+    model: Fit,
+    laws: Mapping[str, Law],
+    joint: Joint | None,
+    terms: Terms,
+    plain: Outside,
+    integral: Array,
+    seed: int,
 ) -> Anchor:
     """`plain` and `integral`, which is E Y_d, are what the plug-in estimate would use."""
     some, rows = thinned(model)
     rng, axes = np.random.default_rng([seed, 2]), geometry(some)[0]
-    follows = _stand_for(model.runs, laws)
+    follows = _stand_for(model.runs, laws, joint)
     plenty = model.runs.sites.spare >= min(FEW_REPLICATES * model.n, _PLENTY)
     measured = model.misfit is not None and (plenty or not follows or not axes)
-    noise = _mean_square(model, laws, measured, seed) if follows else integral * plain.level
+    noise = _mean_square(model, laws, joint, measured, seed) if follows else integral * plain.level
     parts = allot(axes, terms, rng)
     if measured or not axes:
         return Anchor(noise, plain.misfit, parts)
@@ -72,14 +80,16 @@ def anchor(
     return Anchor(noise * kept, noise * (1 - kept), parts)
 
 
-def overshoots(model: Fit, laws: Mapping[str, Law], integral: float, seed: int) -> bool:
+def overshoots(
+    model: Fit, laws: Mapping[str, Law], joint: Joint | None, integral: float, seed: int
+) -> bool:
     """Whether the fitted E Y_d is clearly at odds with runs that follow the laws."""
-    if not _stand_for(model.runs, laws):
+    if not _stand_for(model.runs, laws, joint):
         return False
     squares, weights = _squares(model, model.misfit is not None)
     if abs(integral / (weights @ squares) - 1) < _CLOSE:
         return False
-    logs = np.log(_mean_square(model, laws, model.misfit is not None, seed)[: 1 + DRAWS])
+    logs = np.log(_mean_square(model, laws, joint, model.misfit is not None, seed)[: 1 + DRAWS])
     low, high = np.quantile(logs, [0.001, 0.999])
     return not low <= np.log(integral) <= high
 
@@ -92,13 +102,14 @@ def may_misfit(model: Fit) -> bool:
     return separated or model.mean.kind == "gp" or geometry(thinned(model)[0])[1] > CLEAR
 
 
-def _stand_for(runs: Runs, laws: Mapping[str, Law]) -> bool:
+def _stand_for(runs: Runs, laws: Mapping[str, Law], joint: Joint | None) -> bool:
     """Whether a mean over the runs estimates one over the laws. On a coarse grid it does not."""
-    continuous = (name for name, law in laws.items() if isinstance(law, Continuous))
+    seen = {name: law for name, law in laws.items() if name in runs.table.columns}
+    continuous = (name for name, law in seen.items() if isinstance(law, Continuous))
     coarse = any(
         len(np.unique(runs.table.columns[x])) < min(len(runs.sites) / 2, _FINE) for x in continuous
     )
-    return not coarse and follow_laws(runs, laws)
+    return not coarse and follow_laws(runs, seen) and follow_joint(runs, laws, joint)
 
 
 def _squares(model: Fit, within: bool) -> tuple[Array, Array]:
@@ -121,18 +132,28 @@ def widening(model: Fit) -> float:
     return float(np.clip(factor, 1, _MOST_WIDENING))
 
 
-def _mean_square(model: Fit, laws: Mapping[str, Law], within: bool, seed: int) -> Array:
+def _mean_square(
+    model: Fit, laws: Mapping[str, Law], joint: Joint | None, within: bool, seed: int
+) -> Array:
     """The regression estimator: the fitted Y_d corrects for where the runs happened to fall."""
     runs, (squares, weights) = model.runs, _squares(model, within)
     at_runs = model.last.dispersion.fitted * model.mean.family.v(model.last.mean.fitted)
     cap = np.quantile(at_runs, _CAP)
-    sample, _ = next(samples(laws, _POINTS, 1, np.random.default_rng([seed, 3]), scrambled=True))
+    rng = np.random.default_rng([seed, 3])
+    if joint:
+        sample: Columns = joint_points(
+            laws, joint, qmc.Sobol(len(laws), seed=rng).random(_POINTS) + 2.0**-31
+        )
+    else:
+        sample, _ = next(samples(laws, _POINTS, 1, rng, scrambled=True))
     control = np.minimum(at_runs, cap) - np.fmin(model.moments(sample, _POINTS)[2], cap).mean()
     centred, mean = control - weights @ control, weights @ squares
     spread = weights @ centred**2
     slope = (
         np.clip(weights @ (centred * squares) / spread, 0, 1) if spread > (1e-9 * cap) ** 2 else 0
     )
+    if joint and joint.source == "runs":
+        slope = 0  # the law is these very runs, and knows no more than they do
     level = np.clip(mean - slope * (weights @ control), mean / 2, 2 * mean)
     group = unit_groups(units(runs, model.misfit is not None, model.dispersion))
     influence = np.bincount(group, weights * (squares - mean - slope * centred) / level)

@@ -20,6 +20,7 @@ _LEAST_ASSOCIATION = 0.15
 """A weaker correlation changes no index by much, however clear it is."""
 _LEVEL = 0.01
 """Of each of the two tests, over all the pairs together."""
+_FAINT_LEVEL = 0.05
 _CHEQUERED = 0.45
 """Sobol points lie in chequers in a few of their pairs, with a rank correlation up to this."""
 _FEWEST_PAIRS = 28
@@ -33,8 +34,14 @@ def design_rows(runs: Runs) -> Array:
     return runs.sites.first if runs.grid_share < 0.01 else np.arange(len(runs))
 
 
-def dependent_pairs(runs: Runs, names: Sequence[str]) -> list[tuple[str, str]]:
-    """Pairs whose association, monotone or not, is both clear and large enough to matter."""
+def dependent_pairs(
+    runs: Runs, names: Sequence[str], *, partial: bool = False, faint: bool = False
+) -> list[tuple[str, str]]:
+    """Pairs whose association, monotone or not, is both clear and large enough to matter.
+
+    `partial` adds those that are tied given the other inputs, as the many parts of a whole are.
+    `faint` takes an association of any size, on weaker evidence.
+    """
     table = runs.table.take(design_rows(runs))
     names = [name for name in names if np.ptp(table.columns[name]) > 0]
     if len(names) < 2:
@@ -51,10 +58,13 @@ def dependent_pairs(runs: Runs, names: Sequence[str]) -> list[tuple[str, str]]:
     ]
     widths = np.array([[x.shape[1] for x in each] for each in (lines, blocks)])
     squares, df = np.array([overlaps(lines), overlaps(blocks)]), widths[:, None] * widths[..., None]
-    level = _LEVEL / math.comb(len(names), 2)
+    if partial and len(names) > 2 and 4 * widths[0].sum() < len(sample):
+        squares, df = np.r_[squares, [_partial_overlaps(lines)]], np.r_[df, df[:1]]
+    level = (_FAINT_LEVEL if faint else _LEVEL) / math.comb(len(names), 2)
+    least = 0 if faint else _LEAST_ASSOCIATION
 
     def is_clear(square: Array, df: Array, draws: float) -> Array:
-        large = square - df / draws > _LEAST_ASSOCIATION**2
+        large = square - df / draws > least**2
         return np.any(large & (stats.chi2.sf(draws * square, df) < level), axis=0)
 
     # There are no more draws than rows, so most pairs are cleared without counting them.
@@ -65,11 +75,20 @@ def dependent_pairs(runs: Runs, names: Sequence[str]) -> list[tuple[str, str]]:
     even = is_evened_out(squares[0], np.array([code.max() + 1 for code in codes.values()]))
     sites, found = combined(codes.values()), []
     for i, j in suspects:
-        if even and squares[0, i, j] < _CHEQUERED**2:
+        if even and squares[::2, i, j].max() < _CHEQUERED**2:
             continue
         draws = min(_draws(names[i], names[j], codes, layers, sites), len(sample))
         found += [(names[i], names[j])] * bool(is_clear(squares[:, i, j], df[:, i, j], draws))
     return found
+
+
+def _partial_overlaps(lines: list[Array]) -> Array:
+    """As `overlaps`, given all other columns, and less the chance that fitting those adds."""
+    x = np.hstack(lines)
+    inverse = np.linalg.inv(x.T @ x / len(x) + 1e-9 * np.eye(x.shape[1]))
+    squares = inverse**2 / np.outer(np.diag(inverse), np.diag(inverse))
+    owner = np.repeat(np.eye(len(lines)), [line.shape[1] for line in lines], axis=1)
+    return owner @ squares @ owner.T * (1 - x.shape[1] / len(x))
 
 
 def is_evened_out(squares: Array, levels: Array) -> bool:

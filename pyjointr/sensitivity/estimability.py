@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
-from scipy.sparse.csgraph import connected_components
 
 from pyjointr.common.columns import Array, Table
 from pyjointr.common.messages import listing
+from pyjointr.laws.joint import linked
 from pyjointr.sensitivity.contrasts import indicators, orthonormal, overlaps, polynomials, some_rows
 from pyjointr.sensitivity.dependence import is_evened_out
 from pyjointr.tables.strata import FEWEST_UNITS, combined, numbered, strata
@@ -46,6 +46,8 @@ class Gap(NamedTuple):
     inputs: tuple[str, ...]
     reason: str
     """Why the runs cannot show these inputs' effects, and what would."""
+    tied: bool = False
+    """Whether the inputs move together, as under a joint law, and not by a design's pattern."""
 
 
 def gaps(table: Table, names: Sequence[str]) -> list[Gap]:
@@ -83,11 +85,9 @@ def _levels(sites: Table, name: str) -> int:
     return len(np.unique(sites.columns[name]))
 
 
-def _linked(names: Sequence[str], links: Array) -> Iterator[list[int]]:
+def _linked(links: Array) -> list[list[int]]:
     """The sets of two or more inputs that a chain of links joins."""
-    label = connected_components(links, directed=False)[1]
-    for k in np.flatnonzero(np.bincount(label) > 1):
-        yield [i for i in range(len(names)) if label[i] == k]
+    return [members.tolist() for members in linked(links) if len(members) > 1]
 
 
 def _one_at_a_time(sites: Table, names: Sequence[str], rows: int) -> Iterator[Gap]:
@@ -108,7 +108,7 @@ def _one_at_a_time(sites: Table, names: Sequence[str], rows: int) -> Iterator[Ga
     shares, apart = moved.mean(axis=0), ~(moved.T @ moved)
     # Two switches that are never both on or both off are one switch.
     apart &= np.add.outer(shares, shares) < 1 - 1e-9
-    for members in _linked(names, apart):
+    for members in _linked(apart):
         inside, inputs = apart[np.ix_(members, members)], [names[i] for i in members]
         expected = rows * shares[members] @ inside @ shares[members] / 2
         if expected > np.log(math.comb(len(names), 2) / _CHANCE):
@@ -198,20 +198,21 @@ def _tied(sites: Table, names: Sequence[str], inner: dict[tuple[str, ...], int])
     crowded = {name for key, count in inner.items() if count < 2 * len(key) for name in key}
     for degree, ranks, share in _BASES[: 1 if even else None]:
         # An input that is known to follow another would draw in every partner of its products.
-        spare = {names[i] for members in _linked(names, links) for i in members[1:]} | crowded
+        spare = {names[i] for members in _linked(links) for i in members[1:]} | crowded
         used = [name for name in names if name not in spare]
         curved = [name for name in used if name not in layered and degree > 1]
         terms = _terms(sites, used, curved, ranks, paired=degree > 2)
         for group in _vanishing(terms, len(sites), share):
             members = [names.index(name) for name in group]
             links[np.ix_(members, members)] = True
-    for members in _linked(names, links):
+    for members in _linked(links):
         inputs = tuple(names[i] for i in members)
         yield Gap(
             inputs,
             f"The inputs {listing(inputs)} move together: in these runs one of them almost follows "
             "from the rest, so the effect of one cannot be told from another's. Vary them "
             "independently, or leave out the one that follows.",
+            tied=True,
         )
 
 

@@ -17,12 +17,15 @@ from scipy import stats
 
 from pyjointr.common.columns import Array, Columns
 from pyjointr.errors import DataError
+from pyjointr.laws.inputs import Inputs
+from pyjointr.laws.joint import joint_points
 from pyjointr.laws.marginals import Law
 from pyjointr.predictors.linear import mix
 from pyjointr.sensitivity.indices import Indices, Row
 from pyjointr.sensitivity.integration.integrands import Terms, pairs
 from pyjointr.sensitivity.integration.integrate import Integration
 from pyjointr.sensitivity.integration.pick_freeze import samples
+from pyjointr.sensitivity.integration.subsets import Walk, walk
 from pyjointr.sensitivity.shares import higher_name
 
 _SEEDS = 4
@@ -78,14 +81,17 @@ def _points(terms: Terms, vectorized: bool, repetitions: int) -> int:
 
 
 def function_indices(
-    simulator: Simulator, laws: Mapping[str, Law], terms: Terms, plan: Integration, level: float
+    simulator: Simulator, laws: Mapping[str, Law], inputs: Inputs, plan: Integration, level: float
 ) -> Indices:
+    terms, joint = inputs.terms, inputs.dependence
     rng = np.random.default_rng(plan.seed)
     method = "monte_carlo" if plan.method == "monte_carlo" else "qmc"
     n = plan.n or _points(terms, simulator.vectorized, plan.repetitions)
     # As large as the sample, because randomness that shows in few runs can hold much variance.
     size = 256 if simulator.seeded else n * plan.repetitions
     probe, _ = next(samples(laws, size, 1, rng, scrambled=False))
+    if joint:
+        probe = joint_points(laws, joint, rng.random((size, len(laws))).clip(1e-16))
     seeds = rng.integers(2**31 - 1, size=size)
     repeatable = np.array_equal(simulator(probe, seeds), simulator(probe, seeds))
     if simulator.seeded and not repeatable:
@@ -94,17 +100,19 @@ def function_indices(
             "random numbers from `seed`, or remove that argument."
         )
     noisy = simulator.seeded or not repeatable
-    repeats = [
-        _moments(simulator, a, b, terms, rng, noisy)
-        for a, b in samples(laws, n, plan.repetitions, rng, scrambled=method == "qmc")
-    ]
+    both = samples(laws, n, 0 if joint else plan.repetitions, rng, scrambled=method == "qmc")
+    repeats = [_moments(simulator, a, b, terms, rng, noisy) for a, b in both]
+    for i in range(plan.repetitions * inputs.shapley):
+        points = walk(laws, joint, terms, frozenset(laws), n, rng, scrambled=method == "qmc")
+        walked = _walked_moments(simulator, points, rng, noisy)
+        repeats[i : i + 1] = [walked if joint else _with_shapley(repeats[i], walked)]
     moments = {key: np.array([repeat[key] for repeat in repeats]) for key in repeats[0]}
     variance = moments.pop(("variance", ""))
     if not variance.mean() > 0:
         raise DataError(
             "The function is constant under these laws: there is no variance to explain."
         )
-    moments = _with_higher(moments, variance, terms)
+    moments = moments if joint else _with_higher(moments, variance, terms)
     rows = list(_rows(moments, variance, method, level))
     notices = []
     if noisy and not simulator.seeded:
@@ -120,7 +128,8 @@ def function_indices(
         )
     if any(row.estimate < -5e-4 or row.estimate > 1 + 5e-4 for row in rows):
         notices.append("Sampling error puts some estimates outside [0, 1]; they are not clipped.")
-    return Indices(tuple(rows), float(variance.mean()), level, notices)
+    tied = joint.tied if joint else ()
+    return Indices(tuple(rows), float(variance.mean()), level, notices, dependent=tied)
 
 
 def _moments(
@@ -143,13 +152,7 @@ def _moments(
         return np.array([one(swapped, k if noisy else 0) for k in range(_SEEDS)])
 
     def across(x: Array, y: Array) -> float:
-        """The mean product over pairs of different seeds."""
-        others = x.sum(axis=0) * y.sum(axis=0) - np.sum(x * y, axis=0)
-        return float(others.mean() / (len(x) * (len(x) - 1)))
-
-    def spread(x: Array) -> Array:
-        """Two independent estimates of Y_d."""
-        return (x[::2] - x[1::2]) ** 2 / 2
+        return float(_across(x, y).mean())
 
     at_a, at_b = f(frozenset()), f(every)
     changes = {name: (f(u) - at_a, at_b - f(every - u)) for name, u in terms.items()}
@@ -171,9 +174,9 @@ def _moments(
         varying = [np.var(x - x[0], axis=0).mean() for x in change]
         found["noise_interaction", name] = unbiased * sum(varying) / 4
 
-    d_a, d_b = spread(at_a), spread(at_b)
+    d_a, d_b = _spread(at_a), _spread(at_b)
     d_changes = {
-        name: (spread(f(u)) - d_a, d_b - spread(f(every - u))) for name, u in terms.items()
+        name: (_spread(f(u)) - d_a, d_b - _spread(f(every - u))) for name, u in terms.items()
     }
     for name, (x, y) in d_changes.items():
         found["dispersion_first", name] = across(x, y) / 2
@@ -181,6 +184,69 @@ def _moments(
         found["dispersion_total", name] = (across(x, x) + across(y, y)) / 4
     found["dispersion", ""] = across(d_a - d_b, d_a - d_b) / 2
     found["variance", ""] = float(np.var([at_a, at_b]))
+    return found
+
+
+def _across(x: Array, y: Array) -> Array:
+    """Each point's mean product over pairs of different seeds."""
+    return (x.sum(axis=0) * y.sum(axis=0) - np.sum(x * y, axis=0)) / (len(x) * (len(x) - 1))
+
+
+def _spread(x: Array) -> Array:
+    """Two independent estimates of Y_d."""
+    return (x[::2] - x[1::2]) ** 2 / 2
+
+
+def _walked_moments(
+    simulator: Simulator, points: Walk, rng: np.random.Generator, noisy: bool
+) -> dict[tuple[str, str], float]:
+    """As `_moments`, under any joint law: with Shapley effects, and without the pairs."""
+    seeds = rng.integers(2**31 - 1, size=(_SEEDS, len(points.orders)))
+
+    def f(columns: Columns) -> Array:
+        runs = [simulator(columns, each) for each in seeds[: _SEEDS if noisy else 1]]
+        return np.broadcast_to(runs, seeds.shape)
+
+    base, parts = f(points.base), np.zeros((1 + 3 * len(points.terms), 3))
+    for columns, weights, _ in points.visits():
+        y = f(columns)
+        change, of_noise = y - base, _spread(y) - _spread(base)
+        squares = _across(change, change), _across(of_noise, of_noise), change.var(axis=0, ddof=1)
+        parts += weights @ np.column_stack(squares) / 2
+    noise = float(base.var(axis=0, ddof=1).mean()) * noisy
+    (mean, dispersion, shared), (first, total, shapley) = parts[0], np.split(parts[1:], 3)
+
+    def named(**kinds: Array) -> dict[tuple[str, str], float]:
+        return {
+            (kind, term): x
+            for kind, values in kinds.items()
+            for term, x in zip(points.terms, values, strict=True)
+        }
+
+    return {
+        **named(first=first[:, 0], total_mean=total[:, 0], shapley=shapley[:, 0]),
+        **named(total=total[:, 0] + total[:, 2]),
+        ("noise_total", "noise"): noise,
+        ("noise_first", "noise"): (noise - shared) * noisy,
+        **named(noise_interaction=total[:, 2] * noisy, dispersion_first=first[:, 1]),
+        **named(dispersion_total=total[:, 1], dispersion_shapley=shapley[:, 1]),
+        ("dispersion", ""): dispersion,
+        ("variance", ""): mean + noise,
+    }
+
+
+def _with_shapley(
+    found: dict[tuple[str, str], float], walked: dict[tuple[str, str], float]
+) -> dict[tuple[str, str], float]:
+    """With another sample's effects, which share out the difference between the two variances."""
+    wholes = {
+        "shapley": found["variance", ""] - found["noise_total", "noise"],
+        "dispersion_shapley": found["dispersion", ""],
+    }
+    for kind, whole in wholes.items():
+        effects = {key: x for key, x in walked.items() if key[0] == kind}
+        gap, size = whole - sum(effects.values()), sum(map(abs, effects.values())) or 1
+        found = found | {key: x + gap * abs(x) / size for key, x in effects.items()}
     return found
 
 

@@ -84,6 +84,7 @@ class Grid:
             np.array([squares[own & (order == 1)].sum(axis=0) for own in has.values()]),
             np.array([own @ squares for own in has.values()]),
             np.reshape(second, (len(second), squares.shape[1])),
+            np.array([own / np.maximum(order, 1) @ squares for own in has.values()]),
         )
 
     @cached_property

@@ -10,20 +10,19 @@ from pyjointr.sensitivity.grid import Grid
 from pyjointr.sensitivity.grid_noise import Measured, Noise
 from pyjointr.sensitivity.indices import Indices, Row
 from pyjointr.sensitivity.integration.integrands import Terms, Variances, pairs
-from pyjointr.sensitivity.shares import higher_name
+from pyjointr.sensitivity.shares import driver_kinds, higher_name
 
 EXACT, ANOVA = "exact", "anova"
 _MOST_DRAWS, _FEWEST_DRAWS, _MOST_NUMBERS = 2000, 200, 10**7
 """A large grid gets fewer draws, so that they fit in memory."""
-_DRIVERS = ("dispersion_first", "dispersion_total")
 
 
-def exact_indices(grid: Grid, terms: Terms, level: float) -> Indices:
+def exact_indices(grid: Grid, terms: Terms, level: float, shapley: bool) -> Indices:
     """Of a table in which nothing is random."""
     parts = _plain(grid, terms)
     shares = [
         (kind, term, x[0] / parts.variance[0])
-        for kind, term, x in _of_mean(parts, terms, parts.variance[0])
+        for kind, term, x in _of_mean(parts, terms, parts.variance[0], shapley)
     ]
     # Rounding error is no interaction.
     shares = [(kind, term, min(x, 1.0) * (x > 1e-20)) for kind, term, x in shares]
@@ -38,7 +37,7 @@ def exact_indices(grid: Grid, terms: Terms, level: float) -> Indices:
         row("noise_total", "noise"),
         row("noise_first", "noise", bounded=True),
         *(row("noise_interaction", term, bounded=True) for term in terms),
-        *(Row(kind, term, method="undefined") for kind in _DRIVERS for term in terms),
+        *(Row(kind, term, method="undefined") for kind in driver_kinds(shapley) for term in terms),
     ]
     notice = (
         "Every combination of the inputs was run, and the outputs obey exact relations that noise "
@@ -49,7 +48,7 @@ def exact_indices(grid: Grid, terms: Terms, level: float) -> Indices:
 
 
 def noisy_indices(
-    grid: Grid, noise: Noise, replicated: bool, terms: Terms, level: float, seed: int
+    grid: Grid, noise: Noise, replicated: bool, terms: Terms, level: float, seed: int, shapley: bool
 ) -> Indices:
     """Each variance is freed of what the noise adds to it, and its error is simulated."""
     count = int(np.clip(_MOST_NUMBERS // len(grid.counts), _FEWEST_DRAWS, _MOST_DRAWS))
@@ -62,7 +61,7 @@ def noisy_indices(
 
     rows = [
         sampler.row(kind, term, x / variance)
-        for kind, term, x in _of_mean(mean, terms, variance[0])
+        for kind, term, x in _of_mean(mean, terms, variance[0], shapley)
     ]
     noise_row = sampler.row("noise_total", "noise", share)
     if replicated:
@@ -71,7 +70,9 @@ def noisy_indices(
         # If the finest interactions are real, there is no noise and the plain table is the truth.
         plain = _plain(grid, terms)
         whole = plain.variance[0]
-        found = {(kind, term): x[0] / whole for kind, term, x in _of_mean(plain, terms, whole)}
+        found = {
+            (kind, term): x[0] / whole for kind, term, x in _of_mean(plain, terms, whole, shapley)
+        }
         higher = 1 - (plain.first.sum() + plain.second.sum()) / whole
         ends = [found.get((row.kind, row.term), higher) for row in rows]
         rows = [
@@ -95,7 +96,7 @@ def noisy_indices(
     for term, low in zip(terms, least, strict=True):
         rows.append(sampler.bounds("noise_interaction", term, low, share))
     if noise.variances and noise.sigmas:
-        rows += sampler.drivers(noise.variances, noise.sigmas)
+        rows += sampler.drivers(noise.variances, noise.sigmas, driver_kinds(shapley))
     if replicated:
         rows.append(Row("unexplained", "metamodel", 0.0, 0.0, 0.0, method=ANOVA))
     return Indices(tuple(rows), float(variance[0]), level, [_notice(noise, replicated, share[0])])
@@ -118,7 +119,9 @@ def _plain(grid: Grid, terms: Terms) -> Variances:
     return grid.decompose(np.zeros(1), grid.contrasts(grid.means)[:, None] ** 2, terms)
 
 
-def _of_mean(parts: Variances, terms: Terms, variance: float) -> Iterator[tuple[str, str, Array]]:
+def _of_mean(
+    parts: Variances, terms: Terms, variance: float, shapley: bool
+) -> Iterator[tuple[str, str, Array]]:
     couples = [f"{a}:{b}" for a, b in pairs(terms)]
     kinds = ("first", terms, parts.first), ("second", couples, parts.second)
     higher = parts.variance - parts.first.sum(axis=0) - parts.second.sum(axis=0)
@@ -127,6 +130,7 @@ def _of_mean(parts: Variances, terms: Terms, variance: float) -> Iterator[tuple[
     more = (
         ("higher", [name][: bool(name)], [higher][: bool(name)]),
         ("total_mean", terms, parts.total),
+        ("shapley", list(terms) * shapley, list(parts.shapley) * shapley),
     )
     for kind, names, values in (*kinds, *more):
         yield from ((kind, name, x) for name, x in zip(names, values, strict=True))
@@ -153,7 +157,9 @@ class _Sampler:
         first, second = np.maximum(parts.first, 0), np.maximum(parts.second, 0)
         total = np.maximum(parts.total, first)
         whole = np.max([parts.variance, first.sum(axis=0) + second.sum(axis=0), *total], axis=0)
-        return Variances(parts.mean, whole, first, total, second)
+        shapley = np.clip(parts.shapley, first, total)
+        shapley = shapley * whole / np.maximum(shapley.sum(axis=0), 1e-300)
+        return Variances(parts.mean, whole, first, total, second, shapley)
 
     def limits(self, x: Array) -> tuple[float, float]:
         low, high = np.quantile(x, [(1 - self.level) / 2, (1 + self.level) / 2])
@@ -166,15 +172,15 @@ class _Sampler:
         row = Row(kind, term, bound_low=low[0], bound_high=min(high[0], 1), method="bounds")
         return row._replace(bound_ci_low=self.limits(low)[0], bound_ci_high=self.limits(high)[1])
 
-    def drivers(self, variances: Measured, sigmas: Measured) -> list[Row]:
+    def drivers(self, variances: Measured, sigmas: Measured, kinds: list[str]) -> list[Row]:
         """The indices of Y_d, if the replicates show that it changes at all."""
         parts = self.versions(variances)
         if not (parts.variance[0] > 0 and self._varies(sigmas)):
-            return [Row(kind, term, method="undefined") for kind in _DRIVERS for term in self.terms]
+            return [Row(kind, term, method="undefined") for kind in kinds for term in self.terms]
         whole = np.maximum(parts.variance, 1e-300)
         return [
             self.row(kind, term, x / whole)
-            for kind, values in zip(_DRIVERS, (parts.first, parts.total), strict=True)
+            for kind, values in zip(kinds, (parts.first, parts.total, parts.shapley), strict=False)
             for term, x in zip(self.terms, values, strict=True)
         ]
 

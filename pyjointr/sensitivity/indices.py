@@ -46,6 +46,8 @@ class Indices:
     notices: list[str]
     doubts: Sequence[str] = ()
     """The first of the notices, which may void the numbers and so are shown above them."""
+    dependent: Sequence[Sequence[str]] = ()
+    """The sets of inputs that the joint law ties together."""
 
     def doubted(self, *doubts: str) -> Indices:
         return replace(self, notices=[*doubts, *self.notices], doubts=(*doubts, *self.doubts))

@@ -6,19 +6,23 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
+from pyjointr.common.columns import Array
 from pyjointr.common.messages import listing, suggestion
 from pyjointr.errors import DataError
 from pyjointr.fitting.fit import Fit
 from pyjointr.laws.inputs import Inputs
+from pyjointr.laws.joint import Joint, joint_points
 from pyjointr.laws.marginals import Continuous, Discrete, Law
 from pyjointr.sensitivity.dependence import dependent_pairs, design_rows
 from pyjointr.tables.coding import level_codes
 from pyjointr.tables.runs import Runs
 from pyjointr.tables.strata import MOST_LEVELS
 
+_POINTS = 4096
+
 
 def bind(model: Fit, inputs: Inputs) -> tuple[dict[str, Law], list[str]]:
-    """A law of numbers or level codes for each input of the model, and the notices."""
+    """A law of numbers or level codes for each input that the model needs, and the notices."""
     runs, names = model.runs, list(inputs.laws)
     for name in model.inputs:
         if name not in names:
@@ -40,24 +44,35 @@ def bind(model: Fit, inputs: Inputs) -> tuple[dict[str, Law], list[str]]:
         laws[name] = law
 
     observed = [name for name in model.inputs if inputs.laws[name] is None]
+    stated = {name: law for name, law in laws.items() if name not in observed}
+    for block in inputs.dependence.blocks if inputs.dependence else ():
+        laws |= {x: law_in_runs(x, inputs, runs) for x in block.names if x not in laws}
     notices = list(on_observed_laws(observed))
     known = {*model.inputs, *(name for omission in model.omitted for name in omission.inputs)}
     absent = [name for name in names if name not in known]
     if absent:
+        shared = ", but for what they share with other inputs" * bool(inputs.dependence)
         notices.append(
-            f"The formulas leave out {listing(absent)}. Their indices are zero by construction, "
-            "and any effect that they have is counted as noise or misfit."
+            f"The formulas leave out {listing(absent)}. Their indices are zero by construction"
+            f"{shared}, and any effect that they have is counted as noise or misfit."
         )
-    stated = {name: law for name, law in laws.items() if name not in observed}
-    in_runs = [name for name in names if name in runs.table.columns]
-    return laws, [*notices, *_dependence(runs, in_runs), *_extrapolation(runs, stated)]
+    return laws, [*notices, *_dependence(runs, inputs, laws), *_extrapolation(runs, stated)]
+
+
+def joint_in_runs(inputs: Inputs, runs: Runs) -> Joint | None:
+    """The inputs' joint law in the runs' own coding."""
+
+    def code(name: str, values: Array) -> Array:
+        return _codes(name, values, runs) if name in runs.table.columns else values
+
+    return inputs.dependence.recoded(code) if inputs.dependence else None
 
 
 def law_in_runs(name: str, inputs: Inputs, runs: Runs) -> Law:
     """An input's stated law in the runs' own coding, or else its observed values."""
     law = inputs.laws[name]
     if law:
-        return _coded(name, law, runs)
+        return _coded(name, law, runs) if name in runs.table.columns else law
     return Discrete.observed(runs.table.columns[name][design_rows(runs)])
 
 
@@ -72,28 +87,49 @@ def on_observed_laws(names: list[str]) -> Iterator[str]:
 def _coded(name: str, law: Law, runs: Runs) -> Law:
     if isinstance(law, Continuous):
         return law
+    return Discrete.observed(_codes(name, law.values, runs), law.probabilities)
+
+
+def _codes(name: str, levels: Array, runs: Runs) -> Array:
     if name in runs.table.factors:
-        values = level_codes(name, law.values, runs.table.factors[name])
-    else:
-        try:
-            values = law.values.astype(float)
-        except ValueError:
-            values = np.array([np.nan])
-        if not np.isfinite(values).all():
-            raise DataError(
-                f"'{name}' is a number in the runs, but its law has the levels "
-                f"{listing(law.values)}. Give finite numbers or a scipy.stats law."
-            )
-    return Discrete.observed(values, law.probabilities)
+        return level_codes(name, levels, runs.table.factors[name])
+    try:
+        values = levels.astype(float)
+    except ValueError:
+        values = np.array([np.nan])
+    if not np.isfinite(values).all():
+        raise DataError(
+            f"'{name}' is a number in the runs, but its law has the levels "
+            f"{listing(dict.fromkeys(levels))}. Give finite numbers or a scipy.stats law."
+        )
+    return values
 
 
-def _dependence(runs: Runs, names: list[str]) -> Iterator[str]:
-    found = [f"{a} and {b}" for a, b in dependent_pairs(runs, names)]
-    if found:
+def _dependence(runs: Runs, inputs: Inputs, laws: Mapping[str, Law]) -> Iterator[str]:
+    joint = joint_in_runs(inputs, runs)
+    if joint:
+        sets = "; ".join(map(listing, joint.tied))
+        source = {
+            "runs": "are dependent (correlated) in the runs, whose joint law is used",
+            "samples": "are dependent in the given samples, whose joint law is used",
+            "stated": "are dependent, with the stated rank correlations in a Gaussian copula",
+        }
         yield (
-            f"These inputs are dependent (correlated) in the runs: {'; '.join(found[:12])}"
-            f"{'; and more' * (len(found) > 12)}. The indices treat inputs as independent, so "
-            "they describe combinations that were not run."
+            f"These inputs {source[joint.source]}: {sets}. So the variance is shared out by "
+            "Shapley effects. dependence='none' treats them as independent."
+        )
+    found = dependent_pairs(runs, [name for name in inputs.laws if name in runs.table.columns])
+    if apart := [f"{a} and {b}" for a, b in found if not (joint and joint.joins((a, b)))]:
+        yield (
+            f"These inputs are dependent (correlated) in the runs: {'; '.join(apart[:12])}"
+            f"{'; and more' * (len(apart) > 12)}. The indices treat them as independent, so "
+            "they describe combinations that were not run. dependence='observed' "
+            "(--dependence observed) uses the runs' joint law instead."
+        )
+    if joint and any(map(joint.joins, found)) and not follow_joint(runs, laws, joint):
+        yield (
+            "The runs have a dependence of their own, with other rank correlations than the joint "
+            "law's. So the indices may describe combinations that were not run."
         )
 
 
@@ -119,6 +155,24 @@ def _extrapolation(runs: Runs, laws: Mapping[str, Law]) -> Iterator[str]:
 def follow_laws(runs: Runs, laws: Mapping[str, Law]) -> bool:
     """Whether each input's values could be a sample from its law."""
     return all(_follows(runs, name, law) for name, law in laws.items())
+
+
+def follow_joint(runs: Runs, laws: Mapping[str, Law], joint: Joint | None) -> bool:
+    """Whether the runs have the joint law's rank correlations, by Fisher's test at 0.1%."""
+    if joint is None or joint.source == "runs":
+        return True
+    table = runs.table.take(design_rows(runs))
+    names = [name for name in laws if name in table.columns and np.ptp(table.columns[name]) > 0]
+    if len(names) < 2:
+        return True
+    u = np.random.default_rng(0).random((_POINTS, len(laws))).clip(1e-16)
+    drawn = joint_points(laws, joint, u)
+    with np.errstate(all="ignore"):
+        ranks = (np.corrcoef([stats.rankdata(x[n]) for n in names]) for x in (table.columns, drawn))
+        seen, stated = (np.arctanh(np.clip(np.nan_to_num(r), -0.999, 0.999)) for r in ranks)
+    # Under strong dependence the variance of Spearman's z is up to 1.5 / n (Bonett and Wright).
+    error = np.sqrt(1.5 * (1 / len(table) + 1 / _POINTS))
+    return bool(np.abs(seen - stated).max() < error * stats.norm.isf(0.001 / len(names) ** 2))
 
 
 def _follows(runs: Runs, name: str, law: Law) -> bool:

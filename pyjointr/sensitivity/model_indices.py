@@ -1,6 +1,8 @@
 """Indices of a fitted joint model: Var Y = Var Y_m + E Y_d, plus any misfit."""
 
+import functools
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,19 +16,25 @@ from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.separation import is_separated
 from pyjointr.fitting.uncertainty import Errors
 from pyjointr.laws.inputs import Inputs
+from pyjointr.laws.joint import Joint
 from pyjointr.laws.marginals import Law
 from pyjointr.sensitivity.anchoring import anchor, may_misfit, overshoots, widening
 from pyjointr.sensitivity.boundary import boundary_errors
 from pyjointr.sensitivity.indices import Indices, Row
 from pyjointr.sensitivity.integration.integrands import (
     Integrand,
-    Terms,
+    Variances,
     mean_integrand,
     noise_integrand,
 )
-from pyjointr.sensitivity.integration.integrate import Integral, Integration, integrate
+from pyjointr.sensitivity.integration.integrate import (
+    Integral,
+    Integration,
+    each_version,
+    integrate,
+)
 from pyjointr.sensitivity.intervals import DRAWS, Summariser, versions
-from pyjointr.sensitivity.law_matching import bind
+from pyjointr.sensitivity.law_matching import bind, joint_in_runs
 from pyjointr.sensitivity.misfit_rows import marked, spanning
 from pyjointr.sensitivity.notices import disagreement, out_of_range, poor_model, trust
 from pyjointr.sensitivity.omitted_limits import allow_for
@@ -44,7 +52,7 @@ class _Integrals(NamedTuple):
     mean: Integrand
     noise: Integrand
     parts: list[Integral]
-    terms: Terms
+    inputs: Inputs
     summariser: Summariser
 
     def tabulate(self, outside: Outside) -> Tabulator:
@@ -55,7 +63,7 @@ class _Integrals(NamedTuple):
             raise FitError(
                 "The model gives the output no variance under these laws. Check the laws."
             )
-        return Tabulator(self.terms, draws, repeats, self.summariser)
+        return Tabulator(self.inputs, draws, repeats, self.summariser)
 
 
 def model_indices(
@@ -74,7 +82,15 @@ def model_indices(
         q2 = leave_one_out_q2(model) if q2 is None else q2
         estimator = estimator if source == "model" else "plug_in"
         indices = _indices(model, inputs, plan, level, source, q2, estimator)
+        indices = replace(indices, dependent=inputs.dependence.tied if inputs.dependence else ())
         return as_supported(indices, model.runs, inputs, q2)
+
+
+def column_variances(integrand: Integrand, model: Fit, inputs: Inputs, seed: int = 0) -> Variances:
+    """The parts of the variance of every version of a function that has this model's inputs."""
+    laws = tame(integrand, bind(model, inputs)[0], model.runs.table, "mean")[0]
+    joint = joint_in_runs(inputs, model.runs)
+    return each_version(integrand, laws, inputs.terms, seed, joint, inputs.shapley)
 
 
 def _indices(
@@ -87,6 +103,7 @@ def _indices(
     estimator: str,
 ) -> Indices:
     laws, notices = bind(model, inputs)
+    joint = joint_in_runs(inputs, model.runs)
     anchored = estimator == "anchored" or (estimator == "auto" and model.automatic)
     rng = np.random.default_rng(plan.seed)
     errors = model.uncertainty.draw(rng, DRAWS)
@@ -95,11 +112,15 @@ def _indices(
     elif anchored:
         errors = errors._replace(mean=widening(model) * errors.mean)
     summariser = Summariser(level, rng.standard_normal(DRAWS))
-    found, on_tails = _integrate(model, laws, inputs.terms, plan, errors, summariser)
+    found, on_tails = _integrate(model, laws, joint, inputs, plan, errors, summariser)
     integral = found.parts[1].draws.mean
     outside = plain = _outside(model, errors, source, q2, integral)
 
-    if estimator == "auto" and not anchored and overshoots(model, laws, integral[0], plan.seed):
+    if (
+        estimator == "auto"
+        and not anchored
+        and overshoots(model, laws, joint, integral[0], plan.seed)
+    ):
         anchored = True
         notices.append(
             "The fitted dispersion is at odds with the runs' own spread, so the indices take the "
@@ -107,7 +128,7 @@ def _indices(
         )
     wary = None
     if anchored or (estimator == "auto" and may_misfit(model)):
-        held = anchor(model, laws, inputs.terms, plain, integral, plan.seed)
+        held = anchor(model, laws, joint, inputs.terms, plain, integral, plan.seed)
         apart = model.misfit is not None or bool(model.specification.pooled)
         wary = plain._replace(
             noise=held.noise, misfit=held.misfit, parts=held.parts, replicated=apart
@@ -138,7 +159,8 @@ def _indices(
 def _integrate(
     model: Fit,
     laws: Mapping[str, Law],
-    terms: Terms,
+    joint: Joint | None,
+    inputs: Inputs,
     plan: Integration,
     errors: Errors,
     summariser: Summariser,
@@ -149,12 +171,13 @@ def _integrate(
     noise, sigma = (noise_integrand(model.mean, beta, model.dispersion, gamma, e) for e in (1, 0.5))
     mean_laws, mean_notices = tame(mean, laws, model.runs.table, "mean")
     noise_laws, noise_notices = tame(noise, laws, model.runs.table, "noise variance")
+    over = functools.partial(integrate, terms=inputs.terms, plan=plan, joint=joint)
     parts = [
-        _finite(mean, mean_laws, terms, plan, "mean"),
-        _finite(noise, noise_laws, terms, plan, "noise variance"),
-        _finite(sigma, noise_laws, terms, plan, "noise variance"),
+        _finite(over(mean, mean_laws, second=True, shapley=inputs.shapley), "mean"),
+        _finite(over(noise, noise_laws, second=False, shapley=inputs.shapley), "noise variance"),
+        _finite(over(sigma, noise_laws, second=False), "noise variance"),
     ]
-    return _Integrals(mean, noise, parts, terms, summariser), [*mean_notices, *noise_notices]
+    return _Integrals(mean, noise, parts, inputs, summariser), [*mean_notices, *noise_notices]
 
 
 def _rows(
@@ -203,10 +226,7 @@ def _drivers(found: _Integrals, table: Tabulator, notices: list[str]) -> list[Ro
     return rows
 
 
-def _finite(
-    integrand: Integrand, laws: Mapping[str, Law], terms: Terms, plan: Integration, what: str
-) -> Integral:
-    result = integrate(integrand, laws, terms, plan, second=what == "mean")
+def _finite(result: Integral, what: str) -> Integral:
     if not np.isfinite(result.draws.mean[0] + result.draws.variance[0]):
         raise FitError(
             f"The fitted {what} is undefined, infinite or outside its range over part of the input "

@@ -41,7 +41,9 @@ def allow_for(
         if row.kind.startswith("dispersion"):
             return in_noise and in_noise / (in_noise + variation)
         # To first order, Var sqrt(Y_d) = Var Y_d / (4 E Y_d).
-        through_noise = min(in_noise / (4 * noise), noise) * (row.kind != "total_mean")
+        through_noise = min(in_noise / (4 * noise), noise) * (
+            row.kind not in ("total_mean", "shapley")
+        )
         through_mean = limit("mean", own.intersection) * (row.kind != "noise_interaction")
         return (through_noise + through_mean) / variance
 

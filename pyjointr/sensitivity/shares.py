@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyjointr.common.columns import Array
+from pyjointr.laws.inputs import Inputs
 from pyjointr.sensitivity.allotment import Allotment
 from pyjointr.sensitivity.indices import Row
 from pyjointr.sensitivity.integration.integrands import Integrand, Terms, Variances, pairs
@@ -25,7 +27,7 @@ _VERY_LARGE = 0.1
 
 
 class Shares(NamedTuple):
-    """Shares of Var Y, but for the last two. The last axis runs over draws or repetitions."""
+    """Shares of Var Y, but for the last three. The last axis runs over draws or repetitions."""
 
     variance: Array
     first: Array
@@ -33,6 +35,7 @@ class Shares(NamedTuple):
     total_mean: Array
     higher: Array
     """All the interactions of three or more terms, as an array of one."""
+    shapley: Array
     noise: Array
     unexplained: Array
     least_interaction: Array
@@ -41,6 +44,7 @@ class Shares(NamedTuple):
     """E[sigma]^2 / Var Y."""
     dispersion_first: Array
     dispersion_total: Array
+    dispersion_shapley: Array
 
 
 class Outside(NamedTuple):
@@ -73,7 +77,8 @@ def shares(mean: Variances, noise: Variances, sigma: Variances, outside: Outside
             amount = outside.noise + np.zeros_like(mean.variance)
         variance = mean.variance + amount + np.maximum(misfit, 0)
         higher = mean.variance - mean.first.sum(axis=0) - mean.second.sum(axis=0)
-        parts = Allotment(mean.first, mean.second, mean.total, higher[None])
+        shapley = mean.shapley if len(mean.shapley) else np.zeros_like(mean.first)
+        parts = Allotment(mean.first, mean.second, mean.total, higher[None], shapley)
         if outside.parts:
             parts = Allotment(
                 *map(np.add, parts, _allotted(misfit, outside.parts, outside.replicated))
@@ -94,12 +99,14 @@ def shares(mean: Variances, noise: Variances, sigma: Variances, outside: Outside
             parts.second / variance,
             parts.total / variance,
             parts.higher / variance,
+            parts.shapley / variance,
             amount / variance,
             misfit / variance,
             sigma.total * of_sigma,
             sigma.mean**2 * of_sigma,
             noise.first / noise.variance,
             noise.total / noise.variance,
+            noise.shapley / noise.variance,
         )
 
 
@@ -108,11 +115,15 @@ def _allotted(misfit: Array, shares: Allotment, apart: bool) -> Allotment:
     parts = Allotment(*(share * np.maximum(misfit, 0) for share in shares))
     if apart:
         parts.total[:, 0] -= parts.first[:, 0]
-        parts.first[:, 0] = parts.second[:, 0] = parts.higher[:, 0] = 0
+        parts.first[:, 0] = parts.second[:, 0] = parts.higher[:, 0] = parts.shapley[:, 0] = 0
     # The mirrored draws are for the mean's curvature, to which the misfit adds nothing.
     for part in parts:
         part[:, 1 + DRAWS :] = 2 * part[:, :1] - part[:, 1 : 1 + MIRRORED]
     return parts
+
+
+def driver_kinds(shapley: bool) -> list[str]:
+    return ["dispersion_first", "dispersion_total", *["dispersion_shapley"] * shapley]
 
 
 def higher_name(terms: Terms, share: float, first: Array, second: Array, total: Array) -> str:
@@ -130,15 +141,32 @@ def higher_name(terms: Terms, share: float, first: Array, second: Array, total: 
 
 @dataclass(frozen=True, eq=False)
 class Tabulator:
-    terms: Terms
+    inputs: Inputs
     draws: Shares
     repeats: Shares
     summariser: Summariser
 
+    @cached_property
+    def terms(self) -> Terms:
+        return self.inputs.terms
+
     def mean_rows(self, mean: Integrand, method: str) -> Iterator[Row]:
-        present = [bool(columns & mean.variables) for columns in self.terms.values()]
-        for i, term in enumerate(self.terms):
-            yield self._row("first", term, "first", i, method, present[i])
+        yield from self._term_rows("first", mean, method)
+        if not self.inputs.dependence:
+            yield from self._interaction_rows(mean, method)
+        yield from self._term_rows("total_mean", mean, method)
+        if self.inputs.shapley:
+            yield from self._term_rows("shapley", mean, method)
+
+    def _term_rows(self, kind: str, function: Integrand, method: str) -> Iterator[Row]:
+        """An input that the function lacks still tells of those that it depends on."""
+        reach = function.variables
+        if self.inputs.dependence and "total" not in kind:
+            reach = reach.union(*(x for x in self.inputs.dependence.tied if reach & set(x)))
+        for i, (term, columns) in enumerate(self.terms.items()):
+            yield self._row(kind, term, kind, i, method, bool(columns & reach))
+
+    def _interaction_rows(self, mean: Integrand, method: str) -> Iterator[Row]:
         for i, (a, b) in enumerate(pairs(self.terms)):
             possible = mean.may_interact(self.terms[a], self.terms[b])
             yield self._row("second", f"{a}:{b}", "second", i, method, possible)
@@ -149,8 +177,6 @@ class Tabulator:
             row = self._row("higher", name, "higher", 0, method, True)
             if row.ci_low > 0 or row.estimate > _VERY_LARGE:
                 yield row
-        for i, term in enumerate(self.terms):
-            yield self._row("total_mean", term, "total_mean", i, method, present[i])
 
     def noise_row(self, method: str) -> Row:
         return self.summariser.row(
@@ -184,12 +210,11 @@ class Tabulator:
             yield self._bounds("noise_interaction", term, low, high, deduced, safe[i])
 
     def dispersion_rows(self, noise: Integrand, method: str, varies: bool) -> Iterator[Row]:
-        for kind in ("dispersion_first", "dispersion_total"):
-            for i, (term, columns) in enumerate(self.terms.items()):
-                if varies:
-                    yield self._row(kind, term, kind, i, method, bool(columns & noise.variables))
-                else:
-                    yield Row(kind, term, method="undefined")
+        for kind in driver_kinds(self.inputs.shapley):
+            if varies:
+                yield from self._term_rows(kind, noise, method)
+            else:
+                yield from (Row(kind, term, method="undefined") for term in self.terms)
 
     def _is_quiet(self, i: int, noise: Integrand) -> bool:
         if not list(self.terms.values())[i] & noise.variables:
@@ -199,7 +224,8 @@ class Tabulator:
 
     def _row(self, kind: str, term: str, field: str, i: int, method: str, present: bool) -> Row:
         draws, repeats = getattr(self.draws, field)[i], getattr(self.repeats, field)[i]
-        if not present and not draws[0] >= _LARGE:
+        # The Shapley effects must add up, so none of them is rounded down to zero.
+        if not present and not draws[0] >= (1e-12 if kind == "shapley" else _LARGE):
             # Only a part of the misfit can belong to a term that the model lacks.
             most = np.quantile(draws[: 1 + DRAWS], (1 + self.summariser.level) / 2)
             if most > _NEGLIGIBLE_SHARE / 4 and not kind.startswith("dispersion"):

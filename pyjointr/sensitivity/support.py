@@ -1,19 +1,22 @@
 """Take back what a model's indices claim beyond its runs, and say so first."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import stats
 
+from pyjointr.common.columns import Table
 from pyjointr.common.messages import listing
 from pyjointr.laws.inputs import Inputs
-from pyjointr.laws.marginals import Discrete, Law
+from pyjointr.laws.joint import is_held, joint_points
+from pyjointr.laws.marginals import Law
+from pyjointr.sensitivity.contrasts import polynomials
 from pyjointr.sensitivity.dependence import dependent_pairs
 from pyjointr.sensitivity.estimability import Gap, gaps
 from pyjointr.sensitivity.indices import Indices, Row
 from pyjointr.sensitivity.integration.integrands import Terms, pairs
-from pyjointr.sensitivity.law_matching import follow_laws, law_in_runs
+from pyjointr.sensitivity.law_matching import follow_joint, follow_laws, joint_in_runs, law_in_runs
 from pyjointr.tables.runs import Runs, has_replicates
 from pyjointr.tables.strata import independent_units, strata
 
@@ -25,6 +28,7 @@ _CONTRADICTION = 2.5
 """A model's Var Y may be off by this factor, and by three standard errors, and still be used."""
 _LARGE_GAP = 0.05
 """A share of the variance that would change what a reader concludes."""
+_POINTS = 4096
 _UNDER_DEPENDENCE = 20
 """A correlation of 0.93 changes Var Y by a factor of 14 at most."""
 
@@ -33,27 +37,60 @@ def as_supported(indices: Indices, runs: Runs, inputs: Inputs, q2: float) -> Ind
     """The indices, widened and with doubts if the design or the model cannot bear them."""
     names = [name for name in inputs.laws if name in runs.table.columns]
     laws = {name: law_in_runs(name, inputs, runs) for name in names}
-    free = [name for name, law in laws.items() if not _is_held(law)]
+    free = [name for name, law in laws.items() if not is_held(law)]
     found = [*_never_varied(runs, free), *gaps(runs.table, names)]
     found = [gap for gap in found if set(gap.inputs) & set(free)]
+    for gap in [gap for gap in found if _is_of_law(gap, runs, inputs)]:
+        found.remove(gap)
+        indices = indices.doubted(
+            f"The inputs {listing(gap.inputs)} are so closely tied that the runs cannot tell "
+            "which of them acts. The Shapley effects share out what they explain together, and a "
+            "total near 0 only means that the others can stand in for that input."
+        )
     unseen = {name for gap in found for name in gap.inputs if name in free}
     if not unseen:
-        return _unless_contradicted(_with_absorbed_noise(indices, runs, q2), runs, laws)
+        return _unless_contradicted(_with_absorbed_noise(indices, runs, q2), runs, laws, inputs)
     terms = inputs.terms
+    unseen = unseen.union(*(block for block in indices.dependent if unseen & set(block)))
     lost = [term for term, columns in terms.items() if columns & unseen]
     others = (
         f" The other shares allow for the unseen variance to be {_LEEWAY} times less than it "
         f"seems, or to make Var Y {_LEEWAY} times more; the runs cannot rule out worse."
     ) * (len(lost) < len(terms))
     outcome = f"So the runs cannot show the indices of {listing(lost)}.{others}"
+    if any(gap.tied for gap in found):
+        outcome += " If the inputs are tied in reality too, use dependence='observed'."
     rows = tuple(
         _widened(indices, runs, terms, set(lost)) if others else map(_withdrawn, indices.rows)
     )
     return replace(indices, rows=rows).doubted(" ".join([*(g.reason for g in found), outcome]))
 
 
-def _is_held(law: Law) -> bool:
-    return isinstance(law, Discrete) and len(law.values) == 1
+def _is_of_law(gap: Gap, runs: Runs, inputs: Inputs) -> bool:
+    """Whether the joint law has the same gap, so that no index depends on what lies in it."""
+    joint = joint_in_runs(inputs, runs)
+    if not joint or not joint.joins(gap.inputs):
+        return False
+    laws = {name: law_in_runs(name, inputs, runs) for block in joint.blocks for name in block.names}
+    if not follow_laws(runs, {name: laws[name] for name in gap.inputs}):
+        return False
+    if joint.source == "runs":
+        return True
+    # Rank correlations that agree do not show that a curve or a sum ties the law's inputs too.
+    u = np.random.default_rng(0).random((min(len(runs.sites), _POINTS), len(laws))).clip(1e-16)
+    drawn = Table(joint_points(laws, joint, u), runs.table.factors)
+    share = _unexplained(drawn, gap.inputs) / _unexplained(runs.table, gap.inputs)
+    return follow_joint(runs, laws, joint) and share < _CONTRADICTION
+
+
+def _unexplained(table: Table, names: Sequence[str]) -> float:
+    """The least variance of a combination of the inputs' lines and parabolas."""
+    x = np.hstack([polynomials(table.columns[name], 2, ranks=False) for name in names])
+    return float(max(np.linalg.eigvalsh(x.T @ x / len(x))[0], 1e-6))
+
+
+def _budget_kinds(indices: Indices) -> tuple[str, ...]:
+    return ("shapley",) if indices.dependent else ("first", "second")
 
 
 def _never_varied(runs: Runs, names: list[str]) -> Iterator[Gap]:
@@ -85,7 +122,7 @@ def _widened(indices: Indices, runs: Runs, terms: Terms, lost: set[str]) -> Iter
             return set(terms)
         return members[row.term] if row.kind == "second" else {row.term} & set(terms)
 
-    parts = [row for row in indices.rows if row.kind in ("first", "second", "noise_total")]
+    parts = [row for row in indices.rows if row.kind in (*_budget_kinds(indices), "noise_total")]
     scale = indices.variance / np.var(runs.y, ddof=1)
     known = scale * sum(row.estimate for row in parts if not involved(row) & lost)
     least = known + max(min(1, scale) - known, 0) / _LEEWAY
@@ -135,7 +172,7 @@ def _with_absorbed_noise(indices: Indices, runs: Runs, q2: float) -> Indices:
             low, high = max(row.bound_low - gap, 0), min(row.bound_high + gap, 1)
             row = _only_bounded(row, low, high, "bounds")
             return row._replace(bound_ci_low=min(low, wide[0]), bound_ci_high=max(high, wide[1]))
-        if row.kind in ("first", "second", "total_mean"):
+        if row.kind in ("first", "second", "total_mean", "shapley"):
             return row._replace(ci_low=min(row.ci_low, max(row.estimate - gap, 0)))
         return row
 
@@ -151,9 +188,11 @@ def _with_absorbed_noise(indices: Indices, runs: Runs, q2: float) -> Indices:
     return replace(indices, notices=[*indices.notices, notice])
 
 
-def _unless_contradicted(indices: Indices, runs: Runs, laws: dict[str, Law]) -> Indices:
+def _unless_contradicted(
+    indices: Indices, runs: Runs, laws: dict[str, Law], inputs: Inputs
+) -> Indices:
     """Runs that follow the laws measure Var Y themselves, and a sound model agrees with them."""
-    explained = sum(row.estimate for row in indices.rows if row.kind in ("first", "second"))
+    explained = sum(row.estimate for row in indices.rows if row.kind in _budget_kinds(indices))
     modelled, observed = indices.variance * max(explained, 1), np.var(runs.y, ddof=1)
     distance = abs(np.log(modelled / observed))
     if distance < np.log(_CONTRADICTION) or np.any(runs.prior != 1):
@@ -164,6 +203,10 @@ def _unless_contradicted(indices: Indices, runs: Runs, laws: dict[str, Law]) -> 
         return indices
     if not follow_laws(runs, laws):
         return indices
+    if joint := joint_in_runs(inputs, runs):
+        tied = {name: law_in_runs(name, inputs, runs) for b in joint.blocks for name in b.names}
+        if not follow_joint(runs, laws | tied, joint):
+            return indices
     if distance < np.log(_UNDER_DEPENDENCE) and dependent_pairs(runs, list(laws)):
         return indices
     return replace(indices, rows=tuple(map(_withdrawn, indices.rows))).doubted(

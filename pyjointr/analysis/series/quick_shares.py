@@ -12,11 +12,8 @@ from pyjointr.analysis.series.refitting import Means
 from pyjointr.common.columns import Array
 from pyjointr.fitting.fit import Fit
 from pyjointr.laws.inputs import Inputs
-from pyjointr.sensitivity.integration import kernels, pick_freeze, quadrature
 from pyjointr.sensitivity.integration.integrands import Variances, mean_integrand, pairs
-from pyjointr.sensitivity.integration.rules import COARSE
-from pyjointr.sensitivity.law_matching import bind
-from pyjointr.sensitivity.tails import tame
+from pyjointr.sensitivity.model_indices import column_variances
 
 
 def quick_shares(
@@ -54,18 +51,7 @@ def _relative(squares: Array) -> Array:
 
 def _decomposed(means: Means, key: Fit, inputs: Inputs, seed: int) -> Variances:
     integrand = mean_integrand(replace(key.mean, family=means.family), means.coefficients)
-    laws, terms = bind(key, inputs)[0], inputs.terms
-    laws = tame(integrand, laws, key.runs.table, "mean")[0]
-    laws = {name: laws[name] for name in integrand.variables}
-    if integrand.has_kernel and integrand.form == "sum":
-        return kernels.decompose(integrand, laws, terms, COARSE)
-    if quadrature.is_exact(integrand, laws):
-        return quadrature.decompose(integrand, laws, terms, COARSE)
-    wanted = [(a, b) for a, b in pairs(terms) if integrand.may_interact(terms[a], terms[b])]
-    a, b = next(pick_freeze.samples(laws, 2048, 1, np.random.default_rng(seed), True))
-    return pick_freeze.decompose(
-        pick_freeze.mixed_integrand(integrand, a, b), integrand.variables, terms, wanted
-    )
+    return column_variances(integrand, key, inputs, seed)
 
 
 def _labelled(found: Variances, inputs: Inputs) -> Iterator[tuple[Label, Array]]:
@@ -73,5 +59,7 @@ def _labelled(found: Variances, inputs: Inputs) -> Iterator[tuple[Label, Array]]
         ("first", inputs.terms, found.first),
         ("second", map(":".join, pairs(inputs.terms)), found.second),
         ("total_mean", inputs.terms, found.total),
+        ("shapley", inputs.terms, found.shapley),
     ):
-        yield from (((kind, name), part) for name, part in zip(names, parts, strict=True))
+        if len(parts) and not (kind == "second" and inputs.dependence):
+            yield from (((kind, name), part) for name, part in zip(names, parts, strict=True))

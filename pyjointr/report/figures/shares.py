@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pyjointr.common.arguments import check_whole
+from pyjointr.errors import DataError
 from pyjointr.report.figures import style
-from pyjointr.report.variance_budget import Part, Rows, budget_of, by_kind, drivers_of
+from pyjointr.report.variance_budget import Part, Rows, budget_of, by_kind, drivers_of, is_dependent
 from pyjointr.sensitivity.indices import Indices
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 _LOOKS = {
     "first": ("Input alone", style.BLUE),
+    "shapley": ("Shapley effect", style.BLUE),
     "second": ("Interaction", style.SKY),
     "higher": ("Interaction", style.SKY),
     "other": ("Interaction", style.SKY),
@@ -29,21 +31,29 @@ _LOOKS = {
 _WIDTH = 7.2
 
 
-def budget(indices: Indices, *, most: int = 20, ax: Axes | None = None) -> Figure:
+def budget(
+    indices: Indices, *, most: int = 20, shapley: bool = False, ax: Axes | None = None
+) -> Figure:
     """Where the variance comes from: inputs, interactions, noise and what the model misses.
 
     A whisker is a confidence interval. A hatched strip holds the bounds on an input's total index.
-    Inputs beyond the `most` largest are pooled.
+    Inputs beyond the `most` largest are pooled. Under dependence, or with `shapley`, the bars are
+    Shapley effects, with marks for each input's first-order index and its total through the mean.
     """
     check_whole("most", most, 1)
     rows = by_kind(indices)
-    parts = budget_of(rows, most, most_pairs=5, least_pair=0.002)
+    if shapley and "shapley" not in rows:
+        raise DataError("These indices have no Shapley effects. Compute them with shapley=True.")
+    parts = budget_of(rows, most, most_pairs=5, least_pair=0.002, shapley=shapley)
     ax = _frame(ax, [part.name for part in parts], "Share of the output's variance")
     entries: dict[str, Artist] = {}
     totals = _totals(ax, parts, rows)
+    if parts[0].kind == "shapley":
+        own = [part.row if part.kind == "shapley" else None for part in parts]
+        totals = _beside(ax, own, rows["first"], rows["total_mean"])
     for y, part in enumerate(parts):
         name, colour = _LOOKS[part.kind]
-        lift = 0.12 * (bool(totals) and part.kind == "first" and part.row is not None)
+        lift = 0.12 * (bool(totals) and part.kind in ("first", "shapley") and part.row is not None)
         if not _is_unseen(part.row):
             entries[name] = ax.barh(y - lift, part.estimate, 0.46, color=colour)[0]
         _annotate(ax, y - lift, part.estimate, part.row)
@@ -64,6 +74,14 @@ def noise_drivers(indices: Indices, *, most: int = 20, ax: Axes | None = None) -
     if not drivers:
         words = "No input drives the noise" if "dispersion_total" in rows else "Not estimated"
         ax.text(0.5, 0.5, words, ha="center", va="center", transform=ax.transAxes)
+        return style.figure_of(ax)
+    if is_dependent(rows):
+        shares = [row.estimate * (not _is_unseen(row)) for row in drivers]
+        bars = ax.barh(np.arange(len(drivers)) - 0.12, shares, 0.46, color=style.ORANGE)
+        for i, row in enumerate(drivers):
+            _annotate(ax, i - 0.12, row.estimate, row)
+        marks = _beside(ax, drivers, rows["dispersion_first"], rows["dispersion_total"])
+        _finish(ax, {"Shapley effect": bars[0], **_interval_key(indices.level), **marks})
         return style.figure_of(ax)
     y, alone = range(len(drivers)), [rows["dispersion_first"][row.term] for row in drivers]
     whole, own = (
@@ -150,6 +168,27 @@ def _totals(ax: Axes, parts: Sequence[Part], rows: Rows) -> dict[str, Artist]:
                 row.estimate, y + 0.27, "D", color=style.INK, markersize=4
             )[0]
     return entries
+
+
+def _beside(
+    ax: Axes, effects: Sequence[Any], first: Mapping[str, Any], total: Mapping[str, Any]
+) -> dict[str, Artist]:
+    """Under each Shapley effect, the input's share alone and its total."""
+    shown = [(y + 0.27, row.term) for y, row in enumerate(effects) if row and not _is_unseen(row)]
+    marks = {"Alone": (first, "o", "white", 6.5), "Given all others": (total, "D", style.INK, 3.5)}
+    return {
+        name: ax.plot(
+            [rows[term].estimate for _, term in shown],
+            [y for y, _ in shown],
+            marker,
+            color=style.INK,
+            markerfacecolor=face,
+            markersize=size,
+            clip_on=False,
+        )[0]
+        for name, (rows, marker, face, size) in marks.items()
+        if shown
+    }
 
 
 def _interval_key(level: float) -> dict[str, Artist]:

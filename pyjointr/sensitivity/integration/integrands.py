@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -122,3 +122,18 @@ class Variances(NamedTuple):
     """E Var[f | all but term], for each term."""
     second: Array
     """The pure interaction of each of `pairs(terms)`."""
+    shapley: Array
+    """Each term's Shapley effect. They sum to the variance. No rows unless they were asked for."""
+
+
+def no_rows(like: Array) -> Array:
+    return np.empty((0, like.shape[-1]))
+
+
+def shapley_rule(terms: int) -> Iterator[tuple[float, float]]:
+    """Nodes and weights on [0, 1] that integrate t^(k - 1) to 1 / k, up to so many terms.
+
+    A Sobol term of k members gives each 1 / k of itself, so a product of sums needs no expanding.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(terms // 2 + 1)
+    return zip((nodes + 1) / 2, weights / 2, strict=True)

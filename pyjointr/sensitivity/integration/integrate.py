@@ -1,19 +1,26 @@
 """Decompose an integrand by the best method that its structure allows, with that method's error."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from pyjointr.common.columns import Array
 from pyjointr.errors import DataError
+from pyjointr.laws.joint import Joint
 from pyjointr.laws.marginals import Law
-from pyjointr.sensitivity.integration import kernels, pick_freeze, quadrature
+from pyjointr.sensitivity.integration import conditional, kernels, pick_freeze, quadrature
 from pyjointr.sensitivity.integration.integrands import Integrand, Terms, Variances, pairs
-from pyjointr.sensitivity.integration.rules import COARSE, FINE
+from pyjointr.sensitivity.integration.rules import COARSE, FINE, Resolution
+from pyjointr.sensitivity.integration.subsets import walk
+from pyjointr.sensitivity.intervals import DRAWS, versions
 
 METHODS = ("auto", "quadrature", "qmc", "monte_carlo")
 _POINTS_FOR_DRAWS = 256
+_EXACT_COLUMNS = 50
+"""A kernel's decomposition is exact for so many versions at once."""
 
 
 @dataclass(frozen=True)
@@ -34,14 +41,25 @@ class Integral(NamedTuple):
 
 
 def integrate(
-    integrand: Integrand, laws: Mapping[str, Law], terms: Terms, plan: Integration, *, second: bool
+    integrand: Integrand,
+    laws: Mapping[str, Law],
+    terms: Terms,
+    plan: Integration,
+    *,
+    second: bool,
+    joint: Joint | None = None,
+    shapley: bool = False,
 ) -> Integral:
-    """The estimate is made finely. Draws need only their distance from it, so they are coarse."""
+    """The estimate is made finely. Draws need only their distance from it, so they are coarse.
+
+    Under a `joint` law, only the totals are found unless `shapley` is asked for.
+    """
+    if joint and integrand.variables:
+        return _under_dependence(integrand, laws, joint, terms, plan, totals_only=not shapley)
     estimate = integrand.versions(slice(1))
     laws = {name: laws[name] for name in integrand.variables}
-    by_kernel = integrand.has_kernel and integrand.form == "sum"
-    exact = by_kernel or quadrature.is_exact(integrand, laws)
-    decompose = kernels.decompose if by_kernel else quadrature.decompose
+    exact = _is_exact(integrand, laws)
+    decompose = functools.partial(_exactly, shapley=shapley)
     if plan.method == "quadrature" and not exact:
         raise DataError(
             "Quadrature needs an identity or log link with terms in blocks of at most four "
@@ -53,13 +71,20 @@ def integrate(
     rng = np.random.default_rng([plan.seed, 1])
 
     def sample(what: Integrand, n: int, repetitions: int, scrambled: bool) -> Variances:
-        results = [
+        found = _side_by_side(
             pick_freeze.decompose(
                 pick_freeze.mixed_integrand(what, a, b), what.variables, terms, wanted
             )
             for a, b in pick_freeze.samples(laws, n, repetitions, rng, scrambled)
-        ]
-        return Variances(*(np.concatenate(part, axis=-1) for part in zip(*results, strict=True)))
+        )
+        if not shapley:
+            return found
+        other = np.random.default_rng([plan.seed, 5])  # the other rows stay as they are without
+        walks = (
+            walk(laws, None, terms, what.variables, n, other, scrambled) for _ in range(repetitions)
+        )
+        parts = np.hstack([conditional.decompose(what, each) for each in walks])
+        return _with_shapley(found, conditional.as_variances(parts, terms))
 
     if exact and (plan.method in ("auto", "quadrature") or not laws):
         rough = decompose(integrand, laws, terms, COARSE)
@@ -86,6 +111,111 @@ def integrate(
     with np.errstate(all="ignore"):
         draws = Variances(*(x + (y - y[..., :1]) for x, y in zip(fine, rough, strict=True)))
     return Integral(draws, repeats, method)
+
+
+def each_version(
+    integrand: Integrand,
+    laws: Mapping[str, Law],
+    terms: Terms,
+    seed: int,
+    joint: Joint | None,
+    shapley: bool,
+) -> Variances:
+    """Every version to the same, moderate precision, for versions that are not draws."""
+    own = {name: laws[name] for name in integrand.variables}
+    if not (joint and own) and _is_exact(integrand, own):
+        starts = range(0, integrand.pieces[0].coefficients.shape[1], _EXACT_COLUMNS)
+        some = (integrand.versions(slice(i, i + _EXACT_COLUMNS)) for i in starts)
+        return _side_by_side(_exactly(part, own, terms, COARSE, shapley) for part in some)
+    rng, n = np.random.default_rng([seed, 1]), _points(integrand)
+    if joint or shapley:
+        size = _walk_points(integrand)
+        walks = (walk(laws, joint, terms, integrand.variables, size, rng) for _ in range(4))
+        parts = np.mean([conditional.decompose(integrand, each) for each in walks], axis=0)
+        walked = conditional.in_range(conditional.as_variances(parts, terms))
+        if joint:
+            return walked
+    wanted = [(a, b) for a, b in pairs(terms) if integrand.may_interact(terms[a], terms[b])]
+    a, b = next(pick_freeze.samples(own, min(n, 2048), 1, np.random.default_rng(seed), True))
+    mixed = pick_freeze.mixed_integrand(integrand, a, b)
+    found = pick_freeze.decompose(mixed, integrand.variables, terms, wanted)
+    return _with_shapley(found, walked) if shapley else found
+
+
+def _under_dependence(
+    integrand: Integrand,
+    laws: Mapping[str, Law],
+    joint: Joint,
+    terms: Terms,
+    plan: Integration,
+    totals_only: bool,
+) -> Integral:
+    if plan.method == "quadrature":
+        raise DataError(
+            "Quadrature needs independent inputs, and these are dependent. Use method='auto', or "
+            "dependence='none'."
+        )
+    method = "monte_carlo" if plan.method == "monte_carlo" else "qmc"
+    rng, estimate = np.random.default_rng([plan.seed, 1]), integrand.versions(slice(1))
+    influence = conditional.Influence(2 + 3 * len(terms))
+
+    def sample(what: Integrand, n: int, record: conditional.Influence | None = None) -> Array:
+        points = walk(laws, joint, terms, what.variables, n, rng, method == "qmc")
+        return conditional.decompose(what, points, totals_only, record)
+
+    n = plan.n or _walk_points(integrand) // (4 if totals_only else 1)
+    repeats = np.hstack([sample(estimate, n, influence) for _ in range(plan.repetitions)])
+    rough = sample(integrand, _POINTS_FOR_DRAWS * (1 if totals_only else 2))
+    covariance = influence.covariance() / plan.repetitions**2
+    with np.errstate(all="ignore"):
+        shifts = rough - rough[:, :1]
+        if shifts.shape[1] > 1 and np.isfinite(covariance).all():
+            # An observed law is only a sample of the true one. The mean's units are not the rest's.
+            scale = np.sqrt(np.maximum(np.diag(covariance), 1e-300))[:, None]
+            values, vectors = np.linalg.eigh(covariance / scale / scale.T)
+            root = scale * (vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T)
+            errors = root @ rng.standard_normal((len(root), DRAWS))
+            shifts += versions(np.zeros(len(root)), errors)
+        fine = conditional.as_variances(repeats.mean(axis=1, keepdims=True), terms)
+        parts = zip(
+            conditional.in_range(fine), conditional.as_variances(shifts, terms), strict=True
+        )
+        draws = Variances(*(x + shift for x, shift in parts))
+    return Integral(draws, conditional.as_variances(repeats, terms), method)
+
+
+def _is_exact(integrand: Integrand, laws: Mapping[str, Law]) -> bool:
+    return _by_kernel(integrand) or quadrature.is_exact(integrand, laws)
+
+
+def _by_kernel(integrand: Integrand) -> bool:
+    return integrand.has_kernel and integrand.form == "sum"
+
+
+def _exactly(
+    integrand: Integrand,
+    laws: Mapping[str, Law],
+    terms: Terms,
+    resolution: Resolution,
+    shapley: bool,
+) -> Variances:
+    decompose = kernels.decompose if _by_kernel(integrand) else quadrature.decompose
+    return decompose(integrand, laws, terms, resolution, shapley)
+
+
+def _side_by_side(results: Iterable[Variances]) -> Variances:
+    return Variances(*(np.concatenate(part, axis=-1) for part in zip(*results, strict=True)))
+
+
+def _with_shapley(found: Variances, walked: Variances) -> Variances:
+    """With the effects of another sample, as the same shares of this one's variance."""
+    return found._replace(
+        shapley=conditional.in_range(walked._replace(variance=found.variance)).shapley
+    )
+
+
+def _walk_points(integrand: Integrand) -> int:
+    return 1024 if integrand.has_kernel else 4096
 
 
 def _points(integrand: Integrand) -> int:

@@ -12,7 +12,14 @@ import numpy as np
 from pyjointr.common.columns import Array
 from pyjointr.laws.marginals import Law
 from pyjointr.predictors.kernel import Kernel
-from pyjointr.sensitivity.integration.integrands import Integrand, Terms, Variances, pairs
+from pyjointr.sensitivity.integration.integrands import (
+    Integrand,
+    Terms,
+    Variances,
+    no_rows,
+    pairs,
+    shapley_rule,
+)
 from pyjointr.sensitivity.integration.rules import Resolution, rule
 from pyjointr.sensitivity.intervals import DRAWS
 
@@ -21,7 +28,11 @@ _SQUARED = 50
 
 
 def decompose(
-    integrand: Integrand, laws: Mapping[str, Law], terms: Terms, resolution: Resolution
+    integrand: Integrand,
+    laws: Mapping[str, Law],
+    terms: Terms,
+    resolution: Resolution,
+    shapley: bool = False,
 ) -> Variances:
     """The integrand is one kernel, plus pieces of one input each."""
     kernel, coefficients = next(
@@ -61,12 +72,22 @@ def decompose(
     def second(p: str, q: str) -> Array:
         return form(closed[p] * closed[q]) if p in closed and q in closed else zero
 
+    def effects() -> Array:
+        weights = {term: np.zeros_like(everything) for term in closed}
+        for t, weight in shapley_rule(len(closed)):
+            whole = _closed(t * own for own in closed.values())[0]
+            for term, own in closed.items():
+                weights[term] += weight * (whole - t * own) / (1 + t * own)
+        parts = {term: first[term] + form(own * weights[term]) for term, own in closed.items()}
+        return np.array([parts.get(term, zero) for term in terms])
+
     return Variances(
         mean,
         sum(first.values(), form(between)),
         np.array(list(first.values())),
         np.array([first[term] + shared(term) if term in closed else zero for term in terms]),
         np.array([second(*pair) for pair in pairs(terms)]).reshape(-1, len(mean)),
+        effects() if shapley else no_rows(mean),
     )
 
 

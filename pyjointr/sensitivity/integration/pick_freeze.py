@@ -18,7 +18,7 @@ from scipy.stats import qmc
 
 from pyjointr.common.columns import Array, Columns
 from pyjointr.laws.marginals import Law
-from pyjointr.sensitivity.integration.integrands import Integrand, Terms, Variances, pairs
+from pyjointr.sensitivity.integration.integrands import Integrand, Terms, Variances, no_rows, pairs
 
 Mixed: TypeAlias = Callable[[frozenset[str]], Array]
 """The function at the points that take the given columns from B and the others from A."""
@@ -104,6 +104,7 @@ def decompose(
             np.array([first.get(name, zero) for name in terms]),
             np.array([total.get(name, zero) for name in terms]),
             np.array([second.get(pair, zero) for pair in pairs(terms)]).reshape(-1, len(zero)),
+            no_rows(zero),
         )
 
 

@@ -1,5 +1,7 @@
 """Exact variance decompositions, where a function is built from small blocks of inputs."""
 
+import itertools
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TypeAlias
@@ -8,7 +10,15 @@ import numpy as np
 
 from pyjointr.common.columns import Array
 from pyjointr.laws.marginals import Law
-from pyjointr.sensitivity.integration.integrands import Integrand, Piece, Terms, Variances, pairs
+from pyjointr.sensitivity.integration.integrands import (
+    Integrand,
+    Piece,
+    Terms,
+    Variances,
+    no_rows,
+    pairs,
+    shapley_rule,
+)
 from pyjointr.sensitivity.integration.rules import Resolution, Rule, axis_size, is_small, rule
 
 Anova: TypeAlias = dict[frozenset[str], Array]
@@ -34,12 +44,16 @@ def is_exact(integrand: Integrand, laws: Mapping[str, Law]) -> bool:
 
 
 def decompose(
-    integrand: Integrand, laws: Mapping[str, Law], terms: Terms, resolution: Resolution
+    integrand: Integrand,
+    laws: Mapping[str, Law],
+    terms: Terms,
+    resolution: Resolution,
+    shapley: bool = False,
 ) -> Variances:
     rules = _rules(integrand, laws, resolution)
     with np.errstate(all="ignore"):
         if integrand.form == "product":
-            return _product(integrand, rules, terms)
+            return _product(integrand, rules, terms, shapley)
         if integrand.form == "sum":
             mean, anova = _sum(integrand.pieces, rules)
         else:
@@ -58,6 +72,7 @@ def decompose(
         np.array([add(columns.issuperset) for columns in terms.values()]),
         np.array([add(columns.intersection) for columns in terms.values()]),
         np.array([between(terms[a], terms[b]) for a, b in pairs(terms)]).reshape(-1, len(mean)),
+        _shapley([anova], terms, zero) if shapley else no_rows(mean),
     )
 
 
@@ -135,7 +150,9 @@ def _on_grid(
     return mean, {subset: np.einsum("ij,ij->j", part, part) for subset, part in parts.items()}
 
 
-def _product(integrand: Integrand, rules: Mapping[str, Rule], terms: Terms) -> Variances:
+def _product(
+    integrand: Integrand, rules: Mapping[str, Rule], terms: Terms, shapley: bool
+) -> Variances:
     """Log link: E[E[f | u]^2] is the product of the same moment over the independent blocks."""
     log_mean = np.zeros(integrand.pieces[0].coefficients.shape[1])
     relative: list[Anova] = []
@@ -167,4 +184,31 @@ def _product(integrand: Integrand, rules: Mapping[str, Rule], terms: Terms) -> V
         np.array(list(first.values())),
         np.array([variance - closed(integrand.variables - columns) for columns in terms.values()]),
         np.maximum(second, 0).reshape(-1, len(mean)),
+        mean**2 * _shapley(relative, terms, zero) if shapley else no_rows(mean),
     )
+
+
+def _shapley(factors: Sequence[Anova], terms: Terms, zero: Array) -> Array:
+    """Of prod(1 + a factor's parts) - 1: each product of parts is split equally among its terms."""
+    apart: list[Anova] = []  # by sets of terms, with no term in two of them
+    for anova in factors:
+        own: Anova = defaultdict(lambda: zero, {frozenset(): 1 + zero})
+        for subset, part in anova.items():
+            members = frozenset(term for term, columns in terms.items() if columns & subset)
+            own[members] = own[members] + part
+        for other in [x for x in apart if frozenset().union(*x) & frozenset().union(*own)]:
+            apart = [x for x in apart if x is not other]
+            both: Anova = defaultdict(lambda: zero)
+            for (u, x), (v, y) in itertools.product(own.items(), other.items()):
+                both[u | v] = both[u | v] + x * y
+            own = both
+        apart.append(own)
+    effects = dict.fromkeys(terms, zero)
+    for t, weight in shapley_rule(len(terms)):
+        sums = [sum(part * t ** len(u) for u, part in own.items()) for own in apart]
+        for i, own in enumerate(apart):
+            others = weight * math.prod(sums[:i] + sums[i + 1 :])
+            for members, part in own.items():
+                for term in members:
+                    effects[term] = effects[term] + part * t ** (len(members) - 1) * others
+    return np.array(list(effects.values()))
