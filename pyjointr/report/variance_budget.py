@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple, TypeAlias
 
-from pyjointr.sensitivity.indices import Indices
+from pyjointr.sensitivity.indices import Indices, budget_kind
 from pyjointr.sensitivity.support import UNIDENTIFIED
 
 Rows: TypeAlias = dict[str, dict[str, Any]]
@@ -41,7 +41,7 @@ def ranked(rows: Rows, kind: str) -> list[Any]:
 
 def is_dependent(rows: Rows) -> bool:
     """Whether the inputs are dependent, so that Shapley effects take the interactions' place."""
-    return "shapley" in rows and "second" not in rows
+    return budget_kind(rows) == "shapley"
 
 
 def budget_of(

@@ -22,6 +22,7 @@ from pyjointr.laws.joint import joint_points
 from pyjointr.laws.marginals import Law
 from pyjointr.predictors.linear import mix
 from pyjointr.sensitivity.indices import Indices, Row
+from pyjointr.sensitivity.integration.conditional import adding_up
 from pyjointr.sensitivity.integration.integrands import Terms, pairs
 from pyjointr.sensitivity.integration.integrate import Integration
 from pyjointr.sensitivity.integration.pick_freeze import samples
@@ -245,8 +246,8 @@ def _with_shapley(
     }
     for kind, whole in wholes.items():
         effects = {key: x for key, x in walked.items() if key[0] == kind}
-        gap, size = whole - sum(effects.values()), sum(map(abs, effects.values())) or 1
-        found = found | {key: x + gap * abs(x) / size for key, x in effects.items()}
+        values = adding_up(np.array(list(effects.values())), np.array(whole))
+        found = found | dict(zip(effects, values, strict=True))
     return found
 
 

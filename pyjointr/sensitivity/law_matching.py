@@ -108,7 +108,7 @@ def _codes(name: str, levels: Array, runs: Runs) -> Array:
 def _dependence(runs: Runs, inputs: Inputs, laws: Mapping[str, Law]) -> Iterator[str]:
     joint = joint_in_runs(inputs, runs)
     if joint:
-        sets = "; ".join(map(listing, joint.tied))
+        sets = "; ".join(f"{listing(names[:-1])} and {names[-1]}" for names in joint.tied)
         source = {
             "runs": "are dependent (correlated) in the runs, whose joint law is used",
             "samples": "are dependent in the given samples, whose joint law is used",

@@ -157,30 +157,23 @@ def _under_dependence(
         )
     method = "monte_carlo" if plan.method == "monte_carlo" else "qmc"
     rng, estimate = np.random.default_rng([plan.seed, 1]), integrand.versions(slice(1))
-    influence = conditional.Influence(2 + 3 * len(terms))
+    halves = [conditional.Influence(2 + 3 * len(terms)) for _ in range(2)]
 
     def sample(what: Integrand, n: int, record: conditional.Influence | None = None) -> Array:
         points = walk(laws, joint, terms, what.variables, n, rng, method == "qmc")
         return conditional.decompose(what, points, totals_only, record)
 
     n = plan.n or _walk_points(integrand) // (4 if totals_only else 1)
-    repeats = np.hstack([sample(estimate, n, influence) for _ in range(plan.repetitions)])
+    repeats = np.hstack([sample(estimate, n, halves[i % 2]) for i in range(plan.repetitions)])
     rough = sample(integrand, _POINTS_FOR_DRAWS * (1 if totals_only else 2))
-    covariance = influence.covariance() / plan.repetitions**2
+    # An observed law is itself only a sample, whose error is added to that of the coefficients.
+    root = conditional.error_root(*halves)
+    errors = versions(np.zeros(len(root)), root @ rng.standard_normal((len(root), DRAWS)))
     with np.errstate(all="ignore"):
-        shifts = rough - rough[:, :1]
-        if shifts.shape[1] > 1 and np.isfinite(covariance).all():
-            # An observed law is only a sample of the true one. The mean's units are not the rest's.
-            scale = np.sqrt(np.maximum(np.diag(covariance), 1e-300))[:, None]
-            values, vectors = np.linalg.eigh(covariance / scale / scale.T)
-            root = scale * (vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T)
-            errors = root @ rng.standard_normal((len(root), DRAWS))
-            shifts += versions(np.zeros(len(root)), errors)
-        fine = conditional.as_variances(repeats.mean(axis=1, keepdims=True), terms)
-        parts = zip(
-            conditional.in_range(fine), conditional.as_variances(shifts, terms), strict=True
-        )
-        draws = Variances(*(x + shift for x, shift in parts))
+        parts = repeats.mean(axis=1, keepdims=True) + rough - rough[:, :1] + errors
+        draws = conditional.as_variances(parts, terms)
+        fine = conditional.in_range(conditional.as_variances(parts[:, :1], terms))
+        draws = Variances(*(x + (y - y[..., :1]) for x, y in zip(fine, draws, strict=True)))
     return Integral(draws, conditional.as_variances(repeats, terms), method)
 
 

@@ -33,7 +33,7 @@ class Visit(NamedTuple):
     weights: sparse.coo_array
     """(parts, points): takes half the squared changes to this visit's share of each part. The
     parts are the variance, then each term's first-order, total and Shapley variances."""
-    donors: Mapping[int, Array]
+    donors: dict[int, Array]
     """For each observed block, the setting that each point borrowed from, or -1."""
 
 
@@ -44,6 +44,8 @@ class Walk:
     blocks: Sequence[Block]
     couplings: Sequence[Coupling]
     """Those of the blocks, then of the inputs that are in none."""
+    others: Sequence[Columns]
+    """For each coupling, further points that are independent of all its own."""
     terms: Terms
     orders: Array
     """A number for each point and term. A point takes its terms in their order."""
@@ -51,6 +53,16 @@ class Walk:
     @property
     def base(self) -> dict[str, Array]:
         return {name: x for coupling in self.couplings for name, x in coupling.base.items()}
+
+    def apart(self) -> Iterator[tuple[list[int], Columns]]:
+        """Sets of terms, each with the points whose blocks that hold those terms are new."""
+        sets: dict[tuple[int, ...], list[int]] = {}
+        for i, names in enumerate(self.terms.values()):
+            blocks = tuple(b for b, points in enumerate(self.others) if names & points.keys())
+            sets.setdefault(blocks, []).append(i)
+        for blocks, terms in sets.items():
+            if 0 < len(blocks) < len(self.others):
+                yield terms, self.base | {k: x for b in blocks for k, x in self.others[b].items()}
 
     def visits(self, totals_only: bool = False) -> Iterator[Visit]:
         columns, n = self.base, len(self.orders)
@@ -91,20 +103,22 @@ def walk(
     blocks = [block for block in (joint.blocks if joint else ()) if used & set(block.names)]
     names = [name for block in blocks for name in block.names]
     names += sorted(used - set(names))
-    u = _uniform(n, 2 * len(names), rng, scrambled)
-    first, second, couplings, start = u[:, ::2], u[:, 1::2], [], 0
+    u, third = np.hsplit(_uniform(n, 3 * len(names), rng, scrambled), [2 * len(names)])
+    first, second, couplings, others, start = u[:, ::2], u[:, 1::2], [], [], 0
     for block in blocks:
         own = slice(start, start := start + len(block.names))
         couplings.append(
             block.couple(laws, first[:, own], second[:, own], int(rng.integers(2**32)))
         )
+        others.append(block.points(laws, third[:, own]))
     for j, name in enumerate(names[start:], start):
+        others.append({name: laws[name].quantile(third[:, j])})
         couplings.append(_alone(name, *(laws[name].quantile(x[:, j]) for x in (first, second))))
     # Each order is paired with its reverse, and has a stretch of the sequence to itself.
     orders = _uniform(_ORDERS // 2, len(terms), rng, scrambled)
     orders = np.hstack([orders, -orders]).reshape(_ORDERS, -1)
     which = (np.arange(len(u)) * min(_ORDERS, len(u))) // len(u)
-    return Walk(blocks, couplings, terms, orders[which])
+    return Walk(blocks, couplings, others, terms, orders[which])
 
 
 def _uniform(n: int, d: int, rng: np.random.Generator, scrambled: bool) -> Array:

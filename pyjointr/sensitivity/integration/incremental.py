@@ -1,0 +1,92 @@
+"""An integrand at points that change little from one call to the next."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyjointr.common.columns import Array, Columns
+from pyjointr.predictors.kernel import Kernel
+from pyjointr.sensitivity.integration.integrands import Integrand, Piece
+
+
+class Evaluator:
+    """Evaluates again only the pieces, and a kernel's factors, at the points that changed."""
+
+    def __init__(self, integrand: Integrand) -> None:
+        self._integrand, self._columns = integrand, dict[str, Array]()
+        self._tables = [
+            _KernelTable(piece.basis, piece) if isinstance(piece.basis, Kernel) else _Table(piece)
+            for piece in integrand.pieces
+        ]
+
+    def __call__(self, columns: Columns) -> Array:
+        changed = {
+            name: columns[name] != self._columns.get(name, np.nan)
+            for name in self._integrand.variables
+        }
+        for table in self._tables:
+            table.update(columns, changed)
+        self._columns = dict(columns)
+        slots = [
+            _sum([table for table in self._tables if table.piece.slot == slot])
+            for slot in range(self._integrand.slots)
+        ]
+        with np.errstate(all="ignore"):
+            return self._integrand.combine(*slots)
+
+
+class _Table:
+    """A piece as `values @ amounts`, with a row of `values` for each point."""
+
+    def __init__(self, piece: Piece) -> None:
+        self.piece, self._folded = piece, piece.coefficients.shape[1] == 1
+        self.amounts = np.ones((1, 1)) if self._folded else piece.coefficients
+        self.values = np.empty((0, 0))
+
+    def update(self, columns: Columns, changed: dict[str, Array]) -> None:
+        basis, coefficients, _ = self.piece
+        n, fresh = len(next(iter(columns.values()))), not self.values.size
+        if fresh:
+            self.values = np.empty((n, len(self.amounts)))
+        moved = np.any([np.full(n, fresh), *(changed[x] for x in basis.variables)], axis=0)
+        if moved.any():
+            part = {name: columns[name][moved] for name in basis.variables}
+            values = basis.apply(part, coefficients) if self._folded else basis.matrix(part)
+            self.values[moved] = values
+
+
+class _KernelTable(_Table):
+    """Most changes take an input back to its last value, so each factor's last ratio is kept."""
+
+    def __init__(self, kernel: Kernel, piece: Piece) -> None:
+        super().__init__(piece)
+        self._kernel, self.amounts = kernel, kernel.weights @ piece.coefficients
+        self._now, self._before = dict[str, Array](), dict[str, Array]()
+        self._ratios = dict[str, Array]()
+        """The factor at the values before, over that at the values now."""
+
+    def update(self, columns: Columns, changed: dict[str, Array]) -> None:
+        for j, name in enumerate(self._kernel.variables):
+            x = columns[name]
+            if name not in self._now:
+                factor = self._kernel.factor(j, x)
+                self.values = self.values * factor if j else factor
+                self._ratios[name], self._before[name] = np.ones_like(factor), x.copy()
+            elif changed[name].any():
+                ratios, now = self._ratios[name], self._now[name]
+                if (new := changed[name] & (x != self._before[name])).any():
+                    both = self._kernel.factor(j, np.r_[x[new], now[new]])
+                    ratios[new] = np.divide(*np.split(both, 2))
+                rows = slice(None) if changed[name].all() else changed[name]
+                self.values[rows] *= ratios[rows]
+                ratios[rows], self._before[name][rows] = 1 / ratios[rows], now[rows]
+            self._now[name] = x
+
+
+def _sum(tables: Sequence[_Table]) -> Array:
+    """The narrow tables go through one product, as a sum of many versions is slow."""
+    narrow = [table for table in tables if not isinstance(table, _KernelTable)]
+    parts = [table.values @ table.amounts for table in tables if table not in narrow]
+    if narrow:
+        parts.append(np.hstack([t.values for t in narrow]) @ np.vstack([t.amounts for t in narrow]))
+    return sum(parts[1:], parts[0]) if parts else np.zeros((1, 1))
