@@ -62,7 +62,7 @@ def analyse_grid(
         chosen = _describe(runs, grid, noise, request, wanted, seed)
     model, rows = chosen.model, list(indices.rows)
     observed = [name for name, law in inputs.laws.items() if law is None]
-    notices = [*indices.notices, *on_observed_laws(observed)]
+    notices = [*indices.notices, *on_observed_laws(observed), *inputs.notices]
     if left_out := len(runs) - len(grid.runs):
         notices.append(f"The shares leave out {left_out:,} runs at levels that the laws lack.")
     if noise and noise.variances is None:

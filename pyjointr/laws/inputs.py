@@ -28,6 +28,8 @@ class Inputs:
     """None if the inputs are independent."""
     shapley: bool = False
     """Whether Shapley effects are wanted, as they always are under dependence."""
+    notices: tuple[str, ...] = ()
+    """On how the joint law was found."""
 
     @property
     def terms(self) -> dict[str, frozenset[str]]:

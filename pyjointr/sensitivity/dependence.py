@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -16,11 +17,25 @@ from pyjointr.sensitivity.contrasts import (
 from pyjointr.tables.runs import Runs
 from pyjointr.tables.strata import MOST_LEVELS, Stratum, combined, numbered, strata
 
-_LEAST_ASSOCIATION = 0.15
-"""A weaker correlation changes no index by much, however clear it is."""
-_LEVEL = 0.01
-"""Of each of the two tests, over all the pairs together."""
-_FAINT_LEVEL = 0.05
+
+class Evidence(NamedTuple):
+    """What it takes to call a pair dependent."""
+
+    level: float
+    """Of each test, over all the pairs together."""
+    least: float
+    """A weaker correlation is passed over, however clear it is."""
+    partial: bool = True
+    """Whether to test each pair given the other inputs too, which shows the parts of a whole."""
+    enough: float = np.inf
+    """So strong a correlation counts even in a sample that is too small for the test."""
+
+
+NOTICEABLE = Evidence(0.01, 0.15, partial=False)
+CLEAR = Evidence(0.001, 0.15)
+"""Enough to change the analysis unasked."""
+FAINT = Evidence(0.05, 0, enough=0.25)
+"""Enough to put two inputs in one block, where a link too many costs little."""
 _CHEQUERED = 0.45
 """Sobol points lie in chequers in a few of their pairs, with a rank correlation up to this."""
 _FEWEST_PAIRS = 28
@@ -35,13 +50,9 @@ def design_rows(runs: Runs) -> Array:
 
 
 def dependent_pairs(
-    runs: Runs, names: Sequence[str], *, partial: bool = False, faint: bool = False
+    runs: Runs, names: Sequence[str], evidence: Evidence = NOTICEABLE
 ) -> list[tuple[str, str]]:
-    """Pairs whose association, monotone or not, is both clear and large enough to matter.
-
-    `partial` adds those that are tied given the other inputs, as the many parts of a whole are.
-    `faint` takes an association of any size, on weaker evidence.
-    """
+    """Pairs whose association, monotone or not, is both clear and large enough to matter."""
     table = runs.table.take(design_rows(runs))
     names = [name for name in names if np.ptp(table.columns[name]) > 0]
     if len(names) < 2:
@@ -58,14 +69,14 @@ def dependent_pairs(
     ]
     widths = np.array([[x.shape[1] for x in each] for each in (lines, blocks)])
     squares, df = np.array([overlaps(lines), overlaps(blocks)]), widths[:, None] * widths[..., None]
-    if partial and len(names) > 2 and 4 * widths[0].sum() < len(sample):
+    if evidence.partial and len(names) > 2 and 4 * widths[0].sum() < len(sample):
         squares, df = np.r_[squares, [_partial_overlaps(lines)]], np.r_[df, df[:1]]
-    level = (_FAINT_LEVEL if faint else _LEVEL) / math.comb(len(names), 2)
-    least = 0 if faint else _LEAST_ASSOCIATION
+    level = evidence.level / math.comb(len(names), 2)
 
     def is_clear(square: Array, df: Array, draws: float) -> Array:
-        large = square - df / draws > least**2
-        return np.any(large & (stats.chi2.sf(draws * square, df) < level), axis=0)
+        large = square - df / draws > evidence.least**2
+        clear = np.any(large & (stats.chi2.sf(draws * square, df) < level), axis=0)
+        return clear | (square[0] / df[0] > evidence.enough**2)
 
     # There are no more draws than rows, so most pairs are cleared without counting them.
     suspects = np.argwhere(np.triu(is_clear(squares, df, len(sample)), 1))

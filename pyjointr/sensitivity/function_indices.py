@@ -115,7 +115,7 @@ def function_indices(
         )
     moments = moments if joint else _with_higher(moments, variance, terms)
     rows = list(_rows(moments, variance, method, level))
-    notices = []
+    notices = list(inputs.notices)
     if noisy and not simulator.seeded:
         rows = list(_unseeded(rows))
         notices.append(

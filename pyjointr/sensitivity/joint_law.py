@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from pyjointr.laws.joint import Joint, is_held, joint_points, linked, stated_joi
 from pyjointr.laws.marginals import Discrete, Law
 from pyjointr.laws.sample import Sample
 from pyjointr.sensitivity.contrasts import some_rows
-from pyjointr.sensitivity.dependence import dependent_pairs, design_rows
+from pyjointr.sensitivity.dependence import CLEAR, FAINT, dependent_pairs, design_rows
 from pyjointr.sensitivity.estimability import gaps
 from pyjointr.sensitivity.law_matching import follow_laws, law_in_runs
 from pyjointr.tables.coding import make_table
@@ -50,15 +50,15 @@ def with_dependence(
     check_dependence(dependence, shapley)
     word = dependence if isinstance(dependence, str) and dependence in CHOICES else None
     inputs = replace(inputs, shapley=bool(shapley) or inputs.shapley)
-    if word == "auto" and inputs.dependence:
+    if word == "auto" and (inputs.dependence or inputs.notices):
         return inputs
-    inputs = replace(inputs, dependence=None)
+    inputs = replace(inputs, dependence=None, notices=())
     if word == "none":
-        return inputs
+        return replace(inputs, shapley=bool(shapley))
     if word is None:
         inputs = _from_table(inputs, _read(dependence), runs, whole)
     elif runs is not None:
-        inputs = replace(inputs, dependence=_from_runs(inputs, runs, asked=word == "observed"))
+        inputs = _from_runs(inputs, runs, asked=word == "observed")
     elif word == "observed":
         raise DataError(
             "dependence='observed' needs runs, and there are none here. Give a table of samples "
@@ -66,7 +66,10 @@ def with_dependence(
         )
     if inputs.dependence and inputs.dependence.tied:
         return replace(inputs, shapley=True)
-    return replace(inputs, dependence=None, shapley=inputs.shapley or word != "auto")
+    if word == "auto":
+        return replace(inputs, dependence=None)
+    notice = "`dependence` shows no two inputs to be dependent, so they are taken as independent."
+    return replace(inputs, dependence=None, shapley=True, notices=(notice,))
 
 
 def draw(
@@ -106,8 +109,7 @@ def _from_table(inputs: Inputs, frame: pd.DataFrame, runs: Runs | None, whole: b
     names = _varying(inputs, samples, samples.inputs)
     sets = [names] * bool(names) if whole else _sets(samples, names, _ties(samples, names)[0])
     own = Inputs({x: None for x in samples.inputs if not inputs.laws[x]}).marginals(samples.table)
-    joint = Joint(_blocks(inputs, samples, sets, "samples"), "samples")
-    return replace(inputs, laws={**inputs.laws, **own}, dependence=joint)
+    return replace(_with_blocks(inputs, samples, sets, "samples"), laws={**inputs.laws, **own})
 
 
 def _as_samples(frame: pd.DataFrame, inputs: Inputs) -> Runs:
@@ -131,7 +133,7 @@ def _as_samples(frame: pd.DataFrame, inputs: Inputs) -> Runs:
     return Runs(table, tuple(names), "", np.zeros(len(table)), np.ones(len(table)))
 
 
-def _from_runs(inputs: Inputs, runs: Runs, asked: bool) -> Joint | None:
+def _from_runs(inputs: Inputs, runs: Runs, asked: bool) -> Inputs:
     absent = [x for x, law in inputs.laws.items() if not (x in runs.table.columns or is_held(law))]
     if asked and absent:
         raise DataError(
@@ -141,7 +143,7 @@ def _from_runs(inputs: Inputs, runs: Runs, asked: bool) -> Joint | None:
     names = [x for x in runs.table.columns if x in inputs.laws and (asked or not inputs.laws[x])]
     names = _varying(inputs, runs, names)
     if len(names) < 2:
-        return None
+        return inputs
     ties, patterns = _ties(runs, names)
     if asked:
         ties += patterns
@@ -149,9 +151,9 @@ def _from_runs(inputs: Inputs, runs: Runs, asked: bool) -> Joint | None:
         # A star or a fraction is a plan for independent inputs, and is no law of theirs.
         names = [name for name in names if not any(name in gap for gap in patterns)]
         ties = [tuple(name for name in tie if name in names) for tie in ties]
-        if all(len(tie) < 2 for tie in ties) and not dependent_pairs(runs, names, partial=True):
-            return None
-    return Joint(_blocks(inputs, runs, _sets(runs, names, ties), "runs"), "runs")
+        if all(len(tie) < 2 for tie in ties) and not dependent_pairs(runs, names, CLEAR):
+            return inputs
+    return _with_blocks(inputs, runs, _sets(runs, names, ties), "runs")
 
 
 def _varying(inputs: Inputs, runs: Runs, names: Sequence[str]) -> list[str]:
@@ -169,26 +171,31 @@ def _ties(runs: Runs, names: Sequence[str]) -> tuple[list[tuple[str, ...]], list
 
 
 def _sets(runs: Runs, names: list[str], ties: Sequence[Sequence[str]]) -> list[list[str]]:
-    """The blocks. A link too many costs little, so weak evidence is enough for one."""
+    """The inputs of each block."""
     links = np.eye(len(names), dtype=bool)
-    for members in *ties, *dependent_pairs(runs, names, partial=True, faint=True):
+    for members in *ties, *dependent_pairs(runs, names, FAINT):
         places = [names.index(name) for name in members]
         links[np.ix_(places, places)] = True
     return [[names[i] for i in own] for own in linked(links)] if names else []
 
 
-def _blocks(
-    inputs: Inputs, runs: Runs, sets: Sequence[Sequence[str]], what: str
-) -> tuple[Sample, ...]:
+def _with_blocks(
+    inputs: Inputs, runs: Runs, sets: Sequence[Sequence[str]], what: Literal["runs", "samples"]
+) -> Inputs:
     rows = design_rows(runs) if what == "runs" else np.arange(len(runs))
-    table, blocks = runs.table.take(rows[some_rows(len(rows), _MOST_SAMPLES)]), []
+    table, blocks, moved = runs.table.take(rows[some_rows(len(rows), _MOST_SAMPLES)]), [], []
     for names in sets:
         if len(names) == 1 and inputs.laws[names[0]]:
             continue
         numbers = {name: _under_law(name, inputs, runs, table, what) for name in names}
+        moved += [name for name, x in numbers.items() if x is not table.columns[name]]
         values = {name: table.labels(name, x) for name, x in numbers.items()}
         blocks.append(Sample.of(values, np.column_stack([*numbers.values()]), table.factors))
-    return tuple(blocks)
+    notice = (
+        f"The {what} do not follow the stated laws of {listing(moved)}, so only their ranks are "
+        f"used there. Sums or orders that hold in the {what} may then no longer hold."
+    )
+    return replace(inputs, dependence=Joint(tuple(blocks), what), notices=(notice,) * bool(moved))
 
 
 def _under_law(name: str, inputs: Inputs, runs: Runs, table: Table, what: str) -> Array:

@@ -47,7 +47,7 @@ def bind(model: Fit, inputs: Inputs) -> tuple[dict[str, Law], list[str]]:
     stated = {name: law for name, law in laws.items() if name not in observed}
     for block in inputs.dependence.blocks if inputs.dependence else ():
         laws |= {x: law_in_runs(x, inputs, runs) for x in block.names if x not in laws}
-    notices = list(on_observed_laws(observed))
+    notices = [*on_observed_laws(observed), *inputs.notices]
     known = {*model.inputs, *(name for omission in model.omitted for name in omission.inputs)}
     absent = [name for name in names if name not in known]
     if absent:
