@@ -6,7 +6,7 @@ import sys
 NAMES = [
     *("accuracy", "coverage", "bounds", "prediction", "speed", "ato"),
     *("automatic", "marthe", "process", "scaling", "memory", "runner", "parallel", "convergence"),
-    *("designs", "roles", "rough", "series"),
+    *("designs", "roles", "rough", "dependence", "series"),
 ]
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from pyjointr.campaigns.plans import ERROR, RUN, read_plan, to_csv
 from pyjointr.cli.console import say
 from pyjointr.cli.tables import (
     ColumnsOption,
+    DependenceOption,
     IgnoreOption,
     LawsOption,
     TableOptions,
@@ -65,6 +66,9 @@ def design(
     extend: Annotated[
         Path | None, Option(help="A design to keep and add N sites to. It may be --out too.")
     ] = None,
+    dependence: Annotated[
+        str, Option(help="A file of rank correlations or of samples, or none. Default: the laws'.")
+    ] = "auto",
     seed: _Seed = 0,
     force: Annotated[bool, Option("--force", help="Replace another file at --out.")] = False,
 ) -> None:
@@ -78,6 +82,7 @@ def design(
             share=share,
             same_seeds=same_seeds,
             extend=extend,
+            dependence=dependence,
             seed=seed,
         )
     )
@@ -88,6 +93,7 @@ def design(
     check_csv_name(out)
     if out.is_file() and out.samefile(inputs):
         raise DataError(f"{out} holds the input laws. Choose another path for --out.")
+    check_targets([out], [Path(dependence)])
     with replacing(out) as file:
         # A design that starts with the old one's lines loses nothing of it.
         free = force or not out.is_file() or (extend and out.samefile(extend))
@@ -168,6 +174,7 @@ def convergence(
     family: Annotated[str | None, Option(help="The family, as for `analyze`.")] = None,
     link: Annotated[str | None, Option(help="The link, as for `analyze`.")] = None,
     method: Annotated[str, Option(help="The fitting method, as for `analyze`.")] = "stable",
+    dependence: DependenceOption = "auto",
     sampling: Annotated[str, Option(help=f"With --command: {_METHODS}.")] = "monte_carlo",
     test_runs: Annotated[int, Option(help="With --command: the runs that give Q2.")] = 1000,
     seed: _Seed = 0,
@@ -189,7 +196,7 @@ def convergence(
         raise DataError(f"End the name of --plot with one of: {', '.join(_PICTURES)}.")
     if out:
         check_csv_name(out)
-    check_targets([out, plot], [runs, inputs, table.outputs])
+    check_targets([out, plot], [runs, inputs, table.outputs, Path(dependence)])
     given, ignored = chosen_inputs(inputs, columns), ignored_names(ignore)
     result = study_convergence(
         table.read(runs, given, named_in(mean, dispersion), ignored) if runs else str(command),
@@ -206,6 +213,7 @@ def convergence(
         method=method,
         level=level,
         seed=seed,
+        dependence=dependence,
         sampling=sampling,
         test_runs=test_runs,
         jobs=jobs,

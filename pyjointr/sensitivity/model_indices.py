@@ -37,7 +37,7 @@ from pyjointr.sensitivity.intervals import DRAWS, Summariser, versions
 from pyjointr.sensitivity.law_matching import bind, joint_in_runs
 from pyjointr.sensitivity.misfit_rows import marked, spanning
 from pyjointr.sensitivity.notices import disagreement, out_of_range, poor_model, trust
-from pyjointr.sensitivity.omitted_limits import allow_for
+from pyjointr.sensitivity.omitted_limits import allow_for, under_law
 from pyjointr.sensitivity.recurring_seeds import noise_alone
 from pyjointr.sensitivity.shares import Outside, Tabulator, shares
 from pyjointr.sensitivity.support import as_supported
@@ -144,7 +144,7 @@ def _indices(
         on_rows += on_misfit
     if model.omitted:
         variances = table.draws.variance[0], integral[0], found.parts[1].draws.variance[0]
-        rows = list(allow_for(rows, model.omitted, inputs.terms, level, variances))
+        rows = list(allow_for(rows, under_law(model, joint), inputs.terms, level, variances))
 
     modelled = found.parts[0].draws.variance[0] + integral[0] + max(model.misfit or 0, 0)
     notices += [*on_rows, *on_tails, *trust(model, table.draws, source, q2, anchored)]

@@ -5,9 +5,26 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from scipy import special, stats
 
-from pyjointr.fitting.fit import Omission
+from pyjointr.fitting.fit import Fit, Omission
+from pyjointr.laws.joint import Joint
 from pyjointr.sensitivity.indices import Row
 from pyjointr.sensitivity.integration.integrands import Terms, pairs
+
+
+def under_law(model: Fit, joint: Joint | None) -> list[Omission]:
+    """The omissions, with the units that they have under the joint law.
+
+    A product of two dependent inputs varies far more than one of independent inputs, so the same
+    evidence leaves room for far less of it.
+    """
+    sums = model.runs.sites.sum(model.runs.y - model.last.mean.fitted)
+    usual = float(sums @ sums) / model.n**2
+    return [
+        omission._replace(unit=min(omission.unit, usual))
+        if joint and len(omission.inputs) > 1 and joint.joins(omission.inputs)
+        else omission
+        for omission in model.omitted
+    ]
 
 
 def allow_for(

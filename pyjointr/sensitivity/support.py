@@ -43,8 +43,8 @@ def as_supported(indices: Indices, runs: Runs, inputs: Inputs, q2: float) -> Ind
     for gap in [gap for gap in found if _is_of_law(gap, runs, inputs)]:
         found.remove(gap)
         indices = indices.doubted(
-            f"The inputs {listing(gap.inputs)} are so closely tied that the runs cannot tell "
-            "which of them acts. The Shapley effects share out what they explain together, and a "
+            f"The inputs {listing(gap.inputs)} move together so closely that the runs can hardly "
+            "tell which acts. The Shapley effects share out what they explain together, and a "
             "total near 0 only means that the others can stand in for that input."
         )
     unseen = {name for gap in found for name in gap.inputs if name in free}

@@ -208,7 +208,9 @@ def _with_shapley(found: Variances, walked: Variances) -> Variances:
 
 
 def _walk_points(integrand: Integrand) -> int:
-    return 1024 if integrand.has_kernel else 4096
+    """Fewer where a point costs more: every input of a block moves at each of its visits."""
+    inputs = len(integrand.variables)
+    return 1024 if integrand.has_kernel or inputs > 32 else 2048 if inputs > 16 else 4096
 
 
 def _points(integrand: Integrand) -> int:
