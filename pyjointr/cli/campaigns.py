@@ -93,7 +93,8 @@ def design(
     check_csv_name(out)
     if out.is_file() and out.samefile(inputs):
         raise DataError(f"{out} holds the input laws. Choose another path for --out.")
-    check_targets([out], [Path(dependence)])
+    if out.is_file() and Path(dependence).is_file() and out.samefile(dependence):
+        raise DataError(f"{out} holds the dependence. Choose another path for --out.")
     with replacing(out) as file:
         # A design that starts with the old one's lines loses nothing of it.
         free = force or not out.is_file() or (extend and out.samefile(extend))
