@@ -19,6 +19,7 @@ from pyjointr.campaigns.plans import RUN
 from pyjointr.campaigns.programs import Program, printed_result
 from pyjointr.campaigns.result_files import read_result
 from pyjointr.campaigns.templates import Template, is_inside
+from pyjointr.common.messages import listing
 from pyjointr.errors import DataError
 from pyjointr.execution.reading import MOST_BYTES
 from pyjointr.execution.writing import as_path
@@ -103,12 +104,14 @@ class ProgramInFolder:
                 (folder / name).chmod(mode | 0o600)
             result = os.path.normpath(self.result.text(values, cells)) if self.result else None
             arguments = list(self._arguments(folder, self.program.arguments(values, cells), result))
-            before = result and _settled_state(folder / result)
+            present, before = set(os.listdir(folder)), result and _settled_state(folder / result)
             self.program.execute(arguments, os.fspath(folder), output, errors)
             if not result:
                 return outputs_of(printed_result(output))
         if not (folder / result).is_file():
-            raise RunFailed(f"the program did not write {result}")
+            others = sorted(set(os.listdir(folder)) - present)
+            instead = f", but {listing(others, 5)}" if others else ""
+            raise RunFailed(f"the program did not write {result}{instead}")
         if _state(folder / result) == before:
             raise RunFailed(
                 f"{result} is stale: it was there before, and this run did not write it"

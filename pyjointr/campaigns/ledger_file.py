@@ -11,6 +11,7 @@ import csv
 import io
 import itertools
 import os
+import sys
 import time
 import weakref
 from collections.abc import Iterator, Mapping, Sequence
@@ -325,7 +326,8 @@ def _parse(data: bytes) -> list[list[str]]:
     usual = csv.field_size_limit(2**31 - 1)
     try:
         lines = io.StringIO(data.decode("utf-8-sig"), newline="")
-        return unguarded([row for row in csv.reader(lines, strict=True) if row])
+        rows = csv.reader(lines, strict=True)  # A course repeats its inputs in every row.
+        return unguarded([list(map(sys.intern, row)) for row in rows if row])
     finally:
         csv.field_size_limit(usual)
 

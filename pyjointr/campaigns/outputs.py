@@ -15,11 +15,14 @@ import pandas as pd
 
 from pyjointr.campaigns.courses import Course, RunFailed, as_times, line_up, time_cell, with_clock
 from pyjointr.campaigns.plans import to_cell
+from pyjointr.common.spelling import INFINITY
 from pyjointr.errors import warn
 from pyjointr.tables.sources.runner import TIME
 
 UNNAMED = "y"
-_NOT_FINITE = re.compile(r"[-+]?(inf|infinity|nan)", re.IGNORECASE)
+NAN = r"(?i:[-+]?(?:nan[qs]?(?:\(\w*\))?|1\.#(?:ind|qnan|snan)0*))"
+_NOT_FINITE = re.compile(rf"{NAN}|{INFINITY}|\*{{4,}}|#DIV/0!|#NUM!")
+"""As text: JSON has no such numbers, and Fortran writes stars for one that is too wide."""
 
 
 class Outputs(NamedTuple):
@@ -35,6 +38,8 @@ class Outputs(NamedTuple):
 
 def outputs_of(returned: Any) -> Outputs:
     """A number, a course, or a mapping of those and of text. Raises `RunFailed`."""
+    if isinstance(returned, float) and math.isfinite(returned):  # The usual case, done quickly.
+        return Outputs({UNNAMED: [repr(float(returned))]})
     named = _named(returned)
     courses = {name: x for name, x in named.items() if isinstance(x, Course)}
     if any(len(x.values) > 1 for x in courses.values()):
@@ -216,7 +221,6 @@ def _scalar(value: Any) -> Any:
 
 
 def _is_not_finite(value: Any) -> bool:
-    """JSON has no such numbers, so many writers put them in quotes."""
     if isinstance(value, float):
         return not math.isfinite(value)
     return isinstance(value, str) and bool(_NOT_FINITE.fullmatch(value))
@@ -228,6 +232,8 @@ def _for(name: str) -> str:
 
 def _course_cells(name: str, values: list[Any], times: list[Any]) -> list[str]:
     """NaN before the first value, as a difference or a moving mean leaves, is only a gap."""
+    if any(isinstance(x, str) and not _is_not_finite(x) for x in values):
+        return list(map(_cell, values))  # Among words, Inf is a word.
     start = next((i for i, x in enumerate(values) if not _is_gap(x)), 0)
     for time, value in zip(times[start:], values[start:], strict=True):
         if _is_not_finite(value):
@@ -241,6 +247,8 @@ def _is_gap(value: Any) -> bool:
 
 
 def _cell(value: Any) -> str:
+    if type(value) in (float, int):
+        return to_cell(value)
     if isinstance(value, np.ndarray):
         value = value.tolist()
     if isinstance(value, list | tuple | dict):

@@ -11,20 +11,21 @@ from typing import Any
 import pandas as pd
 
 from pyjointr.campaigns.courses import RunFailed
-from pyjointr.campaigns.outputs import Outputs, outputs_of
+from pyjointr.campaigns.outputs import NAN, Outputs, outputs_of
 from pyjointr.common import spelling
 from pyjointr.errors import DataError, warn
 from pyjointr.execution.reading import find_encoding, read_bytes
 from pyjointr.tables.options import ReadOptions
 from pyjointr.tables.remarks import Remarks
 
-_NAN = r"(?i:[-+]?(?:nan[qs]?(?:\(\w*\))?|1\.#(?:ind|qnan|snan)0*))"
-_NUMBER = f"{spelling.plain('.')}|{spelling.INFINITY}|{_NAN}"
-_NAMED = re.compile(
-    rf'"?(?P<name>[^\W\d][^=:,;\t"]*?)"?(\s*[=:]\s*|\s*[,;\t]\s*|(?P<blank> +))(?P<value>{_NUMBER})'
-)
+_NAME = r"""["']?(?P<name>[^\W\d][^=:,;\t"']*?)["']?"""
+_NUMBER = f"{spelling.plain('.')}|{spelling.INFINITY}|{NAN}"
+_SETTING = re.compile(rf"""{_NAME}\s*[=:]\s*["']?(?P<value>.*?)["']?[,;]?(\s+[#;!%].+)?""")
+_PAIR = re.compile(rf"(?=.*[,;\t]|\S+ +\S+$){_NAME}(\s*[,;\t]\s*| +)(?P<value>{_NUMBER})")
+"""With only blanks between them, several words and a number may be a message: failed at step 3."""
+_COMMENT = re.compile(r"^[ \t]*([#%!;]|//|```).*", re.MULTILINE)
 _FORTRAN_EXPONENT = re.compile(r"([0-9.])[dD](?=[-+]?[0-9]+$)|(\.[0-9]+)(?=[-+][0-9]{3}$)")
-_NAN_IN_TEXT = re.compile(rf"(?<![\w.]){_NAN}(?![\w.])")
+_NAN_IN_TEXT = re.compile(rf"(?<![\w.]){NAN}(?![\w.])")
 _HINT = re.compile(r"\(--[a-z]|`[a-z_]+`")
 """A table reader's option, which a result file has no use for."""
 
@@ -36,14 +37,15 @@ def read_result(path: Path, name: str) -> Outputs:
     except DataError as error:
         cause = (x for x in re.split(r"(?<=\.) (?=[A-Z])", str(error)) if not _HINT.search(x))
         raise RunFailed(f"cannot read {name}: {' '.join(cause) or error}") from None
-    if not any(spelling.is_number(x) for cells in outputs.columns.values() for x in cells):
+    values = list(outputs.columns.values())[outputs.rows > 1 :]
+    if all(read_number(cell) is None for cells in values for cell in cells):
         raise RunFailed(f"{name} holds no number")
     return outputs
 
 
 def read_number(text: str) -> int | float | None:
     """With a decimal point, and perhaps an exponent in Fortran's style."""
-    if re.fullmatch(_NAN, text):
+    if re.fullmatch(NAN, text):
         return float("nan")
     if re.fullmatch(spelling.INFINITY, text):
         return float("-inf" if text.startswith("-") else "inf")
@@ -61,8 +63,9 @@ def _content(raw: bytes, name: str) -> object:
     if text == "":
         raise RunFailed(f"{name} is empty")
     if text is not None:
-        for reader in read_number, _json, _named_numbers:
-            if (found := reader(text)) is not None:
+        bare = _COMMENT.sub("", text).strip()
+        for reader in read_number, _json, _named_values:
+            if (found := reader(bare)) is not None:
                 return found
     return _table(raw, name, text)
 
@@ -92,19 +95,19 @@ def _fields(record: dict[str, Any], path: tuple[str, ...]) -> Iterator[tuple[tup
             yield (*path, name), value
 
 
-def _named_numbers(text: str) -> dict[str, Any] | None:
-    """Lines such as `peak = 3`, and nothing else but comments."""
-    named = {}
-    for line in map(str.strip, text.splitlines()):
-        if not line or line.startswith(("#", "%", "!", "//")):
-            continue
-        found = _NAMED.fullmatch(line)
-        # With only a blank between them, words and a number may be a message: "failed at step 3".
-        if not found or (found["blank"] and " " in found["name"]):
+def _named_values(text: str) -> dict[str, Any] | None:
+    """Lines such as `peak = 3`, and nothing else but the headings of sections."""
+    pairs = []
+    for line in filter(None, map(str.strip, text.splitlines())):
+        if found := _SETTING.fullmatch(line) or _PAIR.fullmatch(line):
+            pairs.append((found["name"], found["value"]))
+        elif not re.fullmatch(r"\[\w[\w .]*\]", line):
             return None
-        if found["name"] in named:
-            raise RunFailed(f"'{found['name']}' is given twice. Write a course as a table")
-        named[found["name"]] = read_number(found["value"])
+    named: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in named:
+            raise RunFailed(f"'{name}' is given twice. Write a course as a table")
+        named[name] = value if (number := read_number(value)) is None else number
     return named or None
 
 

@@ -37,14 +37,17 @@ _Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler.
 _Seed = Annotated[int, Option(help="The seed of all random numbers.")]
 TemplateOption = Annotated[
     list[Path] | None,
-    Option(help="A parameter file with {column} in it, filled in for each run. May be repeated."),
+    Option(
+        metavar="<path>",
+        help="A parameter file with {column} in it, filled in for each run. May be repeated.",
+    ),
 ]
 ResultOption = Annotated[
     str | None, Option(help="The file that a run writes: a number, JSON or a table.")
 ]
 CopyOption = Annotated[
     list[Path] | None,
-    Option(help="A further file or folder that each run reads. May be repeated."),
+    Option(metavar="<path>", help="A further file or folder that each run reads. May be repeated."),
 ]
 KeepFoldersOption = Annotated[
     bool, Option("--keep-folders", help="Keep every run's folder, not only those that failed.")

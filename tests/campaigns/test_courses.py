@@ -70,6 +70,10 @@ def logged(simulator, seen, stop_at=None):
             {"log": pd.DataFrame({"time": [1, 2], "s": [5, 6]}), "s": 9, "r": [7, 8]},
             {"time": [1, 2], "log_s": [5, 6], "s": [9, 9], "r": [7, 8]},
         ),
+        (
+            pd.DataFrame({"k": ["Sus", "Inf", "Rec"]}),
+            {"time": [0, 1, 2], "k": ["Sus", "Inf", "Rec"]},
+        ),
         # These are no courses.
         (np.array([5.0]), {"y": [5]}),
         (pd.Series({"s": 5, "r": 6}), {"s": [5], "r": [6]}),

@@ -13,6 +13,8 @@ import pandas as pd
 import pytest
 from processes import command
 
+import pyjointr as pj
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -36,12 +38,28 @@ def test_the_mesa_model(tmp_path, monkeypatch):
 def test_the_reservoir_against_its_closed_form(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(ROOT / "examples" / "reservoir", tmp_path / "example"))
     page = (ROOT / "docs" / "simulators.md").read_text().replace("\\\n", "")
-    *lines, last = re.findall(r"(?m)^pyjointr (.*)", page)
-    for line in *lines, f"{last} --model glm --json":
-        done = command(*shlex.split(line.replace("python", f"'{sys.executable}' -S")))
+    lines = iter(re.findall(r"(?m)^pyjointr (.*)", page))
+    weekly_stock = runpy.run_path("reservoir.py")["weekly_stock"]
+
+    def follow(*more):
+        done = command(*shlex.split(next(lines).replace("python", f"'{sys.executable}' -S")), *more)
         assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    def reservoir(start, demand, rain, seed):
+        weeks, stock = zip(*weekly_stock(start, demand, rain, 0.1, 20, seed), strict=True)
+        return {"week": weeks, "stock": stock}
+
+    follow()
+    # To save time, the program resumes where the same code, called as a function, left off.
+    plan = pj.read_table("design.csv")
+    pj.run(reservoir, plan[:-8], out="runs.csv")
+    follow()
+    pd.testing.assert_frame_equal(
+        pd.read_csv("runs.csv")[-200:].reset_index(drop=True), pj.run(reservoir, plan[-10:])
+    )
     assert not list(Path().glob("*.folders"))
-    series = pd.DataFrame(json.loads(done.stdout)["results"][0]["indices"])
+    series = pd.DataFrame(json.loads(follow("--model", "glm", "--json"))["results"][0]["indices"])
     for week in 1, 5, 20:
         kept = 0.9 ** np.arange(week)
         parts = {
@@ -51,4 +69,4 @@ def test_the_reservoir_against_its_closed_form(tmp_path, monkeypatch):
             "noise": (kept**2).sum() * (11**2 + 6**2 / 12),
         }
         exact = {name: part / sum(parts.values()) for name, part in parts.items()}
-        assert first_order(series, week) == pytest.approx(exact, abs=0.13)
+        assert first_order(series, week) == pytest.approx(exact, abs=0.08)

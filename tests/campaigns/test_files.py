@@ -142,6 +142,9 @@ COURSE = {"time": [0.5, 2], "n": [3, 4]}
             "# results\npeak = 3\nfinal size: 4e1\nlow,-1\nhigh 2",
             {"peak": [3], "final size": [40], "low": [-1], "high": [2]},
         ),
+        ('[end]\npeak = "3"  # people\nlow =\nkind: fast', {"peak": [3], "kind": ["fast"]}),
+        ('// version 2\n{"peak": 3}', {"peak": [3]}),
+        ("# energy\n-3.5", {"y": [-3.5]}),
         ("name,value\npeak,3\nlow,1\n", {"peak": [3], "low": [1]}),
         ("peak,kind,low\n3,fast,\n", {"peak": [3], "kind": ["fast"]}),
         ("1.5 2.5\n", {"y1": [1.5], "y2": [2.5]}),
@@ -174,6 +177,9 @@ def test_forms_of_result(content, expected):
         ('{"a": 1, "b": NaN}', "gave nan for 'b'"),
         ('{"a": 1, "b": {"c": -Infinity}}', "gave -inf for 'c'"),
         ("a = 1\nb = inf", "gave inf for 'b'"),
+        ("a b\n1 ******\n", "gave ****** for 'b'"),
+        ("a = 1,5", "holds no number"),
+        ("Error: diverged\n", "holds no number"),
         ("a = 1\na = 2", "given twice"),
         ("a,b\n1,nan\n", "gave nan for 'b'"),
         ("time,n\n0,3\n1,NaN\n", "at time 1"),
@@ -197,8 +203,8 @@ def test_a_bad_result_fails_the_run_and_stays_to_be_seen(content, cause):
 def test_no_result_and_a_time_out():
     with pytest.warns(pj.PyjointrWarning, match="2 of 2 runs failed"):
         files = {"result": write("out", "1"), "out": "runs.csv"}
-        runs = pj.run("sleep {s}", {"s": [0, 60]}, timeout=0.5, **files)
-    assert "did not write out" in runs["error"][0] and "timed out" in runs["error"][1]
+        runs = pj.run("sh -c 'touch other; sleep {s}'", {"s": [0, 60]}, timeout=1.5, **files)
+    assert "did not write out, but other" in runs["error"][0] and "timed out" in runs["error"][1]
     assert len(list(FOLDERS.iterdir())) == 2
 
 
