@@ -35,7 +35,10 @@ pj_native <- function(design, fitted, sp_unit, criterion, scale, gamma, words) {
   fit$call <- call(engine, formula = as.call(as.list(formula)))
   fit$data <- NULL
   fit$dinfo <- NULL  # with it, predict() would round new data to a grid
-  fit <- pj_translate(pj_adopt(fit, fitted), words)
+  fit <- pj_adopt(fit, fitted)
+  exact <- engine == "glm" && !any(is.finite(stats::rstandard(fit)))
+  fit <- pj_translate(fit, words)
+  if (exact) fit <- pj_with_histogram(fit)
   names(fit$coefficients) <- fitted$names
   # Reading the object then loads mgcv, and with it the methods for a gam.
   if (inherits(fit, "gam")) environment(fit$formula) <- asNamespace("mgcv")
@@ -88,6 +91,14 @@ pj_adopt <- function(fit, fitted) {
   fit$residuals[] <- (fitted$y - mu) / fit$family$mu.eta(fitted$eta)
   if (inherits(fit, "gam")) fit$Vp[] <- fitted$covariance
   fit
+}
+
+# plot() stops at a glm that has no residuals to standardise. Of the generics that a glm answers,
+# a histogram has a method for plot() alone, so this one draws its fitted values.
+pj_with_histogram <- function(fit) {
+  bars <- graphics::hist(fit$fitted.values, plot = FALSE)
+  bars$xname <- "the fitted values, which leave no residuals"
+  structure(c(unclass(fit), unclass(bars)), class = c("glm", "histogram", "lm"))
 }
 
 # Puts the user's words in place of the stand-ins that R was given, throughout a fitted object.
@@ -154,4 +165,12 @@ pj_native_table <- function(columns, levels, ordered, n) {
     factor(levels[[name]][column + 1], levels[[name]], ordered = name %in% ordered)
   }, columns, names(columns))
   serialize(pj_frame(marked, n), NULL)
+}
+
+# A Gaussian process as the list that standalone/process.R predicts from. Its `x` and `y` let
+# plot() draw the observed values against the fitted ones even without that file.
+pj_native_process <- function(parts, family) {
+  parts$family <- pj_portable(family, NULL, "gp")
+  parts$centres <- pj_frame(parts$centres, length(parts$amounts))
+  serialize(structure(parts, class = "gaussian_process"), NULL)
 }

@@ -1,6 +1,6 @@
 # A joint model of mean and dispersion in plain R, to check pyjointr against. It shares no code
 # with the package: every round calls glm() or gam() afresh, and gam() from its own default start.
-# model.to_r() copies the functions below into the script that it writes.
+# model.to_r() copies the functions below into the helpers.R that it writes.
 #
 #   source("reference.R")
 #   fit <- joint_fit(runs, Y ~ s(X1) + s(X2), ~ s(X1), method = "classic")
@@ -15,8 +15,9 @@ suppressPackageStartupMessages({
 # One weighted fit of y, with its leverages in `hat`. `smoothing` has gam's select, gamma and knots.
 fit_component <- function(formula, family, data, y, w, start, criterion, scale, discrete, from,
                           smoothing) {
-  if (!is.name(formula[[2]])) formula[[2]] <- quote(.y)
   if (family$link == "log") family$linkinv <- family$mu.eta <- exp  # R's own stop at 2e-16
+  if (!is.null(process <- attr(formula, "process"))) return(fit_process(process, family, data, y, w))
+  if (!is.name(formula[[2]])) formula[[2]] <- quote(.y)
   if (is.null(start)) start <- rep(weighted.mean(y, w), length(y))
   data[c(all.vars(formula[[2]]), ".weight", ".start")] <- list(y, w, start)
   of_mgcv <- inherits(family, "extended.family") || isTRUE(family$of_mgcv)
@@ -160,8 +161,12 @@ lack_of_fit <- function(y, prior, mean_part, variance, site, unseen) {
   modelled <- variance[match(seq_along(count), site)]
   noise <- ifelse(count > 1, within, modelled) / c(rowsum(prior, site))
   free <- pmin(pmax(1 - c(rowsum(mean_part$hat, site)), 1e-8), 1)
+  squares <- site_mean(y - mean_part$fitted, prior, site)^2
+  if (inherits(mean_part$fit, "gaussian_process")) {  # it may interpolate, so leave each site out
+    return(mean((1 - unseen + unseen / free^2) * squares - ((1 - unseen) * free + unseen) * noise))
+  }
   inflation <- 1 - unseen + if (sum(free) > 0.5) unseen / mean(free) else 0
-  inflation * mean(site_mean(y - mean_part$fitted, prior, site)^2 - free * noise)
+  inflation * mean(squares - free * noise)
 }
 
 # Repeats `one_round` until the dispersion that weights the mean stays put, or stops improving
@@ -189,15 +194,19 @@ settle <- function(one_round, last, tolerance, rounds, pace = 1) {
 # names the components for bam(). `dispersion_scale` is gam's `scale` for the dispersion.
 # Where the smoothing criterion has several optima, `starts` picks one: for a component, the scale
 # and the smoothing parameters to search from, over the mean weight.
+# A Gaussian process has its parameters given, so such a model repeats only its last round.
+# `working` has that round's `weight` in the mean, and `d` and `d_weight` in the dispersion.
 joint_fit <- function(data, mean, dispersion = ~1, family = gaussian(), method = "stable",
                       weights = rep(1, nrow(data)), dispersion_link = "log", sites = NULL,
                       site_means = FALSE, discrete = NULL, dispersion_scale = 0, starts = list(),
-                      scale = 0, smoothing = list(), tolerance = 1e-8, rounds = 200) {
+                      scale = 0, smoothing = list(), working = NULL, tolerance = 1e-8,
+                      rounds = 200) {
   method <- match.arg(method, c("stable", "reml", "classic", "ML"))
   criterion <- switch(method, classic = "GCV.Cp", ML = "ML", "REML")
   smoothing <- modifyList(list(select = FALSE, gamma = 1), smoothing)
   constant <- length(all.vars(dispersion[[length(dispersion)]])) == 0
-  dispersion <- as.formula(call("~", quote(.d), dispersion[[length(dispersion)]]))
+  dispersion <- structure(as.formula(call("~", quote(.d), dispersion[[length(dispersion)]])),
+                          process = attr(dispersion, "process"))
   gamma <- do.call(Gamma, list(link = dispersion_link))
   y <- 1 * unclass(eval(mean[[2]], data))
   if (is.matrix(y)) {
@@ -244,7 +253,8 @@ joint_fit <- function(data, mean, dispersion = ~1, family = gaussian(), method =
       last$mu, mean_criterion, level * mean_scale, "mean" %in% discrete, starts$mean, smoothing,
       site = if (site_means) site
     )
-    response <- squared_residuals(y, weights, mean_part, family, method, site)
+    response <- if (!is.null(working)) list(d = working$d, w = working$d_weight) else
+      squared_residuals(y, weights, mean_part, family, method, site)
     d <- if (is.null(fixed_phi)) response$d else fixed_phi + 0 * y
     if (pace < 1) {
       from <- if (is.null(last$phi)) weighted.mean(d, response$w) else last$phi
@@ -268,8 +278,9 @@ joint_fit <- function(data, mean, dispersion = ~1, family = gaussian(), method =
   # Extreme units would meet R's absolute tolerances, unless the first weights make up for them.
   level <- var(y) / family$variance(base::mean(y))
   equal <- rep(if (known_scale || scale > 0 || abs(log10(level)) < 6) 1 else level, nrow(data))
-  fit <- first <- c(one_round(equal, NULL, 1), converged = TRUE)
-  if (!constant || (known_scale && scale <= 0)) {
+  fit <- first <- c(converged = TRUE, if (is.null(working)) one_round(equal, NULL, 1) else
+    one_round(weights / working$weight, list(), 1))
+  if (is.null(working) && (!constant || (known_scale && scale <= 0))) {
     fit <- tryCatch(settle(one_round, first, tolerance, rounds), error = function(e) NULL)
   }
   if (!isTRUE(fit$converged)) {
@@ -280,7 +291,7 @@ joint_fit <- function(data, mean, dispersion = ~1, family = gaussian(), method =
 
   if (far) {
     fit$mean$coefficients[1] <- fit$mean$coefficients[1] + centre
-    for (name in c("y", "fitted.values", "linear.predictors")) {
+    for (name in intersect(c("y", "fitted.values", "linear.predictors"), names(fit$mean))) {
       fit$mean[[name]] <- fit$mean[[name]] + centre
     }
   }

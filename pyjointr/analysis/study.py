@@ -19,6 +19,7 @@ from pyjointr.laws.inputs import Inputs, resolve_inputs
 from pyjointr.predictors.families import make_family
 from pyjointr.selection.building import Request
 from pyjointr.selection.model_choice import MODELS, choose_model
+from pyjointr.sensitivity.findings import as_findings
 from pyjointr.sensitivity.indices import Indices
 from pyjointr.sensitivity.integration.integrate import Integration
 from pyjointr.sensitivity.joint_law import Dependence, check_dependence, with_dependence
@@ -136,7 +137,9 @@ def prepare(
 
 
 def answer(question: Question, workers: Workers) -> Analysis:
-    return _on_grid(question) or _by_model(question, workers)
+    found = _on_grid(question) or _by_model(question, workers)
+    findings = as_findings(question.inputs, found.indices)
+    return replace(found, model=replace(found.model, findings=findings))
 
 
 def _on_grid(question: Question) -> Analysis | None:

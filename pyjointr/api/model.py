@@ -212,19 +212,33 @@ class JointModel(Wrapper[Fit]):
         """
         saving.save(self._record, path)
 
-    def to_r(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    def to_r(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        inputs: InputsLike | None = None,
+        overwrite: bool = False,
+    ) -> None:
         """Write the model into a folder, for someone who has R and mgcv but no Python.
 
-        `mean.rds` and `dispersion.rds` are `gam` or `glm` objects. `runs.csv` and `runs.rds` hold
-        the data, and `fit.R` repeats the joint fit from them. A different file with one of these
-        names is an error, unless `overwrite` is set. A Gaussian process has no counterpart in R.
+        It holds both components, the runs, the input laws and the indices, with scripts that
+        predict, repeat the fit and recompute the indices. Its `README.txt` describes each file.
+
+        Parameters
+        ----------
+        inputs
+            The laws, as for `sobol`. The default is those of the analysis that made the model, or
+            else the observed values.
+        overwrite
+            Without it, a different file under one of the names is an error.
         """
-        export.to_r(self._record, folder, overwrite)
+        export.to_r(self._record, folder, inputs, overwrite)
 
     def r_objects(self) -> dict[str, Any]:
         """The `gam` or `glm` objects under the keys "mean" and "dispersion", live in rpy2's R.
 
-        Each call makes new ones, so changing them does not change the model.
+        Each call makes new ones, so changing them does not change the model. A Gaussian process
+        is a list, whose methods are in the `process.R` that `to_r` writes.
         """
         return export.r_objects(self._record)
 

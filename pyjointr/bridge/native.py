@@ -30,10 +30,15 @@ def smoothing(design: Design, bread: Array, working: Array) -> Array | None:
     return found
 
 
-def data_frame(table: Table) -> bytes:
-    """The table as a serialised data frame."""
+def process_object(parts: Mapping[str, Any], family: Mapping[str, Any]) -> bytes:
+    """A serialised Gaussian process, from the `parts` that `r/standalone/process.R` reads."""
+    return bytes(session.call("pj_native_process", {"parts": parts, "family": family}, []))
+
+
+def data_frame(table: Table, texts: Mapping[str, list[str]]) -> bytes:
+    """The table, and further columns of text, as a serialised data frame."""
     arguments = {
-        "columns": table.columns,
+        "columns": {**table.columns, **texts},
         "levels": {name: factor.levels for name, factor in table.factors.items()},
         "ordered": [name for name, factor in table.factors.items() if factor.ordered],
         "n": len(table),

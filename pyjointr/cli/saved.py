@@ -85,17 +85,18 @@ def export(
     out: Annotated[
         Path | None, Option(help="The folder. Default: NAME-r beside the model.")
     ] = None,
+    inputs: LawsOption = None,
     overwrite: Annotated[
         bool, Option("--overwrite", help="Replace the files of an earlier export.")
     ] = False,
 ) -> None:
-    """Write a saved model for R: its gam or glm objects, its runs and a script that refits it."""
+    """Write a saved model for R: its objects, runs, laws and indices, and scripts that use them."""
     if folder and out:
         raise DataError("Name the folder once: either after the model, or with --out.")
     fitted = JointModel(load_model(model))
     folder = folder or out or model.with_name(f"{model.stem}-r")
-    fitted.to_r(folder, overwrite=overwrite)
-    say(f"Wrote mean.rds, dispersion.rds, runs.rds, runs.csv and fit.R to {folder}.")
+    fitted.to_r(folder, inputs=inputs, overwrite=overwrite)
+    say(f"Wrote the model to {folder}. Its README.txt describes each file.")
 
 
 @reads_table
@@ -107,7 +108,9 @@ def validate(
     response: Annotated[str | None, Option(help="For a table: the output column.")] = None,
     mean: Annotated[str | None, Option(help="For a table: an R formula, 'Y ~ s(a) + b'.")] = None,
     dispersion: Annotated[str | None, Option(help="For a table: an R formula, '~ s(a)'.")] = None,
-    kind: Annotated[str | None, Option("--model", help="For a table: glm or gam.")] = None,
+    kind: Annotated[
+        str | None, Option("--model", help="For a table: gam (the default), glm, gp or auto.")
+    ] = None,
     family: Annotated[str | None, Option(help="For a table: R's name for the family.")] = None,
     link: Annotated[str | None, Option(help="For a table: R's name for the link.")] = None,
     method: Annotated[str | None, Option(help="For a table: stable, reml or classic.")] = None,
@@ -143,7 +146,7 @@ def validate(
             ignore=ignored,
             mean=mean,
             dispersion=dispersion,
-            model="gam" if kind in (None, "auto") else kind,
+            model=kind or "gam",
             family=family,
             link=link,
             method=method or "stable",
@@ -183,10 +186,13 @@ def _describe(model: JointModel, comparison: crosscheck.Comparison) -> str:
 
 
 def _table(title: str, rows: pd.DataFrame) -> str:
-    if title.startswith("Fitted"):
-        title += f": the {min(_SHOWN_RUNS, len(rows))} of {len(rows):,} runs that differ most"
+    if title.startswith(("Fitted", "Exported")):
+        unit = "runs" if title.startswith("Fitted") else "points"
+        title += f": the {min(_SHOWN_RUNS, len(rows))} of {len(rows):,} {unit} that differ most"
         excess = (rows["difference"].abs() / rows["allowed"]).fillna(float("inf"))
-        rows = rows.loc[excess.nlargest(_SHOWN_RUNS).index].rename("run {}".format)
+        rows = rows.loc[excess.nlargest(_SHOWN_RUNS).index]
+    if title == "Indices":
+        title += " of the fitted functions, for independent inputs"
     marks = ["" if agrees else "DIFFERS" for agrees in crosscheck.agrees(rows)]
     lines = [
         [str(name), f"{ours: .7g}", f"{theirs: .7g}", f"{difference: .1e}", f"{allowed:.1e}", mark]

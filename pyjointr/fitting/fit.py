@@ -25,6 +25,24 @@ class Omission(NamedTuple):
     """The variance of Y_m, or of Y_d, that adds 1 to the statistic's expectation."""
 
 
+class StatedLaw(NamedTuple):
+    """An input's law in words, and as finitely many values."""
+
+    name: str
+    text: str
+    values: Array | tuple[float | str, ...]
+    probabilities: Array
+
+
+class Findings(NamedTuple):
+    """What the analysis that made a model found with it."""
+
+    laws: tuple[StatedLaw, ...]
+    rows: tuple[tuple[float | str, ...], ...]
+    """Of the table of indices."""
+    notices: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """A mean mu(x) and a dispersion phi(x), with Var(Y | x) = phi(x) v(mu(x))."""
@@ -49,6 +67,7 @@ class Fit:
     """Of R and mgcv, if they fitted a component."""
     automatic: bool = False
     """Whether the mean was chosen from the runs, so that no user's formula has a claim on it."""
+    findings: Findings | None = None
 
     @property
     def response(self) -> str:

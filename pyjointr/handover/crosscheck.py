@@ -1,7 +1,6 @@
 """A model beside the same fit in a separate R, which works out its own indices."""
 
 import tempfile
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,16 +14,16 @@ from pyjointr.checks.prediction import predict
 from pyjointr.common.columns import Array
 from pyjointr.fitting.component import FittedComponent
 from pyjointr.fitting.fit import Fit
-from pyjointr.handover.refit import refit
-from pyjointr.handover.script import Script, table_text
-from pyjointr.laws.inputs import Inputs, InputsLike, resolve_inputs
-from pyjointr.laws.marginals import Continuous, Discrete
-from pyjointr.sensitivity.law_matching import bind
-from pyjointr.sensitivity.model_indices import model_indices
+from pyjointr.handover.export import exported
+from pyjointr.handover.runs import ExportedRuns
+from pyjointr.handover.script import sample_size
+from pyjointr.handover.shares import shares_of
+from pyjointr.laws.inputs import InputsLike
 
-# mgcv's search for smoothing parameters can stop anywhere on a plateau.
-_TOLERANCES = {"glm": 1e-4, "gam": 3e-3}
-_QUANTILES = 2000
+# mgcv's search for smoothing parameters can stop anywhere on a plateau, and a process's scoring
+# stops as early.
+_TOLERANCES = {"glm": 1e-4, "gam": 3e-3, "gp": 3e-3}
+_EXPORTED = 1e-8
 # R's indices come from sampling. This many of their standard errors are put down to it.
 _CHANCE = 5
 
@@ -53,40 +52,71 @@ def agrees(table: pd.DataFrame) -> pd.Series:
 def compare(
     model: Fit, inputs: InputsLike | None = None, tolerance: float | None = None
 ) -> Comparison:
-    """Repeat the fit with the exported script. R sees none of the model's coefficients."""
-    script, runs = Script.of(model, refit(model)), model.runs
-    laws = _finite_laws(model, inputs)
+    """Export the model, predict from it in R, and repeat its fit there without its coefficients."""
+    shares, runs = shares_of(model, inputs), model.runs
     components = {"mean": model.mean, "dispersion": model.dispersion}
     kinds = [c.kind for c in components.values()] + ["gam"] * model.mean.family.is_extended
     tolerance = tolerance or max(_TOLERANCES[kind] for kind in kinds)
-    matrices = {r: c.layout.matrix(runs.table.columns, model.n) for r, c in components.items()}
+    matrices = {
+        role: component.layout.matrix(runs.table.columns, model.n)
+        for role, component in components.items()
+        if component.kind != "gp"  # whose basis is R's own choice
+    }
     rows = {role: telling_rows(matrix) for role, matrix in matrices.items()}
-    with tempfile.TemporaryDirectory(prefix="pyjointr-") as name:
-        folder = Path(name)
-        files = {f"{r}-points.csv": table_text(script.table.take(rows[r])).encode() for r in rows}
-        files |= script.files() | {"laws.bin": _packed(laws, list(script.table.columns))}
-        for file, data in files.items():
-            (folder / file).write_bytes(data)
-        run_script(scripts_folder() / "standalone" / "validate.R", folder)
-        found = {file.stem: np.fromfile(file) for file in folder.glob("*.bin")}
-        versions = tuple((folder / "versions.txt").read_text().split())
+    names = ExportedRuns.of(model).names
+    numbers = {
+        **{f"{role}-rows": some + 1 for role, some in rows.items()},
+        "inputs": [names.index(name) + 1 for name in model.inputs],
+        "points": [sample_size(model)],
+    }
+    files = {name: np.array(x, dtype=float).tobytes() for name, x in numbers.items()}
+    found, versions = _run(files | exported(model, shares))
 
     tables = {}
-    for role, component in components.items():
+    for role, matrix in matrices.items():
         theirs = found[f"{role}-matrix"].reshape((len(rows[role]), -1), order="F")
-        change = change_of_basis(matrices[role][rows[role]], theirs)
+        change = change_of_basis(matrix[rows[role]], theirs)
         tables[f"Coefficients of the {role}"] = _coefficients(
-            component, found[f"{role}-coefficients"], change, matrices[role], tolerance
+            components[role], found[f"{role}-coefficients"], change, matrix, tolerance
         )
     fitted = predict(model)
     slack = {"mean": np.std(runs.y), "dispersion": 10 * fitted["dispersion"].to_numpy()}
     for role in components:
         allowed = tolerance * slack[role] + 1e-14 * fitted[role].abs().to_numpy()
         table = _beside(fitted[role].to_numpy(), found[f"{role}-fitted"], allowed)
-        tables[f"Fitted {role}"] = table.set_axis(pd.RangeIndex(1, model.n + 1))
-    if laws:
-        tables["Indices"] = _indices(model, laws, found["indices"], tolerance)
+        tables[f"Fitted {role}"] = table.set_axis([f"run {i + 1}" for i in range(model.n)])
+    tables |= _predictions(model, found["points"], found["predictions"].reshape(2, -1))
+    if shares:
+        theirs, error = found["indices"].reshape(2, -1)[:, : len(shares.plug_in)]
+        table = _beside(shares.plug_in.to_numpy(), theirs, 0.002 + tolerance + _CHANCE * error)
+        tables["Indices"] = table.set_axis([" ".join(key) for key in shares.plug_in.index])
     return Comparison(tables, bool(found["converged"][0]), versions)
+
+
+def _run(files: dict[str, bytes]) -> tuple[dict[str, Array], tuple[str, ...]]:
+    """What `validate.R` writes in a folder of these files, and the versions of R and mgcv."""
+    with tempfile.TemporaryDirectory(prefix="pyjointr-") as name:
+        folder = Path(name)
+        for file, data in files.items():
+            (folder / file).write_bytes(data)
+        run_script(scripts_folder() / "standalone" / "validate.R", folder)
+        found = {file.stem: np.fromfile(file) for file in folder.glob("*.bin")}
+        return found, tuple((folder / "versions.txt").read_text().split())
+
+
+def _predictions(model: Fit, points: Array, theirs: Array) -> dict[str, pd.DataFrame]:
+    """Of the exported function, at the points that R chose. R numbers levels from 1."""
+    n, factors = theirs.shape[1], model.runs.table.factors
+    pairs = zip(model.inputs, points.reshape(-1, n), strict=True)
+    mean, _, variance = model.moments({name: x - (name in factors) for name, x in pairs}, n)
+    labels = [f"point {i + 1}" for i in range(n)]
+    sizes = np.std(model.runs.y) + np.abs(mean), variance + 0.01 * np.mean(variance)
+    return {
+        f"Exported {what}": _beside(ours, found, _EXPORTED * size).set_axis(labels)
+        for what, ours, found, size in zip(
+            ("mean", "variance"), (mean, variance), theirs, sizes, strict=True
+        )
+    }
 
 
 def _beside(ours: Array, theirs: Array, allowed: Array) -> pd.DataFrame:
@@ -107,47 +137,3 @@ def _coefficients(
     allowed = tolerance * (50 * error + np.std(x @ beta) / sizes) + 1e-9 * np.abs(beta)
     allowed = allowed + 1e-9 * np.max(np.abs(x @ beta)) / sizes
     return _beside(component.values, theirs, allowed).set_axis(list(component.names))
-
-
-def _finite_laws(model: Fit, inputs: InputsLike | None) -> dict[str, Discrete]:
-    """Laws that both sides can have exactly: a continuous one becomes its quantiles."""
-    if not model.inputs:
-        return {}
-    laws, _ = bind(model, resolve_inputs(model.inputs if inputs is None else inputs))
-    middles = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
-    return {
-        name: Discrete.observed(law.quantile(middles))
-        if isinstance(law, Continuous) or len(law.values) > _QUANTILES
-        else law
-        for name, law in laws.items()
-    }
-
-
-def _packed(laws: Mapping[str, Discrete], columns: list[str]) -> bytes:
-    parts = [
-        np.r_[columns.index(name), len(law.values), law.values, law.probabilities]
-        for name, law in laws.items()
-    ]
-    return b"".join(part.astype(float).tobytes() for part in parts)
-
-
-def _indices(
-    model: Fit, laws: Mapping[str, Discrete], found: Array, tolerance: float
-) -> pd.DataFrame:
-    table = model.runs.table
-    stated = {
-        x: Discrete(table.labels(x, law.values), law.probabilities) for x, law in laws.items()
-    }
-    ours = (
-        model_indices(model, Inputs(stated), estimator="plug_in")
-        .to_frame()
-        .set_index(["kind", "term"])["estimate"]
-    )
-    keys = [(kind, name) for kind in ("first", "total_mean") for name in laws]
-    keys += [("noise_total", "noise"), ("unexplained", "metamodel")]
-    repeats = found.reshape((len(keys), -1), order="F")
-    error = repeats.std(axis=1, ddof=1) / np.sqrt(repeats.shape[1])
-    allowed = 0.002 + tolerance + _CHANCE * error
-    beside = _beside(ours.reindex(keys).to_numpy(), repeats.mean(axis=1), allowed)
-    beside = beside.set_axis([" ".join(key) for key in keys])
-    return beside if model.misfit is not None else beside[:-1]

@@ -10,18 +10,28 @@ from pyjointr.bridge import native
 from pyjointr.errors import DataError
 from pyjointr.execution.writing import as_path, replacing
 from pyjointr.fitting.fit import Fit
+from pyjointr.handover.readme import readme
 from pyjointr.handover.refit import refit
 from pyjointr.handover.script import Script
+from pyjointr.handover.shares import Shares, shares_of
+from pyjointr.laws.inputs import InputsLike
 
 
-def to_r(model: Fit, folder: str | os.PathLike[str], overwrite: bool) -> None:
-    folder = as_path(folder)
+def to_r(
+    model: Fit, folder: str | os.PathLike[str], inputs: InputsLike | None, overwrite: bool
+) -> None:
+    _write_all(as_path(folder), exported(model, shares_of(model, inputs)), overwrite)
+
+
+def exported(model: Fit, shares: Shares | None) -> dict[str, bytes]:
+    """The folder's files by name."""
     parts = refit(model)
     script = Script.of(model, parts)
     objects = {role: part.serialised() for role, part in parts.items()}
-    objects["runs"] = native.data_frame(script.table)
+    objects["runs"] = native.data_frame(script.runs.table, script.runs.texts)
     files = {f"{name}.rds": gzip.compress(data, 1, mtime=0) for name, data in objects.items()}
-    _write_all(folder, files | script.files(), overwrite)
+    files |= script.files(with_indices=shares is not None) | (shares.files() if shares else {})
+    return files | {"README.txt": readme(model, shares, files).encode()}
 
 
 def r_objects(model: Fit) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 from pyjointr.bridge import native
 from pyjointr.bridge.coordinates import change_of_basis, telling_rows
 from pyjointr.common.columns import Array, Table
-from pyjointr.errors import DataError, FitError, warn
+from pyjointr.errors import FitError, warn
 from pyjointr.fitting.component import Component, FittedComponent
 from pyjointr.fitting.constant import ConstantDispersion
 from pyjointr.fitting.fit import Fit
@@ -16,7 +16,9 @@ from pyjointr.fitting.regression import Regression
 from pyjointr.fitting.safeguards import fit_dispersion
 from pyjointr.fitting.set_up import set_up
 from pyjointr.fitting.site_means import SiteMeans
+from pyjointr.fitting.specification import Specification
 from pyjointr.formula import Expr, Name
+from pyjointr.handover.process import ProcessPart
 from pyjointr.tables.runs import Runs
 
 
@@ -106,44 +108,47 @@ class Refit:
         return bool(np.mean((eta - self._eta) ** 2) <= errors**2 * variance + rounding)
 
 
-def refit(model: Fit) -> dict[str, Refit]:
+def refit(model: Fit) -> dict[str, Refit | ProcessPart]:
     """The mean and the dispersion, under those keys."""
-    for role, component in ("mean", model.mean), ("dispersion", model.dispersion):
-        if component.kind == "gp":
-            raise DataError(
-                f"The {role} of this model is a Gaussian process, which pyjointr fits in Python "
-                "and which has no counterpart in R. For a model that R can open and repeat, fit "
-                "one with model='gam' (--model gam), or with R formulas."
-            )
-    runs, last = model.runs, model.last
-    problem, centre = set_up(model.specification, runs)
+    runs, last, spec = model.runs, model.last, model.specification
+    problem, centre = set_up(spec, runs)
+    noise = problem.dispersion
+    if isinstance(noise, ConstantDispersion):
+        noise = _constant(spec, runs.table)
+    elif isinstance(noise, SiteMeans) and isinstance(noise.inner, ConstantDispersion):
+        noise.inner = _constant(spec, runs.table.take(runs.sites.first[noise.used]))
     # These fits recover the smoothing parameters, which a model does not keep.
     if model.mean.kind == "gam" and not (problem.unweighted and problem.first_mean):
         problem.mean.fit(problem.runs.y, last.weights, fresh=True)
     if model.dispersion.kind == "gam":
-        fit_dispersion(problem.dispersion, last.d, last.d_weights, last, fresh=True)
-    written = model.specification.mean.response
+        fit_dispersion(noise, last.d, last.d_weights, last, fresh=True)
+    written = spec.mean.response
     y = written[0] if len(written) == 1 else Name(runs.response)
     d = Name(".d" + "_" * sum(name.startswith(".d") for name in runs.table.columns))
-    mean = _rows(problem.mean, runs, runs.y, last.weights)
-    noise, spec = problem.dispersion, model.specification
-    if isinstance(noise, ConstantDispersion):
-        noise = Regression(
-            spec.dispersion, runs.table, spec.dispersion_family, "REML", spec.smoothing
-        )
-    dispersion = _rows(noise, runs, last.d, last.d_weights)
     return {
-        "mean": Refit(model.mean, *mean, centre, y),
-        "dispersion": Refit(model.dispersion, *dispersion, 0.0, d),
+        "mean": _part(model.mean, problem.mean, runs, runs.y, last.weights, centre, y),
+        "dispersion": _part(model.dispersion, noise, runs, last.d, last.d_weights, 0.0, d),
     }
 
 
-def _rows(
-    new: Component, runs: Runs, y: Array, weights: Array
-) -> tuple[Regression, Table, Array, Array, bool]:
-    if isinstance(new, Regression):
-        return new, runs.table, y, weights, False
-    assert isinstance(new, SiteMeans) and isinstance(new.inner, Regression)
-    sites, used = runs.sites, new.used
-    table = runs.table.take(sites.first[used])
-    return new.inner, table, sites.mean(y, weights)[used], sites.sum(weights)[used], True
+def _constant(spec: Specification, table: Table) -> Regression:
+    return Regression(spec.dispersion, table, spec.dispersion_family, "REML", spec.smoothing)
+
+
+def _part(
+    fitted: FittedComponent,
+    new: Component,
+    runs: Runs,
+    y: Array,
+    weights: Array,
+    centre: float,
+    response: Expr,
+) -> Refit | ProcessPart:
+    table, by_site = runs.table, isinstance(new, SiteMeans)
+    if isinstance(new, SiteMeans):
+        sites, used, new = runs.sites, new.used, new.inner
+        table = table.take(sites.first[used])
+        y, weights = sites.mean(y, weights)[used], sites.sum(weights)[used]
+    if not isinstance(new, Regression):
+        return ProcessPart(fitted, table, y, by_site)
+    return Refit(fitted, new, table, y, weights, by_site, centre, response)

@@ -1,87 +1,111 @@
-"""The stand-alone R script that repeats a fit, and the table that it reads."""
+"""The R scripts of an export, and above all the one that shows the model and repeats its fit."""
 
 from __future__ import annotations
 
 import re
+import textwrap
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from pyjointr._version import __version__
 from pyjointr.bridge.aliases import Aliases
 from pyjointr.bridge.design import right_side
 from pyjointr.bridge.embed import scripts_folder
-from pyjointr.common.columns import Table
 from pyjointr.execution.writing import csv_text
 from pyjointr.fitting.fit import Fit
-from pyjointr.formula import Call, Formula, deparse, evaluate
+from pyjointr.formula import Call, Formula, deparse
 from pyjointr.formula.tree import RESERVED, quote
+from pyjointr.handover.process import ProcessPart
 from pyjointr.handover.refit import Refit
+from pyjointr.handover.runs import ExportedRuns, unused
 from pyjointr.predictors.families import Family
 
-SCRIPT, DATA = "fit.R", "runs.csv"
 _START, _END = "suppressPackageStartupMessages", "if (sys.nframe() == 0)"
+
+
+def sample_size(model: Fit) -> int:
+    """The points in each repetition of R's sampling. A process is slow to predict."""
+    return 512 if model.mean.kind == "gp" else 2048
 
 
 @dataclass(frozen=True, eq=False)
 class Script:
     model: Fit
-    parts: Mapping[str, Refit]
-    table: Table
-    """The runs, with a column for the prior weights if they had none."""
-    weights: str | None
+    parts: Mapping[str, Refit | ProcessPart]
+    runs: ExportedRuns
     aliases: Aliases
     """The script's names for the columns, as mgcv takes only syntactic ones."""
 
     @classmethod
-    def of(cls, model: Fit, parts: Mapping[str, Refit]) -> Script:
-        runs, specification = model.runs, model.specification
-        columns, prior, weights = dict(runs.table.columns), runs.prior, None
-        if len(specification.mean.response) == 2:
-            prior = prior / sum(evaluate(part, columns) for part in specification.mean.response)
-        if np.any(prior != 1):
-            same = (name for name in columns if np.array_equal(columns[name], prior))
-            weights = next(same, None) or _unused("weight", columns)
-            columns[weights] = prior
-        names = _r_names(columns)
+    def of(cls, model: Fit, parts: Mapping[str, Refit | ProcessPart]) -> Script:
+        runs, specification = ExportedRuns.of(model), model.specification
+        names = _r_names(runs.names)
         formulas = specification.mean, specification.dispersion
         calls = dict.fromkeys(e for f in formulas for e, _ in Aliases.choose(f, runs.table).derived)
-        derived = [(e, _unused(f"group{i}", names.values())) for i, e in enumerate(calls, 1)]
-        aliases = Aliases(tuple(names.items()), derived=tuple(derived))
-        return cls(model, parts, Table(columns, runs.table.factors), weights, aliases)
+        derived = [(e, unused(f"group{i}", names.values())) for i, e in enumerate(calls, 1)]
+        return cls(model, parts, runs, Aliases(tuple(names.items()), derived=tuple(derived)))
 
-    def files(self) -> dict[str, bytes]:
-        return {SCRIPT: self._text().encode(), DATA: table_text(self.table).encode()}
-
-    def _text(self) -> str:
-        folder = scripts_folder()
+    def files(self, with_indices: bool) -> dict[str, bytes]:
+        folder, model = scripts_folder(), self.model
         reference = (folder / "reference.R").read_text(encoding="utf-8")
-        levels = [
-            f"{self.aliases.name(name)} = {'ordered' if factor.ordered else 'factor'}"
-            f"(NULL, {_vector(factor.levels)})"
-            for name, factor in self.table.factors.items()
-        ]
-        derived = [f"{name} <- {_ascii(text)}" for name, text in self.aliases.definitions().items()]
+        sources = ["helpers.R", *["process.R"] * self._has_process]
         blanks = {
-            "VERSION": __version__,
+            "HERE": (folder / "standalone" / "here.R").read_text().strip(),
+            "SOURCES": "\n".join(f"source(file.path(here, {_string(x)}))" for x in sources),
             "FUNCTIONS": reference[reference.index(_START) : reference.index(_END)].strip(),
-            "COLUMNS": _vector(map(self.aliases.name, self.table.columns)),
-            "FACTORS": ", ".join(levels),
-            "DERIVED": "; ".join(derived),
+            "RUNS": "\n".join(self._reading()),
             "ARGUMENTS": ",\n  ".join(self._arguments()),
+            "MISFIT": repr(max(model.misfit or 0, 0)),
+            "POINTS": str(sample_size(model)),
         }
-        template = (folder / "standalone" / SCRIPT).read_text(encoding="utf-8")
-        return re.sub(f"__({'|'.join(blanks)})__", lambda match: blanks[match[1]], template)
+        texts = {"runs.csv": self.runs.text()}
+        for name in ["fit.R", "predict.R", *sources, *["indices.R", "sampling.R"] * with_indices]:
+            template = (folder / "standalone" / name).read_text(encoding="utf-8")
+            texts[name] = re.sub(f"__({'|'.join(blanks)})__", lambda x: blanks[x[1]], template)
+        if self._has_process:
+            working = model.last.weights, model.last.d, model.last.d_weights
+            texts["working.csv"] = csv_text(
+                ["weight", "d", "d_weight"], [x.tolist() for x in working]
+            )
+        return {name: text.encode() for name, text in texts.items()}
+
+    @property
+    def _has_process(self) -> bool:
+        return len(self._regressions) < len(self.parts)
+
+    @property
+    def _regressions(self) -> dict[str, Refit]:
+        return {role: part for role, part in self.parts.items() if isinstance(part, Refit)}
+
+    def _reading(self) -> list[str]:
+        name = self.aliases.name
+        types = [
+            f"{name(x)} = {'ordered' if f.ordered else 'factor'}(NULL, {_vector(f.levels)})"
+            for x, f in self.runs.table.factors.items()
+        ]
+        types += [f"{name(x)} = character()" for x in self.runs.texts]
+        columns = f"columns <- {_vector(map(name, self.runs.names))}"
+        lines = textwrap.wrap(columns, 100, subsequent_indent=" " * 13)
+        if types:
+            lines.append("types <- list(" + (",\n" + " " * 14).join(types) + ")")
+        lines.append(
+            f'runs <- read_runs(file.path(here, "runs.csv"), columns{", types" * bool(types)})'
+        )
+        derived = [f"{x} <- {_ascii(text)}" for x, text in self.aliases.definitions().items()]
+        if derived:
+            lines.append(f"add_groups <- function(runs) within(runs, {{{'; '.join(derived)}}})")
+            lines.append("runs <- add_groups(runs)")
+        return lines
 
     def _arguments(self) -> list[str]:
         model, specification, name = self.model, self.model.specification, self.aliases.name
         left = specification.mean.response
         response = deparse(self.aliases.hide(Call("cbind", left) if len(left) == 2 else left[0]))
         arguments = [
-            f"mean = {_ascii(response)} ~ {self._right(specification.mean)}",
-            f"dispersion = ~ {self._right(specification.dispersion)}",
+            f"mean = {self._formula('mean', _ascii(response) + ' ', specification.mean)}",
+            f"dispersion = {self._formula('dispersion', '', specification.dispersion)}",
             f"family = {_family(specification.family)}",
             f"method = {_string(specification.method)}",
             f"dispersion_link = {_string(specification.dispersion_family.link)}",
@@ -90,11 +114,30 @@ class Script:
             arguments.append(f"scale = {specification.scale!r}")
         if switches := self._switches():
             arguments.append(f"smoothing = list({', '.join(switches)})")
-        if self.weights:
-            arguments.append(f"weights = runs${name(self.weights)}")
+        if self.runs.weights:
+            arguments.append(f"weights = runs${name(self.runs.weights)}")
         if self.parts["dispersion"].by_site:
             arguments.append(f"sites = {_vector(map(name, model.runs.inputs))}")
+        if self._has_process:
+            arguments.append('working = read.csv(file.path(here, "working.csv"))')
+        else:
+            arguments.append("tolerance = 1e-7")
         return [*arguments, *self._adaptations()]
+
+    def _formula(self, role: str, left: str, formula: Formula) -> str:
+        part = self.parts[role]
+        by_mgcv = formula.is_smooth or part.component.family.is_extended
+        text = f"{left}~ {_ascii(deparse(self.aliases.hide(right_side(formula, by_mgcv))))}"
+        if isinstance(part, Refit):
+            return text
+        axes = [f"{self.aliases.name(name)} = {_numbers(axis)}" for name, axis in part.axes.items()]
+        lines = [
+            f"process(\n    {text}",
+            "axes = list(" + (",\n" + " " * 16).join(axes) + ")",
+            f"mix = {part.kernel.mix:.8g}",
+            f"penalty = c({part.penalty[0]:.8g}, {part.penalty[1]:.8g})",
+        ]
+        return ",\n    ".join(lines) + "\n  )"
 
     def _switches(self) -> list[str]:
         spec = self.model.specification
@@ -113,10 +156,11 @@ class Script:
 
     def _adaptations(self) -> list[str]:
         """The choices that pyjointr made from the numbers of runs and sites, or among optima."""
-        large = [role for role, part in self.parts.items() if part.regression.large]
-        scale = self.parts["dispersion"].regression.scale
+        parts = self._regressions
+        large = [role for role, part in parts.items() if part.regression.large]
+        scale = parts["dispersion"].regression.scale if "dispersion" in parts else 0
         starts = []
-        for role, part in self.parts.items():
+        for role, part in parts.items():
             if part.smoothing is not None:
                 relative = np.r_[part.component.scale, part.smoothing] / np.mean(part.weights)
                 starts.append(f"{role} = c({', '.join(f'{x:.6g}' for x in relative)})")
@@ -127,15 +171,6 @@ class Script:
             f"starts = list({', '.join(starts)})": starts,
         }
         return [argument for argument, made in choices.items() if made]
-
-    def _right(self, formula: Formula) -> str:
-        spec = self.model.specification
-        by_mgcv = formula.is_smooth or (formula is spec.mean and spec.family.is_extended)
-        return _ascii(deparse(self.aliases.hide(right_side(formula, by_mgcv))))
-
-
-def table_text(table: Table) -> str:
-    return csv_text(list(table.columns), [table.labels(name).tolist() for name in table.columns])
 
 
 def _r_names(names: Iterable[str]) -> dict[str, str]:
@@ -149,21 +184,20 @@ def _r_names(names: Iterable[str]) -> dict[str, str]:
     chosen = {name: word for name, word in plain.items() if name == word}
     for name, word in plain.items():
         if name not in chosen:
-            chosen[name] = _unused(word, chosen.values())
+            chosen[name] = unused(word, chosen.values())
     return chosen
-
-
-def _unused(name: str, taken: Iterable[str]) -> str:
-    known = set(taken)
-    while name in known:
-        name += "_"
-    return name
 
 
 def _family(family: Family) -> str:
     variance = f", variance = {_string(family.variance)}" * (family.name == "quasi")
     theta = f"theta = {family.theta!r}, " * (family.theta is not None)
     return f"{family.name}({theta}link = {_string(family.link)}{variance})"
+
+
+def _numbers(axis: Mapping[str, float]) -> str:
+    """`low` keeps its digits, as an input may vary little against its size."""
+    items = (f"{key} = {x:.{15 if key == 'low' else 8}g}" for key, x in axis.items())
+    return f"list({', '.join(items)})"
 
 
 def _vector(texts: Iterable[str]) -> str:

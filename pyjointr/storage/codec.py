@@ -17,7 +17,7 @@ from pyjointr.bridge.fallback import Origin
 from pyjointr.bridge.rebuilt import RebuiltBasis
 from pyjointr.common.columns import Array, Factor, Table
 from pyjointr.fitting.component import FittedComponent, HeldOut, Step
-from pyjointr.fitting.fit import Fit, Omission
+from pyjointr.fitting.fit import Findings, Fit, Omission, StatedLaw
 from pyjointr.fitting.lack_of_fit import LackOfFit
 from pyjointr.fitting.problem import Round
 from pyjointr.fitting.smoothing import Smoothing
@@ -33,7 +33,7 @@ from pyjointr.predictors.piecewise import Piecewise
 from pyjointr.predictors.product import Product
 from pyjointr.predictors.thinplate import ThinPlate
 from pyjointr.storage.archive import Damaged
-from pyjointr.tables.runs import Runs
+from pyjointr.tables.runs import GivenSeeds, Runs
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,6 +80,9 @@ TYPES: dict[str, Any] = {
     "held-out": HeldOut,
     "uncertainty": Uncertainty,
     "omission": Omission,
+    "findings": Findings,
+    "stated-law": StatedLaw,
+    "seeds": GivenSeeds,
     "lack-of-fit": LackOfFit,
     "layout": Layout,
     "term": Term,

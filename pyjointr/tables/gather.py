@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pyjointr.common.columns import Array
 from pyjointr.errors import DataError
 from pyjointr.formula import Formula, evaluate
 from pyjointr.tables.coding import make_table
-from pyjointr.tables.runs import SEED, Runs, check_response
+from pyjointr.tables.runs import SEED, GivenSeeds, Runs, check_response
 
 
 def gather_runs(
@@ -28,8 +29,10 @@ def gather_runs(
         name = "(weights)" + "'" * sum(column.startswith("(weights)") for column in frame.columns)
         frame, weights = frame.assign(**{name: np.asarray(weights)}), name
     numbers = [*mean.response_variables, *([] if weights is None else [weights])]
+    given = None
     if seeds is not None and SEED not in frame.columns:
-        codes = pd.factorize(frame[seeds])[0]
+        codes, distinct = pd.factorize(frame[seeds])
+        given = GivenSeeds(seeds, _exactly(distinct))
         frame = frame.assign(**{SEED: np.where(codes < 0, -1 - np.arange(len(codes)), codes)})
         numbers.append(SEED)
     table, notices = make_table(
@@ -47,9 +50,18 @@ def gather_runs(
         if min(y.min(), failures[0].min()) < 0:
             raise DataError("cbind(successes, failures) holds a negative count. Check the columns.")
         y, prior = y / np.where(trials > 0, trials, 1), prior * trials
-    runs = Runs(table, inputs, mean.response_label, np.asarray(y, dtype=float), prior)
+    runs = Runs(table, inputs, mean.response_label, np.asarray(y, dtype=float), prior, given)
     if not prior.all():
         notices.append(f"{np.sum(prior == 0)} rows with a weight of zero were left out.")
         runs = runs.take(prior > 0)
     check_response(runs)
     return runs, notices
+
+
+def _exactly(seeds: pd.Index) -> Array | tuple[str, ...]:
+    """Doubles, or text where those would lose a digit."""
+    if seeds.dtype.kind in "iuf":
+        numbers = seeds.to_numpy(dtype=float)
+        if seeds.dtype.kind == "f" or np.all(np.abs(numbers) < 2**53):
+            return numbers
+    return tuple(map(str, seeds))

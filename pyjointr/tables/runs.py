@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,14 @@ SEED = "(seed)"
 """The table's column of numbered seeds, if it has one."""
 
 
+class GivenSeeds(NamedTuple):
+    """The user's column of seeds."""
+
+    name: str
+    values: Array | tuple[str, ...]
+    """The seed that each number in `SEED` stands for; as text, unless a double holds them all."""
+
+
 @dataclass(frozen=True, eq=False)
 class Runs:
     table: Table
@@ -27,6 +36,7 @@ class Runs:
     y: Array
     prior: Array
     """Prior weights: a run's variance is phi v(mu) / prior."""
+    given_seeds: GivenSeeds | None = None
 
     def __len__(self) -> int:
         return len(self.y)
@@ -57,9 +67,7 @@ class Runs:
         return np.argsort(np.lexsort((self.prior, self.y, self.sites.index)))
 
     def take(self, rows: Array) -> Runs:
-        return Runs(
-            self.table.take(rows), self.inputs, self.response, self.y[rows], self.prior[rows]
-        )
+        return replace(self, table=self.table.take(rows), y=self.y[rows], prior=self.prior[rows])
 
 
 def check_response(runs: Runs) -> None:

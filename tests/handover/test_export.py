@@ -10,12 +10,15 @@ import pytest
 import rscript
 from fitting.test_against_r import RUNS as PLAIN
 from fixtures.make import FOLDER
+from helpers import table
 from numpy.testing import assert_allclose
 from processes import command
+from scipy import stats
 
 import pyjointr as pj
 from benchmarks.smooth_simulators import COUNTS, SKEWED
 from pyjointr.campaigns.simulators import ISHIGAMI
+from pyjointr.execution.writing import csv_text
 from pyjointr.fitting.regression import MOST_GAM_ROWS
 from pyjointr.handover import crosscheck
 
@@ -42,6 +45,10 @@ CASES = {
     ),
     "trials": (RUNS, "cbind(wins, trials - wins) ~ x", {"dispersion": "~ z", "family": "binomial"}),
     "yes or no": (RUNS, "yes ~ s(x, k = 5)", {"dispersion": "~ z", "family": "binomial"}),
+    "constant yes or no": (RUNS, "yes ~ x", {"family": "binomial"}),
+    "saturated": (RUNS, "y ~ relevel(f, 'b')", {"dispersion": "~ f"}),
+    "tweedie": (RUNS.assign(g=RUNS.g * RUNS.yes), "g ~ s(x, k = 4)", {"family": "tw"}),
+    "beta": (RUNS, "plogis(y - 3) ~ x + I(2 * x)", {"family": "betar"}),
     "tiny": (
         RUNS.assign(g=RUNS.g * 1e-20),
         "g ~ s(x, k = 5)",
@@ -85,7 +92,11 @@ for (folder in list.dirs(recursive = FALSE)) for (role in c("mean", "dispersion"
   words <- c(class(fit), names(coef(fit)))
   writeLines(words, file.path(folder, paste0(role, ".names")), useBytes = TRUE)
   stopifnot(length(capture.output(print(summary(fit)))) > 5)
-  if (inherits(fit, "gam")) plot(fit) else plot(fit, which = 1)
+  plot(fit)
+}
+for (folder in list.dirs(recursive = FALSE)) {
+  source(file.path(folder, "predict.R"), chdir = TRUE)
+  writeBin(predict_joint()$variance, file.path(folder, "variance"))
 }
 """
 
@@ -102,11 +113,14 @@ def test_a_colleague_summarises_plots_and_predicts_in_plain_r(models, tmp_path):
     rscript.run(COLLEAGUE, tmp_path)
     assert not list(tmp_path.rglob("ran"))
     for name, model in models.items():
+        variance = rscript.read_doubles(tmp_path / name / "variance")
+        assert_allclose(variance, model.predict().variance, 1e-8, err_msg=name)
+        assert len((tmp_path / name / "fit.R").read_text().splitlines()) < 30
         for role in "mean", "dispersion":
             ours, stem = getattr(model, role), tmp_path / name / role
             expected = model.predict()[role][:99:7]
             assert_allclose(
-                rscript.read_doubles(f"{stem}.predicted"), expected, 1e-6, 0, True, name
+                rscript.read_doubles(f"{stem}.predicted"), expected, 1e-8, 0, True, name
             )
             assert rscript.read_doubles(f"{stem}.edf") == pytest.approx(ours.edf, abs=0.02), name
             words = stem.with_suffix(".names").read_text(encoding="utf-8").splitlines()
@@ -117,7 +131,7 @@ def test_a_colleague_summarises_plots_and_predicts_in_plain_r(models, tmp_path):
                 assert_allclose(errors, np.sqrt(np.diag(ours.covariance)), rtol=1e-6)
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", sorted(CASES.keys() - {"constant yes or no", "saturated", "beta"}))
 def test_the_script_repeats_the_fit(models, name):
     comparison = compare(models[name])
     assert comparison.converged and not comparison.disagreeing
@@ -140,10 +154,10 @@ def test_the_script_takes_the_careful_path(shared):
 def test_names_and_levels_stay_text_and_the_script_runs_anywhere(models, tmp_path):
     folder = tmp_path / "for R"
     models["odd names"].to_r(folder)
-    table = pd.read_csv(folder / "runs.csv")
-    assert {"'=out", "'@é-z", "flow rate"} < set(table.columns)
-    assert set(table["if"]) == {"'=1+1", LEVELS["b"], "''NA"}
-    assert_allclose(table["flow rate"], ODD["flow rate"], rtol=1e-13)
+    written = pd.read_csv(folder / "runs.csv")
+    assert {"'=out", "'@é-z", "flow rate"} < set(written.columns)
+    assert set(written["if"]) == {"'=1+1", LEVELS["b"], "''NA"}
+    assert_allclose(written["flow rate"], ODD["flow rate"], rtol=1e-13)
     words = ["env", "LC_ALL=C", "Rscript", "--vanilla", folder / "fit.R"]
     done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0 and "The dispersion" in done.stdout, done.stderr
@@ -162,12 +176,64 @@ def test_export_overwrites_nothing_unasked(models, tmp_path):
     assert len(pd.read_csv(tmp_path / "runs.csv")) == 150
 
 
-def test_a_gaussian_process_has_no_counterpart(tmp_path):
-    model = pj.load(FOLDER / "gp.pyjointr")
-    for attempt in model.r_objects, lambda: model.to_r(tmp_path / "r"), lambda: compare(model):
-        with pytest.raises(pj.DataError, match=r"Gaussian process.*no counterpart in R"):
-            attempt()
-    assert not list(tmp_path.iterdir())
+PROCESS = """
+pdf(NULL)
+plot(readRDS("mean.rds"))
+source("indices.R")
+for (role in c("mean", "dispersion")) plot(joint_model[[role]])
+new <- read_cells("new.csv")
+names(new) <- sub("^'", "", names(new))
+new[c(1, 2)] <- lapply(new[c(1, 2)], as.numeric)
+writeBin(c(as.matrix(predict_joint(new))), "predicted")
+write.csv(indices, "found.csv")
+stopifnot(identical(joint_model$runs$seed, read_cells("runs.csv")$seed))
+"""
+
+
+@pytest.mark.parity
+def test_a_saved_study_of_a_process_goes_to_r_with_its_laws_indices_and_seeds(tmp_path):
+    laws = {"flow rate": stats.beta(2, 2), "@é-z": stats.uniform(0, 1), "if": [*LEVELS.values()]}
+    runs = ODD[:80].assign(seed=2**62 + 3 * np.arange(80))
+    study = pj.analyze(runs, "=out", inputs=laws, model="gp", dispersion="~ gp(`@é-z`)")
+    study.model.save(tmp_path / "model")
+    pj.load(tmp_path / "model").to_r(folder := tmp_path / "r")
+    readme = (folder / "README.txt").read_text()
+    assert all(f"  {file.name} " in readme for file in folder.iterdir() if file.suffix != ".txt")
+    assert "flow rate: SciPy's beta(2, 2)" in readme
+    assert pd.read_csv(folder / "runs.csv").seed.tolist() == runs.seed.tolist()
+    assert_allclose(pd.read_csv(folder / "indices.csv").estimate, study.indices.to_frame().estimate)
+
+    new = ODD[80:][list(laws)].assign(**{"flow rate": np.linspace(-0.1, 1.1, 70)})
+    (folder / "new.csv").write_text(csv_text(list(new), [x.tolist() for _, x in new.items()]))
+    rscript.run(PROCESS, folder)
+    theirs = rscript.read_doubles(folder / "predicted").reshape(3, -1).T
+    assert_allclose(theirs, study.model.predict(new), rtol=1e-8)
+    found = pd.read_csv(folder / "found.csv").set_index(["kind", "term"])
+    ours = table(pj.sobol(study.model, laws, estimator="plug_in")).estimate
+    assert len(found) == 7
+    assert_allclose(found.R, ours[found.index], atol=0.03)
+    assert not list(tmp_path.rglob("ran"))
+
+
+@pytest.mark.parity
+def test_r_repeats_a_process_and_catches_an_altered_one():
+    runs = ISHIGAMI.sample(40, 1, replicates=3)
+    fit = pj.fit(runs, "Y ~ gp(X1, X2)", dispersion="~ s(X1, k = 4)")._record
+    comparison = crosscheck.compare(fit)
+    assert (
+        not comparison.disagreeing and "unexplained metamodel" in comparison.tables["Indices"].index
+    )
+    altered = replace(fit, mean=replace(fit.mean, values=fit.mean.values * 1.02))
+    assert "Fitted mean" in crosscheck.compare(altered).disagreeing
+
+
+def test_seeds_are_exported_as_they_were_given(tmp_path):
+    runs = RUNS[["x", "y"]].assign(seed=np.resize([907.0, 11.0, np.nan], 150))
+    runs.loc[0, "y"] = np.nan
+    pj.analyze(runs, mean="y ~ x", dispersion="~ 1").model.to_r(tmp_path)
+    written = pd.read_csv(tmp_path / "runs.csv")
+    assert list(written) == ["y", "x", "seed"]
+    assert_allclose(written.seed, runs.seed[1:])
 
 
 LIVE = """

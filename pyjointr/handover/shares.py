@@ -1,0 +1,88 @@
+"""The input laws and the indices that go to R with a model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pyjointr.errors import DataError, FitError, warn
+from pyjointr.execution.writing import csv_text
+from pyjointr.fitting.fit import Fit
+from pyjointr.laws.inputs import Inputs, InputsLike, resolve_inputs
+from pyjointr.laws.marginals import Discrete
+from pyjointr.sensitivity.findings import as_findings, finite, stated_inputs
+from pyjointr.sensitivity.indices import COLUMNS
+from pyjointr.sensitivity.law_matching import bind
+from pyjointr.sensitivity.model_indices import model_indices
+
+NOISE, MISFIT = ("noise_total", "noise"), ("unexplained", "metamodel")
+
+
+@dataclass(frozen=True, eq=False)
+class Shares:
+    laws: dict[str, Discrete]
+    """Of the model's inputs, with factors' levels by name. R can have these exactly."""
+    descriptions: dict[str, str]
+    plug_in: pd.Series
+    """The fitted functions' own indices under `laws`, by kind and term, in R's order."""
+    reported: pd.DataFrame
+    """As `analyze` or `sobol` gives them."""
+    notices: tuple[str, ...]
+
+    def files(self) -> dict[str, bytes]:
+        laws = [
+            (name, value, probability)
+            for name, law in self.laws.items()
+            for value, probability in zip(
+                law.values.tolist(), law.probabilities.tolist(), strict=True
+            )
+        ]
+        reported = self.reported.set_index(["kind", "term"])
+        table = reported.reindex(reported.index.union(self.plug_in.index, sort=False))
+        table = table.assign(plug_in=self.plug_in).reset_index()
+        cells = [x.astype(object).where(x.notna(), None).tolist() for _, x in table.items()]
+        return {
+            "laws.csv": csv_text(
+                ["input", "value", "probability"], zip(*laws, strict=True)
+            ).encode(),
+            "indices.csv": csv_text(list(table.columns), cells).encode(),
+        }
+
+
+def shares_of(model: Fit, inputs: InputsLike | None) -> Shares | None:
+    """Under these laws, or those of the model's analysis, or else the observed values.
+
+    Only laws that were given here must work: a model may be of use without any indices.
+    """
+    if not model.inputs:
+        return None
+    try:
+        return _shares(model, inputs)
+    except (DataError, FitError) as error:
+        if inputs is not None:
+            raise
+        warn(f"R gets no indices, as they need other laws (give `inputs`): {error}")
+        return None
+
+
+def _shares(model: Fit, inputs: InputsLike | None) -> Shares:
+    findings, table = model.findings, model.runs.table
+    if inputs is not None or findings is None:
+        given = resolve_inputs(model.inputs if inputs is None else inputs)
+        findings = as_findings(given, model_indices(model, given))
+    coded, _ = bind(model, stated_inputs(findings, model.inputs))
+    laws = {name: finite(coded[name]) for name in model.inputs}
+    laws = {x: Discrete(table.labels(x, law.values), law.probabilities) for x, law in laws.items()}
+    found = model_indices(model, Inputs(laws), estimator="plug_in").to_frame()
+    keys = [(kind, name) for kind in ("first", "total_mean") for name in laws]
+    keys += [NOISE, MISFIT][: 1 + (model.misfit is not None)]
+    texts = {law.name: law.text for law in findings.laws}
+    return Shares(
+        laws,
+        {name: texts.get(name, "its values in the runs") for name in laws},
+        found.set_index(["kind", "term"])["estimate"].reindex(keys).astype(np.float64),
+        pd.DataFrame(findings.rows, columns=COLUMNS),
+        findings.notices,
+    )

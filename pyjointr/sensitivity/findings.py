@@ -1,0 +1,53 @@
+"""An analysis's laws and indices as plain values, which its model keeps for the export to R."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyjointr.common.messages import listing
+from pyjointr.fitting.fit import Findings, StatedLaw
+from pyjointr.laws.inputs import Inputs
+from pyjointr.laws.marginals import Continuous, Discrete, Law
+from pyjointr.sensitivity.indices import COLUMNS, Indices
+
+QUANTILES = 2000
+
+
+def as_findings(inputs: Inputs, indices: Indices) -> Findings:
+    laws = tuple(_stated(name, law) for name, law in inputs.laws.items() if law)
+    rows = tuple(tuple(getattr(row, name) for name in COLUMNS) for row in indices.rows)
+    return Findings(laws, rows, tuple(indices.notices))
+
+
+def stated_inputs(findings: Findings, names: Sequence[str]) -> Inputs:
+    """The laws of these inputs, each on its own."""
+    laws = {
+        law.name: Discrete(np.array(law.values, dtype=object), law.probabilities)
+        for law in findings.laws
+    }
+    return Inputs({name: laws.get(name) for name in names})
+
+
+def finite(law: Law) -> Discrete:
+    """The law itself, or its quantiles if it has more values than those."""
+    if isinstance(law, Discrete) and len(law.values) <= QUANTILES:
+        return law
+    return Discrete.observed(law.quantile((np.arange(QUANTILES) + 0.5) / QUANTILES))
+
+
+def _stated(name: str, law: Law) -> StatedLaw:
+    if isinstance(law, Discrete):
+        levels = tuple(law.values.tolist())
+        return StatedLaw(name, f"the values {listing(levels, 8)}", levels, law.probabilities)
+    quantiles = finite(law)
+    return StatedLaw(name, _title(law), quantiles.values, quantiles.probabilities)
+
+
+def _title(law: Continuous) -> str:
+    frozen = law.distribution
+    if not hasattr(frozen, "dist"):
+        text = str(frozen)
+        return "a continuous law" if text.startswith("<") else f"SciPy's {text}"
+    arguments = [*map(str, frozen.args), *(f"{key}={x}" for key, x in frozen.kwds.items())]
+    low, high = law.support
+    return f"SciPy's {frozen.dist.name}({', '.join(arguments)}), from {low:g} to {high:g}"
