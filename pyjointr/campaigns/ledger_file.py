@@ -28,9 +28,8 @@ from pyjointr.campaigns.plans import (
     SEED,
     Plan,
     as_series,
-    parse_cells,
+    cell_values,
     same_cell,
-    to_cell,
     to_csv,
     unguarded,
 )
@@ -43,35 +42,6 @@ from pyjointr.tables.sources.runner import CLOCK
 _SYNC_SECONDS = 0.5
 _GOES_ON = b',""\n'
 _ELSEWHERE = "Nothing was changed. Restore the design, or write the runs to another file."
-
-
-def started_plan(
-    out: str | os.PathLike[str], levels: Mapping[str, Sequence[Any]] | None = None
-) -> pd.DataFrame | None:
-    """Every run that was planned for this file, finished or not. None if it holds no run.
-
-    `run` takes this plan, with or without further rows. `levels` are the values that some inputs
-    can take, which their text alone may not show.
-    """
-    path = Path(os.path.realpath(as_path(out)))
-    try:
-        header, *rows = _parse(_whole_runs(path.read_bytes())) or [[]]
-        if rows and (copy := _design_copy(path)).exists():
-            header, *rows = _parse(_whole_runs(copy.read_bytes()))
-    except (OSError, UnicodeError, csv.Error, ValueError):
-        return None  # `run` says what is wrong with it
-    if not rows or header[0] != RUN or SEED not in header:
-        return None
-    names = header[: header.index(SEED) + 1]
-    runs = {row[0]: row for row in rows if len(row) == len(header)}.values()
-    columns = {}
-    for i, name in enumerate(names):
-        cells, known = (
-            [row[i] for row in runs],
-            {to_cell(x): x for x in (levels or {}).get(name, ())},
-        )
-        columns[name] = as_series(list(map(known.get, cells, parse_cells(cells))))
-    return pd.DataFrame(columns)
 
 
 class FileLedger(Ledger):
@@ -307,6 +277,36 @@ class FileLedger(Ledger):
 def _write(file: io.FileIO, data: bytes) -> None:
     while data:
         data = data[file.write(data) :]
+
+
+def started_plan(
+    out: str | os.PathLike[str], levels: Mapping[str, Sequence[Any]] | None = None
+) -> pd.DataFrame | None:
+    """Every run that was planned for this file, finished or not. None if it holds no run.
+
+    `run` takes this plan, with or without further rows. `levels` are the values that some inputs
+    can take, which their text alone may not show.
+    """
+    columns = {
+        name: as_series(cell_values(cells, (levels or {}).get(name, ())))
+        for name, cells in planned_cells(out).items()
+    }
+    return pd.DataFrame(columns) if columns else None
+
+
+def planned_cells(out: str | os.PathLike[str]) -> dict[str, list[str]]:
+    """The design that this file was started with, by columns. Empty if it holds no run."""
+    path = Path(os.path.realpath(as_path(out)))
+    try:
+        header, *rows = _parse(_whole_runs(path.read_bytes())) if path.is_file() else [[]]
+        if rows and (copy := _design_copy(path)).exists():
+            header, *rows = _parse(_whole_runs(copy.read_bytes()))
+    except (OSError, UnicodeError, csv.Error, ValueError):
+        return {}  # `FileLedger` says what is wrong with it
+    if not rows or header[0] != RUN or SEED not in header:
+        return {}
+    runs = {row[0]: row for row in rows if len(row) == len(header)}.values()
+    return {x: [row[i] for row in runs] for i, x in enumerate(header[: header.index(SEED) + 1])}
 
 
 def _design_copy(path: Path) -> Path:

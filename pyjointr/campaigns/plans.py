@@ -124,6 +124,14 @@ def parse_cells(cells: Sequence[str]) -> list[Any]:
     return [int(x) if _WHOLE.fullmatch(x) else float(x) if x else None for x in cells]
 
 
+def cell_values(cells: list[str], like: Sequence[Any]) -> list[Any]:
+    """The same, for a column that also has the values in `like`, which show their type."""
+    if len(like) and all(isinstance(value, str) for value in like):
+        return list(cells)
+    known = {to_cell(value): value for value in like}
+    return list(map(known.get, cells, parse_cells(cells)))
+
+
 def as_series(values: Sequence[Any]) -> pd.Series:
     """With NaN where a value is missing, as pandas would read it from a file."""
     return pd.Series([np.nan if value is None else value for value in values])

@@ -22,6 +22,7 @@ from pyjointr.campaigns.calls import (
     unused_columns,
 )
 from pyjointr.campaigns.folders import Paths, ProgramInFolder
+from pyjointr.campaigns.growth import continued
 from pyjointr.campaigns.keeping import Folders
 from pyjointr.campaigns.ledger import Ledger
 from pyjointr.campaigns.ledger_file import FileLedger
@@ -67,6 +68,7 @@ def run(
     out
         A CSV file that gets each run as it finishes. Runs that it already has are not repeated,
         so the same call resumes after an interruption, or adds the runs of an extended design.
+        That may hold only its new rows, if their `run` numbers go on from the file's.
     jobs, scheduler
         Local processes (-1 for all cores), or the address or the client of a Dask cluster.
     timeout
@@ -95,6 +97,8 @@ def run(
     limit = float(timeout or math.inf)
     timeout = limit if limit < threading.TIMEOUT_MAX else None
     plan = read_plan(design)
+    if isinstance(out, str | os.PathLike):
+        plan = continued(plan, out)
     call: Call | CallInFolder = Call.of(simulator, plan.columns, timeout)
     folders, here = None, scheduler is None
     if template or copy or keep_folders or result is not None:

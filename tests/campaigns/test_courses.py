@@ -252,3 +252,28 @@ def test_a_plan_that_grows_resumes_from_its_file(out, simulator, stop_at):
     runs = campaign(logged(simulator, seen))
     assert seen == runs["y"].unique().tolist() == list(range(1, 10))
     assert campaign(logged(simulator, seen)).equals(runs) and len(seen) == 9
+
+
+@pytest.mark.parametrize("simulator", [lambda a: a, lambda a: [a, a]])
+@pytest.mark.parametrize("stop_at", [4, 5])
+def test_a_plan_of_new_rows_alone_joins_the_file(out, simulator, stop_at):
+    plan = pd.DataFrame(
+        {"run": range(1, 7), "a": range(1, 7), "k": list("121333"), "seed": range(6)}
+    )
+    new, seen = plan[3:], []
+
+    def run(rows, stop_at=None):
+        return pj.run(lambda a, k, seed: logged(simulator, seen, stop_at)(a), rows, out=out)
+
+    run(plan[:3])
+    with pytest.raises(KeyboardInterrupt):
+        run(new, stop_at)
+    whole = pj.run(lambda a, k: simulator(a), plan)
+    for rows in new, new, plan:
+        pd.testing.assert_frame_equal(run(rows), whole)
+    assert seen == list(range(1, 7))
+    before = out.read_bytes()
+    for rows in new.assign(a=9), new.assign(run=[0, 7, 8]), new.assign(run=[6, 7, 8]), new[:2]:
+        with pytest.raises(pj.DataError, match="design has changed"):
+            run(rows)
+    assert out.read_bytes() == before
