@@ -6,7 +6,7 @@ import sys
 NAMES = [
     *("accuracy", "coverage", "bounds", "prediction", "speed", "ato"),
     *("automatic", "marthe", "process", "scaling", "memory", "runner", "parallel", "convergence"),
-    *("designs", "roles", "rough", "dependence", "series"),
+    *("designs", "roles", "rough", "dependence", "series", "explore"),
 ]
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ The names in `__all__` are the public interface. Every submodule but `plots` is 
 from pyjointr import plots
 from pyjointr._version import __version__
 from pyjointr.api.convergence import convergence
+from pyjointr.api.exploring import explore
 from pyjointr.api.fitting import fit, fit_gp
 from pyjointr.api.indices import SobolIndices, sobol
 from pyjointr.api.loading import load
@@ -46,6 +47,7 @@ __all__ = [
     "anova",
     "convergence",
     "design",
+    "explore",
     "fit",
     "fit_gp",
     "load",

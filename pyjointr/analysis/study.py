@@ -8,6 +8,7 @@ import pandas as pd
 from pyjointr.analysis.grid_study import analyse_grid
 from pyjointr.common.arguments import check_choice, check_level, check_whole
 from pyjointr.errors import DataError
+from pyjointr.execution.threads import one_blas_thread
 from pyjointr.execution.workload import Workers
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.notices import announce
@@ -19,6 +20,7 @@ from pyjointr.laws.inputs import Inputs, resolve_inputs
 from pyjointr.predictors.families import make_family
 from pyjointr.selection.building import Request
 from pyjointr.selection.model_choice import MODELS, choose_model
+from pyjointr.sensitivity.balance import balance
 from pyjointr.sensitivity.findings import as_findings
 from pyjointr.sensitivity.indices import Indices
 from pyjointr.sensitivity.integration.integrate import Integration
@@ -88,6 +90,7 @@ class Analysis:
     comparison: pd.DataFrame | None
     doubts: Sequence[str]
     """The first of the notices, which are shown above the numbers."""
+    laws: Inputs | None = None
 
 
 def prepare(
@@ -158,7 +161,7 @@ def _on_grid(question: Question) -> Analysis | None:
     notices = [*doubts, *question.on_columns, *indices.notices, *chosen.notices]
     names = list(inputs.laws)
     return Analysis(
-        model, indices, chosen.q2, notices, names, settings.seed, chosen.comparison, doubts
+        model, indices, chosen.q2, notices, names, settings.seed, chosen.comparison, doubts, inputs
     )
 
 
@@ -168,8 +171,13 @@ def _by_model(question: Question, workers: Workers) -> Analysis:
     model = announce(chosen.model.with_notices(question.on_rows), notices=False)
     source = "q2" if settings.simple else settings.variance
     plan = Integration(seed=settings.seed)
+    with one_blas_thread():
+        even = balance(model, question.inputs)
+    q2, table = even.q2(model, chosen.q2), chosen.comparison
+    if table is not None:
+        table = table.assign(q2=[even.q2(model, plain) for plain in table.q2])
     indices = model_indices(
-        model, question.inputs, plan, settings.level, source, chosen.q2, settings.estimator
+        model, question.inputs, plan, settings.level, source, q2, settings.estimator, even
     )
     if settings.mean and settings.model not in ("auto", model.mean.kind):
         notices.append(
@@ -179,7 +187,7 @@ def _by_model(question: Question, workers: Workers) -> Analysis:
     notices = [*doubts, *notices, *indices.notices[len(indices.doubts) :], *chosen.notices]
     names = list(question.inputs.laws)
     return Analysis(
-        model, indices, chosen.q2, notices, names, settings.seed, chosen.comparison, doubts
+        model, indices, q2, notices, names, settings.seed, table, doubts, question.inputs
     )
 
 

@@ -16,6 +16,7 @@ from pyjointr.laws.groups import Groups
 from pyjointr.laws.inputs import InputsLike, resolve_inputs
 from pyjointr.report.series.pages import series_html, write_series_report
 from pyjointr.report.series.text import describe_series
+from pyjointr.sensitivity.joint_law import Dependence
 from pyjointr.storage.series import save_series
 from pyjointr.tables.options import column_names
 from pyjointr.tables.read import Data, as_frame, named_in, with_stated_levels
@@ -98,6 +99,8 @@ def analyze_series(
     scheduler: object = None,
     progress: bool = True,
     estimator: str = "auto",
+    dependence: Dependence = "auto",
+    shapley: bool = False,
 ) -> SeriesStudy:
     """Find which input matters when, and when chance takes over.
 
@@ -133,6 +136,8 @@ def analyze_series(
         seed=seed,
         ignore=column_names(ignore),
         estimator=estimator,
+        dependence=dependence,
+        shapley=shapley,
     )
     given = None if inputs is None else resolve_inputs(inputs)
     used = named_in(mean, dispersion)

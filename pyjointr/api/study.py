@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from pyjointr.analysis.next_runs import next_runs
 from pyjointr.analysis.study import Analysis, Settings, answer, prepare
 from pyjointr.api.indices import SobolIndices
 from pyjointr.api.model import JointModel
+from pyjointr.common.arguments import check_whole
 from pyjointr.errors import DataError
 from pyjointr.execution.workload import Workers
 from pyjointr.laws.groups import Groups
-from pyjointr.laws.inputs import InputsLike, resolve_inputs
+from pyjointr.laws.inputs import Inputs, InputsLike, resolve_inputs
 from pyjointr.report.notebook import study_html
 from pyjointr.report.page import write_report
 from pyjointr.report.text import describe_study
@@ -36,11 +38,28 @@ class Study:
     """If the model was chosen: each candidate's `score` (lower is better) and `q2` on held-out
     runs, and whether it was `chosen`."""
     _doubts: Sequence[str] = ()
+    _laws: Inputs | None = None
+    runs: pd.DataFrame | None = None
+    """The table that was analysed."""
+    ended_by: str | None = None
+    """After `explore`: ``"precision"`` or ``"budget"``."""
 
     @property
     def _record(self) -> Analysis:
         shown = self.q2, self.notices, self.inputs, self.seed, self.comparison
-        return Analysis(self.model._record, self.indices._record, *shown, self._doubts)
+        return Analysis(self.model._record, self.indices._record, *shown, self._doubts, self._laws)
+
+    def next_runs(self, n: int, *, seed: int = 0) -> pd.DataFrame:
+        """The `n` runs that most narrow the intervals, as a design that `run` takes.
+
+        It has new sites where the output is least well known, and repeats if they are needed to
+        tell noise from misfit. Join their results to `runs`, and analyse that with the same laws.
+        """
+        check_whole("n", n, 1)
+        check_whole("seed", seed, 0)
+        if self.runs is None:
+            raise DataError("This study has no table of runs. Get one from `analyze` or `explore`.")
+        return next_runs(self._record, with_stated_levels(self.runs, self._laws), n, seed)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the findings, tables and figures as one self-contained HTML file."""
@@ -127,6 +146,10 @@ def analyze(
     given = None if inputs is None else resolve_inputs(inputs)
     frame = with_stated_levels(data, given, named_in(mean, dispersion), settings.ignore)
     question = prepare(frame, response, given, settings)
-    found = answer(question, Workers(jobs, scheduler, progress))
+    return as_study(answer(question, Workers(jobs, scheduler, progress)), frame)
+
+
+def as_study(found: Analysis, runs: pd.DataFrame) -> Study:
     shown = found.q2, found.notices, found.inputs, found.seed, found.comparison
-    return Study(JointModel(found.model), SobolIndices(found.indices), *shown, found.doubts)
+    model, indices = JointModel(found.model), SobolIndices(found.indices)
+    return Study(model, indices, *shown, found.doubts, found.laws, runs)

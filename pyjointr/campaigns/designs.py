@@ -99,16 +99,33 @@ def design(
     return pd.DataFrame({name: _typed(values) for name, values in columns.items()})
 
 
+def further_plan(sites: Mapping[str, list[Any]], table: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """Runs at these sites, whose numbers follow those of the table and whose seeds it lacks."""
+    _check_names(sites)
+    numbers, used = (
+        pd.to_numeric(table[name], errors="coerce").dropna() if name in table else pd.Series([0])
+        for name in (RUN, SEED)
+    )
+    count, first = len(next(iter(sites.values()))), int(max([len(table), *numbers])) + 1
+    # Each plan has its own stream, as the table may have lost the seeds of an earlier one.
+    runs, seeds = range(first, first + count), _new_seeds(count, (seed << 32) + first, list(used))
+    return pd.DataFrame({name: _typed(x) for name, x in {RUN: runs, **sites, SEED: seeds}.items()})
+
+
 def stated_laws(inputs: InputsLike | Inputs) -> dict[str, Law]:
     given = resolve_inputs(inputs).laws
     laws = {name: law for name, law in given.items() if law is not None}
     if len(laws) < len(given):
         lawless = listing(name for name in given if name not in laws)
         raise DataError(f"A design needs each input's law. State one for {lawless}.")
-    for name in RUN, SEED, ERROR:
-        if name in laws:
-            raise DataError(f"The runs need the column '{name}' for themselves. Rename that input.")
+    _check_names(laws)
     return laws
+
+
+def _check_names(inputs: Collection[str]) -> None:
+    for name in RUN, SEED, ERROR:
+        if name in inputs:
+            raise DataError(f"The runs need the column '{name}' for themselves. Rename that input.")
 
 
 def check_method(method: str) -> str:

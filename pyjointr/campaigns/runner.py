@@ -6,7 +6,8 @@ import os
 import sys
 import threading
 from collections import Counter, deque
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from numbers import Real
 
 import pandas as pd
@@ -90,52 +91,115 @@ def run(
     keep_folders
         Keep every run's folder, beside `out`. Those of failed runs are always kept.
     """
-    count_jobs(jobs)
-    check_whole("retries", retries, 0)
-    if timeout is not None and not (isinstance(timeout, Real) and timeout > 0):
-        raise DataError(f"`timeout` must be a positive number of seconds, not {timeout!r}.")
-    limit = float(timeout or math.inf)
-    timeout = limit if limit < threading.TIMEOUT_MAX else None
-    plan = read_plan(design)
-    if isinstance(out, str | os.PathLike):
-        plan = continued(plan, out)
-    call: Call | CallInFolder = Call.of(simulator, plan.columns, timeout)
-    folders, here = None, scheduler is None
-    if template or copy or keep_folders or result is not None:
-        if not isinstance(call.simulator, Program):
-            raise DataError(
-                "`template`, `result`, `copy` and `keep_folders` are for a command, such as "
-                "'./sim params.in'. A function returns its result."
-            )
-        alone = here and jobs == 1
-        program = ProgramInFolder.of(call.simulator, plan.columns, template, copy, result, alone)
-        folders = Folders.beside(out, keep_folders, remote=not here)
-        call = CallInFolder(program, plan.columns, folders)
-    if not isinstance(call.simulator, Function):
-        call.simulator.check(*_task(plan, 0).named(plan.columns), here)
-        timeout = None  # a program is ended without ending the worker that started it
-    _warn_of_ignored(unused_columns(call), plan, bool(template))
-
-    with contextlib.closing(Ledger(plan) if out is None else FileLedger(plan, out)) as ledger:
-        if retry_failed:
-            ledger.forget_failures()
-        tasks = deque(_task(plan, i) for i in range(len(plan.cells)) if i not in ledger.finished)
-        total = len(tasks)
-        if progress and ledger.finished:
-            _say(f"{len(ledger.finished)} of {len(plan.cells)} runs are already in {out}.")
-        attempts = parallel_map(
-            call, tasks, jobs=jobs, scheduler=scheduler, ordered=False, timeout=timeout, lost=failed
-        )
-        results = track(_settled(attempts, tasks, plan, retries), total, "Runs", progress)
-        with contextlib.closing(attempts), contextlib.closing(results):  # type: ignore[type-var]
-            renamed = _record(results, ledger, folders, progress)
-        table = ledger.finish()
-        if folders:
-            folders.tidy()
-    if folders and keep_folders and total and progress:
-        _say(f"The runs' folders are in {folders.parent}.")
-    _warn_of_outcome(ledger, renamed)
+    runner = Runner(
+        simulator,
+        out,
+        jobs,
+        scheduler,
+        timeout,
+        retries,
+        retry_failed,
+        progress,
+        template,
+        result,
+        copy,
+        keep_folders,
+    )
+    table = runner.perform(design)
+    for message in runner.outcome:
+        warn(message)
     return table
+
+
+@dataclass(eq=False)
+class Runner:
+    """The arguments of `run`, for one plan or for one that grows from call to call."""
+
+    simulator: Simulator
+    out: str | os.PathLike[str] | None
+    jobs: int
+    scheduler: object
+    timeout: float | None
+    retries: int
+    retry_failed: bool
+    progress: bool
+    template: Paths
+    result: str | os.PathLike[str] | None
+    copy: Paths
+    keep_folders: bool
+    outcome: list[str] = field(default_factory=list)
+    """What the user should be warned of, about all the runs so far."""
+    _last: Ledger | None = None
+
+    def __post_init__(self) -> None:
+        count_jobs(self.jobs)
+        check_whole("retries", self.retries, 0)
+        timeout = self.timeout
+        if timeout is not None and not (isinstance(timeout, Real) and timeout > 0):
+            raise DataError(f"`timeout` must be a positive number of seconds, not {timeout!r}.")
+        limit = float(timeout or math.inf)
+        self.timeout = limit if limit < threading.TIMEOUT_MAX else None
+
+    def perform(self, design: Data) -> pd.DataFrame:
+        plan, progress = read_plan(design), self.progress
+        if isinstance(self.out, str | os.PathLike):
+            plan = continued(plan, self.out)
+        call, folders = self._call(plan)
+        # A program is ended without ending the worker that started it.
+        timeout = self.timeout if isinstance(call.simulator, Function) else None
+        with contextlib.closing(self._ledger(plan)) as ledger:
+            if self.retry_failed:
+                ledger.forget_failures()
+            waiting = (i for i in range(len(plan.cells)) if i not in ledger.finished)
+            tasks = deque(_task(plan, i) for i in waiting)
+            total = len(tasks)
+            if progress and ledger.finished and not self._last:
+                _say(f"{len(ledger.finished)} of {len(plan.cells)} runs are already in {self.out}.")
+            attempts = parallel_map(
+                call,
+                tasks,
+                jobs=self.jobs,
+                scheduler=self.scheduler,
+                ordered=False,
+                timeout=timeout,
+                lost=failed,
+            )
+            results = track(_settled(attempts, tasks, plan, self.retries), total, "Runs", progress)
+            with contextlib.closing(attempts), contextlib.closing(results):  # type: ignore[type-var]
+                renamed = _record(results, ledger, folders, progress)
+            table = ledger.finish()
+            if folders:
+                folders.tidy()
+        if folders and self.keep_folders and total and progress:
+            _say(f"The runs' folders are in {folders.parent}.")
+        self._last, self.outcome = ledger, list(_outcome(ledger, renamed))
+        return table
+
+    def _ledger(self, plan: Plan) -> Ledger:
+        if self.out is not None:
+            return FileLedger(plan, self.out)
+        ledger = self._last or Ledger(plan)
+        ledger.plan = plan
+        return ledger
+
+    def _call(self, plan: Plan) -> tuple[Call | CallInFolder, Folders | None]:
+        call: Call | CallInFolder = Call.of(self.simulator, plan.columns, self.timeout)
+        folders, here = None, self.scheduler is None
+        if self.template or self.copy or self.keep_folders or self.result is not None:
+            if not isinstance(call.simulator, Program):
+                raise DataError(
+                    "`template`, `result`, `copy` and `keep_folders` are for a command, such as "
+                    "'./sim params.in'. A function returns its result."
+                )
+            files, alone = (self.template, self.copy, self.result), here and self.jobs == 1
+            program = ProgramInFolder.of(call.simulator, plan.columns, *files, alone)
+            folders = Folders.beside(self.out, self.keep_folders, remote=not here)
+            call = CallInFolder(program, plan.columns, folders)
+        if not isinstance(call.simulator, Function):
+            call.simulator.check(*_task(plan, 0).named(plan.columns), here)
+        if not self._last:
+            _warn_of_ignored(unused_columns(call), plan, bool(self.template))
+        return call, folders
 
 
 def _task(plan: Plan, position: int) -> Task:
@@ -187,18 +251,18 @@ def _warn_of_ignored(ignored: list[str], plan: Plan, templates: bool) -> None:
         )
 
 
-def _warn_of_outcome(ledger: Ledger, renamed: Mapping[str, str]) -> None:
+def _outcome(ledger: Ledger, renamed: Mapping[str, str]) -> Iterator[str]:
     if renamed:
         changes = listing(f"'{old}' is in the column '{new}'" for old, new in renamed.items())
-        warn(f"Some outputs are named like another column, so {changes}.")
+        yield (f"Some outputs are named like another column, so {changes}.")
     if runs := [ledger.plan.cells[i][0] for i in ledger.timeless]:
-        warn(
+        yield (
             f"{len(runs)} runs have no time, because they gave single values where the others gave "
             f"courses: {listing(runs)}. To run them again, delete their rows from the file."
         )
     if errors := ledger.errors:
         runs = [ledger.plan.cells[i][0] for i in errors]
-        warn(
+        yield (
             f"{len(runs)} of {len(ledger.finished)} runs failed: {listing(runs)}. The column "
             f"`error` says why (run {runs[0]}: {next(iter(errors.values()))}). `retry_failed` "
             "(--retry-failed) runs them again."

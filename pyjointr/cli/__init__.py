@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from pyjointr._version import __version__
-from pyjointr.cli import analyze, campaigns, doctor, paper, saved
+from pyjointr.cli import analyze, campaigns, doctor, exploring, paper, saved
 from pyjointr.cli.console import say
 from pyjointr.errors import PyjointrError
 
@@ -18,8 +18,8 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_COMMANDS: list[Any] = [analyze.analyze, *campaigns.COMMANDS, *saved.COMMANDS, analyze.demo]
-for _command in [*_COMMANDS, *paper.COMMANDS, doctor.doctor]:
+_COMMANDS: list[Any] = [analyze.analyze, exploring.explore, *campaigns.COMMANDS, *saved.COMMANDS]
+for _command in [*_COMMANDS, analyze.demo, *paper.COMMANDS, doctor.doctor]:
     _app.command()(_command)
 
 

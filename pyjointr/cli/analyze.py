@@ -1,6 +1,5 @@
 """`pyjointr analyze` and `pyjointr demo`."""
 
-import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -10,7 +9,8 @@ from typer import Argument, Option
 
 from pyjointr.analysis.study import Analysis, Question, Settings, answer, prepare
 from pyjointr.campaigns.simulators import ISHIGAMI
-from pyjointr.cli.console import about, say
+from pyjointr.cli.console import about, say, say_notices
+from pyjointr.cli.next_runs import check_next, joined, write_next
 from pyjointr.cli.series import Timing, analyze_over_time, responses_over_time
 from pyjointr.cli.tables import (
     ColumnsOption,
@@ -43,7 +43,7 @@ from pyjointr.tables.remarks import Remarks
 
 @reads_table
 def analyze(
-    runs: Annotated[Path, Argument(help="A table with one row for each run.")],
+    runs: Annotated[list[Path], Argument(help="A table of runs. Several are joined.")],
     response: Annotated[
         list[str] | None, Option(help="The output column. Repeat it for several.")
     ] = None,
@@ -77,6 +77,10 @@ def analyze(
     ] = None,
     jobs: Annotated[int, Option(help="Processes to use; -1 for one on each core.")] = 1,
     scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
+    further: Annotated[
+        tuple[int, Path] | None,
+        Option("--next", metavar="N PLAN", help="Write the N runs that would help most, as CSV."),
+    ] = None,
     over_time: Annotated[
         bool, Option("--over-time", help="Analyse every step of each run, not only its last.")
     ] = False,
@@ -110,22 +114,28 @@ def analyze(
     given = chosen_inputs(inputs, columns)
     laws = None if given is None else resolve_inputs(given)
     used = named_in(mean, dispersion)
+    if over_time and further:
+        raise DataError("--next plans the runs for one output at one time. Leave out --over-time.")
     if over_time:
         table = replace(table, steps="all")
     elif time or run or early:
         raise DataError("--time, --run and --early go with --over-time. Add that.")
-    frame = table.read(runs, given, used, settings.ignore)
+    tables = [(path, table.read(path, given, used, settings.ignore)) for path in runs]
+    frame = joined(tables, [*(response or ()), *used, *(laws.laws if laws else ())])
+    sources = [*runs, inputs, table.outputs, Path(dependence)]
     frame = with_stated_levels(frame, laws, used, steps=table.steps)
     if over_time:
         timing, workers = Timing(time, run, early or "hold"), Workers(jobs, scheduler)
         courses = responses_over_time(frame, response or [], timing)
         saved = one_each(save, list(courses)) if save else []
-        check_targets([report, *saved], [runs, inputs, table.outputs])
+        check_targets([report, *saved], sources)
         analyze_over_time(frame, courses, timing, laws, settings, workers, json, report, saved)
         return
     responses = _responses(frame, response or [], mean, settings.ignore)
     models = one_each(save, responses) if save else []
-    check_targets([report, *models], [runs, inputs, table.outputs, Path(dependence)])
+    if further:
+        check_next(*further, responses)
+    check_targets([report, *models, further and further[1]], sources)
     # All are prepared first, as a fault in the last should not cost the work on the others.
     questions = []
     for name in responses:
@@ -141,7 +151,7 @@ def analyze(
     for result in results:
         if not json:
             print("\n" * bool(studies) + describe_study(result, []) + "\n")
-        _notices(result)
+        say_notices(result.notices)
         if models:
             saving.save(result.model, models[len(studies)])
             say(f"Saved the model of {result.model.response} as {models[len(studies)]}")
@@ -150,8 +160,10 @@ def analyze(
         studies.append(result)
     if json:
         print(to_json(studies), flush=True)
-    elif tables := overview({study.model.response: study.indices for study in studies}):
-        print("", *map(render, tables), sep="\n")
+    elif grid := overview({study.model.response: study.indices for study in studies}):
+        print("", *map(render, grid), sep="\n")
+    if further:
+        write_next(studies[0], frame, *further)
     if report:
         write_report(studies, report)
         say(f"Wrote the report to {report}")
@@ -191,10 +203,4 @@ def demo(
     question = prepare(ISHIGAMI.sample(runs, seed), None, resolve_inputs(ISHIGAMI.laws), settings)
     result = answer(question, Workers())
     print(describe_study(result, []), beside_exact(result, ISHIGAMI.exact), "", sep="\n\n", end="")
-    _notices(result)
-
-
-def _notices(result: Analysis) -> None:
-    sys.stdout.flush()
-    for notice in result.notices:
-        say(f"Notice: {notice}")
+    say_notices(result.notices)

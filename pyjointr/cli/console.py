@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from pyjointr.errors import PyjointrError
 from pyjointr.report.terminal import paragraph, printable
@@ -24,3 +24,9 @@ def about(response: str | None) -> Iterator[None]:
         if response is None:
             raise
         raise type(error)(f"For the response '{response}': {error}") from None
+
+
+def say_notices(notices: Iterable[str]) -> None:
+    sys.stdout.flush()
+    for notice in notices:
+        say(f"Notice: {notice}")

@@ -1,6 +1,5 @@
 """`pyjointr analyze --over-time`."""
 
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +9,7 @@ import pandas as pd
 from pyjointr.analysis.series.answer import Series, answer_series
 from pyjointr.analysis.series.question import prepare_series
 from pyjointr.analysis.study import Settings
-from pyjointr.cli.console import about, say
+from pyjointr.cli.console import about, say, say_notices
 from pyjointr.cli.tables import split_names
 from pyjointr.errors import DataError
 from pyjointr.execution.workload import Workers
@@ -71,9 +70,7 @@ def analyze_over_time(
             say(f"Saved the analysis of {series.response} as {path}")
         if not json:
             print("\n" * (len(several) > 1) + describe_series(series, []) + "\n")
-        sys.stdout.flush()
-        for notice in series.notices:
-            say(f"Notice: {notice}")
+        say_notices(series.notices)
     if report:
         write_series_report(several, report)
         say(f"Wrote the report to {report}")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from pyjointr.analysis.precision import wide_for_misfit
 from pyjointr.analysis.study import Analysis
 from pyjointr.checks.calibration import HeldOutPredictions
 from pyjointr.checks.residuals import regressed
@@ -18,7 +19,6 @@ from pyjointr.report.variance_budget import (
     drivers_of,
     is_dependent,
     ranked,
-    wide_for_misfit,
 )
 from pyjointr.report.words import in_pieces, joined, marked, percent
 from pyjointr.sensitivity.misfit_rows import MAY_BE_MISFIT

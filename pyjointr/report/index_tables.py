@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pyjointr.analysis.precision import wide_for_misfit
 from pyjointr.report.terminal import TextTable, number
 from pyjointr.report.variance_budget import (
     Rows,
@@ -11,7 +12,6 @@ from pyjointr.report.variance_budget import (
     drivers_of,
     is_dependent,
     ranked,
-    wide_for_misfit,
 )
 from pyjointr.sensitivity.misfit_rows import MAY_BE_MISFIT
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED

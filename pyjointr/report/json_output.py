@@ -8,9 +8,10 @@ import pandas as pd
 
 from pyjointr.analysis.series.answer import Series
 from pyjointr.analysis.study import Analysis
+from pyjointr.report.advice import advice
 
 
-def to_json(studies: Iterable[Analysis]) -> str:
+def to_json(studies: Iterable[Analysis], **more: object) -> str:
     return _document(
         {
             "response": study.model.response,
@@ -19,6 +20,8 @@ def to_json(studies: Iterable[Analysis]) -> str:
             "q2": _cell(study.q2),
             "indices": _records(study.indices.to_frame()),
             "notices": study.notices,
+            "advice": advice(study),
+            **more,
             **({"dependent": study.indices.dependent} if study.indices.dependent else {}),
         }
         for study in studies
@@ -38,6 +41,7 @@ def series_to_json(several: Iterable[Series]) -> str:
                 pd.DataFrame({"time": series.clock.labels, "variance": series.variance})
             ),
             "notices": series.notices,
+            **({"dependent": series.overall.dependent} if series.overall.dependent else {}),
         }
         for series in several
     )

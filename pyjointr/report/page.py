@@ -9,6 +9,7 @@ from pyjointr.errors import DataError, FitError
 from pyjointr.execution.threads import one_blas_thread
 from pyjointr.execution.writing import as_path, replacing
 from pyjointr.report import markup
+from pyjointr.report.advice import advice
 from pyjointr.report.findings import findings
 from pyjointr.report.gallery import gallery
 from pyjointr.report.index_tables import index_tables, legend
@@ -58,4 +59,5 @@ def _section(study: Analysis) -> dict[str, object]:
         "formulas": formulas(model),
         "model_tables": [*model_tables(model, study.comparison), inputs_table(study)],
         "provenance": provenance(study),
+        "advice": advice(study),
     }

@@ -8,6 +8,7 @@ import numpy as np
 from pyjointr.analysis.convergence_bands import HEADLINE, Bands
 from pyjointr.analysis.study import Analysis
 from pyjointr.checks.calibration import HeldOutPredictions
+from pyjointr.report.advice import advice
 from pyjointr.report.index_tables import index_tables, legend
 from pyjointr.report.model_tables import formulas, model_tables
 from pyjointr.report.terminal import aligned, number, paragraph, printable, render
@@ -32,7 +33,8 @@ def describe_study(study: Analysis, notices: Sequence[str]) -> str:
         heading.append("  THE FIT HAS NOT CONVERGED: these numbers may be wrong.")
     indices = _index_text(study.indices, [n for n in notices if n not in study.doubts])
     tables = map(render, model_tables(model, study.comparison))
-    return "\n\n".join([*caution_lines(study.doubts), "\n".join(heading), *tables, indices])
+    last = paragraph(printable(advice(study)), "What to run next: ")
+    return "\n\n".join([*caution_lines(study.doubts), "\n".join(heading), *tables, indices, last])
 
 
 def describe_indices(indices: Indices) -> str:

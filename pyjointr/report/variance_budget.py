@@ -81,11 +81,6 @@ def budget_of(
     return [*parts, *rest]
 
 
-def wide_for_misfit(noise: Any) -> bool:
-    """Whether the noise's interval owes more to possible misfit than to the sampling error."""
-    return bool(noise.misfit > max(noise.ci_high - noise.estimate, 10 * _SMALL))
-
-
 def drivers_of(rows: Rows) -> list[Any]:
     """Each input's whole part in Y_d, largest first; none if the noise is the same everywhere."""
     kind = "dispersion_shapley" if is_dependent(rows) else "dispersion_total"

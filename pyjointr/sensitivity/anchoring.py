@@ -22,21 +22,18 @@ from pyjointr.fitting.lack_of_fit import FEW_REPLICATES
 from pyjointr.fitting.separation import is_separated
 from pyjointr.fitting.uncertainty import linearisation_allowance, unit_groups, units
 from pyjointr.laws.joint import Joint, joint_points
-from pyjointr.laws.marginals import Continuous, Law
+from pyjointr.laws.marginals import Law
 from pyjointr.predictors.families import make_family
 from pyjointr.sensitivity.allotment import Allotment, allot
+from pyjointr.sensitivity.balance import Balance
 from pyjointr.sensitivity.integration.integrands import Terms
 from pyjointr.sensitivity.integration.pick_freeze import samples
 from pyjointr.sensitivity.intervals import DRAWS, versions
-from pyjointr.sensitivity.law_matching import follow_joint, follow_laws
 from pyjointr.sensitivity.noise_or_misfit import share_of_noise
 from pyjointr.sensitivity.shares import Outside
-from pyjointr.tables.runs import Runs
 
 _PLENTY = 200
 """So many repeated runs measure the noise well enough on their own, however large the table."""
-_FINE = 20
-"""So many levels stand for a continuous law."""
 _CLOSE = 0.25
 """An integral within this share of the runs' mean square is not worth a closer look."""
 _POINTS, _CAP = 4096, 0.98
@@ -57,6 +54,7 @@ def anchor(
     model: Fit,
     laws: Mapping[str, Law],
     joint: Joint | None,
+    even: Balance,
     terms: Terms,
     plain: Outside,
     integral: Array,
@@ -65,10 +63,11 @@ def anchor(
     """`plain` and `integral`, which is E Y_d, are what the plug-in estimate would use."""
     some, rows = thinned(model)
     rng, axes = np.random.default_rng([seed, 2]), geometry(some)[0]
-    follows = _stand_for(model.runs, laws, joint)
     plenty = model.runs.sites.spare >= min(FEW_REPLICATES * model.n, _PLENTY)
-    measured = model.misfit is not None and (plenty or not follows or not axes)
-    noise = _mean_square(model, laws, joint, measured, seed) if follows else integral * plain.level
+    measured = model.misfit is not None and (plenty or not even.stands or not axes)
+    noise = integral * plain.level
+    if even.stands:
+        noise = _mean_square(model, laws, joint, even, measured, seed)
     parts = allot(axes, terms, rng)
     if measured or not axes:
         return Anchor(noise, plain.misfit, parts)
@@ -81,15 +80,22 @@ def anchor(
 
 
 def overshoots(
-    model: Fit, laws: Mapping[str, Law], joint: Joint | None, integral: float, seed: int
+    model: Fit,
+    laws: Mapping[str, Law],
+    joint: Joint | None,
+    even: Balance,
+    integral: float,
+    seed: int,
 ) -> bool:
     """Whether the fitted E Y_d is clearly at odds with runs that follow the laws."""
-    if not _stand_for(model.runs, laws, joint):
+    if not even.stands:
         return False
-    squares, weights = _squares(model, model.misfit is not None)
+    squares, weights = _squares(model, model.misfit is not None, even.weights)
     if abs(integral / (weights @ squares) - 1) < _CLOSE:
         return False
-    logs = np.log(_mean_square(model, laws, joint, model.misfit is not None, seed)[: 1 + DRAWS])
+    logs = np.log(
+        _mean_square(model, laws, joint, even, model.misfit is not None, seed)[: 1 + DRAWS]
+    )
     low, high = np.quantile(logs, [0.001, 0.999])
     return not low <= np.log(integral) <= high
 
@@ -102,21 +108,11 @@ def may_misfit(model: Fit) -> bool:
     return separated or model.mean.kind == "gp" or geometry(thinned(model)[0])[1] > CLEAR
 
 
-def _stand_for(runs: Runs, laws: Mapping[str, Law], joint: Joint | None) -> bool:
-    """Whether a mean over the runs estimates one over the laws. On a coarse grid it does not."""
-    seen = {name: law for name, law in laws.items() if name in runs.table.columns}
-    continuous = (name for name, law in seen.items() if isinstance(law, Continuous))
-    coarse = any(
-        len(np.unique(runs.table.columns[x])) < min(len(runs.sites) / 2, _FINE) for x in continuous
-    )
-    return not coarse and follow_laws(runs, seen) and follow_joint(runs, laws, joint)
-
-
-def _squares(model: Fit, within: bool) -> tuple[Array, Array]:
+def _squares(model: Fit, within: bool, tilted: Array | None = None) -> tuple[Array, Array]:
     """Each run's squared residual, allowing for its leverage, or its spread `within` its site."""
     gaussian = make_family("gaussian")
     squares, weights = dispersion_response(model.runs, gaussian, model.last.mean, "stable", within)
-    weights = weights if within else np.ones(model.n)
+    weights = (weights if within else np.ones(model.n)) * (1 if tilted is None else tilted)
     return squares, weights / weights.sum()
 
 
@@ -133,10 +129,10 @@ def widening(model: Fit) -> float:
 
 
 def _mean_square(
-    model: Fit, laws: Mapping[str, Law], joint: Joint | None, within: bool, seed: int
+    model: Fit, laws: Mapping[str, Law], joint: Joint | None, even: Balance, within: bool, seed: int
 ) -> Array:
     """The regression estimator: the fitted Y_d corrects for where the runs happened to fall."""
-    runs, (squares, weights) = model.runs, _squares(model, within)
+    runs, (squares, weights) = model.runs, _squares(model, within, even.weights)
     at_runs = model.last.dispersion.fitted * model.mean.family.v(model.last.mean.fitted)
     cap = np.quantile(at_runs, _CAP)
     rng = np.random.default_rng([seed, 3])

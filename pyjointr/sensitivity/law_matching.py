@@ -19,10 +19,15 @@ from pyjointr.tables.runs import Runs
 from pyjointr.tables.strata import MOST_LEVELS
 
 _POINTS = 4096
+_FAR = 20
+"""A sample leaves about 2 / n of its law outside, and one that avoids a tail some times more."""
 
 
-def bind(model: Fit, inputs: Inputs) -> tuple[dict[str, Law], list[str]]:
-    """A law of numbers or level codes for each input that the model needs, and the notices."""
+def bind(model: Fit, inputs: Inputs, tilted: bool = False) -> tuple[dict[str, Law], list[str]]:
+    """A law of numbers or level codes for each input that the model needs, and the notices.
+
+    `tilted` runs favour some regions, which weights allow for.
+    """
     runs, names = model.runs, list(inputs.laws)
     for name in model.inputs:
         if name not in names:
@@ -56,7 +61,11 @@ def bind(model: Fit, inputs: Inputs) -> tuple[dict[str, Law], list[str]]:
             f"The formulas leave out {listing(absent)}. Their indices are zero by construction"
             f"{shared}, and any effect that they have is counted as noise or misfit."
         )
-    return laws, [*notices, *_dependence(runs, inputs, laws), *_extrapolation(runs, stated)]
+    return laws, [
+        *notices,
+        *_dependence(runs, inputs, laws, tilted),
+        *_extrapolation(runs, stated, tilted),
+    ]
 
 
 def joint_in_runs(inputs: Inputs, runs: Runs) -> Joint | None:
@@ -105,7 +114,7 @@ def _codes(name: str, levels: Array, runs: Runs) -> Array:
     return values
 
 
-def _dependence(runs: Runs, inputs: Inputs, laws: Mapping[str, Law]) -> Iterator[str]:
+def _dependence(runs: Runs, inputs: Inputs, laws: Mapping[str, Law], tilted: bool) -> Iterator[str]:
     joint = joint_in_runs(inputs, runs)
     if joint:
         sets = "; ".join(f"{listing(names[:-1])} and {names[-1]}" for names in joint.tied)
@@ -120,27 +129,35 @@ def _dependence(runs: Runs, inputs: Inputs, laws: Mapping[str, Law]) -> Iterator
         )
     found = dependent_pairs(runs, [name for name in inputs.laws if name in runs.table.columns])
     if apart := [f"{a} and {b}" for a, b in found if not (joint and joint.joins((a, b)))]:
+        outcome = (
+            "as the laws have them" if tilted else "so they describe combinations that were not run"
+        )
         yield (
             f"These inputs are dependent (correlated) in the runs: {'; '.join(apart[:12])}"
-            f"{'; and more' * (len(apart) > 12)}. The indices treat them as independent, so "
-            "they describe combinations that were not run. dependence='observed' "
-            "(--dependence observed) uses the runs' joint law instead."
+            f"{'; and more' * (len(apart) > 12)}. The indices treat them as independent, "
+            f"{outcome}. dependence='observed' (--dependence observed) uses the runs' joint law "
+            "instead."
         )
-    if joint and any(map(joint.joins, found)) and not follow_joint(runs, laws, joint):
+    if (
+        joint
+        and not tilted
+        and any(map(joint.joins, found))
+        and not follow_joint(runs, laws, joint)
+    ):
         yield (
             "The runs have a dependence of their own, with other rank correlations than the joint "
             "law's. So the indices may describe combinations that were not run."
         )
 
 
-def _extrapolation(runs: Runs, laws: Mapping[str, Law]) -> Iterator[str]:
+def _extrapolation(runs: Runs, laws: Mapping[str, Law], tilted: bool) -> Iterator[str]:
     for name, law in laws.items():
         if name in runs.table.factors:
             continue
         column = runs.table.columns[name]
         share = law.share_outside(column.min(), column.max())
         # A sample from the law itself leaves about 2 / sites outside its range.
-        if share > np.clip(8 / len(runs.sites), 0.02, 0.25):
+        if share > np.clip((_FAR if tilted else 8) / len(runs.sites), 0.02, 0.25):
             yield (
                 f"{share:.0%} of the law of '{name}' lies outside the runs ({column.min():.4g} to "
                 f"{column.max():.4g}), so that share of it is extrapolated."
@@ -155,6 +172,17 @@ def _extrapolation(runs: Runs, laws: Mapping[str, Law]) -> Iterator[str]:
 def follow_laws(runs: Runs, laws: Mapping[str, Law]) -> bool:
     """Whether each input's values could be a sample from its law."""
     return all(_follows(runs, name, law) for name, law in laws.items())
+
+
+def reach_laws(runs: Runs, laws: Mapping[str, Law]) -> bool:
+    """Whether the runs leave no more of a continuous law beyond their range than chance would."""
+    columns = (
+        (runs.table.columns[x], law) for x, law in laws.items() if isinstance(law, Continuous)
+    )
+    return all(
+        law.share_outside(x.min(), x.max()) <= min(_FAR / len(np.unique(x)), 0.25)
+        for x, law in columns
+    )
 
 
 def follow_joint(runs: Runs, laws: Mapping[str, Law], joint: Joint | None) -> bool:

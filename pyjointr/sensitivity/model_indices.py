@@ -19,6 +19,7 @@ from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.joint import Joint
 from pyjointr.laws.marginals import Law
 from pyjointr.sensitivity.anchoring import anchor, may_misfit, overshoots, widening
+from pyjointr.sensitivity.balance import Balance, balance
 from pyjointr.sensitivity.boundary import boundary_errors
 from pyjointr.sensitivity.indices import Indices, Row
 from pyjointr.sensitivity.integration.integrands import (
@@ -36,7 +37,7 @@ from pyjointr.sensitivity.integration.integrate import (
 from pyjointr.sensitivity.intervals import DRAWS, Summariser, versions
 from pyjointr.sensitivity.law_matching import bind, joint_in_runs
 from pyjointr.sensitivity.misfit_rows import marked, spanning
-from pyjointr.sensitivity.notices import disagreement, out_of_range, poor_model, trust
+from pyjointr.sensitivity.notices import disagreement, on_weights, out_of_range, poor_model, trust
 from pyjointr.sensitivity.omitted_limits import allow_for, under_law
 from pyjointr.sensitivity.recurring_seeds import noise_alone
 from pyjointr.sensitivity.shares import Outside, Tabulator, shares
@@ -74,16 +75,18 @@ def model_indices(
     source: str = "model",
     q2: float | None = None,
     estimator: str = "auto",
+    even: Balance | None = None,
 ) -> Indices:
     """`source` is where Var Y comes from: "model", "data", or "q2" (data, and noise 1 - Q2)."""
     if source != "model" and estimator == "anchored":
         raise DataError("estimator='anchored' needs variance='model', and cannot be `simple`.")
     with one_blas_thread():
-        q2 = leave_one_out_q2(model) if q2 is None else q2
+        even = even or balance(model, inputs)
+        q2 = even.q2(model, leave_one_out_q2(model)) if q2 is None else q2
         estimator = estimator if source == "model" else "plug_in"
-        indices = _indices(model, inputs, plan, level, source, q2, estimator)
+        indices = _indices(model, inputs, plan, level, source, q2, estimator, even)
         indices = replace(indices, dependent=inputs.dependence.tied if inputs.dependence else ())
-        return as_supported(indices, model.runs, inputs, q2)
+        return as_supported(indices, model.runs, inputs, q2, even)
 
 
 def column_variances(integrand: Integrand, model: Fit, inputs: Inputs, seed: int = 0) -> Variances:
@@ -101,8 +104,10 @@ def _indices(
     source: str,
     q2: float,
     estimator: str,
+    even: Balance,
 ) -> Indices:
-    laws, notices = bind(model, inputs)
+    laws, notices = bind(model, inputs, even.is_mild)
+    notices += on_weights(even)
     joint = joint_in_runs(inputs, model.runs)
     anchored = estimator == "anchored" or (estimator == "auto" and model.automatic)
     rng = np.random.default_rng(plan.seed)
@@ -114,12 +119,12 @@ def _indices(
     summariser = Summariser(level, rng.standard_normal(DRAWS))
     found, on_tails = _integrate(model, laws, joint, inputs, plan, errors, summariser)
     integral = found.parts[1].draws.mean
-    outside = plain = _outside(model, errors, source, q2, integral)
+    outside = plain = _outside(model, errors, source, q2, integral, even)
 
     if (
         estimator == "auto"
         and not anchored
-        and overshoots(model, laws, joint, integral[0], plan.seed)
+        and overshoots(model, laws, joint, even, integral[0], plan.seed)
     ):
         anchored = True
         notices.append(
@@ -128,7 +133,7 @@ def _indices(
         )
     wary = None
     if anchored or (estimator == "auto" and may_misfit(model)):
-        held = anchor(model, laws, joint, inputs.terms, plain, integral, plan.seed)
+        held = anchor(model, laws, joint, even, inputs.terms, plain, integral, plan.seed)
         apart = model.misfit is not None or bool(model.specification.pooled)
         wary = plain._replace(
             noise=held.noise, misfit=held.misfit, parts=held.parts, replicated=apart
@@ -148,7 +153,7 @@ def _indices(
 
     modelled = found.parts[0].draws.variance[0] + integral[0] + max(model.misfit or 0, 0)
     notices += [*on_rows, *on_tails, *trust(model, table.draws, source, q2, anchored)]
-    notices += disagreement(model, table.draws.variance[0] if anchored else modelled)
+    notices += disagreement(model, even, table.draws.variance[0] if anchored else modelled)
     notices += out_of_range(rows)
     indices = Indices(
         tuple(rows), float(table.draws.variance[0]), level, [*model.notices, *notices]
@@ -244,12 +249,14 @@ def _may_be_constant(noise: Integral, summariser: Summariser) -> bool:
     return summariser.limits(*both)[0] <= 0
 
 
-def _outside(model: Fit, errors: Errors, source: str, q2: float, noise: Array) -> Outside:
+def _outside(
+    model: Fit, errors: Errors, source: str, q2: float, noise: Array, even: Balance
+) -> Outside:
     level = np.exp(versions(np.zeros(()), errors.log_level))
-    observed = np.var(model.runs.y, ddof=1)
+    observed, factor = even.variance(model.runs.y), even.on_errors(model)
     return Outside(
         level=level,
-        misfit=versions(np.array(model.misfit or 0.0), errors.misfit),
+        misfit=factor * versions(np.array(model.misfit or 0.0), errors.misfit),
         variance=None
         if source == "model"
         else observed * np.exp(versions(np.zeros(()), errors.log_variance)),

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyjointr.fitting.fit import Fit
+from pyjointr.sensitivity.balance import Balance
 from pyjointr.sensitivity.indices import Row
 from pyjointr.sensitivity.intervals import DRAWS
 from pyjointr.sensitivity.shares import Shares
@@ -62,9 +63,17 @@ def trust(model: Fit, draws: Shares, source: str, q2: float, anchored: bool) -> 
         )
 
 
-def disagreement(model: Fit, modelled: float) -> Iterator[str]:
+def on_weights(even: Balance) -> Iterator[str]:
+    if even.weights is not None:
+        yield (
+            "The runs lie more densely in some regions than the laws do, as they will if "
+            "`next_runs` placed them. Q2 and the noise are weighted to allow for that."
+        )
+
+
+def disagreement(model: Fit, even: Balance, modelled: float) -> Iterator[str]:
     runs = model.runs
-    ratio = modelled / np.var(runs.y, ddof=1)
+    ratio = modelled / even.variance(runs.y)
     chance = 3 * np.linalg.norm(model.uncertainty.variance)
     if np.all(runs.prior == 1) and abs(np.log(ratio)) > max(0.2, min(chance, 0.5)):
         yield (

@@ -11,6 +11,7 @@ from pyjointr.common.messages import listing
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.joint import is_held, joint_points
 from pyjointr.laws.marginals import Law
+from pyjointr.sensitivity.balance import Balance
 from pyjointr.sensitivity.contrasts import polynomials
 from pyjointr.sensitivity.dependence import dependent_pairs
 from pyjointr.sensitivity.estimability import Gap, gaps
@@ -33,7 +34,7 @@ _UNDER_DEPENDENCE = 20
 """A correlation of 0.93 changes Var Y by a factor of 14 at most."""
 
 
-def as_supported(indices: Indices, runs: Runs, inputs: Inputs, q2: float) -> Indices:
+def as_supported(indices: Indices, runs: Runs, inputs: Inputs, q2: float, even: Balance) -> Indices:
     """The indices, widened and with doubts if the design or the model cannot bear them."""
     names = [name for name in inputs.laws if name in runs.table.columns]
     laws = {name: law_in_runs(name, inputs, runs) for name in names}
@@ -49,7 +50,8 @@ def as_supported(indices: Indices, runs: Runs, inputs: Inputs, q2: float) -> Ind
         )
     unseen = {name for gap in found for name in gap.inputs if name in free}
     if not unseen:
-        return _unless_contradicted(_with_absorbed_noise(indices, runs, q2), runs, laws, inputs)
+        indices = _with_absorbed_noise(indices, runs, q2)
+        return _unless_contradicted(indices, runs, even.variance(runs.y), laws, inputs)
     terms = inputs.terms
     unseen = unseen.union(*(block for block in indices.dependent if unseen & set(block)))
     lost = [term for term, columns in terms.items() if columns & unseen]
@@ -189,11 +191,11 @@ def _with_absorbed_noise(indices: Indices, runs: Runs, q2: float) -> Indices:
 
 
 def _unless_contradicted(
-    indices: Indices, runs: Runs, laws: dict[str, Law], inputs: Inputs
+    indices: Indices, runs: Runs, observed: float, laws: dict[str, Law], inputs: Inputs
 ) -> Indices:
     """Runs that follow the laws measure Var Y themselves, and a sound model agrees with them."""
     explained = sum(row.estimate for row in indices.rows if row.kind in _budget_kinds(indices))
-    modelled, observed = indices.variance * max(explained, 1), np.var(runs.y, ddof=1)
+    modelled = indices.variance * max(explained, 1)
     distance = abs(np.log(modelled / observed))
     if distance < np.log(_CONTRADICTION) or np.any(runs.prior != 1):
         return indices

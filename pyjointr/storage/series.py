@@ -36,6 +36,7 @@ def save_series(series: Series, path: str | os.PathLike[str]) -> None:
         "overall": [row._asdict() for row in overall.rows],
         "overall_variance": overall.variance,
         "level": overall.level,
+        "dependent": overall.dependent,
         "models": [without_r_objects(key) for key in model.keys],
         "means": [
             [model.key_of(x), x.family, x.times, x.coefficients, x.shift, x.scale]
@@ -68,7 +69,14 @@ def restored_series(stored: Mapping[str, Any], manifest: Mapping[str, Any]) -> S
         stored["varies"],
         stored["key_times"],
         IndexTable(stored["labels"], figures, np.array(methods, dtype=object)[codes]),
-        Indices(rows, stored["overall_variance"], stored["level"], []).doubted(*doubts),
+        Indices(
+            rows,
+            stored["overall_variance"],
+            stored["level"],
+            [*doubts],
+            tuple(doubts),
+            stored["dependent"],
+        ),
         CourseModel(means, keys, pattern, level, stored["limits"]),
         stored["variance"],
         stored["quantiles"],

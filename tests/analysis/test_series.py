@@ -136,3 +136,18 @@ def test_several_scalar_responses_end_with_a_grid(tmp_path):
     grid = done.stdout.partition("Shares of each response's variance")[2]
     assert re.search(r"u +v\n", grid) and re.search(r"a +1.00 +0.00\n", grid)
     assert re.search(r"b +0.00 +1.00\n", grid)
+
+
+def test_dependent_inputs_get_their_shapley_effects_at_every_time():
+    rng, t, rho = np.random.default_rng(0), np.linspace(0, 1, 16), 0.7
+    x, a, b = rng.multivariate_normal([0, 0], [[1, rho], [rho, 1]], 400), 2 - 2 * t, -1.5 * t
+    runs = pd.DataFrame(x @ [a, b] + 0.6 * rng.standard_normal((400, 16))).add_prefix("y")
+    series = pj.analyze_series(
+        runs.assign(a=x[:, 0], b=x[:, 1]), "y", mean="~ a + b", dispersion="~ 1"
+    )
+    variance = a**2 + b**2 + 2 * rho * a * b + 0.36
+    exact = ((a + rho * b) ** 2 + a**2 * (1 - rho**2)) / 2 / variance
+    found = series.to_frame().set_index(KEY).sort_index().estimate
+    assert_allclose(found["shapley", "a"], exact, atol=0.07)
+    assert_allclose(found["shapley"].groupby("time").sum() + found["noise_total", "noise"], 1)
+    assert "second" not in found and "size of the noise depends" not in repr(series)

@@ -93,6 +93,7 @@ def answer_series(asked: SeriesQuestion, workers: Workers) -> Series:
     doubts += [f"The indices near this time have no fit of their own. {x}" for x in failures[:1]]
     notices = [*doubts, *_on_still_times(asked), *others]
     whole = Indices(rows, float(span @ variance / clock.weights.sum()), settings.level, [])
+    whole = replace(whole, dependent=studies[0].indices.dependent)
     every = asked.values.var(axis=0)
     every[varies] = variance
     return Series(

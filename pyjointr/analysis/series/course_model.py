@@ -84,7 +84,8 @@ def with_noise(
         sizes.append(np.maximum(pattern.mean(axis=0), 1e-300))
         pattern = pattern / sizes[-1] + _CALMEST
         relative = np.mean(squares / pattern, axis=0) + 1e-300
-        costs.append(np.log(pattern).mean(axis=0) + np.log(relative))
+        schwarz = key.dispersion.edf * np.log(n) / n
+        costs.append(np.log(pattern).mean(axis=0) + np.log(relative) + schwarz)
     best = np.argmin(np.nan_to_num(costs, nan=np.inf), axis=0)
     return replace(model, pattern=best, level=noise / np.array(sizes)[best, np.arange(count)])
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from pyjointr.analysis.series.carrying import NOISE
 from pyjointr.analysis.series.index_table import FIGURES, IndexTable
 from pyjointr.common.columns import Array
 from pyjointr.sensitivity.indices import Row
@@ -14,6 +15,8 @@ from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
 WEIGHTED = "weighted"
 _MOSTLY = 0.5
+_NOW_AND_THEN = 0.25
+"""Among many times, chance gives some a driver. Drivers of less of the noise establish nothing."""
 
 
 def overall_rows(
@@ -25,6 +28,7 @@ def overall_rows(
     weights add an error of their own: `influence` is each run's on their logarithms.
     """
     z = special.ndtri((1 + level) / 2)
+    noise = weights * np.nan_to_num(table[NOISE]["estimate"])
     for label, methods in zip(table.labels, table.methods, strict=True):
         own = noise_weights if label[0].startswith("dispersion") else weights
         used = (methods != "undefined") & (own > 0)
@@ -43,6 +47,8 @@ def overall_rows(
                 pull[used] = w * np.nan_to_num(over_time[centre] - row[centre])
                 reach = np.hypot(row[end] - row[centre], z * np.linalg.norm(influence @ pull))
                 row[end] = float(np.clip(row[centre] + sign * reach, min(row[centre], 0), 1))
+        if own is noise_weights and noise[used].sum() < _NOW_AND_THEN * noise.sum():
+            row |= {"ci_low": 0.0, "ci_high": 1.0}
         yield Row(*label, method=_method(methods[used], w, row["estimate"]), **row)
 
 

@@ -104,6 +104,8 @@ def _overall(series: Series) -> Iterator[str]:
     if shares or not unseen:
         alone = "no input explains as much as 1% alone"
         yield f"With each time counted by its variance, {joined(shares or [alone])}."
+    if series.overall.dependent:
+        yield "Some inputs are dependent, so these are Shapley effects: each one's fair share."
     noise = rows["noise_total"]["noise"]
     joint = 1 - sum(
         x.estimate for y in (kind, "noise_total", "unexplained") for x in ranked(rows, y)

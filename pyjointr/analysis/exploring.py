@@ -1,0 +1,144 @@
+"""Design, run, analyse and extend in batches, until the intervals are narrow or the runs spent.
+
+Each batch depends only on the table so far and the seed, so a campaign resumes from its file.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from pyjointr.analysis.next_runs import next_runs
+from pyjointr.analysis.precision import half_width, runs_for, widest
+from pyjointr.analysis.study import Analysis, Question, Settings, answer, prepare
+from pyjointr.campaigns.designs import design, further_plan
+from pyjointr.campaigns.plans import ERROR, RUN, SEED
+from pyjointr.common.messages import listing
+from pyjointr.errors import DataError, FitError
+from pyjointr.execution.workload import Workers
+from pyjointr.laws.inputs import Inputs
+from pyjointr.tables.advice import check_has_response
+from pyjointr.tables.read import with_stated_levels
+from pyjointr.tables.remarks import Remarks
+
+_FIRST_BATCH, _FIRST_FOR_AN_INPUT = (32, 128), 8
+"""A quarter of the budget, within these limits, but at least so many runs for each input."""
+_GROWTH = 1.25, 2.0
+"""Of the table in one batch. Geometric growth keeps the analyses few."""
+_NEAR = 1.3
+"""Models are compared only once a plain GAM's intervals are within this factor of the aim."""
+_QUICK = ("gam", "glm")
+
+
+@dataclass(frozen=True, eq=False)
+class Campaign:
+    inputs: Inputs
+    response: str | None
+    settings: Settings
+    budget: int
+    precision: float
+    perform: Callable[[pd.DataFrame], pd.DataFrame]
+    """From the whole plan so far to its table, without repeating a run."""
+    workers: Workers
+    tell: Callable[[int, Analysis | str], None]
+    """Hears the number of runs and the answer so far, or why there is none."""
+
+
+@dataclass(frozen=True, eq=False)
+class Explored:
+    study: Analysis
+    table: pd.DataFrame
+    ended_by: Literal["precision", "budget"]
+
+
+def explore(campaign: Campaign, plan: pd.DataFrame | None) -> Explored:
+    """`plan` has the runs that an earlier attempt had planned, if there was one."""
+    inputs, budget, seed = campaign.inputs, campaign.budget, campaign.settings.seed
+    if plan is None:
+        least = _FIRST_FOR_AN_INPUT * len(inputs.laws)
+        plan = design(
+            inputs, min(max(int(np.clip(budget // 4, *_FIRST_BATCH)), least), budget), seed=seed
+        )
+    while True:
+        table, spent = campaign.perform(plan), len(plan) >= budget
+        frame = with_stated_levels(table, inputs)
+        response = _response(frame, campaign.response)
+        try:
+            question = prepare(frame, response, inputs, campaign.settings)
+            study, near = _analysed(campaign, question, spent)
+        except (DataError, FitError) as error:
+            # A rare event may not have happened yet, and then the output is constant.
+            if spent or (isinstance(error, DataError) and frame[response].nunique() > 1):
+                raise
+            campaign.tell(len(plan), str(error))
+            sites = design(inputs, min(len(plan), budget - len(plan)), seed=seed + len(plan))
+            more = further_plan({x: sites[x].tolist() for x in inputs.laws}, plan, seed)
+        else:
+            campaign.tell(len(plan), study)
+            reached = half_width(widest(study.indices)) <= campaign.precision
+            if reached or spent:
+                return _ended(study, table, campaign, len(plan), reached)
+            more = next_runs(study, frame, _batch(study, len(plan), campaign), seed, near)
+        plan = pd.concat([plan, more[plan.columns]], ignore_index=True)
+
+
+def _response(frame: pd.DataFrame, named: str | None) -> str:
+    if frame[ERROR].notna().all():
+        raise DataError(
+            f"All {len(frame)} runs failed. Run {frame[RUN].iloc[0]}: {frame[ERROR].iloc[0]}"
+        )
+    outputs = frame.columns[frame.columns.get_loc(SEED) + 1 :]  # type: ignore[operator]
+    outputs = outputs.drop([ERROR, Remarks.of(frame).clock], errors="ignore")
+    if named is None and len(outputs) != 1:
+        raise DataError(
+            f"The simulator gives {listing(outputs)}. Name the one to explore as `response` "
+            "(--response)."
+        )
+    check_has_response(frame, response := named or outputs[0])
+    return response
+
+
+def _analysed(campaign: Campaign, question: Question, final: bool) -> tuple[Analysis, bool]:
+    """Also whether the end is near. Until then new sites may yet remove the misfit themselves."""
+    if not final:
+        kind = campaign.settings.model
+        request = replace(question.request, ranking=_QUICK if kind == "auto" else (kind,))
+        quick = answer(replace(question, request=request), campaign.workers)
+        if half_width(widest(quick.indices)) > _NEAR * campaign.precision:
+            return quick, False
+    return answer(question, campaign.workers), True
+
+
+def _batch(study: Analysis, done: int, campaign: Campaign) -> int:
+    least, most = (done * factor for factor in _GROWTH)
+    total = np.clip(
+        _GROWTH[0] ** 0.5 * runs_for(study.indices, done, campaign.precision), least, most
+    )
+    # A last batch that would be too small to tell anything is taken along.
+    return (campaign.budget if total * _GROWTH[0] > campaign.budget else int(total)) - done
+
+
+def _ended(
+    study: Analysis, table: pd.DataFrame, campaign: Campaign, done: int, reached: bool
+) -> Explored:
+    reach, precision = half_width(widest(study.indices)), campaign.precision
+    if reached:
+        notice = (
+            f"The precision was reached after {done:,} of at most {campaign.budget:,} runs: every "
+            f"share is known to within {precision:g}."
+        )
+    else:
+        notice = (
+            f"The budget of {campaign.budget:,} runs is spent, and every share is known to within "
+            f"{reach:.3f}."
+        )
+        if precision:
+            needed = runs_for(study.indices, done, precision)
+            notice += f" A precision of {precision:g} would take about {needed:,} runs in all."
+    count = len(study.doubts)
+    notices = [*study.notices[:count], notice, *study.notices[count:]]
+    return Explored(replace(study, notices=notices), table, "precision" if reached else "budget")

@@ -1,0 +1,160 @@
+"""The runs that most narrow the intervals.
+
+A run at x moves a share by its residual times the mean's distance from its average, and the noise
+by its squared residual. Neyman's allocation makes the density of runs proportional to the size of
+that move. New runs fill what the table lacks of that density, by thinning a Sobol sequence.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, stats
+
+from pyjointr.analysis.precision import wide_for_misfit
+from pyjointr.analysis.study import Analysis
+from pyjointr.campaigns.designs import further_plan
+from pyjointr.checks.q2 import left_out_means
+from pyjointr.common.columns import Array, Columns
+from pyjointr.execution.threads import one_blas_thread
+from pyjointr.laws.inputs import Inputs
+from pyjointr.laws.marginals import Continuous, Discrete, is_discrete
+from pyjointr.sensitivity.balance import Placement, tilt
+from pyjointr.tables.coding import new_points
+from pyjointr.tables.runs import Runs
+from pyjointr.tables.strata import MOST_LEVELS
+
+_CANDIDATES, _MOST_CANDIDATES = 16, 2**20
+"""For each new run."""
+_EVEN = 0.3
+"""This share of the density stays with the laws, for what the model has not seen yet."""
+_DOUBT = 20
+"""Runs' worth of belief that the errors are the same everywhere."""
+_SURE = 2
+"""And that the runs lie as the laws do. Their places are known, so it needs little."""
+_CAP = 0.98
+"""The quantile at which a fitted value is cut off, as it may be wild where runs are few."""
+_REPEATS = 0.2
+"""The share of runs that are repeats when a quarter of the sites are run twice."""
+
+
+def next_runs(
+    study: Analysis, table: pd.DataFrame, n: int, seed: int, may_repeat: bool = True
+) -> pd.DataFrame:
+    """`table` has the runs so far, as the user has them."""
+    model, inputs, runs = study.model, study.laws, study.model.runs
+    assert inputs
+    rng = np.random.default_rng([seed, len(table)])
+    count = min(_CANDIDATES * n, max(_MOST_CANDIDATES, 2 * n))
+    sobol = stats.qmc.Sobol(len(inputs.laws) + 1, seed=rng)
+    u = sobol.random_base2(max(int(count - 1).bit_length(), 12)) + 2.0**-31
+    with one_blas_thread():
+        placement = Placement.of(model, inputs, u[:, 1:])
+        repeats = _count_repeats(study, n) * may_repeat
+        lack = np.ones(len(u))
+        if _keeps_laws(inputs, runs):
+            lack = _lack(placement, _worth(placement), list(inputs.laws), n / len(runs))
+    chosen = _thinned(lack, u[:, 0], n - repeats)
+    new = {
+        x: _spread_out(x, values[chosen], inputs, runs, rng)
+        for x, values in placement.points.items()
+    }
+    columns = _with_repeats(new, runs, repeats, rng)
+    cells = {name: _as_given(name, x, inputs, runs, table) for name, x in columns.items()}
+    return further_plan(cells, table, seed)
+
+
+def _keeps_laws(inputs: Inputs, runs: Runs) -> bool:
+    """Where the observed values are the laws, runs that favour a region would change those."""
+    joint = inputs.dependence
+    sampled = {x for block in joint.blocks for x in block.names} if joint else set()
+    stated = all(law or name in sampled for name, law in inputs.laws.items())
+    return stated and not (joint and joint.source == "runs")
+
+
+def _worth(placement: Placement) -> Array:
+    """Neyman's density at each point, over that of the laws."""
+    model, count, mean = placement.model, placement.count, placement.moments[0]
+    squares = (model.runs.y - left_out_means(model.runs, model.last.mean))[placement.rows] ** 2
+    # The errors at unseen runs hold the misfit too. Few curves, so that no run steers its own fate.
+    at_points, at_runs = placement.curves([])
+    target = np.average(at_runs, axis=0, weights=squares + 1e-300)
+    scatter = squares.mean() * tilt(at_runs, target, _DOUBT / len(squares), at_points)
+    scatter = np.minimum(scatter, np.quantile(scatter, _CAP))
+    away = (mean[:count] - mean[:count].mean()) ** 2
+    away = np.minimum(away, np.quantile(away, _CAP))
+    worth = np.sqrt(scatter * (away.mean() + away + scatter)) + 1e-300
+    return _EVEN + (1 - _EVEN) * worth / worth.mean()
+
+
+def _lack(placement: Placement, worth: Array, names: list[str], growth: float) -> Array:
+    """The density of new runs that brings the table nearest to `worth`: the lowest parts first."""
+    at_points, at_runs = placement.curves(names)
+    have = tilt(at_points, at_runs.mean(axis=0), _SURE / len(at_runs))
+    table, spare = placement.model.runs.table, _EVEN / 2 * growth
+    # Beyond the runs' range nothing is known, whatever the model says.
+    beyond = np.zeros(len(have), dtype=bool)
+    for name in names:
+        x, seen = placement.points[name], table.columns[name]
+        beyond |= (x < seen.min()) | (x > seen.max())
+    have, worth = have * ~beyond, np.where(beyond, np.maximum(worth, 1), worth)
+
+    def filled(level: float) -> Array:
+        return np.maximum(level * worth - have, spare)
+
+    most = (1 + growth + have.max()) / _EVEN
+    return filled(optimize.brentq(lambda level: filled(level).mean() - growth, 0, most))
+
+
+def _thinned(density: Array, u: Array, n: int) -> Array:
+    """The first n points of the sequence that rejection sampling accepts."""
+    accepted = u / density
+    return np.flatnonzero(accepted <= max(1 / density.max(), np.sort(accepted)[max(n - 1, 0)]))[:n]
+
+
+def _count_repeats(study: Analysis, n: int) -> int:
+    """Enough to tell the noise from the misfit, if that is what widens the intervals.
+
+    Otherwise new sites do more: they measure the noise as well, and the mean better.
+    """
+    runs = study.model.runs
+    noise = next(row for row in study.indices.rows if row.kind == "noise_total")
+    apart = study.model.misfit is not None
+    if apart or not (wide_for_misfit(noise) or not study.model.automatic):
+        return 0
+    return int(np.clip(round(_REPEATS * (len(runs) + n)) - runs.sites.spare, 0, n // 2))
+
+
+def _with_repeats(new: Columns, runs: Runs, repeats: int, rng: np.random.Generator) -> Columns:
+    """Sites that were run least are repeated first, the new ones as readily as the old."""
+    count = len(next(iter(new.values())))
+    sites = {x: np.r_[runs.table.columns[x][runs.sites.first], new[x]] for x in new}
+    times = np.r_[runs.sites.counts, np.ones(count)]
+    again = np.resize(np.argsort(times + rng.random(len(times))), repeats)
+    rows = rng.permutation(np.r_[len(runs.sites) + np.arange(count), again])
+    return {name: column[rows] for name, column in sites.items()}
+
+
+def _spread_out(name: str, x: Array, inputs: Inputs, runs: Runs, rng: np.random.Generator) -> Array:
+    """Observed values that stand for a continuous law are moved into the gaps between them."""
+    seen, joint = np.unique(runs.table.columns[name]), inputs.dependence
+    tied = joint and any(name in block.names for block in joint.blocks)
+    sampled = len(seen) > max(MOST_LEVELS, len(runs.sites) / 2) and np.any(seen % 1)
+    if inputs.laws[name] or tied or not sampled:
+        return x
+    place = np.searchsorted(seen, x) + rng.uniform(-0.5, 0.5, len(x))
+    return np.interp(place, np.arange(len(seen)), seen)
+
+
+def _as_given(name: str, x: Array, inputs: Inputs, runs: Runs, table: pd.DataFrame) -> list[object]:
+    """Coded values as the simulator takes them: levels as stated, and whole numbers as such."""
+    law = inputs.laws[name]
+    if isinstance(law, Continuous):
+        whole = is_discrete(law.distribution) and not np.any(x % 1)
+        return list((x.astype(np.int64) if whole else x).tolist())
+    known = table[name].dropna().unique().tolist() + (
+        law.values.tolist() if isinstance(law, Discrete) else []
+    )
+    frame = pd.DataFrame({name: pd.Series(known, dtype=object)})
+    cells = dict(zip(new_points(frame, [name], runs.table.factors)[name], known, strict=True))
+    return [cells.get(value, value) for value in x.tolist()]

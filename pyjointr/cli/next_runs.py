@@ -1,0 +1,56 @@
+"""`pyjointr analyze --next`, and the joining of the tables that come of it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from pyjointr.analysis.next_runs import next_runs
+from pyjointr.analysis.study import Analysis
+from pyjointr.campaigns.ledger import check_csv_name
+from pyjointr.campaigns.plans import read_plan, to_csv
+from pyjointr.cli.console import say
+from pyjointr.common.arguments import check_whole
+from pyjointr.common.messages import listing
+from pyjointr.errors import DataError
+from pyjointr.execution.writing import replacing
+from pyjointr.tables.evidence.numbering import is_label
+from pyjointr.tables.remarks import Remarks
+
+
+def check_next(count: int, path: Path, responses: Sequence[object]) -> None:
+    check_whole("--next", count, 1)
+    check_csv_name(path)
+    if len(responses) != 1:
+        raise DataError("--next plans the runs for one output. Give a single --response.")
+
+
+def write_next(study: Analysis, table: pd.DataFrame, count: int, path: Path) -> None:
+    plan = read_plan(next_runs(study, table, count, study.seed))
+    with replacing(path) as file:
+        file.write(to_csv([plan.columns, *plan.cells]))
+    say(
+        f"Wrote the next {count:,} runs to {path}. Give them to `pyjointr run`, then give this "
+        "command both tables."
+    )
+
+
+def joined(tables: Sequence[tuple[Path, pd.DataFrame]], needed: Sequence[str]) -> pd.DataFrame:
+    """The rows of all, under the columns that they share. Those must include the `needed` ones."""
+    (name, first), *others = tables
+    if not others:
+        return first
+    remarks = Remarks.of(first)
+    for path, table in others:
+        if lacking := [x for x in needed if x in first and x not in table]:
+            raise DataError(
+                f"{path} has no column {listing(lacking)}, so it cannot join {name}. Its columns "
+                f"are: {listing(table.columns, 40)}."
+            )
+        remarks = remarks.adding(x for x in Remarks.of(table).notices if x not in remarks.notices)
+    frame = pd.concat([table for _, table in tables], join="inner", ignore_index=True)
+    if lost := [x for x in first.columns.difference(frame.columns) if first[x].nunique() > 1]:
+        notice = f"Left out, because only some of the tables have them: {listing(lost)}."
+        inputs = any(not is_label(x, first[x]) and x not in remarks.outputs for x in lost)
+        remarks = remarks.adding(doubts=[notice]) if inputs else remarks.adding([notice])
+    return remarks.attach(frame)
