@@ -6,7 +6,7 @@ marthedata.txt holds 300 runs of the earlier, deterministic study by Volkova, Io
 (2008). Hiding the infiltration i3 makes the concentration at well p104 stochastic, as hiding X3
 does for the Ishigami function.
 
-Usage: python marthe.py marthedata.txt [--figure marthe.png]
+Usage: python marthe.py marthedata.txt [--figure marthe.png] [--dependence WELL]
 """
 
 import argparse
@@ -64,6 +64,19 @@ def reference(runs):
     return {label: f"{value:.3f}" for label, value in column.items()}
 
 
+def dependence(runs, well):
+    """One model of all 20 inputs, taken as independent and then under the runs' joint law."""
+    inputs = list(runs.columns[:20])
+    model = pj.analyze(runs, well, inputs=inputs, dependence="none", progress=False).model
+    columns = {}
+    for label, option in ("independent", "none"), ("joint law", "observed"):
+        rows = pj.sobol(model, inputs, dependence=option, shapley=True).to_frame()
+        rows = rows.set_index(["kind", "term"]).estimate
+        columns |= {(kind, label): rows[kind] for kind in ("shapley", "first", "total_mean")}
+    table = pd.DataFrame(columns).sort_index(axis=1)
+    return table[table["shapley"].max(axis=1) > 0.005].round(3)
+
+
 def draw(models, path):
     """The paper's two MARTHE figures: deviance residuals, and the calibration curve."""
     compared = {name: models[name] for name in ("Joint GLM", "Simple GAM", "Joint GAM")}
@@ -80,9 +93,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("path", help="the path of marthedata.txt")
     parser.add_argument("--figure", help="a PNG file for the residuals and the calibration curve")
+    parser.add_argument(
+        "--dependence", metavar="WELL", help="show what the inputs' dependence changes at a well"
+    )
     arguments = parser.parse_args()
     warnings.showwarning = lambda message, *_, **__: print("Notice:", message, file=sys.stderr)
 
+    if arguments.dependence:
+        print(dependence(pj.read_table(arguments.path), arguments.dependence).to_string())
+        return
     runs = pj.read_table(arguments.path, names=[*SEEN, HIDDEN, WELL])
     print(
         f"These are not the paper's runs: {len(runs)} public runs, {WELL} with {HIDDEN} hidden.\n"

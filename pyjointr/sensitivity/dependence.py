@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from pyjointr.common.columns import Array
+from pyjointr.common.columns import Array, Table
 from pyjointr.sensitivity.contrasts import (
     indicators,
     overlaps,
@@ -25,15 +25,15 @@ class Evidence(NamedTuple):
     """Of each test, over all the pairs together."""
     least: float
     """A weaker correlation is passed over, however clear it is."""
-    partial: bool = True
-    """Whether to test each pair given the other inputs too, which shows the parts of a whole."""
+    constraints: bool = True
+    """Whether to look for orders too, and at each pair given the rest, for the parts of a whole."""
     enough: float = np.inf
     """So strong a correlation counts even in a sample that is too small for the test."""
 
 
-NOTICEABLE = Evidence(0.01, 0.15, partial=False)
+NOTICEABLE = Evidence(0.01, 0.15, constraints=False)
 CLEAR = Evidence(0.001, 0.15)
-"""Enough to change the analysis unasked."""
+"""The further tests are stricter, so that together they add few false alarms."""
 FAINT = Evidence(0.05, 0, enough=0.25)
 """Enough to put two inputs in one block, where a link too many costs little."""
 _CHEQUERED = 0.45
@@ -69,28 +69,49 @@ def dependent_pairs(
     ]
     widths = np.array([[x.shape[1] for x in each] for each in (lines, blocks)])
     squares, df = np.array([overlaps(lines), overlaps(blocks)]), widths[:, None] * widths[..., None]
-    if evidence.partial and len(names) > 2 and 4 * widths[0].sum() < len(sample):
+    if evidence.constraints and len(names) > 2 and 4 * widths[0].sum() < len(sample):
         squares, df = np.r_[squares, [_partial_overlaps(lines)]], np.r_[df, df[:1]]
     level = evidence.level / math.comb(len(names), 2)
 
-    def is_clear(square: Array, df: Array, draws: float) -> Array:
+    def is_clear(square: Array, df: Array, barred: Array, draws: float) -> Array:
         large = square - df / draws > evidence.least**2
         clear = np.any(large & (stats.chi2.sf(draws * square, df) < level), axis=0)
-        return clear | (square[0] / df[0] > evidence.enough**2)
+        # Where size does not matter, nor does the number of pairs: few of them are ever in order.
+        unlikely = (1 - barred) ** draws < (level if evidence.least else evidence.level)
+        ordered = unlikely & (barred > evidence.least / 2)
+        return clear | ordered | (square[0] / df[0] > evidence.enough**2)
 
     # There are no more draws than rows, so most pairs are cleared without counting them.
-    suspects = np.argwhere(np.triu(is_clear(squares, df, len(sample)), 1))
+    barred = _barred(sample, names) if evidence.constraints else np.zeros(df.shape[1:])
+    suspects = np.argwhere(np.triu(is_clear(squares, df, barred, len(sample)), 1))
     if not len(suspects):
         return []
     codes, layers = {name: numbered(table.columns[name]) for name in names}, strata(table, names)
     even = is_evened_out(squares[0], np.array([code.max() + 1 for code in codes.values()]))
     sites, found = combined(codes.values()), []
     for i, j in suspects:
-        if even and squares[::2, i, j].max() < _CHEQUERED**2:
+        if even and squares[::2, i, j].max() < _CHEQUERED**2 and not barred[i, j]:
             continue
         draws = min(_draws(names[i], names[j], codes, layers, sites), len(sample))
-        found += [(names[i], names[j])] * bool(is_clear(squares[:, i, j], df[:, i, j], draws))
+        found += [(names[i], names[j])] * bool(
+            is_clear(squares[:, i, j], df[:, i, j], barred[i, j], draws)
+        )
     return found
+
+
+def _barred(table: Table, names: Sequence[str]) -> Array:
+    """For two inputs that are always in one order, how often independent ones would not be."""
+    x, shares = table.matrix(names), np.zeros((len(names), len(names)))
+    numeric = np.array([name not in table.factors for name in names])
+    least = x.min(axis=0)
+    for i in np.flatnonzero(numeric):
+        above = np.all(x[:20] >= x[:20, [i]], axis=0)  # a few rows rule most pairs out
+        overlap = np.flatnonzero(numeric & above & (least < x[:, i].max()))
+        for j in overlap[np.all(x[:, overlap] >= x[:, [i]], axis=0) & (overlap != i)]:
+            side: Literal["left", "right"] = "right" if np.all(x[:, j] > x[:, i]) else "left"
+            below = np.searchsorted(np.sort(x[:, j]), x[:, i], side)
+            shares[i, j] = shares[j, i] = below.mean() / len(x)
+    return shares
 
 
 def _partial_overlaps(lines: list[Array]) -> Array:

@@ -151,7 +151,8 @@ def _from_runs(inputs: Inputs, runs: Runs, asked: bool) -> Inputs:
         # A star or a fraction is a plan for independent inputs, and is no law of theirs.
         names = [name for name in names if not any(name in gap for gap in patterns)]
         ties = [tuple(name for name in tie if name in names) for tie in ties]
-        if all(len(tie) < 2 for tie in ties) and not dependent_pairs(runs, names, CLEAR):
+        shown = dependent_pairs(runs, names) or dependent_pairs(runs, names, CLEAR)
+        if not shown and all(len(tie) < 2 for tie in ties):
             return inputs
     return _with_blocks(inputs, runs, _sets(runs, names, ties), "runs")
 
