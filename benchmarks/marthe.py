@@ -18,7 +18,9 @@ def well(runs, name):
     start = time.process_time()
     for fold in range(5):
         held = np.arange(len(runs)) % 5 == fold
-        model = pj.analyze(runs[~held], name, inputs=inputs, progress=False).model
+        model = pj.analyze(
+            runs[~held], name, inputs=inputs, dependence="none", progress=False
+        ).model
         predicted[held] = model.predict(runs[held])["mean"]
         kinds.append(model.mean.kind)
     q2 = 1 - np.mean((runs[name] - predicted) ** 2) / runs[name].var(ddof=0)

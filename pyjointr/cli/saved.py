@@ -177,6 +177,8 @@ def _describe(model: JointModel, comparison: crosscheck.Comparison) -> str:
     ]
     parts = ["\n".join(map(terminal.printable, lines))]
     parts += [_table(title, rows) for title, rows in comparison.tables.items()]
+    if model.inputs and "Indices" not in comparison.tables:
+        parts.append("The indices are NOT compared: R recomputes only those of independent inputs.")
     for side, converged in ("pyjointr", model.converged), ("R", comparison.converged):
         if not converged:
             parts.append(f"The fit has not converged in {side}.")

@@ -86,7 +86,7 @@ def compare(
         table = _beside(fitted[role].to_numpy(), found[f"{role}-fitted"], allowed)
         tables[f"Fitted {role}"] = table.set_axis([f"run {i + 1}" for i in range(model.n)])
     tables |= _predictions(model, found["points"], found["predictions"].reshape(2, -1))
-    if shares:
+    if shares and shares.laws:
         theirs, error = found["indices"].reshape(2, -1)[:, : len(shares.plug_in)]
         table = _beside(shares.plug_in.to_numpy(), theirs, 0.002 + tolerance + _CHANCE * error)
         tables["Indices"] = table.set_axis([" ".join(key) for key in shares.plug_in.index])

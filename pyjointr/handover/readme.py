@@ -18,15 +18,19 @@ _FILES = {
     "runs.rds": "The same, as a data frame.",
     "working.csv": "Each run's last weight in the mean, and its response and weight in phi.",
     "laws.csv": f"Each input's values and probabilities: {QUANTILES:,} quantiles, if continuous.",
-    "indices.csv": "The indices as pyjointr reported them, and the column plug_in.",
+    "indices.csv": "The indices as pyjointr reported them.",
     "helpers.R": "The joint fit and the reading of files.",
     "process.R": "The Gaussian process. Source it to predict, summarise or plot one.",
     "sampling.R": "The pick-freeze estimator.",
 }
 _PLUG_IN = (
-    "plug_in holds the indices of the fitted functions themselves, for the inputs one by one and "
-    "independent. That is what indices.R recomputes. A reported estimate differs from it where it "
-    "was anchored to the runs, came from a full grid, or is for grouped or dependent inputs."
+    "The column plug_in holds the indices of the fitted functions themselves, for the inputs one "
+    "by one. That is what indices.R recomputes. A reported estimate differs from it where it "
+    "was anchored to the runs, came from a full grid, or is for grouped inputs."
+)
+_JOINT = (
+    "The indices are Shapley effects under the inputs' joint law. No script here recomputes them: "
+    "drawing each input on its own would give the indices of another problem."
 )
 
 
@@ -44,7 +48,7 @@ def readme(model: Fit, shares: Shares | None, files: Collection[str]) -> str:
     if shares:
         lines += ["", "The inputs' laws"]
         lines += [f"  {name}: {text}" for name, text in shares.descriptions.items()]
-        lines += ["", textwrap.fill(_PLUG_IN, 100)]
+        lines += ["", textwrap.fill(_PLUG_IN if shares.laws else _JOINT, 100)]
     if notices := shares.notices if shares else model.notices:
         lines += ["", "Notices"]
         lines += [

@@ -13,7 +13,8 @@ from pyjointr.fitting.fit import Fit
 from pyjointr.laws.inputs import Inputs, InputsLike, resolve_inputs
 from pyjointr.laws.marginals import Discrete
 from pyjointr.sensitivity.findings import as_findings, finite, stated_inputs
-from pyjointr.sensitivity.indices import COLUMNS
+from pyjointr.sensitivity.indices import COLUMNS, budget_kind
+from pyjointr.sensitivity.joint_law import with_dependence
 from pyjointr.sensitivity.law_matching import bind
 from pyjointr.sensitivity.model_indices import model_indices
 
@@ -23,7 +24,8 @@ NOISE, MISFIT = ("noise_total", "noise"), ("unexplained", "metamodel")
 @dataclass(frozen=True, eq=False)
 class Shares:
     laws: dict[str, Discrete]
-    """Of the model's inputs, with factors' levels by name. R can have these exactly."""
+    """Of the model's inputs, with factors' levels by name. R can have these exactly.
+    Empty under dependence, as R's sampler would give the indices of another problem."""
     descriptions: dict[str, str]
     plug_in: pd.Series
     """The fitted functions' own indices under `laws`, by kind and term, in R's order."""
@@ -32,6 +34,8 @@ class Shares:
     notices: tuple[str, ...]
 
     def files(self) -> dict[str, bytes]:
+        if not self.laws:
+            return {"indices.csv": _as_csv(self.reported)}
         laws = [
             (name, value, probability)
             for name, law in self.laws.items()
@@ -42,13 +46,17 @@ class Shares:
         reported = self.reported.set_index(["kind", "term"])
         table = reported.reindex(reported.index.union(self.plug_in.index, sort=False))
         table = table.assign(plug_in=self.plug_in).reset_index()
-        cells = [x.astype(object).where(x.notna(), None).tolist() for _, x in table.items()]
         return {
             "laws.csv": csv_text(
                 ["input", "value", "probability"], zip(*laws, strict=True)
             ).encode(),
-            "indices.csv": csv_text(list(table.columns), cells).encode(),
+            "indices.csv": _as_csv(table),
         }
+
+
+def _as_csv(table: pd.DataFrame) -> bytes:
+    cells = [x.astype(object).where(x.notna(), None).tolist() for _, x in table.items()]
+    return csv_text(list(table.columns), cells).encode()
 
 
 def shares_of(model: Fit, inputs: InputsLike | None) -> Shares | None:
@@ -71,18 +79,23 @@ def _shares(model: Fit, inputs: InputsLike | None) -> Shares:
     findings, table = model.findings, model.runs.table
     if inputs is not None or findings is None:
         given = resolve_inputs(model.inputs if inputs is None else inputs)
+        given = with_dependence(given, "auto", False, model.runs)
         findings = as_findings(given, model_indices(model, given))
+    stated = {law.name: law.text for law in findings.laws}
+    texts = {name: stated.get(name, "its values in the runs") for name in model.inputs}
+    reported = pd.DataFrame(findings.rows, columns=COLUMNS)
+    if budget_kind(set(reported["kind"])) == "shapley":
+        return Shares({}, texts, pd.Series(dtype=float), reported, findings.notices)
     coded, _ = bind(model, stated_inputs(findings, model.inputs))
     laws = {name: finite(coded[name]) for name in model.inputs}
     laws = {x: Discrete(table.labels(x, law.values), law.probabilities) for x, law in laws.items()}
     found = model_indices(model, Inputs(laws), estimator="plug_in").to_frame()
     keys = [(kind, name) for kind in ("first", "total_mean") for name in laws]
     keys += [NOISE, MISFIT][: 1 + (model.misfit is not None)]
-    texts = {law.name: law.text for law in findings.laws}
     return Shares(
         laws,
-        {name: texts.get(name, "its values in the runs") for name in laws},
+        texts,
         found.set_index(["kind", "term"])["estimate"].reindex(keys).astype(np.float64),
-        pd.DataFrame(findings.rows, columns=COLUMNS),
+        reported,
         findings.notices,
     )

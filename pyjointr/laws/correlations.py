@@ -21,9 +21,11 @@ def as_matrix(frame: pd.DataFrame) -> pd.DataFrame | None:
     names = set(frame.columns)
     if frame.index.dtype.kind not in "iuf" and names & set(map(str, frame.index)):
         return frame.rename(index=str)
-    # A file has the rows' names in its first column.
-    if frame.shape[1] > 1 and (names - {frame.columns[0]}) & set(map(str, frame.iloc[:50, 0])):
-        return frame.iloc[:, 1:].set_axis(list(map(str, frame.iloc[:, 0])))
+    # A file has the rows' names in a column.
+    for j, name in enumerate(frame.columns if len(frame) <= frame.shape[1] else ()):
+        labels = list(map(str, frame.iloc[:, j]))
+        if len((names - {name}) & set(labels)) > 1:
+            return frame.drop(columns=name).set_axis(labels)
     return frame.set_axis(frame.columns) if len(frame) == frame.shape[1] else None
 
 

@@ -134,7 +134,7 @@ def _dependent_inputs(study: Analysis, rows: Rows) -> Iterator[str]:
         yield f"Next come{'s' * (len(others) == 1)} {names}."
         yield from _on_order(top, others[0])
     totals = [rows["total_mean"][row.term] for row in leading]
-    spare = [marked(r.term) for r in totals if r.method != "structural" and r.ci_high < _MATTERS]
+    spare = [marked(r.term) for r in totals if r.method != "structural" and r.estimate < _MATTERS]
     if spare:
         yield (
             f"Once the other inputs are known, {'each of ' * (len(spare) > 1)}{joined(spare)} adds "
@@ -255,6 +255,9 @@ def _drivers(study: Analysis, rows: Rows) -> Iterator[str]:
         yield f"The size of the noise depends on {names}."
         how = "as Shapley effects" if is_dependent(rows) else "interactions included"
         yield f"These are shares of the variation in its variance, {how}."
+        totals = [rows["dispersion_total"][row.term] for row in clear]
+        if spare := [marked(row.term) for row in totals if row.estimate < _MATTERS]:
+            yield f"The share of {joined(spare)} may come only from dependence on other inputs."
     if unclear := [marked(row.term) for row in main if row not in clear]:
         subject = "It may also" if clear else "The size of the noise may"
         yield f"{subject} depend on {joined(unclear)}, but the runs do not establish that."

@@ -121,7 +121,7 @@ def _budget(rows: Rows, interval: str, shapley: bool) -> TextTable:
         )
     title = "Where the output's variance comes from"
     if is_dependent(rows):
-        title += " (Shapley effects, as inputs are dependent)"
+        title += f" (Shapley effects{', as inputs are dependent' * (len(rows['first']) > 1)})"
     elif shapley:
         title = "Shapley effects: each interaction shared equally among its inputs"
     bars = [part.estimate * (line[1] != "?") for part, line in zip(parts, lines, strict=True)]

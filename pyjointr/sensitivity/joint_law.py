@@ -109,7 +109,14 @@ def _from_table(inputs: Inputs, frame: pd.DataFrame, runs: Runs | None, whole: b
     names = _varying(inputs, samples, samples.inputs)
     sets = [names] * bool(names) if whole else _sets(samples, names, _ties(samples, names)[0])
     own = Inputs({x: None for x in samples.inputs if not inputs.laws[x]}).marginals(samples.table)
-    return replace(_with_blocks(inputs, samples, sets, "samples"), laws={**inputs.laws, **own})
+    inputs = replace(_with_blocks(inputs, samples, sets, "samples"), laws={**inputs.laws, **own})
+    absent = [x for x, law in inputs.laws.items() if x not in samples.inputs and not is_held(law)]
+    if absent and (unused := [x for x in frame.columns if x not in samples.inputs]):
+        warn(
+            f"The table given as `dependence` has no column for {listing(absent)}, taken as "
+            f"independent. Its columns {listing(unused)} are not inputs, and are ignored."
+        )
+    return inputs
 
 
 def _as_samples(frame: pd.DataFrame, inputs: Inputs) -> Runs:

@@ -47,7 +47,10 @@ def test_a_design_draws_whole_rows_of_samples():
     samples["c"] = np.where(samples.a > 0.5, "wet", "dry")
     plan = pj.design(["a", "b", "c"], 30, dependence=samples)
     assert len(plan.merge(samples)) == 30 and plan.b.dtype.kind == "i"
-    ranked = pj.design({"a": stats.uniform(10, 1), "c": None}, 30, dependence=samples)
+    with pytest.warns(pj.PyjointrWarning, match="no column for B, .* columns b, lp are not"):
+        ranked = pj.design(
+            {"a": stats.uniform(10, 1), "B": [1, 2], "c": None}, 30, dependence=samples
+        )
     assert ranked.a[ranked.c == "dry"].max() < ranked.a[ranked.c == "wet"].min() > 10
 
 

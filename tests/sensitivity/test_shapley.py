@@ -8,9 +8,12 @@ import pandas as pd
 import pytest
 from helpers import has_notice, table, uniform_runs
 from scipy import stats
+from typer.testing import CliRunner
 
 import pyjointr as pj
 from benchmarks.dependent_simulators import CASES, gaussian, indices_of, spearman
+from pyjointr.cli import _app
+from pyjointr.handover import crosscheck
 from pyjointr.laws.inputs import resolve_inputs
 from pyjointr.report.json_output import to_json
 from pyjointr.sensitivity.integration.integrands import mean_integrand
@@ -235,3 +238,25 @@ def test_each_column_of_coefficients_gets_its_own_variances(study):
     for w, effects in zip(weights, (found.shapley / found.variance).T, strict=True):
         exact = gaussian([[1, 0.8, 0], [0.8, 1, 0], [0, 0, 1]], w, 0).exact(10)
         assert effects == pytest.approx([exact["shapley", x] for x in "abc"], abs=0.005)
+
+
+def test_r_gets_the_reported_indices_and_no_independent_ones(study, tmp_path):
+    study.model.to_r(tmp_path)
+    exported = pd.read_csv(tmp_path / "indices.csv")
+    assert "plug_in" not in exported and not (tmp_path / "indices.R").exists()
+    assert exported.estimate[exported.kind == "shapley"].tolist() == pytest.approx(
+        table(study).estimate["shapley"].tolist()
+    )
+    comparison = crosscheck.compare(study.model._record)
+    assert "Indices" not in comparison.tables and not comparison.disagreeing
+
+
+def test_the_command_takes_samples_from_a_file(tmp_path):
+    LINEAR.sample(200, 0).to_csv(runs := tmp_path / "runs.csv", index=False)
+    samples = gaussian([[1, -0.5], [-0.5, 1]], [0, 0], 0).sample(2000, 0)
+    samples.to_csv(tmp_path / "samples.csv", index=False)
+    options = ["--mean", LINEAR.formula, "--dispersion", "~ 1", "--json", "--dependence"]
+    done = CliRunner().invoke(_app, ["analyze", str(runs), *options, str(tmp_path / "samples.csv")])
+    rows = json.loads(done.stdout)["results"][0]["indices"]
+    effects = [row["estimate"] for row in rows if row["kind"] == "shapley"]
+    assert effects == pytest.approx(np.array([1.5, 1.5, 0.25]) / 3.5, abs=0.05)
