@@ -141,7 +141,7 @@ def prepare(
 
 def answer(question: Question, workers: Workers) -> Analysis:
     found = _on_grid(question) or _by_model(question, workers)
-    findings = as_findings(question.inputs, found.indices)
+    findings = as_findings(found.model, question.inputs, found.indices)
     return replace(found, model=replace(found.model, findings=findings))
 
 

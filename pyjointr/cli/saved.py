@@ -178,7 +178,9 @@ def _describe(model: JointModel, comparison: crosscheck.Comparison) -> str:
     parts = ["\n".join(map(terminal.printable, lines))]
     parts += [_table(title, rows) for title, rows in comparison.tables.items()]
     if model.inputs and "Indices" not in comparison.tables:
-        parts.append("The indices are NOT compared: R recomputes only those of independent inputs.")
+        parts.append("The indices are NOT compared, as they need other laws.")
+    if comparison.dependent:
+        parts.append("The inputs are dependent, and R does not recompute their own shares.")
     for side, converged in ("pyjointr", model.converged), ("R", comparison.converged):
         if not converged:
             parts.append(f"The fit has not converged in {side}.")
@@ -193,8 +195,6 @@ def _table(title: str, rows: pd.DataFrame) -> str:
         title += f": the {min(_SHOWN_RUNS, len(rows))} of {len(rows):,} {unit} that differ most"
         excess = (rows["difference"].abs() / rows["allowed"]).fillna(float("inf"))
         rows = rows.loc[excess.nlargest(_SHOWN_RUNS).index]
-    if title == "Indices":
-        title += " of the fitted functions, for independent inputs"
     marks = ["" if agrees else "DIFFERS" for agrees in crosscheck.agrees(rows)]
     lines = [
         [str(name), f"{ours: .7g}", f"{theirs: .7g}", f"{difference: .1e}", f"{allowed:.1e}", mark]

@@ -41,6 +41,8 @@ class Findings(NamedTuple):
     rows: tuple[tuple[float | str, ...], ...]
     """Of the table of indices."""
     notices: tuple[str, ...]
+    points: Columns | None
+    """If the inputs are dependent, a sample of the model's from their joint law."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -215,10 +215,12 @@ class Regression:
         try:
             return call(function, arguments, heard)
         except FitError as error:
+            # mgcv's ML can fail where nothing is penalised.
+            other = "method='REML', " * (self.criterion == "ML")
             raise FitError(
                 f"R could not fit `{self._formula.text}` ({self.family.name}, "
                 f"{self.family.link} link): {self.design.restore(str(error))}. "
-                "Try fewer terms or another link."
+                f"Try {other}fewer terms or another link."
             ) from None
 
     def _check_predictor(self) -> None:

@@ -38,6 +38,9 @@ class Comparison:
     versions: tuple[str, ...]
     """Of the separate R and its mgcv."""
 
+    dependent: bool
+    """Whether the inputs are, so that R has checked only the noise's and the misfit's shares."""
+
     @property
     def disagreeing(self) -> list[str]:
         return [title for title, table in self.tables.items() if not agrees(table).all()]
@@ -86,11 +89,11 @@ def compare(
         table = _beside(fitted[role].to_numpy(), found[f"{role}-fitted"], allowed)
         tables[f"Fitted {role}"] = table.set_axis([f"run {i + 1}" for i in range(model.n)])
     tables |= _predictions(model, found["points"], found["predictions"].reshape(2, -1))
-    if shares and shares.laws:
+    if shares:
         theirs, error = found["indices"].reshape(2, -1)[:, : len(shares.plug_in)]
         table = _beside(shares.plug_in.to_numpy(), theirs, 0.002 + tolerance + _CHANCE * error)
         tables["Indices"] = table.set_axis([" ".join(key) for key in shares.plug_in.index])
-    return Comparison(tables, bool(found["converged"][0]), versions)
+    return Comparison(tables, bool(found["converged"][0]), versions, bool(shares and shares.points))
 
 
 def _run(files: dict[str, bytes]) -> tuple[dict[str, Array], tuple[str, ...]]:

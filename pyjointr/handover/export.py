@@ -30,8 +30,7 @@ def exported(model: Fit, shares: Shares | None) -> dict[str, bytes]:
     objects = {role: part.serialised() for role, part in parts.items()}
     objects["runs"] = native.data_frame(script.runs.table, script.runs.texts)
     files = {f"{name}.rds": gzip.compress(data, 1, mtime=0) for name, data in objects.items()}
-    files |= script.files(with_indices=bool(shares and shares.laws))
-    files |= shares.files() if shares else {}
+    files |= script.files(shares) | (shares.files() if shares else {})
     return files | {"README.txt": readme(model, shares, files).encode()}
 
 

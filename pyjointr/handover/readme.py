@@ -11,27 +11,24 @@ from pyjointr.sensitivity.findings import QUANTILES
 _FILES = {
     "predict.R": "predict_joint(new) gives the mean and the variance at new inputs.",
     "fit.R": "The model, and its fit again from runs.csv.",
-    "indices.R": "Recomputes the indices from the model and laws.csv.",
+    "indices.R": "Recomputes the indices from the model and the laws.",
     "mean.rds": "The fitted mean mu, for predict(), summary() and plot().",
     "dispersion.rds": "The fitted dispersion phi. The variance is phi times the variance function.",
     "runs.csv": "The runs. Text that a spreadsheet would run has an apostrophe before it.",
     "runs.rds": "The same, as a data frame.",
     "working.csv": "Each run's last weight in the mean, and its response and weight in phi.",
     "laws.csv": f"Each input's values and probabilities: {QUANTILES:,} quantiles, if continuous.",
-    "indices.csv": "The indices as pyjointr reported them.",
+    "points.csv": "A sample of the inputs' joint law, as they are dependent.",
+    "indices.csv": "The indices as pyjointr reported them, and the column plug_in.",
     "helpers.R": "The joint fit and the reading of files.",
     "process.R": "The Gaussian process. Source it to predict, summarise or plot one.",
-    "sampling.R": "The pick-freeze estimator.",
+    "sampling.R": "The estimators of the indices.",
 }
 _PLUG_IN = (
-    "The column plug_in holds the indices of the fitted functions themselves, for the inputs one "
-    "by one. That is what indices.R recomputes. A reported estimate differs from it where it "
-    "was anchored to the runs, came from a full grid, or is for grouped inputs."
+    "plug_in holds the indices of the fitted functions themselves, which indices.R recomputes. A "
+    "reported estimate differs from it where it was anchored to the runs or came from a full grid."
 )
-_JOINT = (
-    "The indices are Shapley effects under the inputs' joint law. No script here recomputes them: "
-    "drawing each input on its own would give the indices of another problem."
-)
+_DEPENDENT = " Of dependent inputs' indices, only the noise's and the misfit's are recomputed."
 
 
 def readme(model: Fit, shares: Shares | None, files: Collection[str]) -> str:
@@ -48,7 +45,7 @@ def readme(model: Fit, shares: Shares | None, files: Collection[str]) -> str:
     if shares:
         lines += ["", "The inputs' laws"]
         lines += [f"  {name}: {text}" for name, text in shares.descriptions.items()]
-        lines += ["", textwrap.fill(_PLUG_IN if shares.laws else _JOINT, 100)]
+        lines += ["", textwrap.fill(_PLUG_IN + _DEPENDENT * bool(shares.points), 100)]
     if notices := shares.notices if shares else model.notices:
         lines += ["", "Notices"]
         lines += [

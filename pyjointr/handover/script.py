@@ -20,6 +20,7 @@ from pyjointr.formula.tree import RESERVED, quote
 from pyjointr.handover.process import ProcessPart
 from pyjointr.handover.refit import Refit
 from pyjointr.handover.runs import ExportedRuns, unused
+from pyjointr.handover.shares import Shares
 from pyjointr.predictors.families import Family
 
 _START, _END = "suppressPackageStartupMessages", "if (sys.nframe() == 0)"
@@ -47,7 +48,7 @@ class Script:
         derived = [(e, unused(f"group{i}", names.values())) for i, e in enumerate(calls, 1)]
         return cls(model, parts, runs, Aliases(tuple(names.items()), derived=tuple(derived)))
 
-    def files(self, with_indices: bool) -> dict[str, bytes]:
+    def files(self, shares: Shares | None) -> dict[str, bytes]:
         folder, model = scripts_folder(), self.model
         reference = (folder / "reference.R").read_text(encoding="utf-8")
         sources = ["helpers.R", *["process.R"] * self._has_process]
@@ -59,9 +60,10 @@ class Script:
             "ARGUMENTS": ",\n  ".join(self._arguments()),
             "MISFIT": repr(max(model.misfit or 0, 0)),
             "POINTS": str(sample_size(model)),
+            "DEPENDENT": str(bool(shares and shares.points)).upper(),
         }
         texts = {"runs.csv": self.runs.text()}
-        for name in ["fit.R", "predict.R", *sources, *["indices.R", "sampling.R"] * with_indices]:
+        for name in ["fit.R", "predict.R", *sources, *["indices.R", "sampling.R"] * bool(shares)]:
             template = (folder / "standalone" / name).read_text(encoding="utf-8")
             texts[name] = re.sub(f"__({'|'.join(blanks)})__", lambda x: blanks[x[1]], template)
         if self._has_process:

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pyjointr.common.columns import Table
 from pyjointr.errors import DataError, FitError, warn
 from pyjointr.execution.writing import csv_text
 from pyjointr.fitting.fit import Fit
 from pyjointr.laws.inputs import Inputs, InputsLike, resolve_inputs
 from pyjointr.laws.marginals import Discrete
 from pyjointr.sensitivity.findings import as_findings, finite, stated_inputs
-from pyjointr.sensitivity.indices import COLUMNS, budget_kind
+from pyjointr.sensitivity.indices import COLUMNS
 from pyjointr.sensitivity.joint_law import with_dependence
 from pyjointr.sensitivity.law_matching import bind
 from pyjointr.sensitivity.model_indices import model_indices
@@ -24,18 +25,17 @@ NOISE, MISFIT = ("noise_total", "noise"), ("unexplained", "metamodel")
 @dataclass(frozen=True, eq=False)
 class Shares:
     laws: dict[str, Discrete]
-    """Of the model's inputs, with factors' levels by name. R can have these exactly.
-    Empty under dependence, as R's sampler would give the indices of another problem."""
+    """Of the model's inputs, with factors' levels by name. R can have these exactly."""
     descriptions: dict[str, str]
+    points: Table | None
+    """A sample of their joint law, if they are dependent."""
     plug_in: pd.Series
-    """The fitted functions' own indices under `laws`, by kind and term, in R's order."""
+    """The fitted functions' own indices under those, by kind and term, in R's order."""
     reported: pd.DataFrame
     """As `analyze` or `sobol` gives them."""
     notices: tuple[str, ...]
 
     def files(self) -> dict[str, bytes]:
-        if not self.laws:
-            return {"indices.csv": _as_csv(self.reported)}
         laws = [
             (name, value, probability)
             for name, law in self.laws.items()
@@ -46,17 +46,17 @@ class Shares:
         reported = self.reported.set_index(["kind", "term"])
         table = reported.reindex(reported.index.union(self.plug_in.index, sort=False))
         table = table.assign(plug_in=self.plug_in).reset_index()
-        return {
+        cells = [x.astype(object).where(x.notna(), None).tolist() for _, x in table.items()]
+        files = {}
+        if (points := self.points) is not None:
+            columns = [points.labels(name).tolist() for name in points.columns]
+            files["points.csv"] = csv_text(list(points.columns), columns).encode()
+        return files | {
             "laws.csv": csv_text(
                 ["input", "value", "probability"], zip(*laws, strict=True)
             ).encode(),
-            "indices.csv": _as_csv(table),
+            "indices.csv": csv_text(list(table.columns), cells).encode(),
         }
-
-
-def _as_csv(table: pd.DataFrame) -> bytes:
-    cells = [x.astype(object).where(x.notna(), None).tolist() for _, x in table.items()]
-    return csv_text(list(table.columns), cells).encode()
 
 
 def shares_of(model: Fit, inputs: InputsLike | None) -> Shares | None:
@@ -80,22 +80,32 @@ def _shares(model: Fit, inputs: InputsLike | None) -> Shares:
     if inputs is not None or findings is None:
         given = resolve_inputs(model.inputs if inputs is None else inputs)
         given = with_dependence(given, "auto", False, model.runs)
-        findings = as_findings(given, model_indices(model, given))
-    stated = {law.name: law.text for law in findings.laws}
-    texts = {name: stated.get(name, "its values in the runs") for name in model.inputs}
-    reported = pd.DataFrame(findings.rows, columns=COLUMNS)
-    if budget_kind(set(reported["kind"])) == "shapley":
-        return Shares({}, texts, pd.Series(dtype=float), reported, findings.notices)
+        findings = as_findings(model, given, model_indices(model, given))
     coded, _ = bind(model, stated_inputs(findings, model.inputs))
     laws = {name: finite(coded[name]) for name in model.inputs}
     laws = {x: Discrete(table.labels(x, law.values), law.probabilities) for x, law in laws.items()}
-    found = model_indices(model, Inputs(laws), estimator="plug_in").to_frame()
-    keys = [(kind, name) for kind in ("first", "total_mean") for name in laws]
-    keys += [NOISE, MISFIT][: 1 + (model.misfit is not None)]
+    points = Table(findings.points, table.factors) if findings.points else None
+    plug_in = _independent(model, laws) if points is None else _dependent(model, points)
+    texts = {law.name: law.text for law in findings.laws}
     return Shares(
         laws,
-        texts,
-        found.set_index(["kind", "term"])["estimate"].reindex(keys).astype(np.float64),
-        reported,
+        {name: texts.get(name, "its values in the runs") for name in laws},
+        points,
+        plug_in[:-1] if model.misfit is None else plug_in,
+        pd.DataFrame(findings.rows, columns=COLUMNS),
         findings.notices,
     )
+
+
+def _independent(model: Fit, laws: dict[str, Discrete]) -> pd.Series:
+    found = model_indices(model, Inputs(laws), estimator="plug_in").to_frame()
+    keys = [(kind, name) for kind in ("first", "total_mean") for name in laws]
+    return found.set_index(["kind", "term"])["estimate"].reindex([*keys, NOISE, MISFIT])
+
+
+def _dependent(model: Fit, points: Table) -> pd.Series:
+    """A sample of the joint law can split Var Y into mean, noise and misfit, and no further."""
+    mean, _, variance = model.moments(points.columns, len(points))
+    parts = np.array([variance.mean(), max(model.misfit or 0, 0)])
+    index = pd.MultiIndex.from_tuples([NOISE, MISFIT], names=["kind", "term"])
+    return pd.Series(parts / (mean.var() + parts.sum()), index)

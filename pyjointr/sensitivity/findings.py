@@ -3,20 +3,30 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.stats import qmc
 
 from pyjointr.common.messages import listing
-from pyjointr.fitting.fit import Findings, StatedLaw
+from pyjointr.fitting.fit import Findings, Fit, StatedLaw
 from pyjointr.laws.inputs import Inputs
+from pyjointr.laws.joint import joint_points
 from pyjointr.laws.marginals import Continuous, Discrete, Law
 from pyjointr.sensitivity.indices import COLUMNS, Indices
+from pyjointr.sensitivity.law_matching import bind, joint_in_runs
 
 QUANTILES = 2000
+_POINTS = 4096
 
 
-def as_findings(inputs: Inputs, indices: Indices) -> Findings:
+def as_findings(model: Fit, inputs: Inputs, indices: Indices) -> Findings:
     laws = tuple(_stated(name, law) for name, law in inputs.laws.items() if law)
     rows = tuple(tuple(getattr(row, name) for name in COLUMNS) for row in indices.rows)
-    return Findings(laws, rows, tuple(indices.notices))
+    points = None
+    if joint := joint_in_runs(inputs, model.runs):
+        coded = bind(model, inputs)[0]
+        u = qmc.Sobol(len(coded), seed=0).random(_POINTS).clip(1e-12)
+        drawn = joint_points(coded, joint, u)
+        points = {name: drawn[name].astype(float) for name in model.inputs}
+    return Findings(laws, rows, tuple(indices.notices), points)
 
 
 def stated_inputs(findings: Findings, names: Sequence[str]) -> Inputs:

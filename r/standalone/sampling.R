@@ -1,4 +1,4 @@
-# Sobol indices by pick-freeze sampling, for independent inputs.
+# The indices of a model, given as the functions `mean_at` and `variance_at` of a data frame.
 
 # For each input, its values and their cumulative probabilities.
 read_laws <- function(file, runs) {
@@ -7,6 +7,12 @@ read_laws <- function(file, runs) {
     list(values = as_type_of(law$value, runs[[law$input[1]]]),
          edges = cumsum(as.numeric(law$probability)))
   })
+}
+
+read_points <- function(file, runs) {
+  cells <- read_cells(file)
+  names(cells) <- sub("^'", "", names(cells))
+  list2DF(Map(as_type_of, cells, runs[names(cells)]))
 }
 
 # Richtmyer's points k sqrt(prime), shifted at random and folded.
@@ -22,8 +28,9 @@ draw <- function(laws, u) {
   }, laws, seq_along(laws)))
 }
 
-# The first-order indices (Saltelli et al., 2010), the total ones of the mean (Jansen, 1999), and
-# the shares of the noise and of the `misfit`, a variance that replicates show the mean to miss.
+# For independent inputs: the first-order indices (Saltelli et al., 2010), the total ones of the
+# mean (Jansen, 1999), and the shares of the noise and of the `misfit`, a variance that replicates
+# show the mean to miss.
 pick_freeze <- function(laws, mean_at, variance_at, misfit, n = 2048, repetitions = 12) {
   inputs <- seq_along(laws)
   u <- do.call(rbind, replicate(repetitions, uniform_points(n, 2 * length(laws)), FALSE))
@@ -46,4 +53,12 @@ pick_freeze <- function(laws, mean_at, variance_at, misfit, n = 2048, repetition
     term = c(names(laws), names(laws), "noise", "metamodel"),
     R = colMeans(shares), std_error = apply(shares, 2, sd) / sqrt(repetitions), row.names = NULL
   )
+}
+
+# For dependent inputs: those two shares, over `points` of their joint law.
+split_variance <- function(points, mean_at, variance_at, misfit) {
+  mu <- mean_at(points)
+  parts <- c(mean(variance_at(points)), misfit)
+  data.frame(kind = c("noise_total", "unexplained"), term = c("noise", "metamodel"),
+             R = parts / (mean((mu - mean(mu))^2) + sum(parts)), std_error = 0)
 }

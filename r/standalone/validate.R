@@ -19,7 +19,10 @@ laws <- if (file.exists("laws.csv")) {
   read_laws("laws.csv", runs)
 }
 inputs <- names(runs)[get_numbers("inputs")]
-points <- if (is.null(laws)) head(runs, 200) else draw(laws, uniform_points(200, length(laws)))
+joint <- if (file.exists("points.csv")) read_points("points.csv", runs)
+points <- if (!is.null(joint)) joint else if (is.null(laws)) runs else
+  draw(laws, uniform_points(200, length(laws)))
+points <- head(points, 200)
 put(unlist(lapply(points[inputs], as.numeric)), "points")
 put(unlist(predict_joint(points)[c("mean", "variance")]), "predictions")
 given_names <- names(runs)
@@ -39,12 +42,15 @@ put(fit$converged, "converged")
 writeLines(c(format(getRversion()), getNamespaceVersion("mgcv")), "versions.txt")
 
 if (!is.null(laws)) {
-  names(laws) <- names(runs)[match(names(laws), given_names)]
-  at <- function(role, points) as.numeric(predict(fit[[role]], add_groups(points), type = "response"))
-  indices <- pick_freeze(
-    laws, function(points) at("mean", points),
-    function(points) at("dispersion", points) * fit$variance(at("mean", points)),
-    max(fit$misfit, 0), get_numbers("points")
-  )
+  renamed <- function(x) setNames(x, names(runs)[match(names(x), given_names)])
+  at <- function(part, points) as.numeric(predict(part, add_groups(points), type = "response"))
+  mean_at <- function(points) at(fit$mean, points)
+  variance_at <- function(points) at(fit$dispersion, points) * fit$variance(mean_at(points))
+  misfit <- max(fit$misfit, 0)
+  indices <- if (is.null(joint)) {
+    pick_freeze(renamed(laws), mean_at, variance_at, misfit, get_numbers("points"))
+  } else {
+    split_variance(renamed(joint), mean_at, variance_at, misfit)
+  }
   put(c(indices$R, indices$std_error), "indices")
 }

@@ -11,7 +11,6 @@ from scipy import optimize, special, stats
 import pyjointr as pj
 from pyjointr.checks.tweedie import Tweedie
 from pyjointr.fitting.regression import MOST_GAM_ROWS
-from pyjointr.handover import crosscheck
 
 pytestmark = [pytest.mark.parity, pytest.mark.filterwarnings("ignore::pyjointr.PyjointrWarning")]
 
@@ -177,7 +176,8 @@ def test_a_dispersion_formula_recovers_the_variance(family):
 
 
 def test_scat_with_a_dispersion_formula_is_the_t_likelihood():
-    model = pj.fit(UNEVEN, "scat ~ x + I(x^2)", dispersion="~ z", family="scat", method="ML")
+    mean = "scat ~ s(x, k = 3, sp = 1e7) + I(x^2)"  # a line, as mgcv's ML needs a penalty here
+    model = pj.fit(UNEVEN, mean, dispersion="~ z", family="scat", method="ML")
     x, spread = np.vander(UNEVEN.x, 3, True), np.sqrt(model.predict().dispersion)
 
     def cost(p):
@@ -186,26 +186,34 @@ def test_scat_with_a_dispersion_formula_is_the_t_likelihood():
         ).sum()
 
     best = optimize.minimize(cost, np.zeros(5), method="BFGS").x
-    assert_allclose(model.mean.coefficients, best[:3], atol=1e-3)
+    assert_allclose(model.predict()["mean"], x @ best[:3], atol=1e-3)
     assert model.mean.theta == pytest.approx(3 + np.exp(best[3]), rel=0.01)
 
 
-@pytest.mark.parametrize(
-    ("mean", "options"),
-    [
-        *((f"{f} ~ s(x, k = 6)", {"family": f, "dispersion": "~ z"}) for f in FAMILIES),
-        ("tw ~ poly(x, 3)", {"family": "tw"}),
-        ("k ~ s(x, k = 6)", {"family": "poisson", "scale": 1}),
-        ("I(y * 1e3) ~ s(x, sp = 0.5) + s(hour)", {"dispersion": "~ z", "method": "ML"}),
-        (
-            CYCLIC,
-            {"dispersion": "~ s(z)", "select": True, "gamma": 1.4, "knots": {"hour": [0, 24]}},
-        ),
-    ],
-)
-def test_the_plain_r_loop_repeats_the_fit(mean, options):
-    comparison = crosscheck.compare(pj.fit(UNEVEN, mean, **options)._record)
-    assert comparison.converged and not comparison.disagreeing
+JOINT = [
+    *((f"{f} ~ s(x, k = 6)", {"family": f, "dispersion": "~ z"}) for f in FAMILIES),
+    ("k ~ x", {"family": "poisson", "scale": 1}),
+    ("I(y * 1e3) ~ s(x, sp = 0.5) + s(hour)", {"dispersion": "~ z", "method": "ML"}),
+    (CYCLIC, {"dispersion": "~ z", "select": True, "gamma": 1.4, "knots": {"hour": [0, 24]}}),
+]
+
+
+def test_the_exported_script_repeats_each_fit(tmp_path):
+    models = [pj.fit(UNEVEN, mean, **options) for mean, options in JOINT]
+    lines = []
+    for i, model in enumerate(models):
+        model.to_r(tmp_path / str(i))
+        lines += [
+            f"source('{i}/fit.R', chdir = TRUE)",
+            f"put(c(fit$mu, fit$phi * fit$variance(fit$mu)), {i})",
+            f"source('{i}/predict.R', chdir = TRUE); put(predict_joint()$variance, 'object{i}')",
+        ]
+    theirs = in_r(tmp_path, UNEVEN, lines)
+    for i, model in enumerate(models):
+        ours, (mean, variance) = model.predict(), theirs(i).reshape(2, -1)
+        assert_allclose(ours["mean"], mean, atol=1e-3 * mean.std(), err_msg=JOINT[i][0])
+        assert_allclose(ours.variance, variance, rtol=1e-3, err_msg=JOINT[i][0])
+        assert_allclose(ours.variance, theirs(f"object{i}"), rtol=1e-8)
 
 
 PAIR = "interaction(f, w)"

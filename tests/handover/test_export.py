@@ -227,6 +227,18 @@ def test_r_repeats_a_process_and_catches_an_altered_one():
     assert "Fitted mean" in crosscheck.compare(altered).disagreeing
 
 
+def test_dependent_inputs_go_to_r_as_a_sample_of_their_joint_law(tmp_path):
+    runs = RUNS.assign(u=RUNS.x + 0.3 * RUNS.u, y=lambda r: 2 * r.x + 2 * r.u + r.z)
+    study = pj.analyze(runs, mean="y ~ x + u", dispersion="~ 1", estimator="plug_in")
+    study.model.save(tmp_path / "model")
+    pj.load(tmp_path / "model").to_r(tmp_path)
+    assert pd.read_csv(tmp_path / "points.csv").corr().x.u > 0.9
+    theirs = float(rscript.run('source("indices.R"); cat(indices$R)', tmp_path))
+    assert theirs == pytest.approx(table(study).estimate["noise_total", "noise"], rel=0.02)
+    comparison = compare(study.model)
+    assert comparison.dependent and not comparison.disagreeing
+
+
 def test_seeds_are_exported_as_they_were_given(tmp_path):
     runs = RUNS[["x", "y"]].assign(seed=np.resize([907.0, 11.0, np.nan], 150))
     runs.loc[0, "y"] = np.nan
