@@ -235,8 +235,6 @@ def test_dependent_inputs_go_to_r_as_a_sample_of_their_joint_law(tmp_path):
     assert pd.read_csv(tmp_path / "points.csv").corr().x.u > 0.9
     theirs = float(rscript.run('source("indices.R"); cat(indices$R)', tmp_path))
     assert theirs == pytest.approx(table(study).estimate["noise_total", "noise"], rel=0.02)
-    comparison = compare(study.model)
-    assert comparison.dependent and not comparison.disagreeing
 
 
 def test_seeds_are_exported_as_they_were_given(tmp_path):

@@ -243,12 +243,13 @@ def test_each_column_of_coefficients_gets_its_own_variances(study):
 def test_r_gets_the_reported_indices_and_no_independent_ones(study, tmp_path):
     study.model.to_r(tmp_path)
     exported = pd.read_csv(tmp_path / "indices.csv")
-    assert "plug_in" not in exported and not (tmp_path / "indices.R").exists()
+    assert exported.dropna(subset="plug_in").kind.tolist() == ["noise_total"]
     assert exported.estimate[exported.kind == "shapley"].tolist() == pytest.approx(
         table(study).estimate["shapley"].tolist()
     )
     comparison = crosscheck.compare(study.model._record)
-    assert "Indices" not in comparison.tables and not comparison.disagreeing
+    assert list(comparison.tables["Indices"].index) == ["noise_total noise"]
+    assert not comparison.disagreeing
 
 
 def test_the_command_takes_samples_from_a_file(tmp_path):
