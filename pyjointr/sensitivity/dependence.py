@@ -33,7 +33,8 @@ class Evidence(NamedTuple):
 
 NOTICEABLE = Evidence(0.01, 0.15, constraints=False)
 CLEAR = Evidence(0.001, 0.15)
-"""The further tests are stricter, so that together they add few false alarms."""
+STRONG = Evidence(0.01, 0.4, constraints=False)
+"""Either changes the analysis unasked. Missing a strong dependence costs most, so less will do."""
 FAINT = Evidence(0.05, 0, enough=0.25)
 """Enough to put two inputs in one block, where a link too many costs little."""
 _CHEQUERED = 0.45

@@ -19,7 +19,7 @@ from pyjointr.laws.joint import Joint, is_held, joint_points, linked, stated_joi
 from pyjointr.laws.marginals import Discrete, Law
 from pyjointr.laws.sample import Sample
 from pyjointr.sensitivity.contrasts import some_rows
-from pyjointr.sensitivity.dependence import CLEAR, FAINT, dependent_pairs, design_rows
+from pyjointr.sensitivity.dependence import CLEAR, FAINT, STRONG, dependent_pairs, design_rows
 from pyjointr.sensitivity.estimability import gaps
 from pyjointr.sensitivity.law_matching import follow_laws, law_in_runs
 from pyjointr.tables.coding import make_table
@@ -158,7 +158,7 @@ def _from_runs(inputs: Inputs, runs: Runs, asked: bool) -> Inputs:
         # A star or a fraction is a plan for independent inputs, and is no law of theirs.
         names = [name for name in names if not any(name in gap for gap in patterns)]
         ties = [tuple(name for name in tie if name in names) for tie in ties]
-        shown = dependent_pairs(runs, names) or dependent_pairs(runs, names, CLEAR)
+        shown = dependent_pairs(runs, names, CLEAR) or dependent_pairs(runs, names, STRONG)
         if not shown and all(len(tie) < 2 for tie in ties):
             return inputs
     return _with_blocks(inputs, runs, _sets(runs, names, ties), "runs")

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 
 import pyjointr as pj
 from benchmarks.dependent_simulators import CASES, gaussian, indices_of, spearman
+from pyjointr.campaigns.simulators import ISHIGAMI
 from pyjointr.cli import _app
 from pyjointr.handover import crosscheck
 from pyjointr.laws.inputs import resolve_inputs
@@ -67,6 +68,12 @@ def test_stated_laws_stay_independent_and_name_the_option(study):
         assert "shapley" not in set(result.to_frame().kind)
     observed = pj.sobol(study.model, LINEAR.laws, dependence="observed")
     assert largest_error(observed, LINEAR.exact()) < 0.06
+
+
+def test_a_weak_correlation_that_may_be_chance_gets_only_a_notice():
+    indices = pj.sobol(pj.fit(ISHIGAMI.sample(200, 2), "Y ~ X1 + X2"))
+    assert has_notice(indices, "X1 and X2", "dependence='observed'")
+    assert "second" in set(indices.to_frame().kind)
 
 
 def test_the_results_show_the_shapley_effects(study, tmp_path):
