@@ -25,11 +25,15 @@ pj_native <- function(design, fitted, sp_unit, criterion, scale, gamma, words) {
     bam = mgcv::bam(formula, family, data, weights = .w, sp = sp, scale = scale, gamma = gamma,
                     select = design$select, knots = design$knots, discrete = TRUE, coef = start)
   )
-  if (design$spec$name %in% pj_extended) fit$family$variance <- pj_variance(design$spec, fitted$theta)
+  if (design$spec$name %in% pj_extended) {
+    fit$family$variance <- pj_variance(design$spec, fitted$theta)
+  }
   if (engine != design$engine && anyNA(fit$coefficients)) {  # gam leaves out other aliased columns
     shift <- if (is.null(fit$offset)) 0 else fit$offset
     fitted$beta <- qr.coef(qr(stats::model.matrix(fit), tol = 1e-11), fitted$eta - shift)
   }
+  # bam's constraints shift a little with the response, and the coefficients are for the design's.
+  if (engine == "bam") fit$smooth <- design$G$smooth
   found <- as.numeric(fit$linear.predictors)
   # Without `data` in the call, plot() and its kin use the object's own model frame.
   fit$call <- call(engine, formula = as.call(as.list(formula)))

@@ -16,7 +16,8 @@ suppressPackageStartupMessages({
 fit_component <- function(formula, family, data, y, w, start, criterion, scale, discrete, from,
                           smoothing) {
   if (family$link == "log") family$linkinv <- family$mu.eta <- exp  # R's own stop at 2e-16
-  if (!is.null(process <- attr(formula, "process"))) return(fit_process(process, family, data, y, w))
+  process <- attr(formula, "process")
+  if (!is.null(process)) return(fit_process(process, family, data, y, w))
   if (!is.name(formula[[2]])) formula[[2]] <- quote(.y)
   if (is.null(start)) start <- rep(weighted.mean(y, w), length(y))
   data[c(all.vars(formula[[2]]), ".weight", ".start")] <- list(y, w, start)

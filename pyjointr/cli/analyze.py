@@ -55,7 +55,7 @@ def analyze(
     model: Annotated[str, Option(help=f"One of {', '.join(MODELS)}.")] = "auto",
     family: Annotated[str | None, Option(help="R's name for the family.")] = None,
     link: Annotated[str | None, Option(help="R's name for the link.")] = None,
-    method: Annotated[str, Option(help="stable, reml or classic.")] = "stable",
+    method: Annotated[str, Option(help="stable, reml, classic or ML.")] = "stable",
     level: Annotated[float, Option(help="The level of the intervals.")] = 0.95,
     variance: Annotated[str, Option(help="Take Var Y from the model or the data.")] = "model",
     estimator: Annotated[str, Option(help="auto, anchored, or the paper's plug_in.")] = "auto",

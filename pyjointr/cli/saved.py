@@ -113,7 +113,7 @@ def validate(
     ] = None,
     family: Annotated[str | None, Option(help="For a table: R's name for the family.")] = None,
     link: Annotated[str | None, Option(help="For a table: R's name for the link.")] = None,
-    method: Annotated[str | None, Option(help="For a table: stable, reml or classic.")] = None,
+    method: Annotated[str | None, Option(help="For a table: stable, reml, classic or ML.")] = None,
     tolerance: Annotated[
         float | None,
         Option(help="For fitted means, over the sd of Y. Default: 0.003; with no smooth, 0.0001."),

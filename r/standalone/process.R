@@ -103,7 +103,8 @@ fit_process <- function(process, family, data, y, w) {
 
   # The root leaves out what is far below the noise.
   least <- 1e-5 * process$penalty[2] / max(rowsum(weight(eta), site))
-  root <- suppressWarnings(chol(process_kernel(process, sites), pivot = TRUE, tol = max(least, 1e-10)))
+  K <- process_kernel(process, sites)
+  root <- suppressWarnings(chol(K, pivot = TRUE, tol = max(least, 1e-10)))
   pivot <- attr(root, "pivot")
   root <- root[seq_len(attr(root, "rank")), , drop = FALSE]
   trend <- cbind(1, process_trend(process, sites))

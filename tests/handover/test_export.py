@@ -78,7 +78,7 @@ CASES = {
         {"dispersion": "~ z"},
     ),
     "site means": (COUNTS.sample(500, 1, 5), "Y ~ s(a, bs = 'cr') + b", {"family": "poisson"}),
-    "large": (ISHIGAMI.sample(MOST_GAM_ROWS + 1, 1), "Y ~ s(X2, bs = 'cr') + X1", {}),
+    "large": (ISHIGAMI.sample(MOST_GAM_ROWS + 1, 1), "Y ~ s(X2, bs = 'cr') + s(X1, bs = 'cc')", {}),
 }
 COLLEAGUE = """
 pdf(NULL)
