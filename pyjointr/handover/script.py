@@ -27,8 +27,9 @@ _START, _END = "suppressPackageStartupMessages", "if (sys.nframe() == 0)"
 
 
 def sample_size(model: Fit) -> int:
-    """The points in each repetition of R's sampling. A process is slow to predict."""
-    return 512 if model.mean.kind == "gp" else 2048
+    """The points in each repetition of R's sampling. A large process is slow to predict."""
+    work = len(model.mean.values) * len(model.inputs) ** 2
+    return 512 if model.mean.kind == "gp" and work > 10_000 else 2048
 
 
 @dataclass(frozen=True, eq=False)

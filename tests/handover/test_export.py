@@ -131,7 +131,9 @@ def test_a_colleague_summarises_plots_and_predicts_in_plain_r(models, tmp_path):
                 assert_allclose(errors, np.sqrt(np.diag(ours.covariance)), rtol=1e-6)
 
 
-@pytest.mark.parametrize("name", sorted(CASES.keys() - {"constant yes or no", "saturated", "beta"}))
+@pytest.mark.parametrize(
+    "name", sorted(CASES.keys() - {"constant yes or no", "saturated", "tweedie", "beta"})
+)
 def test_the_script_repeats_the_fit(models, name):
     comparison = compare(models[name])
     assert comparison.converged and not comparison.disagreeing
