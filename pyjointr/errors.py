@@ -5,35 +5,123 @@ import warnings
 
 
 class PyjointrError(Exception):
-    """Base class of every error that pyjointr raises on purpose."""
+    """Base class of every error that pyjointr raises on purpose.
+
+    Examples
+    --------
+    >>> import pyjointr as pj
+    >>> try:
+    ...     pj.read_table("absent.csv")
+    ... except pj.PyjointrError as error:
+    ...     print(type(error).__name__)
+    DataError
+    """
 
 
 class DataError(PyjointrError, ValueError):
-    """The table, the input laws or an argument cannot be used as given."""
+    """The table, the input laws or an argument cannot be used as given.
+
+    Examples
+    --------
+    >>> import pyjointr as pj
+    >>> pj.design({"a": [1, 2]}, 0)
+    Traceback (most recent call last):
+    pyjointr.errors.DataError: ...
+    """
 
 
 class FormulaError(PyjointrError, ValueError):
-    """A formula is malformed, or calls something that formulas may not call."""
+    """A formula is malformed, or calls something that formulas may not call.
+
+    Examples
+    --------
+    >>> import pyjointr as pj
+    >>> pj.fit({"a": [1, 2], "y": [3, 4]}, "y ~ system(a)")
+    Traceback (most recent call last):
+    pyjointr.errors.FormulaError: ...
+    """
 
 
 class FitError(PyjointrError, RuntimeError):
-    """The model cannot be fitted to these data, or cannot be evaluated where it is needed."""
+    """The model cannot be fitted to these data, or cannot be evaluated where it is needed.
+
+    Examples
+    --------
+    Fall back on a simpler formula:
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pyjointr as pj
+    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 200))
+    >>> runs = pd.DataFrame({"a": a, "b": b, "y": 3 * a + b + np.exp(b / 2) * noise})
+    >>> try:
+    ...     model = pj.fit(runs, "y ~ a + b", dispersion="~ poly(b, 3)")
+    ... except pj.FitError:
+    ...     model = pj.fit(runs, "y ~ a + b")
+    """
 
 
 class RUnavailableError(PyjointrError, RuntimeError):
-    """R, mgcv or rpy2 is missing or broken. The message gives the remedy."""
+    """R, mgcv or rpy2 is missing or broken. The message gives the remedy.
+
+    Examples
+    --------
+    Fall back on a Gaussian process, which needs no R:
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pyjointr as pj
+    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 200))
+    >>> runs = pd.DataFrame({"a": a, "b": b, "y": 3 * a + b + np.exp(b / 2) * noise})
+    >>> try:
+    ...     model = pj.fit(runs, "y ~ a + b")
+    ... except pj.RUnavailableError:
+    ...     model = pj.fit_gp(runs, "y")
+    """
 
 
 class PyjointrWarning(UserWarning):
-    """Base class of pyjointr's warnings."""
+    """Base class of pyjointr's warnings.
+
+    Examples
+    --------
+    Silence them all. A model keeps its own in `notices`.
+
+    >>> import warnings
+    >>> import pyjointr as pj
+    >>> warnings.simplefilter("ignore", pj.PyjointrWarning)
+    """
 
 
 class ConvergenceWarning(PyjointrWarning):
-    """A fit stopped before it had converged."""
+    """A fit stopped before it had converged.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pyjointr as pj
+    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 200))
+    >>> runs = pd.DataFrame({"a": a, "b": b, "y": 3 * a + b + np.exp(b / 2) * noise})
+    >>> warnings.simplefilter("error", pj.ConvergenceWarning)
+    >>> pj.fit(runs, "y ~ a + b", dispersion="~ b", max_iterations=1)
+    Traceback (most recent call last):
+    pyjointr.errors.ConvergenceWarning: ...
+    """
 
 
 class RWarning(PyjointrWarning):
-    """A warning that R gave."""
+    """A warning that R gave.
+
+    Examples
+    --------
+    Stop at any of them:
+
+    >>> import warnings
+    >>> import pyjointr as pj
+    >>> warnings.simplefilter("error", pj.RWarning)
+    """
 
 
 def warn(message: str, category: type[PyjointrWarning] = PyjointrWarning) -> None:

@@ -3,30 +3,45 @@
 Every function returns a matplotlib `Figure`. One that draws a single panel also takes `ax`, and
 draws there instead. None of them touches pyplot, the backend or the global style: to open a
 window, pass an `ax` from pyplot.
+
+Examples
+--------
+Each function's example goes on from here.
+
+>>> import numpy as np
+>>> import pandas as pd
+>>> import pyjointr as pj
+>>> a, b, noise = np.random.default_rng(0).normal(size=(3, 200))
+>>> runs = pd.DataFrame({"a": a, "b": b, "y": 3 * a + b + np.exp(b / 2) * noise})
+>>> study = pj.analyze(runs, mean="y ~ a + b", dispersion="~ b")
+>>> courses = pd.DataFrame({"a": a, "b": b, "y0": a + noise, "y1": a + b + noise})
+>>> series = pj.analyze_series(courses, "y", mean="y ~ a + b", dispersion="~ 1")
+>>> pj.plots.budget(study).savefig("budget.png")
 """
 
 from __future__ import annotations
 
-import functools
-import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
+from pyjointr.analysis.series.answer import Series
 from pyjointr.api.indices import SobolIndices
 from pyjointr.api.model import JointModel
 from pyjointr.api.series import SeriesStudy
 from pyjointr.api.study import Study
 from pyjointr.api.validation import Validation
-from pyjointr.api.wrapper import Wrapper
 from pyjointr.checks.calibration import HeldOutPredictions
 from pyjointr.errors import DataError
+from pyjointr.fitting.fit import Fit
+from pyjointr.laws.inputs import InputsLike
 from pyjointr.report.figures import effects as _effects
 from pyjointr.report.figures import held_out, shares
 from pyjointr.report.figures import residuals as _residuals
 from pyjointr.report.figures.style import fold
 from pyjointr.report.series import figures as _courses
+from pyjointr.sensitivity.indices import Indices
 from pyjointr.tables.read import Data
 
 if TYPE_CHECKING:
@@ -60,48 +75,301 @@ def _model(subject: object) -> JointModel:
     return model
 
 
-def _indices(subject: object) -> SobolIndices:
+def _indices(subject: object) -> Indices:
     indices = subject.indices if isinstance(subject, Study) else subject
     if not isinstance(indices, SobolIndices):
         raise DataError(
             f"This plot needs a Study or the result of `sobol`, not {type(subject).__name__}."
         )
-    return indices
+    return indices._record
 
 
-def _series(subject: object) -> SeriesStudy:
+def _series(subject: object) -> Series:
     if not isinstance(subject, SeriesStudy):
         name = type(subject).__name__
         raise DataError(f"This plot needs the result of `analyze_series`, not {name}.")
-    return subject
+    return subject._record
 
 
-def _taking(
-    part: Callable[[object], Wrapper[Any]], draw: Callable[..., Figure]
-) -> Callable[..., Figure]:
-    """`draw`, with a study or a `part` of one in place of the record that it takes first."""
-    signature = inspect.signature(draw)
-
-    @functools.wraps(draw)
-    def public(*arguments: Any, **options: Any) -> Figure:
-        bound = signature.bind(*arguments, **options)
-        return draw(part(bound.args[0])._record, *bound.args[1:], **bound.kwargs)
-
-    public.__module__ = __name__
-    return public
+def _fit(subject: object) -> Fit:
+    return _model(subject)._record
 
 
-budget = _taking(_indices, shares.budget)
-noise_drivers = _taking(_indices, shares.noise_drivers)
-over_time = _taking(_series, _courses.over_time)
-share_over_time = _taking(_series, _courses.share_over_time)
-effect = _taking(_model, _effects.effect)
-effects = _taking(_model, _effects.effects)
-surface = _taking(_model, _effects.surface)
-residuals = _taking(_model, _residuals.residuals)
-qq = _taking(_model, _residuals.qq)
-adjusted_response = _taking(_model, _residuals.adjusted_response)
-diagnostics = _taking(_model, _residuals.diagnostics)
+def budget(
+    indices: SobolIndices | Study, *, most: int = 20, shapley: bool = False, ax: Axes | None = None
+) -> Figure:
+    """Where the variance comes from: inputs, interactions, noise and what the model misses.
+
+    A whisker is a confidence interval. A hatched strip holds the bounds on an input's total index.
+
+    Parameters
+    ----------
+    indices
+        A study, or the result of `sobol`.
+    most
+        Inputs beyond this many are pooled.
+    shapley
+        Draw Shapley effects, as is done unasked for dependent inputs, with marks for each input's
+        first-order index and its total through the mean.
+    ax
+        Axes to draw on, instead of a new figure.
+
+    Examples
+    --------
+    >>> figure = pj.plots.budget(study)
+    """
+    return shares.budget(_indices(indices), most=most, shapley=shapley, ax=ax)
+
+
+def noise_drivers(
+    indices: SobolIndices | Study, *, most: int = 20, ax: Axes | None = None
+) -> Figure:
+    """The inputs that change the noise's variance, as shares of that variation.
+
+    Parameters
+    ----------
+    indices
+        A study, or the result of `sobol`.
+    most
+        The most inputs to show.
+    ax
+        Axes to draw on, instead of a new figure.
+
+    Examples
+    --------
+    >>> figure = pj.plots.noise_drivers(study)
+    """
+    return shares.noise_drivers(_indices(indices), most=most, ax=ax)
+
+
+def over_time(
+    series: SeriesStudy, *, most: int = 7, size: tuple[float, float] = (8.4, 5.2)
+) -> Figure:
+    """The shares stacked over time, and beneath them the spread that they are shares of.
+
+    Parameters
+    ----------
+    series
+        The result of `analyze_series`.
+    most
+        Inputs beyond this many are pooled. Those that rise highest are kept.
+    size
+        The figure's width and height, in inches.
+
+    Examples
+    --------
+    >>> figure = pj.plots.over_time(series)
+    """
+    return _courses.over_time(_series(series), most=most, size=size)
+
+
+def share_over_time(
+    series: SeriesStudy, name: str | None = None, *, ax: Axes | None = None
+) -> Figure:
+    """One share over time, with its interval.
+
+    Parameters
+    ----------
+    series
+        The result of `analyze_series`.
+    name
+        An input or a group. The default is the noise.
+    ax
+        Axes to draw on, instead of a new figure.
+
+    Examples
+    --------
+    >>> figure = pj.plots.share_over_time(series, "b")
+    """
+    return _courses.share_over_time(_series(series), name, ax=ax)
+
+
+def effect(
+    model: JointModel | Study,
+    name: str,
+    component: str = "mean",
+    *,
+    inputs: InputsLike | None = None,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Figure:
+    """One input's effect, averaged over the other inputs, with a band.
+
+    Parameters
+    ----------
+    model
+        A fitted model, or a study.
+    name
+        The input.
+    component
+        ``"mean"``, ``"noise"`` (its standard deviation, in the output's units), ``"variance"`` or
+        ``"dispersion"`` (phi).
+    inputs
+        The laws over which the other inputs are averaged. The default is their observed values.
+    level
+        The level of the band, which holds at each point on its own.
+    ax
+        Axes to draw on, instead of a new figure.
+
+    Examples
+    --------
+    >>> figure = pj.plots.effect(study, "b", "noise")
+    """
+    return _effects.effect(_fit(model), name, component, inputs=inputs, level=level, ax=ax)
+
+
+def effects(
+    model: JointModel | Study,
+    names: Sequence[str] | None = None,
+    *,
+    inputs: InputsLike | None = None,
+    level: float = 0.95,
+) -> Figure:
+    """A panel for each input's effect on the mean, above one for its effect on the noise.
+
+    Panels of one kind share their vertical scale.
+
+    Parameters
+    ----------
+    model
+        A fitted model, or a study.
+    names
+        The inputs to draw. The default is all of the model's.
+    inputs
+        The laws over which the other inputs are averaged. The default is their observed values.
+    level
+        The level of the band, which holds at each point on its own.
+
+    Examples
+    --------
+    >>> figure = pj.plots.effects(study)
+    """
+    return _effects.effects(_fit(model), names, inputs=inputs, level=level)
+
+
+def surface(
+    model: JointModel | Study,
+    x: str,
+    y: str,
+    component: str = "mean",
+    *,
+    inputs: InputsLike | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """A colour map of the joint effect of two inputs.
+
+    Parameters
+    ----------
+    model
+        A fitted model, or a study.
+    x, y
+        The two inputs.
+    component
+        ``"mean"``, ``"noise"`` (its standard deviation, in the output's units), ``"variance"`` or
+        ``"dispersion"`` (phi).
+    inputs
+        The laws over which the other inputs are averaged. The default is their observed values.
+    ax
+        Axes to draw on, instead of a new figure.
+
+    Examples
+    --------
+    >>> figure = pj.plots.surface(study, "a", "b")
+    """
+    return _effects.surface(_fit(model), x, y, component, inputs=inputs, ax=ax)
+
+
+def residuals(
+    model: JointModel | Study,
+    component: str = "mean",
+    *,
+    against: str | None = None,
+    kind: str = "standardised",
+    ax: Axes | None = None,
+) -> Figure:
+    """Residuals with a smoother. A clear bend shows a term that the model lacks.
+
+    Parameters
+    ----------
+    model
+        A fitted model, or a study.
+    component
+        ``"mean"`` or ``"dispersion"``.
+    against
+        An input. The default is the fitted values.
+    kind
+        One of the residuals of `JointModel.residuals`.
+    ax
+        Axes to draw on, instead of a new figure.
+
+    Examples
+    --------
+    >>> figure = pj.plots.residuals(study, against="a")
+    """
+    return _residuals.residuals(_fit(model), component, against=against, kind=kind, ax=ax)
+
+
+def qq(model: JointModel | Study, component: str = "mean", *, ax: Axes | None = None) -> Figure:
+    """Sorted standardised residuals against those of the model's own law, with a 95% envelope.
+
+    For a Gaussian mean this is the normal Q-Q plot.
+
+    Parameters
+    ----------
+    model
+        A fitted model, or a study.
+    component
+        ``"mean"`` or ``"dispersion"``.
+    ax
+        Axes to draw on, instead of a new figure.
+
+    Examples
+    --------
+    >>> figure = pj.plots.qq(study)
+    """
+    return _residuals.qq(_fit(model), component, ax=ax)
+
+
+def adjusted_response(
+    model: JointModel | Study, component: str = "mean", *, ax: Axes | None = None
+) -> Figure:
+    """The adjusted response against the linear predictor. A bend suggests another link.
+
+    Parameters
+    ----------
+    model
+        A fitted model, or a study.
+    component
+        ``"mean"`` or ``"dispersion"``.
+    ax
+        Axes to draw on, instead of a new figure.
+
+    Examples
+    --------
+    >>> figure = pj.plots.adjusted_response(study)
+    """
+    return _residuals.adjusted_response(_fit(model), component, ax=ax)
+
+
+def diagnostics(
+    model: JointModel | Study, component: str = "mean", *, against: str | None = None
+) -> Figure:
+    """Four panels: residuals against fitted values and an input, Q-Q, and the adjusted response.
+
+    Parameters
+    ----------
+    model
+        A fitted model, or a study.
+    component
+        ``"mean"`` or ``"dispersion"``.
+    against
+        The input. The default is the first that the component uses.
+
+    Examples
+    --------
+    >>> figure = pj.plots.diagnostics(study)
+    """
+    return _residuals.diagnostics(_fit(model), component, against=against)
 
 
 def observed_predicted(
@@ -114,8 +382,19 @@ def observed_predicted(
 ) -> Figure:
     """Observed outputs against their held-out predictions.
 
-    `models` is a model, a study or a result of `cross_validate`, a list of these, or a mapping
-    from labels to them. `test`, `folds` and `seed` are those of `cross_validate`.
+    Parameters
+    ----------
+    models
+        A model, a study or a result of `cross_validate`, a list of these, or a mapping from labels
+        to them.
+    test, folds, seed
+        Which runs are held out, as for `JointModel.cross_validate`.
+    ax
+        Axes to draw on, instead of a new figure.
+
+    Examples
+    --------
+    >>> figure = pj.plots.observed_predicted(study)
     """
     results = _validate(models, test, folds, seed)
     return held_out.observed_predicted(results, len(results) > 1 or isinstance(models, Mapping), ax)
@@ -131,7 +410,21 @@ def calibration(
 ) -> Figure:
     """The share of held-out runs inside each prediction interval, against the interval's level.
 
-    A right model keeps to the grey band. The arguments are those of `observed_predicted`.
+    A right model keeps to the grey band.
+
+    Parameters
+    ----------
+    models
+        A model, a study or a result of `cross_validate`, a list of these, or a mapping from labels
+        to them.
+    test, folds, seed
+        Which runs are held out, as for `JointModel.cross_validate`.
+    ax
+        Axes to draw on, instead of a new figure.
+
+    Examples
+    --------
+    >>> figure = pj.plots.calibration({"joint": study, "simple": pj.fit(runs, "y ~ a + b")})
     """
     return held_out.calibration(_validate(models, test, folds, seed), ax)
 

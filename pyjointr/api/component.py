@@ -8,12 +8,26 @@ from pyjointr.report.model_summary import coefficient_tests, kernel_parameters, 
 
 
 class ModelComponent(Wrapper[FittedComponent]):
-    """The mean or the dispersion of a joint model."""
+    """The mean or the dispersion of a joint model.
 
-    formula: str = shown("formula")
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pyjointr as pj
+    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 200))
+    >>> runs = pd.DataFrame({"a": a, "b": b, "y": 3 * a + b + np.exp(b / 2) * noise})
+    >>> model = pj.fit(runs, "y ~ a + b", dispersion="~ b")
+    >>> model.mean.kind, model.dispersion.link
+    ('glm', 'log')
+    >>> model.mean.coefficients.round()[["a", "b"]].to_dict()
+    {'a': 3.0, 'b': 1.0}
+    """
+
+    formula: str = shown("formula", "Its R formula.")
     kind: str = shown("kind", "`glm`, `gam` or `gp`.")
-    family: str = shown("family.name")
-    link: str = shown("family.link")
+    family: str = shown("family.name", "R's name for its family.")
+    link: str = shown("family.link", "R's name for its link function.")
     theta: float | None = shown(
         "family.theta", "nb's theta, tw's power, betar's precision or scat's degrees of freedom."
     )

@@ -34,18 +34,39 @@ if TYPE_CHECKING:
 
 
 class Convergence(Wrapper[Bands]):
-    """Q2 and the indices against the number of runs. Print it, plot it, or take `to_frame()`."""
+    """Q2 and the indices against the number of runs. Print it, plot it, or take `to_frame()`.
 
-    response: str = shown("response")
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pyjointr as pj
+    >>> from scipy import stats
+    >>> def simulator(a, b, seed):
+    ...     return 3 * a + b + np.random.default_rng(seed).normal()
+    >>> laws = {"a": stats.norm(), "b": stats.norm()}
+    >>> bands = pj.convergence(
+    ...     simulator, inputs=laws, mean="y ~ a + b", dispersion="~ 1", sizes=[20, 80],
+    ...     repetitions=4, test_runs=50,
+    ... )
+    >>> bands.response, bands.level
+    ('y', 0.9)
+    """
+
+    response: str = shown("response", "The output's name.")
     samples: pd.DataFrame = shown(
         "samples", "Every repetition's `estimate`, by `n`, `repetition`, `kind` and `term`."
     )
-    level: float = shown("level")
-    notices: list[str] = shown("notices")
+    level: float = shown("level", "The level of the bands.")
+    notices: list[str] = shown("notices", "The samples and sizes that were left out.")
 
     def to_frame(self) -> pd.DataFrame:
         """For each `n`, `kind` and `term`: the `mean` over the `repetitions` that could be fitted,
         the band from `low` to `high`, and its `width`. Q2 has the kind ``q2``.
+
+        Examples
+        --------
+        >>> bands.to_frame().query("kind == 'q2'")["n"].tolist()
+        [20, 80]
         """
         return self._record.to_frame()
 
@@ -55,11 +76,26 @@ class Convergence(Wrapper[Bands]):
 
         From half the largest size on, widths are taken to fall as 1 / sqrt(n). Below that they
         are interpolated. If the smallest size is already enough, that is the answer.
+
+        Parameters
+        ----------
+        width
+            The widest band that you would accept, as a share of the variance.
+
+        Examples
+        --------
+        >>> bands.runs_needed(0.001) > 80
+        True
         """
         return self._record.runs_needed(width)
 
     def plot(self) -> Figure:
-        """A matplotlib figure: Q2, the total noise index, and the first-order indices."""
+        """A matplotlib figure: Q2, the total noise index, and the first-order indices.
+
+        Examples
+        --------
+        >>> bands.plot().savefig("convergence.png")
+        """
         return plot_convergence(self._record)
 
     def __repr__(self) -> str:
@@ -110,6 +146,26 @@ def convergence(
         For a simulator: the method of its designs, and the size of the one sample that gives Q2.
     jobs, scheduler, progress
         As for `run`. The result does not depend on them.
+
+    Returns
+    -------
+    Convergence
+        The bands, and the runs that a given width needs.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pyjointr as pj
+    >>> from scipy import stats
+    >>> def simulator(a, b, seed):
+    ...     return 3 * a + b + np.random.default_rng(seed).normal()
+    >>> laws = {"a": stats.norm(), "b": stats.norm()}
+    >>> bands = pj.convergence(
+    ...     simulator, inputs=laws, mean="y ~ a + b", dispersion="~ 1", sizes=[20, 80],
+    ...     repetitions=4, test_runs=50,
+    ... )
+    >>> list(bands.to_frame())
+    ['n', 'kind', 'term', 'mean', 'low', 'high', 'width', 'repetitions']
     """
     settings = Settings(
         mean,

@@ -80,6 +80,18 @@ def explore(
     -------
     Study
         With the table as `runs`, and ``"precision"`` or ``"budget"`` as `ended_by`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pyjointr as pj
+    >>> from scipy import stats
+    >>> def simulator(a, b, seed):
+    ...     return 3 * a + b + np.random.default_rng(seed).normal()
+    >>> laws = {"a": stats.norm(), "b": stats.norm()}
+    >>> study = pj.explore(simulator, laws, budget=40, precision=0, model="glm", progress=False)
+    >>> study.ended_by, len(study.runs)
+    ('budget', 40)
     """
     check_whole("budget", budget, _LEAST_BUDGET)
     if isinstance(precision, bool) or not (isinstance(precision, Real) and 0 <= precision < 0.5):

@@ -79,6 +79,34 @@ def fit(
         As in ``mgcv::gam``, for the smooths of both formulas: ``knots={"hour": [0, 24]}``.
     tolerance, max_iterations
         The loop stops when no log weight changes by more than `tolerance`.
+
+    Returns
+    -------
+    JointModel
+        Give it to `sobol` for its indices.
+
+    Raises
+    ------
+    FormulaError
+        If a formula is malformed, or calls something that formulas may not call.
+    DataError
+        If a column is missing, or the runs cannot support the formulas.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the loop does not settle. The model then has `converged` false.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pyjointr as pj
+    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 200))
+    >>> runs = pd.DataFrame({"a": a, "b": b, "y": 3 * a + b + np.exp(b / 2) * noise})
+    >>> model = pj.fit(runs, "y ~ s(a) + b", dispersion="~ b")
+    >>> model.mean.kind, model.dispersion.kind, model.converged
+    ('gam', 'glm', True)
     """
     further = [] if isinstance(replicates, bool) else list(column_names(replicates))
     frame = as_frame(data, [*named_in(mean, dispersion), *further])
@@ -134,6 +162,8 @@ def fit_gp(
 
     Parameters
     ----------
+    response
+        The output's column.
     inputs, ignore
         The input columns, and columns that are none. By default they are found as in `analyze`.
     kernel
@@ -146,6 +176,22 @@ def fit_gp(
         there are enough), or the paper's ``"in_sample"`` residuals.
     data, family, link, weights
         As for `fit`.
+
+    Returns
+    -------
+    JointModel
+        Its `mean.kernel` has the process's parameters.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pyjointr as pj
+    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 200))
+    >>> runs = pd.DataFrame({"a": a, "b": b, "y": 3 * a + b + np.exp(b / 2) * noise})
+    >>> model = pj.fit_gp(runs[:60], "y", inputs=["a", "b"], dispersion="~ 1")
+    >>> model.mean.kind, list(model.mean.kernel.index)
+    ('gp', ['a', 'b'])
     """
     check_choice("kernel", kernel, KERNELS)
     check_choice("kind of residuals", residuals, ("loo", "in_sample"))

@@ -24,21 +24,45 @@ from pyjointr.sensitivity.model_indices import ESTIMATORS, model_indices
 
 
 class SobolIndices(Wrapper[Indices]):
-    """Sobol indices with their intervals and bounds. Print it, or take `to_frame()`."""
+    """Sobol indices with their intervals and bounds. Print it, or take `to_frame()`.
+
+    Examples
+    --------
+    >>> import pyjointr as pj
+    >>> from scipy import stats
+    >>> laws = {"a": stats.uniform(0, 1), "b": stats.uniform(0, 2)}
+    >>> indices = pj.sobol(lambda a, b: a + b, laws, vectorized=True)
+    >>> round(12 * indices.variance)
+    5
+    """
 
     variance: float = shown("variance", "Var Y, of which the indices are shares.")
-    level: float = shown("level")
-    notices: list[str] = shown("notices")
+    level: float = shown("level", "The level of the intervals.")
+    notices: list[str] = shown("notices", "What could make these indices wrong.")
 
     def to_frame(self, details: bool = False) -> pd.DataFrame:
-        """One row for each index. A `ci` is statistical uncertainty; a `bound` is what mean and
-        variance alone cannot settle, however many runs there are.
+        """One row for each index, as a share of the variance from 0 to 1.
 
-        `details` adds `sd`, the spread between the repetitions of a sampling method;
-        `bound_ci_low` and `bound_ci_high`, the bounds widened by their own uncertainty;
-        `deduced`, the value that the paper's rule gives a row that is only bounded; and `misfit`,
-        the most of it that the noise's interval allows for.
-        With the paper's `monte_carlo` method, `sd` is always there.
+        Parameters
+        ----------
+        details
+            Add `sd`, the spread between the repetitions of a sampling method, which the paper's
+            `monte_carlo` always has; `bound_ci_low` and `bound_ci_high`, the bounds widened by
+            their own uncertainty; `deduced`, the value that the paper's rule gives a row that is
+            only bounded; and `misfit`, the most of it that the noise's interval allows for.
+
+        Returns
+        -------
+        DataFrame
+            `kind` and `term` name the index, and `method` says how its `estimate` was found.
+            `ci_low` and `ci_high` are its interval, which more runs narrow. `bound_low` and
+            `bound_high` span what mean and variance cannot settle, however many runs there are.
+
+        Examples
+        --------
+        >>> first = indices.to_frame().query("kind == 'first'")
+        >>> first.set_index("term")["estimate"].round(2).sort_index().to_dict()
+        {'a': 0.2, 'b': 0.8}
         """
         return self._record.to_frame(details)
 
@@ -50,6 +74,11 @@ class SobolIndices(Wrapper[Indices]):
         `second`, and each ``_conf`` is half the width of the interval. SALib knows no noise, so
         ``ST`` leaves out the interactions with it, and the noise's own share is added as ``noise``
         and ``noise_conf``. Any Shapley effects are in ``Shapley`` and ``Shapley_conf``.
+
+        Examples
+        --------
+        >>> indices.to_salib()["S1"].round(2).tolist()
+        [0.2, 0.8]
         """
         return to_salib(self._record)
 
@@ -119,6 +148,26 @@ def sobol(
         clearly dependent. Under dependence, Shapley effects replace the interactions.
     shapley
         Add the Shapley effects for independent inputs too.
+
+    Returns
+    -------
+    SobolIndices
+        The shares, with their intervals and bounds.
+
+    Examples
+    --------
+    A fitted model gives indices under any laws, with no new fit:
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pyjointr as pj
+    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 200))
+    >>> runs = pd.DataFrame({"a": a, "b": b, "y": 3 * a + b + np.exp(b / 2) * noise})
+    >>> model = pj.fit(runs, "y ~ a + b", dispersion="~ b")
+    >>> from scipy import stats
+    >>> narrow = pj.sobol(model, {"a": stats.norm(0, 0.1), "b": stats.norm()})
+    >>> narrow.to_frame().query("kind == 'first'").set_index("term")["estimate"].idxmax()
+    'b'
     """
     check_level(level)
     check_whole("seed", seed, 0)

@@ -33,23 +33,40 @@ from pyjointr.tables.read import Data, as_frame
 
 
 class JointModel(Wrapper[Fit]):
-    """A mean mu(x) and a dispersion phi(x), with Var(Y | x) = phi(x) v(mu(x))."""
+    """A model of a simulator's mean and of its noise, from `fit`, `fit_gp`, `load` or a study.
 
-    converged: bool = shown("converged")
-    iterations: int = shown("iterations")
+    With the mean mu(x) and the dispersion phi(x), a run's variance is phi(x) v(mu(x)), where v
+    belongs to the family. In the Gaussian family v is 1, so phi is the variance.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pyjointr as pj
+    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 200))
+    >>> runs = pd.DataFrame({"a": a, "b": b, "y": 3 * a + b + np.exp(b / 2) * noise})
+    >>> model = pj.fit(runs, "y ~ a + b", dispersion="~ b")
+    >>> model
+    <JointModel y ~ a + b; dispersion ~ b>
+    """
+
+    converged: bool = shown("converged", "Whether the joint fit settled.")
+    iterations: int = shown("iterations", "The rounds that it took.")
     eql: float = shown("eql", "The extended quasi-likelihood; if Gaussian, the log-likelihood.")
-    notices: list[str] = shown("notices")
-    response: str = shown("response")
+    notices: list[str] = shown("notices", "What was left out or went wrong in the fit.")
+    response: str = shown("response", "The output's name.")
     inputs: list[str] = shown("inputs", "The columns that `predict` needs.")
     n: int = shown("n", "The number of runs that were fitted.")
-    method: str = shown("method")
+    method: str = shown("method", "How the two components were fitted together.")
 
     @cached_property
     def mean(self) -> ModelComponent:
+        """The model of the expected output."""
         return ModelComponent(self._record.mean)
 
     @cached_property
     def dispersion(self) -> ModelComponent:
+        """The model of the noise's size, phi."""
         return ModelComponent(self._record.dispersion)
 
     @property
@@ -71,10 +88,27 @@ class JointModel(Wrapper[Fit]):
         }
 
     def predict(self, frame: Data | None = None, *, level: float | None = None) -> pd.DataFrame:
-        """The columns `mean` (mu), `dispersion` (phi) and `variance` (phi v(mu)).
+        """The expected output and its noise at given inputs.
 
-        Without `frame`, predicts at the fitted runs. A row with a missing input gets NaN. A `level`
-        adds `lower` and `upper`: a new run's interval, which allows for the model's error too.
+        Parameters
+        ----------
+        frame
+            A table with the inputs' columns. The default is the fitted runs. A row with a missing
+            input gets NaN.
+        level
+            Add a new run's interval at this level. It allows for the model's error too.
+
+        Returns
+        -------
+        DataFrame
+            `mean` (mu), `dispersion` (phi) and `variance` (phi v(mu)), and with a `level` also
+            `lower` and `upper`.
+
+        Examples
+        --------
+        >>> found = model.predict(pd.DataFrame({"a": [0, 1], "b": [1, 1]}), level=0.9)
+        >>> found["mean"].round().tolist()
+        [1.0, 4.0]
         """
         if level is not None:
             check_level(level)
@@ -83,17 +117,41 @@ class JointModel(Wrapper[Fit]):
         )
 
     def summary(self) -> Summary:
-        """Each component's tests, degrees of freedom and explained deviance, and the EQL."""
+        """Each component's tests, degrees of freedom and explained deviance, and the EQL.
+
+        Returns
+        -------
+        Summary
+            It prints as text. For the tables, see `mean` and `dispersion`.
+
+        Examples
+        --------
+        >>> "y ~ a + b" in str(model.summary())
+        True
+        """
         title, text = model_title(self._record), describe_model(self._record)
         return Summary(title, self.mean, self.dispersion, self.eql, tuple(self.notices), text)
 
     def residuals(self, component: str = "mean") -> pd.DataFrame:
-        """The residuals and leverages of the ``"mean"`` or the ``"dispersion"``, run by run.
+        """The residuals and leverages, run by run.
 
-        The columns are `observed`, `fitted`, the residuals `response`, `deviance`, `pearson`,
-        `standardised` (R's ``rstandard``) and `standardised_pearson`, then `leverage`, `weight`,
-        `linear_predictor` and `adjusted_response`. The mean's weight is the prior weight over phi.
-        A dispersion that was learnt from replicates has one row for each replicated site.
+        Parameters
+        ----------
+        component
+            ``"mean"`` or ``"dispersion"``.
+
+        Returns
+        -------
+        DataFrame
+            `observed`, `fitted`, the residuals `response`, `deviance`, `pearson`, `standardised`
+            (R's ``rstandard``) and `standardised_pearson`, then `leverage`, `weight`,
+            `linear_predictor` and `adjusted_response`. The mean's weight is the prior weight over
+            phi. A dispersion that was learnt from replicates has one row for each replicated site.
+
+        Examples
+        --------
+        >>> round(model.residuals()["leverage"].sum())  # the number of coefficients
+        3
         """
         return regressed(self._record, component).to_frame()
 
@@ -125,6 +183,16 @@ class JointModel(Wrapper[Fit]):
             The test runs' prior weights. The default is the column that weighted the fit.
         seed, jobs, scheduler
             The seed of the folds, and the processes or the Dask scheduler that fit them.
+
+        Returns
+        -------
+        Validation
+            Q2, and each held-out run beside its prediction.
+
+        Examples
+        --------
+        >>> model.cross_validate(folds=3).q2 > 0.7
+        True
         """
         check_whole("seed", seed, 0)
         if isinstance(test, Integral):
@@ -152,11 +220,25 @@ class JointModel(Wrapper[Fit]):
         jobs: int = 1,
         scheduler: object = None,
     ) -> pd.DataFrame:
-        """For each `level`, the `coverage`: the share of held-out runs in their prediction
-        interval.
+        """Whether the prediction intervals hold as many held-out runs as they should.
 
-        A right model gives `expected`, and by chance `low` to `high`. The levels default to 5%,
-        10%, ..., 95% and 99%. The other arguments are those of `cross_validate`.
+        Parameters
+        ----------
+        levels
+            The intervals' levels. The default is 5%, 10%, ..., 95% and 99%.
+        test, folds, weights, seed, jobs, scheduler
+            As for `cross_validate`.
+
+        Returns
+        -------
+        DataFrame
+            For each `level`, the `coverage`: the share of runs inside their interval. A right model
+            gives `expected`, and by chance `low` to `high`.
+
+        Examples
+        --------
+        >>> model.calibration(levels=[0.9], folds="loo")["coverage"].between(0.8, 1).tolist()
+        [True]
         """
         check_levels(levels)
         held_out = self.cross_validate(
@@ -181,16 +263,26 @@ class JointModel(Wrapper[Fit]):
         Parameters
         ----------
         frame
-            The rows at which to draw, `n` times each (once by default). The default is the fitted
-            runs. The result repeats their index.
+            The rows at which to draw. The default is the fitted runs. The result repeats their
+            index.
         inputs
-            Input laws, as for `sobol`, in place of `frame`. `n` independent rows are drawn from
-            them (10,000 by default), which gives the output's whole distribution.
+            Input laws, as for `sobol`, in place of `frame`. Independent rows are drawn from them,
+            which gives the output's whole distribution.
+        n
+            The draws at each row (1 by default), or the rows drawn from the laws (10,000).
         noise
             ``"family"`` draws from the family's law with the fitted mean and variance.
             ``"residuals"`` resamples the standardised residuals, and so keeps their skew and tails.
         weights
             The rows' prior weights (the trials, if binomial): a column name, a number or an array.
+        seed
+            The seed of the draws.
+
+        Examples
+        --------
+        >>> drawn = model.simulate(pd.DataFrame({"a": [1], "b": [0]}), n=1000)
+        >>> round(drawn["y"].mean())
+        3
         """
         check_choice("noise", noise, simulation.NOISES)
         check_whole("seed", seed, 0)
@@ -209,6 +301,15 @@ class JointModel(Wrapper[Fit]):
 
         The file appears whole or not at all. It replaces an earlier model, but no other kind of
         file unless the name ends in `.pyjointr`.
+
+        Parameters
+        ----------
+        path
+            The file.
+
+        Examples
+        --------
+        >>> model.save("fit.pyjointr")
         """
         saving.save(self._record, path)
 
@@ -226,11 +327,17 @@ class JointModel(Wrapper[Fit]):
 
         Parameters
         ----------
+        folder
+            It is created if need be.
         inputs
             The laws, as for `sobol`. The default is those of the analysis that made the model, or
             else the observed values.
         overwrite
             Without it, a different file under one of the names is an error.
+
+        Examples
+        --------
+        >>> model.to_r("for-r")  # then: Rscript for-r/fit.R
         """
         export.to_r(self._record, folder, inputs, overwrite)
 
@@ -239,6 +346,11 @@ class JointModel(Wrapper[Fit]):
 
         Each call makes new ones, so changing them does not change the model. A Gaussian process
         is a list, whose methods are in the `process.R` that `to_r` writes.
+
+        Examples
+        --------
+        >>> "glm" in model.r_objects()["mean"].rclass
+        True
         """
         return export.r_objects(self._record)
 
@@ -274,6 +386,27 @@ def anova(smaller: JointModel, larger: JointModel) -> pd.DataFrame:
     Deviances are comparable only under the same weights and response. So the smaller mean is
     fitted again with the larger model's weights, and the smaller dispersion to its residuals.
     For smooth terms the degrees of freedom are effective ones, and the test is approximate.
+
+    Parameters
+    ----------
+    smaller, larger
+        Two models of the same runs. The larger has all the terms of the smaller.
+
+    Returns
+    -------
+    DataFrame
+        The tests, indexed by component. A small p-value says that the added terms matter.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pyjointr as pj
+    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 200))
+    >>> runs = pd.DataFrame({"a": a, "b": b, "y": 3 * a + b + np.exp(b / 2) * noise})
+    >>> model = pj.fit(runs, "y ~ a + b", dispersion="~ b")
+    >>> list(pj.anova(pj.fit(runs, "y ~ a + b"), model).index)
+    ['dispersion']
     """
     if not (isinstance(smaller, JointModel) and isinstance(larger, JointModel)):
         raise DataError("anova takes two fitted models. For a study, pass its `model`.")

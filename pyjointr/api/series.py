@@ -23,13 +23,27 @@ from pyjointr.tables.read import Data, as_frame, named_in, with_stated_levels
 
 
 class SeriesStudy(Wrapper[Series]):
-    """The analysis of an output that changes over time. Print it, or take its parts."""
+    """The result of `analyze_series`. Print it, or take its parts.
 
-    response: str = shown("response")
-    inputs: list[str] = shown("inputs")
-    times: pd.Index = shown("clock.labels")
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pyjointr as pj
+    >>> start, growth, *noise = np.random.default_rng(0).normal(size=(5, 80))
+    >>> stock = {f"y{day}": start + day * growth + noise[day] / 2 for day in range(3)}
+    >>> runs = pd.DataFrame({"start": start, "growth": growth, **stock})
+    >>> series = pj.analyze_series(runs, "y", mean="y ~ start + growth", dispersion="~ 1")
+    >>> shares = series.overall.to_frame().query("kind == 'first'").set_index("term")
+    >>> shares["estimate"].idxmax()
+    'growth'
+    """
+
+    response: str = shown("response", "The output's name.")
+    inputs: list[str] = shown("inputs", "The columns that were taken as inputs.")
+    times: pd.Index = shown("clock.labels", "The times, in order.")
     q2: float = shown("q2", "The share of the courses' variance that is predicted at unseen runs.")
-    notices: list[str] = shown("notices")
+    notices: list[str] = shown("notices", "What was assumed, and what could make the answer wrong.")
 
     @property
     def overall(self) -> SobolIndices:
@@ -44,27 +58,77 @@ class SeriesStudy(Wrapper[Series]):
         return pd.DataFrame({"time": self.times, "variance": self._record.variance, **quantiles})
 
     def to_frame(self, details: bool = False) -> pd.DataFrame:
-        """`time`, then the columns of `SobolIndices.to_frame`.
+        """Every index at every time.
 
-        Where the runs do not differ, the rows have no figures and the method ``undefined``.
+        Parameters
+        ----------
+        details
+            Add the further columns of `SobolIndices.to_frame`.
+
+        Returns
+        -------
+        DataFrame
+            `time`, then the columns of `SobolIndices.to_frame`. Where the runs do not differ, the
+            rows have no figures and the method ``undefined``.
+
+        Examples
+        --------
+        >>> list(series.to_frame())[:4]
+        ['time', 'kind', 'term', 'estimate']
         """
         return self._record.to_frame(details)
 
     def predict(self, data: Data | None = None) -> pd.DataFrame:
-        """The course at each row of `data`, or at each fitted run.
+        """The expected course at given inputs.
 
-        Returns a row for each time, with `time`, `mean`, and the `variance` and `sd` of a new run
-        about that mean. The index repeats that of `data`.
+        Parameters
+        ----------
+        data
+            A table with the inputs' columns. The default is the fitted runs.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time, with `time`, `mean`, and the `variance` and `sd` of a new run
+            about that mean. The index repeats that of `data`.
+
+        Examples
+        --------
+        >>> course = series.predict(pd.DataFrame({"start": [1], "growth": [1]}))
+        >>> course["mean"].round().tolist()
+        [1.0, 2.0, 3.0]
         """
         rows = None if data is None else as_frame(data, every_row=True)
         return predict_courses(self._record, rows)
 
     def report(self, path: str | os.PathLike[str]) -> None:
-        """Write the figures, findings and tables as one self-contained HTML file."""
+        """Write the figures, findings and tables as one self-contained HTML file.
+
+        Parameters
+        ----------
+        path
+            The file. An existing one is replaced only once the new one is whole.
+
+        Examples
+        --------
+        >>> series.report("course.html")
+        """
         write_series_report([self._record], path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole result to one file, which `pyjointr.load` reads."""
+        """Write the whole result to one file, which `pyjointr.load` reads.
+
+        Parameters
+        ----------
+        path
+            The file. It holds the runs too.
+
+        Examples
+        --------
+        >>> series.save("course.pyjointr")
+        >>> pj.load("course.pyjointr").inputs
+        ['start', 'growth']
+        """
         save_series(self._record, path)
 
     def _repr_html_(self) -> str:
@@ -118,8 +182,31 @@ def analyze_series(
         The column or columns that tell a long table's runs apart. By default they are found.
     early
         A run that stops before the others can ``"hold"`` its last value, or you can ``"drop"`` it.
+    inputs, ignore, groups, dependence, shapley, seeds
+        What varies, and how, as for `analyze`. An input must keep its value throughout a run.
+    mean, dispersion, model, family, link, method
+        The model, as for `analyze`. It applies at every time.
+    level, variance, simple, estimator, seed, jobs, scheduler, progress
+        As for `analyze`.
 
-    The other arguments are those of `analyze`, and apply at every time.
+    Returns
+    -------
+    SeriesStudy
+        The indices at every time, and for the course as a whole.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pyjointr as pj
+    >>> start, growth, *noise = np.random.default_rng(0).normal(size=(5, 80))
+    >>> stock = {f"y{day}": start + day * growth + noise[day] / 2 for day in range(3)}
+    >>> runs = pd.DataFrame({"start": start, "growth": growth, **stock})
+    >>> series = pj.analyze_series(runs, "y", mean="y ~ start + growth", dispersion="~ 1")
+    >>> first = series.to_frame().query("kind == 'first'")
+    >>> shares = first.pivot(index="time", columns="term", values="estimate")
+    >>> shares.iloc[0].idxmax(), shares.iloc[-1].idxmax()
+    ('start', 'growth')
     """
     settings = Settings(
         mean=mean,

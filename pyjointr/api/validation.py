@@ -9,22 +9,45 @@ from pyjointr.report.text import describe_held_out
 
 
 class Validation(Wrapper[HeldOutPredictions]):
-    """A model's predictions at runs that it had not seen."""
+    """A model's predictions at runs that it had not seen.
 
-    response: str = shown("response")
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pyjointr as pj
+    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 200))
+    >>> runs = pd.DataFrame({"a": a, "b": b, "y": 3 * a + b + np.exp(b / 2) * noise})
+    >>> model = pj.fit(runs, "y ~ a + b", dispersion="~ b")
+    >>> held_out = model.cross_validate(folds="loo")
+    >>> list(held_out.predictions)
+    ['observed', 'mean', 'variance', 'fold']
+    """
+
+    response: str = shown("response", "The output's name.")
     scheme: str = shown("scheme", "How the runs were held out, in words.")
     q2: float = shown("q2", "1 minus the squared error over the variance of the held-out runs.")
-    rmse: float = shown("rmse")
+    rmse: float = shown("rmse", "The root of the mean squared error, in the output's units.")
     predictions: pd.DataFrame = shown(
         "predictions", "`observed`, `mean`, `variance` (noise and the model's error) and `fold`."
     )
-    notices: list[str] = shown("notices")
+    notices: list[str] = shown("notices", "Anything unusual in how the runs were held out.")
 
     def calibration(self, levels: ArrayLike | None = None) -> pd.DataFrame:
         """For each `level`, the `coverage`: the share of runs inside their prediction interval.
 
         A right model gives `expected`, and by chance `low` to `high` (a 95% range). For counts
         `expected` exceeds the level, as an interval takes in whole values.
+
+        Parameters
+        ----------
+        levels
+            The intervals' levels. The default is 5%, 10%, ..., 95% and 99%.
+
+        Examples
+        --------
+        >>> list(held_out.calibration([0.5, 0.9]))
+        ['level', 'coverage', 'expected', 'low', 'high']
         """
         return self._record.calibration(levels)
 

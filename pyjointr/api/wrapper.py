@@ -11,6 +11,6 @@ class Wrapper(Generic[R]):
         self._record = record
 
 
-def shown(path: str, doc: str | None = None) -> Any:
+def shown(path: str, doc: str) -> Any:
     """A read-only attribute that is this field of the record."""
-    return property(lambda self: attrgetter(path)(self._record), doc=doc or "")
+    return property(lambda self: attrgetter(path)(self._record), doc=doc)

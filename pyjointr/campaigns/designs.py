@@ -65,6 +65,19 @@ def design(
         A matrix of Spearman's rank correlations, or a table of samples whose rows are drawn, as a
         DataFrame or a path. The default takes any correlations from the laws' file, and
         ``"none"`` ignores them.
+
+    Returns
+    -------
+    DataFrame
+        A row for each run, which `run` takes.
+
+    Examples
+    --------
+    >>> import pyjointr as pj
+    >>> from scipy import stats
+    >>> plan = pj.design({"rate": stats.uniform(0, 1), "soil": ["sand", "clay"]}, 8, replicates=2)
+    >>> list(plan), len(plan)
+    (['run', 'rate', 'soil', 'seed'], 16)
     """
     resolved = with_dependence(resolve_inputs(inputs), dependence, False, None, whole=True)
     laws, joint = stated_laws(resolved), resolved.dependence

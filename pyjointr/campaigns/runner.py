@@ -54,7 +54,7 @@ def run(
     copy: Paths = None,
     keep_folders: bool = False,
 ) -> pd.DataFrame:
-    """Run a simulator at each row of a design. Returns the design, the outputs and `error`.
+    """Run a simulator at each row of a design.
 
     Parameters
     ----------
@@ -90,6 +90,24 @@ def run(
         Further files or folders that the program reads, and that the command does not name.
     keep_folders
         Keep every run's folder, beside `out`. Those of failed runs are always kept.
+
+    Returns
+    -------
+    DataFrame
+        The design's columns, the outputs, and `error`, which says why a run failed. It goes into
+        `analyze` as it is.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pyjointr as pj
+    >>> from scipy import stats
+    >>> def simulator(a, b, seed):
+    ...     return 3 * a + b + np.random.default_rng(seed).normal()
+    >>> laws = {"a": stats.norm(), "b": stats.norm()}
+    >>> runs = pj.run(simulator, pj.design(laws, 16), out="runs.csv")
+    >>> list(runs), len(runs)
+    (['run', 'a', 'b', 'seed', 'y', 'error'], 16)
     """
     runner = Runner(
         simulator,

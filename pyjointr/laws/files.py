@@ -55,10 +55,27 @@ def read_inputs(
 ) -> InputLaws:
     """Read input laws from a TOML file, a SALib parameter file, or a SALib ``problem``.
 
-    Returns a dict from each input's name to a frozen `scipy.stats` law, a list of equally likely
-    levels, or a dict from level to probability. Its attribute ``groups`` maps each group's name to
-    its inputs, and ``dependence`` is a DataFrame of any stated rank correlations, or None. Both
-    are used wherever the dict is passed as `inputs`.
+    Parameters
+    ----------
+    path
+        The file, or the ``problem`` itself.
+    encoding
+        The file's encoding, if it is not found from the content.
+
+    Returns
+    -------
+    dict
+        From each input's name to a frozen `scipy.stats` law, a list of equally likely levels, or a
+        dict from level to probability. Its attribute ``groups`` maps each group's name to its
+        inputs, and ``dependence`` is a DataFrame of any stated rank correlations, or None. Both are
+        used wherever the dict is passed as `inputs`.
+
+    Examples
+    --------
+    >>> import pyjointr as pj
+    >>> laws = pj.read_inputs({"names": ["depth"], "bounds": [[2, 4]]})
+    >>> float(laws["depth"].mean())
+    3.0
     """
     if isinstance(path, Mapping):
         return _laws(path)

@@ -79,6 +79,24 @@ def read_table(
         ``"y"`` for all that add a number to that name.
     steps
         Of a run that has a row for each step, keep the ``"last"`` step or ``"all"`` rows.
+
+    Returns
+    -------
+    DataFrame
+        One row for each run.
+
+    Raises
+    ------
+    DataError
+        If the file is unreadable, or has two readings. The message names the option to give.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import pyjointr as pj
+    >>> _ = Path("runs.csv").write_text("flow;head\\n0,5;12\\n1,5;14\\n")
+    >>> pj.read_table("runs.csv")["flow"].tolist()
+    [0.5, 1.5]
     """
     options = ReadOptions.checked(
         separator=separator,
