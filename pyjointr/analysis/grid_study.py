@@ -120,7 +120,7 @@ def _first_to_fit(attempts: list[tuple[str, Request]], runs: Runs) -> Fit:
     fits, errors = [], []
     for kind, request in attempts:
         try:
-            specification, started = build(kind, request, runs)
+            specification, started, _ = build(kind, request, runs)
             fits.append(solve(specification, runs, started=started))
         except (DataError, FitError) as error:
             errors.append(error)

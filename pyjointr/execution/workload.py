@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from pyjointr.execution.parallel import parallel_map
 from pyjointr.execution.progress import track
+from pyjointr.execution.threads import in_threads
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -20,8 +21,16 @@ class Workers:
     scheduler: object = None
     progress: bool = True
 
-    def map(self, function: Callable[[T], R], tasks: Sequence[T], what: str) -> list[R]:
-        """The results in order. `what` names the work beside its progress."""
-        work = parallel_map(function, tasks, jobs=self.jobs, scheduler=self.scheduler)
+    def map(
+        self, function: Callable[[T], R], tasks: Sequence[T], what: str, threads: bool = False
+    ) -> list[R]:
+        """The results in order. `what` names the work beside its progress.
+
+        With `threads`, a single job uses the cores all the same.
+        """
+        if threads and self.jobs == 1 and self.scheduler is None:
+            work = in_threads(function, tasks)
+        else:
+            work = parallel_map(function, tasks, jobs=self.jobs, scheduler=self.scheduler)
         with contextlib.closing(work):
             return list(track(work, len(tasks), what, self.progress))

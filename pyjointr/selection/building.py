@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pyjointr.common.columns import Array, Table
-from pyjointr.errors import DataError
+from pyjointr.errors import DataError, FitError
 from pyjointr.fitting.component import Step
 from pyjointr.fitting.dispersion_response import dispersion_response, is_binary
 from pyjointr.fitting.eql import alternate
+from pyjointr.fitting.gp.process import Process
 from pyjointr.fitting.lack_of_fit import doubtful_misfit
 from pyjointr.fitting.regression import MOST_GAM_ROWS
 from pyjointr.fitting.set_up import Started, set_up
@@ -21,6 +22,7 @@ from pyjointr.formula import Formula, parse_formula, quote_name
 from pyjointr.formula.feasibility import check_table
 from pyjointr.predictors.families import Family, make_family
 from pyjointr.selection.candidate_terms import Feature, features, main_text, pair_text, triple_text
+from pyjointr.selection.drafts import Draft, of_process, relative_error
 from pyjointr.selection.pruning import limited, pruned
 from pyjointr.selection.stepwise import select
 from pyjointr.selection.working_fit import Chosen, Target, WorkingFit
@@ -31,6 +33,7 @@ KINDS = ("gam", "glm", "gp")
 _MOST_ROWS = 20_000
 """Terms are chosen on a sample of at most so many sites."""
 _MOST_COLUMNS = 200
+_LEVEL = 0.02
 _MOST_PENALISED_PAIRS = 4
 _GAUSSIAN, _GAMMA = make_family("gaussian"), make_family("Gamma", "log")
 _TWEEDIE = make_family("tw")
@@ -54,13 +57,14 @@ class Built(NamedTuple):
     specification: Specification
     started: Started | None = None
     """The mean, if it was fitted on the way."""
+    draft: Draft | None = None
 
 
 def build(kind: str, request: Request, runs: Runs) -> Built:
     families = [request.family] if request.family else _families(runs)
     mean = request.mean
     if mean is None and kind != "gp":
-        return Built(_by_selection(kind, request, runs, families))
+        return _by_selection(kind, request, sampled(runs), families)
     # On skewed positive outputs a process predicts better without a link.
     binary = mean is None and families[0].name == "binomial"
     family = request.family or (families[0] if binary else _GAUSSIAN)
@@ -68,23 +72,33 @@ def build(kind: str, request: Request, runs: Runs) -> Built:
     specification = specify(
         mean, request.dispersion or _formula(runs, "1"), family, method=request.method
     )
-    if request.dispersion:
+    if request.dispersion and not mean.kernel:
         return Built(specification)
-    problem, _ = set_up(specification, runs)
+    plain = replace(specification, dispersion=_formula(runs, "1"))
+    problem, centre = set_up(plain, runs)
+    if isinstance(problem.mean, Process):
+        problem.mean.hurry(True)
     step = alternate(problem, tolerance=0.1, max_iterations=1).last.mean
     noise = _Dispersion(
         problem.runs, "glm" if kind == "glm" else "gam", problem.family, step, request
     )
-    noise.choose(step)
-    specification = noise.applied(specification)
-    names = [key[0].name for key in noise.chosen if len(key) == 1]
-    text = (
-        process_text(names, mean.kernel)
-        if mean.kernel and request.native and names
-        else noise.text()
-    )
-    started = Started(problem.mean, step) if mean.kernel else None
-    return Built(replace(specification, dispersion=_formula(runs, text)), started)
+    variance = noise.choose(step) * problem.family.v(step.fitted) / runs.prior
+    if not request.dispersion:
+        names = [key[0].name for key in noise.chosen if len(key) == 1]
+        native = mean.kernel and request.native and names
+        text = process_text(names, mean.kernel or "") if native else noise.text()
+        specification = replace(noise.applied(specification), dispersion=_formula(runs, text))
+    if not isinstance(process := problem.mean, Process):
+        return Built(specification)
+    draft = of_process(process, problem.runs, step, centre, variance)
+    return Built(specification, Started(process, None if process.hurry(False) else step), draft)
+
+
+def sampled(runs: Runs) -> Runs:
+    if len(runs) <= _MOST_ROWS or len(runs.sites) <= _MOST_ROWS:
+        return runs
+    order = np.random.default_rng(0).permutation(len(runs.sites))
+    return runs.take(order[runs.sites.index] < _MOST_ROWS)
 
 
 def _families(runs: Runs) -> list[Family]:
@@ -103,32 +117,25 @@ def _families(runs: Runs) -> list[Family]:
     return [_GAUSSIAN, _GAMMA if y.min() > 0 else counts, *amounts, *shares]
 
 
-def _by_selection(
-    kind: str, request: Request, runs: Runs, families: Sequence[Family]
-) -> Specification:
-    sample = runs
-    if len(runs.sites) > _MOST_ROWS:
-        order = np.random.default_rng(0).permutation(len(runs.sites))
-        sample = runs.take(order[runs.sites.index] < _MOST_ROWS)
+def _by_selection(kind: str, request: Request, runs: Runs, families: Sequence[Family]) -> Built:
     # On a small grid, the site means alone would leave the tests nothing to measure error by.
-    enough = len(sample.sites) >= (60 if sample.grid_share > 0.5 else 20)
-    rows = _Rows(sample, kind, by_site=has_replicates(sample) and enough)
-    tried = [_alternate(sample, rows, kind, family, request) for family in families]
+    enough = len(runs.sites) >= (60 if runs.grid_share > 0.5 else 20)
+    rows = _Rows(runs, kind, by_site=has_replicates(runs) and enough)
+    tried = [_alternate(runs, rows, kind, family, request) for family in families]
     # Another family must be clearly better than the natural one.
-    best = int(np.argmin([cost + 6 * (i > 0) for i, (cost, _, _) in enumerate(tried)]))
-    _, chosen, noise = tried[best]
-    mean = _formula(runs, _text(chosen, rows.table, len(sample.sites)), response=True)
+    best = int(np.argmin([cost + 6 * (i > 0) for i, (cost, *_) in enumerate(tried)]))
+    _, chosen, noise, draft = tried[best]
+    mean = _formula(runs, _text(chosen, rows.table, len(runs.sites)), response=True)
     dispersion = request.dispersion or _formula(runs, noise.text())
     # A chosen family gives the variance its form. Its likelihood is not trusted with the level.
     scale = -1 if families[best].is_extended and not request.family else 0
-    return noise.applied(
-        specify(mean, dispersion, families[best], method=request.method, scale=scale)
-    )
+    specification = specify(mean, dispersion, families[best], method=request.method, scale=scale)
+    return Built(noise.applied(specification), None, draft)
 
 
 def _alternate(
     runs: Runs, rows: _Rows, kind: str, family: Family, request: Request
-) -> tuple[float, Chosen, _Dispersion]:
+) -> tuple[float, Chosen, _Dispersion, Draft]:
     """The terms of mean and dispersion in turn, and the pair's information criterion."""
     if family.link_power not in (0, None):  # the terms are much the same under a safer link
         family = (
@@ -136,10 +143,12 @@ def _alternate(
             if family.link == "identity" or runs.y.min() < 0
             else replace(family, link="log")
         )
+    shift, unit = 0.0, 1.0
     if family.is_linear:
-        runs = replace(runs, y=(runs.y - runs.y.mean()) / runs.y.std())
+        shift, unit = runs.y.mean(), runs.y.std()
     elif family.variance_power and family.is_power:
-        runs = replace(runs, y=runs.y / runs.y.mean())
+        unit = runs.y.mean()
+    runs = replace(runs, y=(runs.y - shift) / unit)
     noise, weights, chosen = None, runs.prior, None
     budget = min(len(rows.table) // 2, len(runs.sites), _MOST_COLUMNS)
     if family.allows_zeros:  # with more columns, a log link would separate the zeros
@@ -148,12 +157,12 @@ def _alternate(
         target = rows.target(runs.y, weights, family, budget)
         if is_binary(runs, family):
             target = replace(target, largest=6, least_scale=1.0)
-        fit = pruned(select(target, rows.options, 0.02, chosen), rows.strata)
+        fit = pruned(select(target, rows.options, _LEVEL, chosen), rows.strata)
         chosen, step = fit.chosen, rows.step(fit, weights)
         if family.name in ("nb", "tw") and family.theta is None:
             family = _with_theta(family, runs, step.fitted)
         noise = noise or _Dispersion(runs, kind, family, step, request)
-        phi = noise.choose(step)
+        phi = own = noise.choose(step)
         squares = runs.prior * (runs.y - step.fitted) ** 2 / family.v(step.fitted)
         phi = phi + max(squares.mean() - phi.mean(), 0) + min(0.5, 40 / len(runs)) * phi.mean()
         weights = runs.prior * phi.mean() / phi
@@ -163,7 +172,13 @@ def _alternate(
     variance = np.mean(squares / phi) * phi * family.v(step.fitted) / np.var(runs.y)
     size = fit.x.shape[1] + sum(np.prod(sizes) for sizes in noise.chosen.values())
     size, count = size + family.is_extended, len(rows.table)
-    return float(count * np.mean(np.log(variance + 1e-14)) + np.log(count) * size), chosen, noise
+    cost = float(count * np.mean(np.log(variance + 1e-14)) + np.log(count) * size)
+    draft = Draft(
+        lambda held: shift + unit * rows.held_out(target, held),
+        unit**2 * own * family.v(step.fitted) / runs.prior,
+        relative_error(runs, step),
+    )
+    return cost, chosen, noise, draft
 
 
 def _with_theta(family: Family, runs: Runs, mu: Array) -> Family:
@@ -194,6 +209,18 @@ class _Rows:
         return Target(
             np.bincount(self._unit, weights * y)[self._rows] / total, total, family, budget
         )
+
+    def held_out(self, target: Target, held: Array) -> Array:
+        """At the `held` runs, by the terms that the others choose. The features hold no output."""
+        seen = np.bincount(self._unit, held)[self._rows] == 0
+        budget = min(target.budget, int(seen.sum()) // 2)
+        part = replace(target, weights=target.weights * seen, budget=budget)
+        try:
+            fit = pruned(select(part, self.options, _LEVEL), self.strata)
+        except np.linalg.LinAlgError:
+            raise FitError("Its terms are not determined without some of the runs.") from None
+        with np.errstate(all="ignore"):
+            return self.spread(target.family.mu(fit.x @ fit.beta))[held]
 
     def spread(self, values: Array) -> Array:
         """One value for each run; the average for a run that was not used."""

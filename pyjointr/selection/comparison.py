@@ -1,4 +1,8 @@
-"""Compare candidate models on held-out runs, each built afresh without them."""
+"""Compare candidate models on held-out runs.
+
+Each candidate is built once, on all the runs. Its draft then predicts each fold from the others, at
+a small part of the cost of a fit by R: see `Draft`.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -6,20 +10,27 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
-from pyjointr.checks.q2 import FOLDS, assign_folds, holds_out_sites, left_out_means
+from pyjointr.checks.q2 import FOLDS, assign_folds, holds_out_sites
 from pyjointr.common.columns import Array
 from pyjointr.errors import DataError, FitError, FormulaError
 from pyjointr.execution.threads import one_blas_thread
 from pyjointr.execution.workload import Workers
-from pyjointr.fitting.eql import alternate
-from pyjointr.fitting.set_up import set_up
-from pyjointr.selection.building import Request, build
+from pyjointr.selection.building import Built, Request, build, sampled
+from pyjointr.selection.drafts import refitted
 from pyjointr.tables.runs import Runs, check_response
 
 _ENOUGH = 1000
 """No further fold is fitted once so many sites have been held out."""
+
+
+class Trial(NamedTuple):
+    built: Built | None
+    predicted: Array | str
+    """The mean and the variance at each run that was held out, or why there are none."""
+    own_error: float = np.nan
+    """The draft's leave-one-out error, by which to judge the final fit beside it."""
 
 
 class Choice(NamedTuple):
@@ -29,12 +40,14 @@ class Choice(NamedTuple):
     """None if no candidate could be fitted without some of the runs."""
     table: pd.DataFrame
     notices: list[str]
+    trials: dict[str, Trial]
 
 
 def compare(
     kinds: Sequence[str], request: Request, runs: Runs, seed: int, workers: Workers
 ) -> Choice:
     """`kinds` are in order of preference: a later one must be clearly better to be chosen."""
+    runs = runs if request.mean else sampled(runs)
     by_site, notices = holds_out_sites(runs, 0), []
     if not by_site:
         notices.append(
@@ -45,33 +58,30 @@ def compare(
     folds = assign_folds(runs, by_site, seed)
     count = min(FOLDS, -(-_ENOUGH * FOLDS // (unit.max() + 1)), folds.max() + 1)
     masks = [_predictable(runs, folds == fold) for fold in range(count)]
-    tasks = [(kind, mask) for mask in masks if mask.any() for kind in kinds]
 
-    predicted, failed = {kind: np.full((2, len(runs)), np.nan) for kind in kinds}, {}
-    what = f"Testing models of {runs.response!r} on held-out runs"
-    results = workers.map(functools.partial(_hold_out, request, runs), tasks, what)
-    for result, (kind, mask) in zip(results, tasks, strict=True):
-        if isinstance(result, str):
-            failed[kind] = result
-        else:
-            predicted[kind][:, mask] = result
+    what, order = f"Testing models of {runs.response!r} on held-out runs", kinds[::-1]
+    with one_blas_thread():
+        found = workers.map(functools.partial(_trial, request, runs, masks), order, what, True)
+    trials = dict(zip(order, found, strict=True))
     held = np.any(masks, axis=0)
-    usable = [kind for kind in kinds if kind not in failed and held.sum() >= FOLDS]
-    y, weights, unit = runs.y[held], runs.prior[held], np.unique(unit[held], return_inverse=True)[1]
-    scores = {
-        k: np.bincount(unit, _crps(y, *predicted[k][:, held])) / np.std(runs.y) for k in usable
+    predicted = {
+        kind: x[:, held]
+        for kind in kinds
+        if not isinstance(x := trials[kind].predicted, str) and held.sum() >= FOLDS
     }
+    y, weights, unit = runs.y[held], runs.prior[held], np.unique(unit[held], return_inverse=True)[1]
+    scores = {k: np.bincount(unit, _crps(y, *x)) / np.std(runs.y) for k, x in predicted.items()}
     spread = weights @ (y - np.average(runs.y, weights=runs.prior)) ** 2 / max(len(y), 1)
     errors = {
-        k: np.bincount(unit, weights * (y - predicted[k][0, held]) ** 2) / spread for k in usable
+        k: np.bincount(unit, weights * (y - x[0]) ** 2) / spread for k, x in predicted.items()
     }
 
     table = pd.DataFrame(index=pd.Index(kinds, name="model"))
-    table["score"] = [scores[k].sum() / len(y) if k in usable else np.nan for k in kinds]
-    table["q2"] = [1 - errors[k].sum() / len(y) if k in usable else np.nan for k in kinds]
-    table["note"] = [failed.get(kind, "") for kind in kinds]
-    if not usable:
-        return Choice(list(kinds), None, table, notices)
+    table["score"] = [scores[k].sum() / len(y) if k in scores else np.nan for k in kinds]
+    table["q2"] = [1 - errors[k].sum() / len(y) if k in errors else np.nan for k in kinds]
+    table["note"] = [x if isinstance(x := trials[k].predicted, str) else "" for k in kinds]
+    if not predicted:
+        return Choice(list(kinds), None, table, notices, trials)
     # Picking the best flatters its Q2. So each part of the runs is predicted by the candidate that
     # the other parts would pick.
     part = np.random.default_rng(seed).permutation(unit.max() + 1) % FOLDS
@@ -79,7 +89,8 @@ def compare(
     error = sum(errors[kind][part == i].sum() for i, kind in enumerate(picks))
     best = _pick(scores, errors, part >= 0)
     rest = table.drop(index=best).sort_values("score").index
-    return Choice([best, *rest], float(min(1 - error / len(y), table.q2[best])), table, notices)
+    q2 = float(min(1 - error / len(y), table.q2[best]))
+    return Choice([best, *rest], q2, table, notices, trials)
 
 
 def _predictable(runs: Runs, held: Array) -> Array:
@@ -90,26 +101,24 @@ def _predictable(runs: Runs, held: Array) -> Array:
     return held
 
 
-def _hold_out(request: Request, runs: Runs, task: tuple[str, Array]) -> Array | str:
-    """The mean and the variance predicted for the held-out runs, or why there are none."""
-    kind, held = task
-    seen, unseen = runs.take(~held), runs.take(held)
+def _trial(request: Request, runs: Runs, masks: Sequence[Array], kind: str) -> Trial:
+    built, mean = None, np.full(len(runs), np.nan)
     try:
-        check_response(seen)
         with one_blas_thread():
-            specification, started = build(kind, request, seen)
-            problem, centre = set_up(specification, seen, started)
-            last = alternate(problem, tolerance=0.1, max_iterations=2).last
-            mean = problem.mean.predict(unseen.table)
-            noise = problem.dispersion.predict(unseen.table) * problem.family.v(mean) / unseen.prior
+            built = build(kind, request, runs)
+            draft = built.draft or refitted(built.specification, runs)
+            for held in filter(np.any, masks):
+                check_response(runs.take(~held))
+                mean[held] = _fenced(draft.held_out(held), runs.y[~held])
     except (DataError, FitError, FormulaError) as error:
-        return str(error)
-    errors = problem.runs.y - left_out_means(problem.runs, last.mean)
-    modelled = last.dispersion.fitted * problem.family.v(last.mean.fitted) / seen.prior
-    variance = np.minimum(noise + max(np.mean(errors**2 - modelled), 0), np.ptp(seen.y) ** 2)
-    result = np.array([_fenced(mean + centre, seen.y), variance])
-    valid = np.isfinite(result).all() and result[1].min() >= 0
-    return result if valid else "Its predictions leave the range of its family."
+        return Trial(built and built._replace(draft=None), str(error))
+    built, held = built._replace(draft=None), np.any(masks, axis=0)
+    errors = (runs.y - mean) * np.sqrt(draft.flattery)
+    missed = np.mean((errors**2 - draft.variance)[held]) if held.any() else 0
+    variance = np.minimum(draft.variance + max(missed, 0), np.ptp(runs.y) ** 2)
+    if not np.isfinite((errors + variance)[held]).all():
+        return Trial(built, "Its predictions leave the range of its family.")
+    return Trial(built, np.array([runs.y - errors, variance]), draft.error)
 
 
 def _fenced(predicted: Array, y: Array) -> Array:
@@ -128,7 +137,9 @@ def _crps(y: Array, mean: Array, variance: Array) -> Array:
     """
     sd = np.sqrt(variance + 1e-30 * np.var(y) + 1e-300)
     z = (y - mean) / sd
-    return sd * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
+    return sd * (
+        z * special.erf(z / np.sqrt(2)) + np.sqrt(2 / np.pi) * np.exp(-z * z / 2) - np.pi**-0.5
+    )
 
 
 def _pick(scores: dict[str, Array], errors: dict[str, Array], units: Array) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +12,10 @@ from pyjointr.checks.q2 import leave_one_out_q2
 from pyjointr.errors import FitError
 from pyjointr.execution.threads import one_blas_thread
 from pyjointr.fitting.fit import Fit
-from pyjointr.fitting.solve import solve
+from pyjointr.fitting.solve import TOLERANCE, solve
 from pyjointr.fitting.specification import parse_dispersion
 from pyjointr.predictors.families import make_family
-from pyjointr.selection.building import Request, build
+from pyjointr.selection.building import Built, Request, build
 from pyjointr.tables.runs import Runs
 
 _ASTRAY = 0.05
@@ -22,14 +23,16 @@ _ASTRAY = 0.05
 _EXPLODED = 10
 """Times the outputs' variance. A heavy-tailed sample can understate it, but not by so much."""
 _POINTS = 2000
+_CHOSEN = 1e-3
+"""The loop's tolerance for a chosen model. It is that of mgcv's own search."""
 
 
-def final_fit(kind: str, request: Request, runs: Runs) -> Fit:
+def final_fit(kind: str, request: Request, runs: Runs, built: Built | None = None) -> Fit:
     """If a chosen link lets the mean explode between the runs, the Gaussian family takes over."""
-    model = _joint_or_constant(kind, request, runs)
+    model = _joint_or_constant(kind, request, runs, built)
     if request.mean or request.family or model.mean.family.is_linear or not _explodes(model):
         return model
-    return _joint_or_constant(kind, replace(request, family=make_family("gaussian")), runs)
+    return _joint_or_constant(kind, replace(request, family=make_family("gaussian")), runs, None)
 
 
 def fault(model: Fit, request: Request, q2: float) -> str | None:
@@ -43,22 +46,23 @@ def fault(model: Fit, request: Request, q2: float) -> str | None:
     return None
 
 
-def _joint_or_constant(kind: str, request: Request, runs: Runs) -> Fit:
+def _joint_or_constant(kind: str, request: Request, runs: Runs, built: Built | None) -> Fit:
     """A chosen dispersion is given up if it cannot be fitted, or if its weights ruin the mean.
 
     Where the mean is near zero, one stray run can make phi huge. The runs there then count for
     nothing, so the mean drifts, and phi grows further.
     """
     with one_blas_thread():
-        spec, started = build(kind, request, runs)
+        spec, started, _ = built or build(kind, request, runs)
+    solved = functools.partial(solve, runs=runs, tolerance=TOLERANCE if request.mean else _CHOSEN)
     if request.dispersion or spec.dispersion.is_constant:
-        return solve(spec, runs, started=started)
+        return solved(spec, started=started)
     joint = None
     with contextlib.suppress(FitError):
-        joint = solve(spec, runs, started=started)
+        joint = solved(spec, started=started)
         if not _is_astray(joint):
             return joint
-    constant = solve(replace(spec, dispersion=parse_dispersion(None, [], spec.mean)), runs)
+    constant = solved(replace(spec, dispersion=parse_dispersion(None, [], spec.mean)))
     if joint and leave_one_out_q2(joint) > leave_one_out_q2(constant) - _ASTRAY / 2:
         return joint
     trouble = "made the mean predict worse" if joint else "could not be fitted"

@@ -12,13 +12,16 @@ from pyjointr.execution.workload import Workers
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.limits import check_process, check_size, most_sites
 from pyjointr.selection.building import KINDS, Request
-from pyjointr.selection.comparison import Choice, compare
+from pyjointr.selection.comparison import Choice, Trial, compare
+from pyjointr.selection.drafts import relative_error
 from pyjointr.selection.final_fit import fault, final_fit
 from pyjointr.selection.omitted_terms import omissions
 from pyjointr.tables.runs import Runs
 
 MODELS = ("auto", "glm", "gam", "gp")
 _MOST_AUTOMATIC_SITES = 2500
+_LIKE_ITS_DRAFT = 0.9, 10
+_NONE = Trial(None, "")
 
 
 class Automatic(NamedTuple):
@@ -40,7 +43,7 @@ def choose_model(
     tried = [kind for kind in kinds if kind != "gp" or wanted == "gp" or sites <= room]
     if request.ranking:
         blank = pd.DataFrame({"score": np.nan, "q2": np.nan, "note": ""}, index=tried)
-        choice = Choice([kind for kind in request.ranking if kind in tried], None, blank, [])
+        choice = Choice([kind for kind in request.ranking if kind in tried], None, blank, [], {})
     else:
         choice = compare(tried, request, runs, seed, workers)
     table = choice.table.reindex(pd.Index(kinds, name="model"))
@@ -49,7 +52,7 @@ def choose_model(
     fits, errors = {}, []
     for kind in choice.ranking:
         try:
-            fits[kind] = final_fit(kind, request, runs)
+            fits[kind] = final_fit(kind, request, runs, choice.trials.get(kind, _NONE).built)
         except (DataError, FitError) as error:
             errors.append(error)
             table.loc[kind, "note"] = str(error)
@@ -76,5 +79,9 @@ def choose_model(
             "The model cannot be fitted to four fifths of the runs, so Q2 is a leave-one-out "
             "figure from the leverages. Any choice of terms flatters it."
         )
+    elif (own := choice.trials[kind].own_error) > 1e-9:
+        # R's fit has penalties and weights that the draft lacks, for better or worse.
+        factor = np.clip(relative_error(runs, model.last.mean) / own, *_LIKE_ITS_DRAFT)
+        q2, table.loc[kind, "q2"] = 1 - factor * (1 - np.array([q2, table.q2[kind]]))
     assert q2 is not None
     return Automatic(model, float(q2), table if len(kinds) > 1 else None, notices)

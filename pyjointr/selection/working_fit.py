@@ -28,6 +28,7 @@ _NOTHING = 0.05
 class Target:
     y: Array
     weights: Array
+    """Zero at a row that is held out."""
     family: Family
     budget: int
     """The most columns that the model may have."""
@@ -44,7 +45,8 @@ class WorkingFit:
 
     def __init__(self, target: Target, chosen: Chosen, eta: Array | None = None) -> None:
         self.target, self.chosen = target, chosen
-        y, family = target.y, target.family
+        y, family, seen = target.y, target.family, target.weights > 0
+        self._count = int(seen.sum())
         self.x = np.hstack([np.ones((len(y), 1)), *(product(*term) for term in chosen.items())])
         if eta is None:
             eta = np.full(len(y), family.eta(np.average(y, weights=target.weights, keepdims=True)))
@@ -54,22 +56,23 @@ class WorkingFit:
             z = self.root * (eta + (y - mu) / slope)
             weighted = self.root[:, None] * self.x
             gram = weighted.T @ weighted
-            gram[np.diag_indices(len(gram))] *= 1 + 1e-10
+            gram.flat[:: len(gram) + 1] *= 1 + 1e-10
             self._upper = linalg.cholesky(gram, check_finite=False)
             self.beta = linalg.cho_solve((self._upper, False), weighted.T @ z, check_finite=False)
             step = self.x @ self.beta - eta
             eta = eta + (step if family.link == "identity" else np.clip(step, -2, 2))
             if family.link != "identity":
                 eta = np.clip(eta, np.median(eta) - 20, np.median(eta) + 20)
-            if np.mean(step**2) < 1e-3:
+            if np.mean(step[seen] ** 2) < 1e-3:
                 break
         self.eta, self.mu = eta, family.interior(family.mu(eta))
         self._inverse = linalg.lapack.dtrtri(self._upper)[0]
+        self._ridge = 1e-9 * np.mean(self.root**2)
         self.q = weighted @ self._inverse
         self.residuals = z - weighted @ self.beta
         # A zero that is predicted as one says nothing of the scale, and would shrink its estimate.
-        certain = np.sum((y == 0) & (self.mu < _NOTHING * y.mean())) * family.allows_zeros
-        self.spare = len(y) - int(certain) - len(gram)
+        certain = np.sum(seen & (y == 0) & (self.mu < _NOTHING * y.mean())) * family.allows_zeros
+        self.spare = self._count - int(certain) - len(gram)
         # Rounding error is no signal.
         self._least = (
             target.least_scale
@@ -84,8 +87,7 @@ class WorkingFit:
         """The sum of squares that the first 1, 2, ... of these further columns would explain."""
         weighted = self.root[:, None] * columns
         overlap, gram = self.q.T @ weighted, weighted.T @ weighted
-        gram[np.diag_indices(len(gram))] *= 1 + 1e-7
-        gram[np.diag_indices(len(gram))] += 1e-9 * np.mean(self.root**2)
+        gram.flat[:: len(gram) + 1] = gram.diagonal() * (1 + 1e-7) + self._ridge
         lower, failed = linalg.lapack.dpotrf(gram - overlap.T @ overlap, lower=True)
         if failed:
             return np.zeros(len(gram))
@@ -93,7 +95,8 @@ class WorkingFit:
         if len(columns) >= 50:
             # A column that leans on the largest residuals would gain more by chance.
             squares = self.residuals**2 + 1e-300
-            gains /= np.maximum(squares @ weighted**2 / (squares.mean() * np.diag(gram)), 1)
+            usual = squares.sum() / self._count * gram.diagonal()
+            gains /= np.maximum(squares @ weighted**2 / usual, 1)
         return np.cumsum(gains)
 
     def log_p(self, gains: Array, counts: Array) -> Array:
@@ -124,7 +127,7 @@ class WorkingFit:
     @property
     def cost(self) -> float:
         """Schwarz's criterion."""
-        target, n = self.target, len(self.mu)
+        target, n = self.target, self._count
         deviance = max(target.weights @ target.family.deviance(target.y, self.mu), n * self._least)
         return float(n * np.log(deviance) + np.log(n) * self.x.shape[1])
 

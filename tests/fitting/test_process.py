@@ -41,7 +41,7 @@ def test_gradient_equals_finite_differences(power):
     numeric = [
         (objective(vector + h) - objective(vector - h)) / 2e-5 for h in 1e-5 * np.eye(len(vector))
     ]
-    assert_allclose(Solution(Covariance(space, vector), data).derivatives()[0], numeric, atol=1e-4)
+    assert_allclose(Solution(Covariance(space, vector), data).derivatives[0], numeric, atol=1e-4)
 
 
 @pytest.mark.parametrize("power", [None, 2.0])

@@ -30,6 +30,7 @@ from pyjointr.predictors.kernel import Axis
 JITTER = 1e-7
 """Added to K's diagonal. It keeps the kernel's coefficients small enough for exact indices."""
 _GAIN = 0.02
+"""The log likelihood, for each 100 sites, that is not worth a further step."""
 _IDLE = 4.0
 _BOUNDS = {"rate": (-9, 5), "power": (-1, 7), "mix": (-6, 9)}
 
@@ -185,6 +186,7 @@ class Solution:
         inverse -= np.outer(self._ones, self._ones / self._ones.sum())
         return inverse
 
+    @cached_property
     def derivatives(self) -> tuple[Array, Array]:
         """The objective's gradient, and the average information."""
         covariance, data, alpha, p = self.covariance, self.data, self.alpha, self.precision
@@ -222,11 +224,12 @@ class Solution:
 def search(current: Solution, steps: int) -> tuple[Solution, bool]:
     """Climb the objective; also returns whether nothing is left to gain."""
     space, damping = current.covariance.space, 0.0
+    least = _GAIN * max(len(current.data.z) / 100, 1)
     for _ in range(steps):
-        vector, (gradient, information) = current.covariance.vector, current.derivatives()
+        vector, (gradient, information) = current.covariance.vector, current.derivatives
         free = np.where(gradient > 0, vector < space.high, vector > space.low)
         gradient, information = gradient[free], information[np.ix_(free, free)]
-        if gradient @ np.linalg.solve(information, gradient) < 2 * _GAIN:
+        if gradient @ np.linalg.solve(information, gradient) < 2 * least:
             return current, True
         for _ in range(8):
             step = np.zeros(len(vector))
@@ -245,7 +248,7 @@ def search(current: Solution, steps: int) -> tuple[Solution, bool]:
         else:
             return current, True
         current = trial
-        if gain < _GAIN and expected < 2 * _GAIN:
+        if gain < least and expected < 2 * least:
             return current, True
     return current, False
 

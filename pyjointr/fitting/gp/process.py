@@ -24,8 +24,9 @@ from pyjointr.predictors.linear import Layout, Term
 from pyjointr.predictors.margins import Intercept
 from pyjointr.tables.sites import Sites
 
-_PILOT = 400
-"""On many more sites than this, the search starts on so many."""
+_PILOT, _HURRY = (250, 500), 750
+"""The search starts on a third of the sites, within these limits. On more sites than the last
+number, it goes on only if the process is chosen."""
 _FEW_INPUTS = 10
 _KNOWN = 1e5
 """The degrees of freedom that stand for a known scale."""
@@ -59,7 +60,26 @@ class Process:
             micro=self._is_mean and self._sites.spare >= 10 and len(self._sites) >= 30,
         )
         self._solution: Solution | None = None
-        self._held = False
+        self._held = self._hurried = False
+
+    def hurry(self, on: bool) -> bool:
+        """A candidate's search on many sites can stop early. Returns whether it would."""
+        self._hurried = on
+        return len(self._sites) > _HURRY
+
+    @property
+    def tuned(self) -> float:
+        """The effective number of the kernel's parameters: what the data say beside the priors."""
+        assert self._solution
+        information, prior = self._solution.derivatives[1], self._space.sd**-2
+        return float(len(prior) - np.diag(np.linalg.inv(information)) @ prior)
+
+    def without(self, held: Array) -> Array:
+        """At the `held` runs, the mean from the other sites alone (Dubrule, 1983)."""
+        assert self._solution
+        solution, (sites, place) = self._solution, np.unique(self._sites.index[held], False, True)
+        errors = np.linalg.solve(solution.precision[np.ix_(sites, sites)], solution.alpha[sites])
+        return self._family.mu(solution.data.z[sites] - errors)[place]
 
     def hold(self) -> None:
         self._held = True
@@ -86,6 +106,8 @@ class Process:
             known = self._solution.covariance if self._solution else self._pilot(data)
             # The working response moves with the parameters. Holding them ends any chase.
             steps = 100 if linear else 2 * (iteration < 15 and not (found and iteration > 2))
+            if self._hurried and len(self._sites) > _HURRY:
+                steps = 0
             self._solution, reached = search(Solution(known, data), 0 if self._held else steps)
             found = reached or self._held or not steps
             step = self._solution.fitted - eta
@@ -148,7 +170,8 @@ class Process:
     def _pilot(self, data: Observations) -> Covariance:
         """A start for the search. From long ranges alone, it can overlook a faint, fast wave."""
         space, n = self._space, len(data.z)
-        some = np.random.default_rng(0).permutation(n)[: _PILOT if n > 1.5 * _PILOT else n]
+        size = int(np.clip(n // 3, *_PILOT))
+        some = np.random.default_rng(0).permutation(n)[: size if n > 1.5 * size else n]
         few, part = space.take(some), replace(data, z=data.z[some], w=data.w[some])
         shorter = np.array([name == "rate" for name, _ in space.keys]) * 1.5
         starts = [space.centre, np.minimum(space.centre + shorter, space.high)][

@@ -1,0 +1,57 @@
+"""What predicts a candidate's held-out runs, without letting their outputs choose its terms."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pyjointr.checks.q2 import holds_out_sites, left_out_means
+from pyjointr.common.columns import Array
+from pyjointr.fitting.component import Step
+from pyjointr.fitting.eql import alternate
+from pyjointr.fitting.gp.process import Process
+from pyjointr.fitting.set_up import set_up
+from pyjointr.fitting.specification import Specification
+from pyjointr.tables.runs import Runs
+
+_TUNING = 2.0
+"""Each effective parameter of the kernel flatters the squared errors by this over the sites."""
+
+
+class Draft(NamedTuple):
+    """A GLM or GAM chooses its terms afresh in each fold, in NumPy. A process keeps its kernel."""
+
+    held_out: Callable[[Array], Array]
+    """From a mask of runs to their means, as the other runs predict them."""
+    variance: Array
+    """The modelled variance of each run."""
+    error: float = np.nan
+    """The mean squared leave-one-out error, over the outputs' variance."""
+    flattery: float = 1.0
+    """The factor by which tuning on all the runs has shrunk the squared errors."""
+
+
+def relative_error(runs: Runs, step: Step) -> float:
+    return float(np.mean((runs.y - left_out_means(runs, step)) ** 2) / np.var(runs.y))
+
+
+def of_process(process: Process, runs: Runs, step: Step, centre: float, variance: Array) -> Draft:
+    """`runs` and `step` are less the `centre`."""
+
+    def held_out(held: Array) -> Array:
+        whole = holds_out_sites(runs, 0)
+        return centre + (process.without(held) if whole else left_out_means(runs, step)[held])
+
+    flattery = np.exp(_TUNING * process.tuned / max(len(runs.sites), len(runs) / 2))
+    return Draft(held_out, variance, relative_error(runs, step), float(flattery))
+
+
+def refitted(specification: Specification, runs: Runs) -> Draft:
+    """For a given mean, which R fits again in each fold."""
+
+    def held_out(held: Array) -> Array:
+        problem, centre = set_up(specification, runs.take(~held))
+        alternate(problem, tolerance=0.1, max_iterations=2)
+        return centre + problem.mean.predict(runs.table.take(held))
+
+    return Draft(held_out, np.zeros(len(runs)))
