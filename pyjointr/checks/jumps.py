@@ -16,6 +16,7 @@ from pyjointr.common.columns import Array
 from pyjointr.fitting.fit import Fit
 
 _NEAR, _AROUND, _MOST_RUNS = 6, 12, 2000
+_MOST_BENDS = 500
 _MOST_SLOPE = 1.3
 """Blurring a step cannot err by much more than the step between neighbours. Noise can."""
 _LEAST_BEND = 0.1
@@ -44,7 +45,10 @@ def away_from_jumps(model: Fit, axes: Mapping[str, Array], squares: Array) -> fl
     whole = level + slope * change.mean()
     if evidence < _EVIDENT or slope > _MOST_SLOPE * whole:
         return None
-    return float(level / whole) if _bend(model, some, near) > _LEAST_BEND * step else None
+    # The bend lies where the mean changes, so the runs at which it hardly does are passed over.
+    steep = np.argsort(-change, kind="stable")[:_MOST_BENDS]
+    bend = _bend(model, some[steep], near[steep]) * change.mean() / change[steep].mean()
+    return float(level / whole) if bend > _LEAST_BEND * step else None
 
 
 def _bend(model: Fit, runs: Array, near: Array) -> float:
@@ -58,8 +62,15 @@ def _bend(model: Fit, runs: Array, near: Array) -> float:
         table.take(near.ravel()).columns,
     )
 
-    def on_the_way(t: float) -> Array:
-        points = {x: start[x] + (x not in fixed) * t * (end[x] - start[x]) for x in model.inputs}
-        return model.mean.predict(points, near.size)
-
-    return float(np.mean((on_the_way(0) + on_the_way(1) - 2 * on_the_way(0.5)) ** 2))
+    middle = {x: start[x] + (x not in fixed) * (end[x] - start[x]) / 2 for x in model.inputs}
+    mu = model.last.mean.fitted
+    last = (
+        model.mean.predict({x: (start if x in fixed else end)[x] for x in middle}, near.size)
+        if fixed
+        else mu[near.ravel()]
+    )
+    return float(
+        np.mean(
+            (mu[runs].repeat(near.shape[1]) + last - 2 * model.mean.predict(middle, near.size)) ** 2
+        )
+    )

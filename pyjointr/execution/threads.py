@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Future
 from contextvars import copy_context
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -60,3 +60,8 @@ def in_threads(function: Callable[[T], R], tasks: Sequence[T]) -> Generator[R, N
             yield future.result()
     finally:
         waiting.clear()
+
+
+def together(*works: Callable[[], Any]) -> list[Any]:
+    """`in_threads`, for calls that differ."""
+    return list(in_threads(lambda work: work(), works))

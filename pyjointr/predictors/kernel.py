@@ -11,6 +11,9 @@ from pyjointr.common.columns import Array, Columns
 from pyjointr.predictors.linear import Basis
 from pyjointr.predictors.margins import blocks
 
+_CELLS = 2**14
+"""Working arrays of this size stay in the cache."""
+
 
 @dataclass(frozen=True)
 class Warp:
@@ -41,21 +44,25 @@ class Axis:
     power: float | None
     """The exponent of the generalised exponential covariance; None for Matern 5/2."""
 
-    def correlation(self, x: Array, centres: Array) -> Array:
-        """Between each x and each centre."""
-        if self.warp is None:
-            distance = (x[:, None] != centres).astype(float)
-        else:
-            distance = np.abs(self.warp(x)[:, None] - self.warp(centres))
-        return correlation(distance * self.rate, self.power)
+    def places(self, x: Array) -> Array:
+        """Where the values lie, in units of the range. A factor's levels stay as they are."""
+        return x if self.warp is None else self.warp(x) * self.rate
 
-
-def correlation(scaled: Array, power: float | None) -> Array:
-    """At distances in units of the range."""
-    if power is not None:
-        return np.exp(-(scaled**power))
-    s = np.minimum(np.sqrt(5) * scaled, 700)
-    return (1 + s * (1 + s / 3)) * np.exp(-s)
+    def factor(self, places: Array, centres: Array, mix: float) -> Array:
+        """1 - mix + mix * correlation, between two sets of `places`. This is the inner loop."""
+        s = places[:, None] - centres
+        s = (s != 0) * self.rate if self.warp is None else np.abs(s, out=s)
+        if self.power is not None:
+            return 1 - mix + mix * np.exp(-(s**self.power))
+        s *= -np.sqrt(5)
+        np.maximum(s, -700, out=s)
+        factor = s * (mix / 3)
+        factor -= mix
+        factor *= s
+        factor += mix
+        factor *= np.exp(s, out=s)
+        factor += 1 - mix
+        return factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +89,8 @@ class Kernel(Basis):
 
     def factor(self, j: int, x: Array) -> Array:
         """The j-th input's factor of the kernel: (points, centres)."""
-        values, positions = np.unique(x, return_inverse=True)
-        table = 1 - self.mix + self.mix * self.axes[j].correlation(values, self.centres[j])
-        return table[positions]
+        axis = self.axes[j]
+        return axis.factor(axis.places(x), axis.places(self.centres[j]), self.mix)
 
     def matrix(self, columns: Columns) -> Array:
         return self.times(columns, self.weights)
@@ -95,11 +101,17 @@ class Kernel(Basis):
     def times(self, columns: Columns, amounts: Array) -> Array:
         """The kernel between the points and the centres, times a vector or a matrix."""
         result = np.empty((len(columns[self.axes[0].name]), *amounts.shape[1:]))
+        parts = [
+            (axis, axis.places(columns[axis.name]), axis.places(centres))
+            for axis, centres in zip(self.axes, self.centres, strict=True)
+        ]
         for rows in blocks(len(result), len(amounts) // 8):
-            factors = (self.factor(j, columns[name][rows]) for j, name in enumerate(self.variables))
-            kernel = next(factors)
-            for factor in factors:
-                kernel *= factor
+            kernel = np.ones((len(result[rows]), len(amounts)))
+            step = max(_CELLS // len(amounts), 1)
+            for start in range(0, len(kernel), step):
+                some = slice(start, start + step)
+                for axis, places, centres in parts:
+                    kernel[some] *= axis.factor(places[rows][some], centres, self.mix)
             result[rows] = kernel @ amounts
         return result
 

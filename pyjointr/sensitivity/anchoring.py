@@ -45,38 +45,41 @@ _CHOICE, _MOST_WIDENING = 1.85, 1.4
 class Anchor(NamedTuple):
     """What the runs say. Each array has the estimate and its draws along the last axis."""
 
-    noise: Array
-    misfit: Array
     parts: Allotment
+    mean_square: Array | None
+    """None if the runs do not stand for the laws."""
+    kept: Array | None = None
+    """The share of that which is noise. None if replicates measure the misfit apart."""
+    hidden: Array | None = None
+    """Where no run shows any noise: how much could lie in a band too thin for one to have met."""
+
+    def applied(self, plain: Outside, integral: Array) -> Outside:
+        """`plain` and `integral`, which is E Y_d, are what the plug-in estimate would use."""
+        whole = integral * plain.level if self.mean_square is None else self.mean_square
+        noise, misfit = whole, plain.misfit
+        if self.hidden is not None:
+            noise, misfit = versions(np.zeros(()), self.hidden.T @ [1, whole[0]]), whole
+        elif self.kept is not None:
+            noise, misfit = whole * self.kept, whole * (1 - self.kept)
+        return plain._replace(noise=noise, misfit=misfit, parts=self.parts)
 
 
 def anchor(
-    model: Fit,
-    laws: Mapping[str, Law],
-    joint: Joint | None,
-    even: Balance,
-    terms: Terms,
-    plain: Outside,
-    integral: Array,
-    seed: int,
+    model: Fit, laws: Mapping[str, Law], joint: Joint | None, even: Balance, terms: Terms, seed: int
 ) -> Anchor:
-    """`plain` and `integral`, which is E Y_d, are what the plug-in estimate would use."""
     some, rows = thinned(model)
     rng, axes = np.random.default_rng([seed, 2]), geometry(some)[0]
     plenty = model.runs.sites.spare >= min(FEW_REPLICATES * model.n, _PLENTY)
     measured = model.misfit is not None and (plenty or not even.stands or not axes)
-    noise = integral * plain.level
-    if even.stands:
-        noise = _mean_square(model, laws, joint, even, measured, seed)
-    parts = allot(axes, terms, rng)
+    square = _mean_square(model, laws, joint, even, measured, seed) if even.stands else None
+    found = Anchor(allot(axes, terms, rng), square)
     if measured or not axes:
-        return Anchor(noise, plain.misfit, parts)
+        return found
     if is_separated(model.runs, model.mean.family, model.last.mean):
-        # No run shows any noise. It could only lie in a band too thin for a run to have met it.
-        hidden = rng.exponential(1 / model.n, DRAWS) + noise[0] * rng.random(DRAWS)
-        return Anchor(versions(np.zeros(()), hidden * rng.integers(2, size=DRAWS)), noise, parts)
-    kept = share_of_noise(some, axes, _squares(model, within=False)[0][rows], rng)
-    return Anchor(noise * kept, noise * (1 - kept), parts)
+        hidden = np.array([rng.exponential(1 / model.n, DRAWS), rng.random(DRAWS)])
+        return found._replace(hidden=hidden * rng.integers(2, size=DRAWS))
+    squares = _squares(model, within=False)[0][rows]
+    return found._replace(kept=share_of_noise(some, axes, squares, rng))
 
 
 def overshoots(

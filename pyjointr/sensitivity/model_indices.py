@@ -11,7 +11,7 @@ from scipy import stats
 from pyjointr.checks.q2 import leave_one_out_q2
 from pyjointr.common.columns import Array
 from pyjointr.errors import DataError, FitError
-from pyjointr.execution.threads import one_blas_thread
+from pyjointr.execution.threads import one_blas_thread, together
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.separation import is_separated
 from pyjointr.fitting.uncertainty import Errors
@@ -44,6 +44,7 @@ from pyjointr.sensitivity.shares import Outside, Tabulator, shares
 from pyjointr.sensitivity.support import as_supported
 from pyjointr.sensitivity.tails import tame
 
+_NOISE = "noise variance"
 ESTIMATORS = ("auto", "anchored", "plug_in")
 
 
@@ -117,7 +118,11 @@ def _indices(
     elif anchored:
         errors = errors._replace(mean=widening(model) * errors.mean)
     summariser = Summariser(level, rng.standard_normal(DRAWS))
-    found, on_tails = _integrate(model, laws, joint, inputs, plan, errors, summariser)
+    anchoring = functools.partial(anchor, model, laws, joint, even, inputs.terms, plan.seed)
+    (found, on_tails), held = together(
+        lambda: _integrate(model, laws, joint, inputs, plan, errors, summariser),
+        lambda: anchoring() if anchored else None,
+    )
     integral = found.parts[1].draws.mean
     outside = plain = _outside(model, errors, source, q2, integral, even)
 
@@ -133,11 +138,8 @@ def _indices(
         )
     wary = None
     if anchored or (estimator == "auto" and may_misfit(model)):
-        held = anchor(model, laws, joint, even, inputs.terms, plain, integral, plan.seed)
         apart = model.misfit is not None or bool(model.specification.pooled)
-        wary = plain._replace(
-            noise=held.noise, misfit=held.misfit, parts=held.parts, replicated=apart
-        )
+        wary = (held or anchoring()).applied(plain, integral)._replace(replicated=apart)
         outside = wary if anchored else plain
     table = found.tabulate(outside)
     rows, on_rows = _rows(model, found, table, source, anchored)
@@ -175,13 +177,13 @@ def _integrate(
     mean = mean_integrand(model.mean, beta)
     noise, sigma = (noise_integrand(model.mean, beta, model.dispersion, gamma, e) for e in (1, 0.5))
     mean_laws, mean_notices = tame(mean, laws, model.runs.table, "mean")
-    noise_laws, noise_notices = tame(noise, laws, model.runs.table, "noise variance")
+    noise_laws, noise_notices = tame(noise, laws, model.runs.table, _NOISE)
     over = functools.partial(integrate, terms=inputs.terms, plan=plan, joint=joint)
-    parts = [
-        _finite(over(mean, mean_laws, second=True, shapley=inputs.shapley), "mean"),
-        _finite(over(noise, noise_laws, second=False, shapley=inputs.shapley), "noise variance"),
-        _finite(over(sigma, noise_laws, second=False), "noise variance"),
-    ]
+    parts = together(
+        lambda: _finite(over(mean, mean_laws, second=True, shapley=inputs.shapley), "mean"),
+        lambda: _finite(over(noise, noise_laws, second=False, shapley=inputs.shapley), _NOISE),
+        lambda: _finite(over(sigma, noise_laws, second=False), _NOISE),
+    )
     return _Integrals(mean, noise, parts, inputs, summariser), [*mean_notices, *noise_notices]
 
 

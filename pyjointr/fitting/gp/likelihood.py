@@ -32,6 +32,8 @@ JITTER = 1e-7
 _GAIN = 0.02
 """The log likelihood, for each 100 sites, that is not worth a further step."""
 _IDLE = 4.0
+_CELLS = 2**14
+"""Working arrays of this size stay in the cache."""
 _BOUNDS = {"rate": (-9, 5), "power": (-1, 7), "mix": (-6, 9)}
 
 
@@ -89,24 +91,29 @@ class Covariance:
             float(np.exp(value.get((name, 0), -np.inf))) for name in ("trend", "nugget", "micro")
         )
         self.axes = tuple(_tuned(axis, j, value) for j, axis in enumerate(space.axes))
-        self.log_slopes: dict[int, Array] = {}
-        """d log R / d parameter, by the parameter's position."""
         n = space.points.shape[1]
         self.pairs = np.ones(n * (n - 1) // 2)
-        inverses = np.zeros(len(self.pairs), dtype=np.float32)
-        for j in range(len(self.axes)):
-            inverses += self._multiply_in(j)
+        self.log_slopes = {
+            i: np.empty(len(self.pairs), np.float32)
+            for (name, _), i in space.keys.items()
+            if name in ("rate", "power", "mix")
+        }
+        """d log R / d parameter, by the parameter's position."""
+        inverses, distances = np.zeros(len(self.pairs), np.float32), np.empty(len(self.pairs))
+        for j, axis in enumerate(self.axes):
+            places = axis.places(space.points[j])[:, None]
+            pdist(places, "cityblock" if axis.warp else "hamming", out=distances)
+            for start in range(0, len(distances), _CELLS):
+                some = slice(start, start + _CELLS)
+                s = distances[some] if axis.warp else distances[some] * axis.rate
+                inverses[some] += self._multiply_in(j, s, some)
         if ("mix", 0) in space.keys:
             slope = (len(self.axes) - inverses) * np.float32(1 - self.mix / 0.9999)
             self.log_slopes[space.keys["mix", 0]] = slope
 
-    def _multiply_in(self, j: int) -> Array:
-        """Take one input's factor into the kernel; returns the factor's inverse."""
-        axis, x, keys = self.axes[j], self.space.points[j][:, None], self.space.keys
-        if axis.warp:
-            s = pdist(axis.warp(x) * axis.rate, "cityblock")
-        else:
-            s = pdist(x, "hamming") * axis.rate
+    def _multiply_in(self, j: int, s: Array, some: slice) -> Array:
+        """Take one input's factor into `some` pairs, at the distances `s`; returns its inverse."""
+        axis, keys = self.axes[j], self.space.keys
         short = s.astype(np.float32)
         # `fall` is minus the correlation's derivative by the distance, over the distance.
         if axis.power is None:
@@ -120,16 +127,16 @@ class Covariance:
             fall = (axis.power * raised * factor / (s * s + 1e-30)).astype(np.float32)
         factor *= self.mix
         factor += 1 - self.mix
-        self.pairs *= factor
+        self.pairs[some] *= factor
         inverse = 1 / factor.astype(np.float32)
         fall *= inverse
         fall *= short
         fall *= np.float32(-self.mix)
-        self.log_slopes[keys["rate", j]] = fall * short
+        self.log_slopes[keys["rate", j]][some] = fall * short
         if ("power", j) in keys:
             assert axis.power
             rate = np.log(short + np.float32(1e-30)) * np.float32(1 - axis.power / 2)
-            self.log_slopes[keys["power", j]] = fall * short * rate
+            self.log_slopes[keys["power", j]][some] = fall * short * rate
         return inverse
 
     def matrix(self) -> Array:
@@ -181,10 +188,9 @@ class Solution:
     def precision(self) -> Array:
         """The inverse of K, with the intercept projected out."""
         lower = lapack.dpotri(self._root, lower=True)[0]
-        inverse = lower + lower.T
-        inverse[np.diag_indices(len(lower))] /= 2
-        inverse -= np.outer(self._ones, self._ones / self._ones.sum())
-        return inverse
+        inverse = np.add(lower, lower.T, order="C")
+        inverse.flat[:: len(lower) + 1] /= 2
+        return blas.dger(-1 / self._ones.sum(), *[self._ones] * 2, a=inverse.T, overwrite_a=True).T
 
     @cached_property
     def derivatives(self) -> tuple[Array, Array]:

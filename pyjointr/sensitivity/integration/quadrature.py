@@ -21,6 +21,9 @@ from pyjointr.sensitivity.integration.integrands import (
 )
 from pyjointr.sensitivity.integration.rules import Resolution, Rule, axis_size, is_small, rule
 
+_CELLS = 2**17
+"""The versions go through a grid so many values at a time, which stay in the cache."""
+
 Anova: TypeAlias = dict[frozenset[str], Array]
 """The variance of each non-empty set's own term in Hoeffding's decomposition."""
 
@@ -144,10 +147,18 @@ def _on_grid(
     rules: Mapping[str, Rule],
 ) -> tuple[Array, Anova]:
     names = sorted(block)
-    values = finish([_tabulate(piece, names, rules, fold=True) for piece in pieces])
-    parts = dict(_split(values, names, rules))
-    mean = parts.pop(frozenset())[0]
-    return mean, {subset: np.einsum("ij,ij->j", part, part) for subset, part in parts.items()}
+    tables = [_tabulate(piece, names, rules, fold=True) for piece in pieces]
+    count = max((table.shape[-1] for table in tables), default=1)
+    step = max(_CELLS // math.prod(len(rules[name].nodes) for name in names), 1)
+    found: dict[frozenset[str], list[Array]] = defaultdict(list)
+    for start in range(0, count, step):
+        # `finish` takes the first version for the estimate, so that goes along with every part.
+        some = np.r_[0, start : min(start + step, count)] if start else slice(step)
+        values = finish([np.ascontiguousarray(table[..., some]) for table in tables])
+        for subset, part in _split(values[..., bool(start) :], names, rules):
+            found[subset].append(np.einsum("ij,ij->j", part, part) if subset else part[0])
+    anova = {subset: np.concatenate(parts) for subset, parts in found.items()}
+    return anova.pop(frozenset()), anova
 
 
 def _product(
@@ -159,16 +170,17 @@ def _product(
     for block in blocks(integrand):
         scoped = [(piece, frozenset(piece.basis.variables)) for piece in integrand.pieces]
         pieces = [piece for piece, scope in scoped if (scope & block if block else not scope)]
+        peaks: list[Array] = []
 
-        def exponential(values: list[Array]) -> Array:
-            nonlocal log_mean
-            eta = sum(values, np.zeros_like(log_mean))
-            peak = eta.reshape(-1, len(log_mean)).max(axis=0)
-            log_mean = log_mean + peak
-            return np.exp(eta - peak)
+        def exponential(values: list[Array], peaks: list[Array] = peaks) -> Array:
+            eta = sum(values, np.zeros(1))
+            peak = eta.reshape(-1, eta.shape[-1]).max(axis=0)
+            peaks.append(peak[bool(peaks) :])
+            eta -= peak
+            return np.exp(eta, out=eta)
 
         mean, anova = _on_grid(pieces, exponential, block, rules)
-        log_mean = log_mean + np.log(mean)
+        log_mean = log_mean + np.concatenate(peaks) + np.log(mean)
         relative.append({subset: part / mean**2 for subset, part in anova.items()})
     mean, zero = np.exp(log_mean), np.zeros_like(log_mean)
 
