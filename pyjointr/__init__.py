@@ -3,18 +3,10 @@
 The names in `__all__` are the public interface. Every submodule but `plots` is private.
 """
 
-from pyjointr import plots
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from pyjointr._version import __version__
-from pyjointr.api.convergence import convergence
-from pyjointr.api.exploring import explore
-from pyjointr.api.fitting import fit, fit_gp
-from pyjointr.api.indices import SobolIndices, sobol
-from pyjointr.api.loading import load
-from pyjointr.api.model import JointModel, anova
-from pyjointr.api.series import SeriesStudy, analyze_series
-from pyjointr.api.study import Study, analyze
-from pyjointr.campaigns.designs import design
-from pyjointr.campaigns.runner import run
 from pyjointr.errors import (
     ConvergenceWarning,
     DataError,
@@ -25,8 +17,21 @@ from pyjointr.errors import (
     RUnavailableError,
     RWarning,
 )
-from pyjointr.laws.files import read_inputs
-from pyjointr.tables.read import read_table
+
+if TYPE_CHECKING:
+    from pyjointr import plots
+    from pyjointr.api.convergence import convergence
+    from pyjointr.api.exploring import explore
+    from pyjointr.api.fitting import fit, fit_gp
+    from pyjointr.api.indices import SobolIndices, sobol
+    from pyjointr.api.loading import load
+    from pyjointr.api.model import JointModel, anova
+    from pyjointr.api.series import SeriesStudy, analyze_series
+    from pyjointr.api.study import Study, analyze
+    from pyjointr.campaigns.designs import design
+    from pyjointr.campaigns.runner import run
+    from pyjointr.laws.files import read_inputs
+    from pyjointr.tables.read import read_table
 
 __all__ = [
     "ConvergenceWarning",
@@ -57,3 +62,33 @@ __all__ = [
     "run",
     "sobol",
 ]
+
+_HOMES = {
+    "api.convergence": ["convergence"],
+    "api.exploring": ["explore"],
+    "api.fitting": ["fit", "fit_gp"],
+    "api.indices": ["SobolIndices", "sobol"],
+    "api.loading": ["load"],
+    "api.model": ["JointModel", "anova"],
+    "api.series": ["SeriesStudy", "analyze_series"],
+    "api.study": ["Study", "analyze"],
+    "campaigns.designs": ["design"],
+    "campaigns.runner": ["run"],
+    "laws.files": ["read_inputs"],
+    "tables.read": ["read_table"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Each name brings its libraries when it is first used, so that the import is quick."""
+    if name == "plots":
+        return importlib.import_module("pyjointr.plots")
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"pyjointr.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'pyjointr' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -4,7 +4,7 @@ import json as json_format
 import re
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
@@ -250,6 +250,3 @@ def _sizes(text: str) -> list[int]:
         return [int(word) for word in text.replace(",", " ").split()]
     except ValueError:
         raise DataError(f"Write --sizes as 50,100,200 or as 30:200:10, not '{text}'.") from None
-
-
-COMMANDS: list[Any] = [design, run, convergence]

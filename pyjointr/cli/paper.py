@@ -54,6 +54,3 @@ def paper(
         with replacing(out / name) as file:
             draw(models).savefig(file, format="png", dpi=110)
     say(f"Wrote {_TABLES}, {', '.join(FIGURES)} to {out}.")
-
-
-COMMANDS = [paper]

@@ -2,7 +2,6 @@
 
 import os
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -203,6 +202,3 @@ def _table(title: str, rows: pd.DataFrame) -> str:
         )
     ]
     return terminal.aligned(title, ["", " pyjointr", " R", " difference", "allowed", ""], lines)
-
-
-COMMANDS: list[Callable[..., None]] = [predict, validate, export]

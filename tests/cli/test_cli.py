@@ -67,7 +67,7 @@ def test_json_is_all_that_is_printed(labelled, tmp_path):
         "--json",
     )
     first, second = json.loads(done.stdout)["results"]
-    assert list(first) == ["response", "n", "inputs", "q2", "indices", "notices"]
+    assert list(first) == ["response", "n", "inputs", "q2", "indices", "notices", "advice"]
     assert (first["n"], second["response"], second["inputs"]) == (200, "Z", ["X1", "X2"])
     expected = pj.analyze(labelled.drop(columns="Z"), "Y", model="gam").indices.to_frame()
     pd.testing.assert_frame_equal(pd.DataFrame(first["indices"]), expected, atol=1e-6)
@@ -206,3 +206,13 @@ def test_doubtful_tables_get_notices_and_are_not_overwritten(tmp_path):
         study.report(path)
     path.write_text("c,a,y\nPartial,1,1\nTotal,2,2\nPartial,3,3\nTotal,4,3\n")
     assert len(pj.read_table(path)) == 4
+
+
+def test_the_import_and_the_help_load_no_numerical_library():
+    code = (
+        "import atexit, sys, pyjointr.cli; sys.argv[1:] = ['--help'];"
+        "atexit.register(lambda: print({'numpy', 'pandas', 'scipy'} & set(sys.modules)));"
+        "pyjointr.cli.main()"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert "doctor" in printed and printed.endswith("set()\n")

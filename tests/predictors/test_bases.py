@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from pyjointr.formula import Name
-from pyjointr.predictors.kernel import correlation
+from pyjointr.predictors.kernel import Axis, Warp
 from pyjointr.predictors.margins import Polynomial
 from pyjointr.predictors.piecewise import b_splines, clamped, cubic_splines
 from pyjointr.predictors.product import Product
@@ -66,4 +66,6 @@ def test_the_matern_kernel_is_its_bessel_form():
     distance, nu = np.geomspace(1e-3, 30, 20), 2.5
     s = np.sqrt(2 * nu) * distance
     wanted = 2 ** (1 - nu) / special.gamma(nu) * s**nu * special.kv(nu, s)
-    assert_allclose(correlation(distance, None), wanted, rtol=1e-12)
+    assert_allclose(
+        Axis("x", Warp(0, 1), 1, None).factor(distance, np.zeros(1), 1)[:, 0], wanted, rtol=1e-12
+    )
