@@ -140,7 +140,9 @@ def prepare(
 
 
 def answer(question: Question, workers: Workers) -> Analysis:
-    found = _on_grid(question) or _by_model(question, workers)
+    with workers.busy(f"Analysing the design of {question.runs.response!r}"):
+        found = _on_grid(question)
+    found = found or _by_model(question, workers)
     findings = as_findings(found.model, question.inputs, found.indices)
     return replace(found, model=replace(found.model, findings=findings))
 
@@ -176,9 +178,10 @@ def _by_model(question: Question, workers: Workers) -> Analysis:
     q2, table = even.q2(model, chosen.q2), chosen.comparison
     if table is not None:
         table = table.assign(q2=[even.q2(model, plain) for plain in table.q2])
-    indices = model_indices(
-        model, question.inputs, plan, settings.level, source, q2, settings.estimator, even
-    )
+    with workers.busy(f"Sharing out the variance of {model.response!r}"):
+        indices = model_indices(
+            model, question.inputs, plan, settings.level, source, q2, settings.estimator, even
+        )
     if settings.mean and settings.model not in ("auto", model.mean.kind):
         notices.append(
             f"The given mean is a {model.mean.kind}, and overrides model='{settings.model}'."

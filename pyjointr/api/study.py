@@ -265,9 +265,11 @@ def analyze(
     if isinstance(response, list | tuple):
         raise DataError("`analyze` takes one response. Call it once for each.")
     given = None if inputs is None else resolve_inputs(inputs)
-    frame = with_stated_levels(data, given, named_in(mean, dispersion), settings.ignore)
-    question = prepare(frame, response, given, settings)
-    return as_study(answer(question, Workers(jobs, scheduler, progress)), frame)
+    workers = Workers(jobs, scheduler, progress)
+    with workers.busy("Reading and checking the runs"):
+        frame = with_stated_levels(data, given, named_in(mean, dispersion), settings.ignore)
+        question = prepare(frame, response, given, settings)
+    return as_study(answer(question, workers), frame)
 
 
 def as_study(found: Analysis, runs: pd.DataFrame) -> Study:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from pyjointr.checks.output_laws import OutputLaw, is_whole
 from pyjointr.checks.prediction_intervals import forecast_variance
-from pyjointr.common.columns import Columns
+from pyjointr.common.columns import Array, Columns
 from pyjointr.common.messages import listing
 from pyjointr.errors import warn
 from pyjointr.fitting.fit import Fit
@@ -24,19 +24,27 @@ def predict(
     complete = np.ones(len(index), dtype=bool)
     for column in columns.values():
         complete &= np.isfinite(column)
-    if not complete.all():
+    if (n := int(np.count_nonzero(complete))) < len(index):
         columns = {name: column[complete] for name, column in columns.items()}
     names = ["mean", "dispersion", "variance", *(["lower", "upper"] if level else [])]
-    values, n = np.full((len(names), len(index)), np.nan), int(complete.sum())
-    if n:
-        values[:3, complete] = mu, _, variance = model.moments(columns, n)
-        if invalid := np.sum(~(np.isfinite(mu + variance) & (variance >= 0))):
-            warn(f"At {invalid} rows the model leaves its family's range, or is undefined.")
-        if level:
-            spread = forecast_variance(model, columns, variance)
-            law = OutputLaw(model.mean.family, mu, spread, 1 if is_whole(model) else None)
-            values[3:, complete] = law.quantile(np.array([[1 - level], [1 + level]]) / 2)
-    return pd.DataFrame(values.T, index=index, columns=names)
+    values = _at(model, columns, n, level) if n else [np.empty(0)] * len(names)
+    found = pd.DataFrame(dict(zip(names, values, strict=True)), copy=False)
+    if n < len(index):
+        found = found.set_axis(np.flatnonzero(complete)).reindex(range(len(index)))
+    found.index = index
+    return found
+
+
+def _at(model: Fit, columns: Columns, n: int, level: float | None) -> list[Array]:
+    mu, phi, variance = model.moments(columns, n)
+    if not (np.isfinite(mu.sum() + variance.sum()) and variance.min() >= 0):
+        invalid = np.sum(~(np.isfinite(mu + variance) & (variance >= 0)))
+        warn(f"At {invalid} rows the model leaves its family's range, or is undefined.")
+    if not level:
+        return [mu, phi, variance]
+    spread = forecast_variance(model, columns, variance)
+    law = OutputLaw(model.mean.family, mu, spread, 1 if is_whole(model) else None)
+    return [mu, phi, variance, *law.quantile(np.array([[1 - level], [1 + level]]) / 2)]
 
 
 def warn_of_extrapolation(model: Fit, columns: Columns) -> None:
@@ -44,8 +52,8 @@ def warn_of_extrapolation(model: Fit, columns: Columns) -> None:
     far = []
     for name, x in columns.items():
         seen = model.runs.table.columns[name]
-        count = np.sum(np.abs(x - (seen.min() + seen.max()) / 2) > 0.75 * np.ptp(seen))
-        if count:
+        low, high = seen.min() - np.ptp(seen) / 4, seen.max() + np.ptp(seen) / 4
+        if count := np.count_nonzero((x < low) | (x > high)):
             far.append(f"'{name}' in {count} of {len(x)} rows")
     if far:
         message = f"The predictions are extrapolated far beyond the runs: {listing(far)}."

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from pyjointr.execution.parallel import parallel_map
-from pyjointr.execution.progress import track
+from pyjointr.execution.progress import busy, track
 from pyjointr.execution.threads import in_threads
 
 T = TypeVar("T")
@@ -20,6 +20,10 @@ class Workers:
     jobs: int = 1
     scheduler: object = None
     progress: bool = True
+
+    def busy(self, what: str) -> contextlib.AbstractContextManager[object]:
+        """For long work that has no parts to count."""
+        return busy(what, self.progress)
 
     def map(
         self, function: Callable[[T], R], tasks: Sequence[T], what: str, threads: bool = False

@@ -38,7 +38,9 @@ class Feature:
             raw = x[:, None] == np.unique(x)[1:]
         elif self.kind == "glm":
             u = 2 * (x - x.min()) / np.ptp(x) - 1
-            raw = np.polynomial.chebyshev.chebvander(u, min(count, _MOST["glm"]))[:, 1:]
+            raw = np.polynomial.chebyshev.chebvander(
+                u, min(count, _MOST["glm"], self.most or count)
+            )[:, 1:]
         else:
             raw = _by_roughness(x, min(count, _MOST["gam"]))
         q, r = np.linalg.qr(raw - raw.mean(axis=0))

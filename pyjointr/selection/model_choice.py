@@ -8,6 +8,7 @@ import pandas as pd
 
 from pyjointr.checks.q2 import leave_one_out_q2
 from pyjointr.errors import DataError, FitError
+from pyjointr.execution.threads import one_blas_thread
 from pyjointr.execution.workload import Workers
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.limits import check_process, check_size, most_sites
@@ -52,7 +53,8 @@ def choose_model(
     fits, errors = {}, []
     for kind in choice.ranking:
         try:
-            fits[kind] = final_fit(kind, request, runs, choice.trials.get(kind, _NONE).built)
+            with workers.busy(f"Fitting the {kind.upper()} of {runs.response!r} to all the runs"):
+                fits[kind] = final_fit(kind, request, runs, choice.trials.get(kind, _NONE).built)
         except (DataError, FitError) as error:
             errors.append(error)
             table.loc[kind, "note"] = str(error)
@@ -66,9 +68,9 @@ def choose_model(
         kind = next((kind for kind in fits if fits[kind].converged), next(iter(fits)))
     table.insert(2, "chosen", table.index == kind)
     roles = ["mean"] * (not request.mean) + ["dispersion"] * (not request.dispersion)
-    model = replace(
-        fits[kind], omitted=omissions(fits[kind], roles), seed=seed, automatic=not request.mean
-    )
+    with workers.busy("Testing the terms that were left out"), one_blas_thread():
+        omitted = omissions(fits[kind], roles)
+    model = replace(fits[kind], omitted=omitted, seed=seed, automatic=not request.mean)
 
     q2, notices = choice.q2 if kind == choice.ranking[0] else table.q2[kind], choice.notices
     if request.ranking:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def _tests(
     blocks = {}
     for name in runs.inputs:
         for feature in features(table, name, "glm")[:1]:
-            blocks[name] = feature.columns[:, : feature.sizes(_WIDTH)[-1]]
+            blocks[name] = replace(feature, most=_WIDTH).columns
     scopes = [set(term.basis.variables) for term in component.layout.terms]
     sums = sites.sum(weights * residuals) / weights.sum()
     # A site's runs share its misfit, but few sites cannot show how far their sums vary.

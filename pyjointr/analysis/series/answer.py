@@ -64,7 +64,7 @@ def answer_series(asked: SeriesQuestion, workers: Workers) -> Series:
     times, spread, data = clock.times[varies], values.var(axis=0), BySite.of(runs.sites, values)
     found = _analyse_keys(asked, values, data, workers)
     keys, studies = list(found.studies), list(found.studies.values())
-    with one_blas_thread():
+    with workers.busy("Sharing out the variance at every time"), one_blas_thread():
         noise, misfit, noise_df = _noise(data, found.residual, studies)
         model = with_noise([r.means for r in found.best], [s.model for s in studies], values, noise)
         quick, variance = quick_shares(
@@ -142,7 +142,7 @@ def _analyse_keys(asked: SeriesQuestion, values: Array, data: BySite, workers: W
                 new.append(i)
         near = dict(zip(studies, key_times.likeness(traits, list(studies)) > 0, strict=True))
         more = (refit for i in new for refit in refits(studies[i].model, data, near[i]))
-        with one_blas_thread():
+        with workers.busy("Fitting the other times"), one_blas_thread():
             best, error, residual = best_of([*best, *more], len(spread))
         traits, new = np.column_stack([plain, key_times.on_root_scale(error / spread)]), []
     return _Keys(studies, failed, traits, best, error, residual)
@@ -159,7 +159,8 @@ def _ranking(first: Analysis) -> tuple[str, ...]:
 def _analysed(ranking: tuple[str, ...], question: Question) -> Analysis | str:
     try:
         return answer(
-            replace(question, request=replace(question.request, ranking=ranking)), Workers()
+            replace(question, request=replace(question.request, ranking=ranking)),
+            Workers(progress=False),
         )
     except (DataError, FitError) as error:
         return str(error)
