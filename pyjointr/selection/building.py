@@ -90,7 +90,7 @@ def build(kind: str, request: Request, runs: Runs) -> Built:
         specification = replace(noise.applied(specification), dispersion=_formula(runs, text))
     if not isinstance(process := problem.mean, Process):
         return Built(specification)
-    draft = of_process(process, problem.runs, step, centre, variance)
+    draft = of_process(plain, problem, centre, step, variance)
     return Built(specification, Started(process, None if process.hurry(False) else step), draft)
 
 

@@ -1,21 +1,26 @@
 """What predicts a candidate's held-out runs, without letting their outputs choose its terms."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pyjointr.checks.q2 import holds_out_sites, left_out_means
+from pyjointr.checks.q2 import left_out_means
 from pyjointr.common.columns import Array
 from pyjointr.fitting.component import Step
 from pyjointr.fitting.eql import alternate
 from pyjointr.fitting.gp.process import Process
+from pyjointr.fitting.problem import Problem
 from pyjointr.fitting.set_up import set_up
 from pyjointr.fitting.specification import Specification
 from pyjointr.tables.runs import Runs
 
-_TUNING = 2.0
-"""Each effective parameter of the kernel flatters the squared errors by this over the sites."""
+_TUNING = 3.0
+"""Each effective parameter of the kernel flatters the squared errors by this over the sites. It is
+Akaike's 2 and half as much again, for the search among several optima."""
+_FEW_SITES = 60, 6
+"""With fewer sites than this, or than this for each input, that flattery varies too much."""
 
 
 class Draft(NamedTuple):
@@ -35,19 +40,26 @@ def relative_error(runs: Runs, step: Step) -> float:
     return float(np.mean((runs.y - left_out_means(runs, step)) ** 2) / np.var(runs.y))
 
 
-def of_process(process: Process, runs: Runs, step: Step, centre: float, variance: Array) -> Draft:
-    """`runs` and `step` are less the `centre`."""
+def of_process(
+    plain: Specification, problem: Problem, centre: float, step: Step, variance: Array
+) -> Draft:
+    """The `problem` has a process of a constant dispersion, fitted to runs less the `centre`."""
+    runs, process = problem.runs, problem.mean
+    assert isinstance(process, Process)
+    error = relative_error(runs, step)
+    if len(runs.sites) < max(_FEW_SITES[0], _FEW_SITES[1] * len(runs.inputs)):
+        whole = replace(runs, y=runs.y + centre)
+        return refitted(plain, whole)._replace(variance=variance, error=error)
 
     def held_out(held: Array) -> Array:
-        whole = holds_out_sites(runs, 0)
-        return centre + (process.without(held) if whole else left_out_means(runs, step)[held])
+        return centre + process.without(held)
 
     flattery = np.exp(_TUNING * process.tuned / max(len(runs.sites), len(runs) / 2))
-    return Draft(held_out, variance, relative_error(runs, step), float(flattery))
+    return Draft(held_out, variance, error, float(flattery))
 
 
 def refitted(specification: Specification, runs: Runs) -> Draft:
-    """For a given mean, which R fits again in each fold."""
+    """For a given mean or a process on few sites: each fold is fitted from nothing."""
 
     def held_out(held: Array) -> Array:
         problem, centre = set_up(specification, runs.take(~held))
