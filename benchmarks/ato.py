@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 import pyjointr as pj
-from benchmarks.common import shared_file
+from benchmarks.common import public_file
 
 
 def main():
-    if path := shared_file("ato.csv"):
+    if path := public_file("ato.csv"):
         runs = pd.read_csv(path)
         held, start = runs.site % 5 == 0, time.perf_counter()
         study = pj.analyze(runs[~held], "profit", inputs=[f"b{i}" for i in range(1, 9)])

@@ -16,12 +16,12 @@ BY_NAME = {simulator.name: simulator for simulator in SIMULATORS}
 FIRST_SEED = int(os.environ.get("BENCH_SEED", 10_000))
 
 
-def shared_file(name):
-    """A public data file beside the checkout, or None with a word of explanation."""
-    path = Path(__file__).parents[2] / "shared" / "data" / name
-    if path.exists():
+def public_file(name):
+    """A file in the folder that --data named, or None with a word of explanation."""
+    folder = os.environ.get("BENCH_DATA")
+    if folder and (path := Path(folder, name)).exists():
         return path
-    print(f"Skipped: ../shared/data/{name} is absent.")
+    print(f"Skipped: this needs {name}, in the folder that --data names.")
     return None
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 import pyjointr as pj
-from benchmarks.common import FIRST_SEED, shared_file
+from benchmarks.common import FIRST_SEED, public_file
 from benchmarks.dependent_simulators import CASES, indices_of
 
 RUNS = 1000
@@ -75,7 +75,7 @@ def summary(rows, by):
 
 
 def marthe():
-    if path := shared_file("marthedata.txt"):
+    if path := public_file("marthedata.txt"):
         runs, seconds = pd.read_csv(path, sep="\t"), {}
         for dependence in "none", "observed":
             start = time.process_time()

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import pyjointr as pj
-from benchmarks.common import in_parallel, shared_file
+from benchmarks.common import in_parallel, public_file
 
 
 def index(study, kind, term):
@@ -34,7 +34,7 @@ def well(runs, name):
 
 
 def main():
-    if path := shared_file("marthedata.txt"):
+    if path := public_file("marthedata.txt"):
         runs = pd.read_csv(path, sep="\t")
         inputs, start = list(runs.columns[:20]), time.perf_counter()
         whole = pj.analyze(runs, "p104", inputs=inputs)

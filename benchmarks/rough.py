@@ -81,11 +81,15 @@ def beside_chaos(now, chaos):
     return {"RMSE": theirs.groupby("simulator").mean() ** 0.5, "z": gaps.mean() / gaps.sem()}
 
 
-def report(folder):
-    release = folder / "source"
-    release.mkdir(parents=True, exist_ok=True)
+def unpack_release(folder):
+    folder.mkdir(parents=True, exist_ok=True)
     archive = subprocess.check_output(["git", "archive", RELEASE, "pyjointr", "r"], cwd=ROOT)
-    subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return folder
+
+
+def report(folder):
+    release = unpack_release(folder / "source")
     samples = rough_samples() + smooth_samples()
     then = analysed(folder / "release", samples, release)
     chaos = analysed(folder / "chaos", rough_samples(), ROOT)

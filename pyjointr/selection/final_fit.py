@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,7 @@ from pyjointr.checks.q2 import leave_one_out_q2
 from pyjointr.errors import FitError
 from pyjointr.execution.threads import one_blas_thread
 from pyjointr.fitting.fit import Fit
-from pyjointr.fitting.solve import TOLERANCE, solve
+from pyjointr.fitting.solve import solve
 from pyjointr.fitting.specification import parse_dispersion
 from pyjointr.predictors.families import make_family
 from pyjointr.selection.building import Built, Request, build
@@ -23,8 +22,6 @@ _ASTRAY = 0.05
 _EXPLODED = 10
 """Times the outputs' variance. A heavy-tailed sample can understate it, but not by so much."""
 _POINTS = 2000
-_CHOSEN = 1e-3
-"""The loop's tolerance for a chosen model. It is that of mgcv's own search."""
 
 
 def final_fit(kind: str, request: Request, runs: Runs, built: Built | None = None) -> Fit:
@@ -54,15 +51,14 @@ def _joint_or_constant(kind: str, request: Request, runs: Runs, built: Built | N
     """
     with one_blas_thread():
         spec, started, _ = built or build(kind, request, runs)
-    solved = functools.partial(solve, runs=runs, tolerance=TOLERANCE if request.mean else _CHOSEN)
     if request.dispersion or spec.dispersion.is_constant:
-        return solved(spec, started=started)
+        return solve(spec, runs, started=started)
     joint = None
     with contextlib.suppress(FitError):
-        joint = solved(spec, started=started)
+        joint = solve(spec, runs, started=started)
         if not _is_astray(joint):
             return joint
-    constant = solved(replace(spec, dispersion=parse_dispersion(None, [], spec.mean)))
+    constant = solve(replace(spec, dispersion=parse_dispersion(None, [], spec.mean)), runs)
     if joint and leave_one_out_q2(joint) > leave_one_out_q2(constant) - _ASTRAY / 2:
         return joint
     trouble = "made the mean predict worse" if joint else "could not be fitted"

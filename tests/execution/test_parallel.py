@@ -8,7 +8,9 @@ import warnings
 import pytest
 
 import pyjointr as pj
+from pyjointr.execution import progress
 from pyjointr.execution.parallel import parallel_map
+from pyjointr.execution.threads import in_threads
 
 
 def test_one_job_stays_in_this_process():
@@ -21,6 +23,7 @@ def test_workers_keep_the_order_use_one_thread_and_pass_on_warnings_and_errors(
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
 
     def work(task):
+        import scipy.linalg  # noqa: F401
         from threadpoolctl import threadpool_info
 
         (tmp_path / str(task)).touch()
@@ -82,3 +85,23 @@ def test_a_scheduler_without_dask_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(pj.PyjointrError, match="pip install distributed"):
         list(parallel_map(abs, [1], scheduler="tcp://127.0.0.1:1"))
+
+
+def test_threads_keep_the_order_and_pass_on_an_error():
+    def work(task):
+        time.sleep(0.05 * (task == 0))
+        return 1 / (3 - task)
+
+    results = in_threads(work, range(5))
+    assert [next(results) for _ in range(3)] == [1 / 3, 1 / 2, 1]
+    with pytest.raises(ZeroDivisionError):
+        next(results)
+
+
+def test_a_long_wait_shows_progress_though_nothing_finishes(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_PATIENCE", 0.01)
+    monkeypatch.setattr(progress, "_LOG_EVERY", 0.04)
+    for show in False, True:
+        with progress.busy("Fitting", show):
+            time.sleep(0.6)
+        assert ("Fitting: " in capsys.readouterr().err) == show

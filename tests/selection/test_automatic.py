@@ -13,7 +13,9 @@ from scipy import special, stats
 import pyjointr as pj
 from benchmarks.smooth_simulators import COUNTS, TEN_INPUTS
 from pyjointr.campaigns.simulators import ISHIGAMI
+from pyjointr.execution import threads
 from pyjointr.fitting import regression
+from pyjointr.selection.building import Request, build
 
 UNIT = stats.uniform()
 
@@ -216,3 +218,36 @@ def test_a_skewed_input_with_a_linear_effect_stays_as_it_is():
     runs["a"] = rng.lognormal(size=300)
     study = pj.analyze(runs.assign(y=runs.a + 2 * runs.b + rng.normal(size=300)), "y", model="glm")
     assert study.model.mean.formula == "y ~ b + a"
+
+
+@pytest.mark.parametrize(("kind", "n"), [("glm", 60), ("gam", 100), ("gp", 60), ("gp", 150)])
+def test_q2_finds_no_signal_in_noise_among_many_inputs(kind, n):
+    found = []
+    for seed in range(3):
+        runs, rng = uniform_runs(n, [f"x{i}" for i in range(20)], seed)
+        found.append(pj.analyze(runs.assign(y=rng.standard_normal(n)), "y", model=kind).q2)
+    assert np.mean(found) < 0.02
+
+
+def test_a_process_predicts_held_out_sites_as_a_new_solve_without_them_would():
+    runs, rng = uniform_runs(90, ["a", "b"])
+    runs["y"] = np.sin(5 * runs.a) * runs.b + 0.1 * rng.standard_normal(90)
+    coded = pj.fit(runs, "y ~ a + b")._record.runs
+    built, held = build("gp", Request(None, None, None, "stable"), coded), np.arange(90) % 5 == 0
+    solution, site = built.started.mean._solution, coded.sites.index
+    covariance, (kept, out) = solution.covariance, (site[~held], site[held])
+    trend = covariance.space.trend
+    k = covariance.matrix() + covariance.trend * trend @ trend.T + np.diag(solution.noise) + 1e6
+    wanted = k[np.ix_(out, kept)] @ np.linalg.solve(k[np.ix_(kept, kept)], coded.y[~held])
+    assert_allclose(built.draft.held_out(held), wanted, atol=1e-4)
+
+
+def test_the_answer_does_not_depend_on_the_number_of_cores(monkeypatch):
+    runs, rng = uniform_runs(120, ["a", "b", "c"])
+    runs["y"] = np.abs(runs.a - runs.b) + 0.2 * runs.c * rng.standard_normal(120)
+    studies = []
+    for cores in 1, 4:
+        monkeypatch.setattr(threads, "count_jobs", lambda _, cores=cores: cores)
+        studies.append(pj.analyze(runs, "y"))
+    assert table(studies[0]).equals(table(studies[1]))
+    assert studies[0].comparison.equals(studies[1].comparison)
