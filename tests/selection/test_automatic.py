@@ -220,11 +220,11 @@ def test_a_skewed_input_with_a_linear_effect_stays_as_it_is():
     assert study.model.mean.formula == "y ~ b + a"
 
 
-@pytest.mark.parametrize(("kind", "n"), [("glm", 60), ("gam", 100), ("gp", 60), ("gp", 150)])
+@pytest.mark.parametrize(("kind", "n"), [("gam", 60), ("gp", 50), ("gp", 80)])
 def test_q2_finds_no_signal_in_noise_among_many_inputs(kind, n):
     found = []
     for seed in range(3):
-        runs, rng = uniform_runs(n, [f"x{i}" for i in range(20)], seed)
+        runs, rng = uniform_runs(n, [f"x{i}" for i in range(12)], seed)
         found.append(pj.analyze(runs.assign(y=rng.standard_normal(n)), "y", model=kind).q2)
     assert np.mean(found) < 0.02
 

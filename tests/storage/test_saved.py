@@ -251,3 +251,12 @@ def test_predict_command(tmp_path):
         done = command("predict", *words, cwd=tmp_path)
         assert done.returncode == 2 and "Traceback" not in done.stderr
     assert (tmp_path / "points.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize("folder", FORMATS[1:], ids=lambda folder: folder.name)
+def test_a_course_opens_from_every_format_that_has_them(folder):
+    course = pj.load(folder / "course.pyjointr")
+    points = pd.DataFrame(json.loads((folder / "expected.json").read_text())["points"])
+    for name, found in ("indices", course.to_frame()), ("predictions", course.predict(points)):
+        stored = pd.read_csv(folder / f"course-{name}.csv")
+        assert_frame_equal(found.reset_index(drop=True), stored, check_dtype=False)
