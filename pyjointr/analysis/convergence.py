@@ -112,8 +112,9 @@ def _only_output(runs: pd.DataFrame) -> str:
 def _table_sizes(wanted: list[int] | None, runs: int, sites: int) -> list[int]:
     if sites < _FEWEST_SITES:
         raise DataError(
-            f"The table has {sites} distinct sites, and resampling needs {_FEWEST_SITES}, because "
-            "a site's replicates stay together. Add sites, or study the simulator itself."
+            f"The table has {sites} distinct settings, and resampling needs {_FEWEST_SITES}, "
+            "because a setting's replicates stay together. Add settings, or study the simulator "
+            "itself."
         )
     most = int(_MOST_LEARNT_SHARE * runs)
     if wanted and wanted[-1] > most:

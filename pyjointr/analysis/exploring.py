@@ -129,16 +129,16 @@ def _ended(
     if reached:
         notice = (
             f"The precision was reached after {done:,} of at most {campaign.budget:,} runs: every "
-            f"share is known to within {precision:g}."
+            f"share is known to within {100 * precision:g} percentage points."
         )
     else:
         notice = (
             f"The budget of {campaign.budget:,} runs is spent, and every share is known to within "
-            f"{reach:.3f}."
+            f"{100 * reach:.1f} percentage points."
         )
         if precision:
             needed = runs_for(study.indices, done, precision)
-            notice += f" A precision of {precision:g} would take about {needed:,} runs in all."
+            notice += f" To get within {100 * precision:g} would take about {needed:,} runs in all."
     count = len(study.doubts)
     notices = [*study.notices[:count], notice, *study.notices[count:]]
     return Explored(replace(study, notices=notices), table, "precision" if reached else "budget")

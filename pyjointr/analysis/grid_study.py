@@ -104,8 +104,8 @@ def _describe(
     q2, kind, notices = leave_one_out_q2(model), model.mean.kind, []
     if not holds_out_sites(runs, model.mean.edf):
         notices.append(
-            f"The runs have only {len(runs.sites)} distinct sites, so Q2 holds out single runs. "
-            "It says nothing about the model between those sites."
+            f"The runs have only {len(runs.sites)} distinct sites (settings of the inputs), so "
+            "Q2 holds out single runs. It says nothing about the model between those settings."
         )
     row = {"score": np.nan, "q2": q2, "chosen": True, "note": "A full grid needs no comparison."}
     table = pd.DataFrame(row, index=pd.Index([kind], name="model"))

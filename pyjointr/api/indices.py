@@ -202,7 +202,7 @@ def sobol(
         lawless = listing(name for name in resolved.laws if name not in laws)
         raise DataError(f"A function has no observed values. State a law for {lawless}.")
     if method == "quadrature" or simple or variance == "data":
-        raise DataError("Quadrature, `simple` and variance='data' need a fitted model.")
+        raise DataError("method='quadrature', `simple` and variance='data' need a fitted model.")
     repetitions = repetitions or (100 if paper else 16)
     plan = Integration(method, n, repetitions, seed)
     function = Simulator.of(model, list(laws), vectorized)

@@ -131,6 +131,10 @@ class SeriesStudy(Wrapper[Series]):
         """
         save_series(self._record, path)
 
+    def details(self) -> str:
+        """The printed result, followed by the other findings and tables."""
+        return describe_series(self._record, self.notices, details=True)
+
     def _repr_html_(self) -> str:
         return series_html(self._record)
 

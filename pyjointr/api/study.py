@@ -124,6 +124,10 @@ class Study:
         """
         write_report([self._record], path)
 
+    def details(self) -> str:
+        """The printed result, followed by the findings, the further tables and the model."""
+        return describe_study(self._record, self.notices, details=True)
+
     def _repr_html_(self) -> str:
         return study_html(self._record)
 

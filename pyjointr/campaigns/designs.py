@@ -154,7 +154,7 @@ def _counts(n: int, replicates: int, share: float, same_seeds: bool) -> Array:
     if not (isinstance(share, Real) and 0 < share <= 1):
         raise DataError(f"`share` must be above 0 and at most 1, such as 0.25, not {share!r}.")
     if replicates == 1 and share < 1:
-        raise DataError("`share` is the share of sites with replicates. Set `replicates` too.")
+        raise DataError("`share` is the share of settings with replicates. Set `replicates` too.")
     if replicates == 1 and same_seeds:
         raise DataError(
             "One seed for all runs would hide the simulator's noise. With `same_seeds`, set "
@@ -190,7 +190,7 @@ def _points(
             return sequence[start : start + n]
         warn(
             "The design to extend is not the Sobol sequence of these laws and this seed, so the "
-            "new sites start a sequence of their own. With its seed they would fill its gaps."
+            "new runs start a sequence of their own. With its seed they would fill its gaps."
         )
     rng = np.random.default_rng([seed, _POINTS, known])
     if method == "sobol":

@@ -119,8 +119,8 @@ def _unit(model: Fit) -> tuple[bool, list[str]]:
     if holds_out_sites(runs, model.mean.edf):
         return True, []
     return False, [
-        f"With only {len(runs.sites)} distinct sites, single runs are held out. The figures say "
-        "nothing about the model between those sites."
+        f"With only {len(runs.sites)} distinct settings, single runs are held out. The figures say "
+        "nothing about the model between those settings of the inputs."
     ]
 
 
@@ -131,7 +131,7 @@ def _folds(model: Fit, folds: int | str | ArrayLike, seed: int) -> tuple[Array, 
         units = len(runs.sites) if by_site else len(runs)
         count = units if isinstance(folds, str) else int(folds)
         if not 2 <= count <= units:
-            what = "sites" if by_site and runs.sites.spare else "runs"
+            what = "settings" if by_site and runs.sites.spare else "runs"
             raise DataError(f"`folds` must be from 2 to the {units} {what}, not {folds!r}.")
         return assign_folds(runs, by_site, seed, count), notices
     fold = pd.factorize(np.asarray(folds), sort=True)[0] if np.ndim(folds) == 1 else np.empty(0)
@@ -141,7 +141,7 @@ def _folds(model: Fit, folds: int | str | ArrayLike, seed: int) -> tuple[Array, 
             "runs, with at least two different labels."
         )
     split = np.any(fold != fold[runs.sites.first][runs.sites.index]) and _unit(model)[0]
-    return fold, ["These folds part the replicates of a site, which flatters Q2."] * bool(split)
+    return fold, ["These folds part the replicates of a run, which flatters Q2."] * bool(split)
 
 
 def _keys(runs: Runs, names: list[str]) -> list[bytes]:

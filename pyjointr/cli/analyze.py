@@ -1,5 +1,6 @@
 """`pyjointr analyze` and `pyjointr demo`."""
 
+import functools
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -7,10 +8,11 @@ from typing import Annotated
 import pandas as pd
 from typer import Argument, Option
 
+from pyjointr.analysis.precision import half_width, widest
 from pyjointr.analysis.study import Analysis, Question, Settings, answer, prepare
 from pyjointr.campaigns.simulators import ISHIGAMI
-from pyjointr.cli.console import about, say, say_notices
-from pyjointr.cli.next_runs import check_next, joined, write_next
+from pyjointr.cli.console import DetailsOption, about, outliving_readers, say, say_notices, show
+from pyjointr.cli.next_runs import check_next, command_for, joined, write_next
 from pyjointr.cli.series import Timing, analyze_over_time, responses_over_time
 from pyjointr.cli.tables import (
     ColumnsOption,
@@ -29,11 +31,12 @@ from pyjointr.errors import DataError
 from pyjointr.execution.parallel import parallel_map
 from pyjointr.execution.workload import Workers
 from pyjointr.laws.inputs import resolve_inputs
+from pyjointr.report.advice import advice
 from pyjointr.report.json_output import to_json
 from pyjointr.report.overview import overview
 from pyjointr.report.page import write_report
-from pyjointr.report.terminal import render
-from pyjointr.report.text import beside_exact, describe_study
+from pyjointr.report.terminal import paragraph, printable, render
+from pyjointr.report.text import NEXT, beside_exact, describe_study
 from pyjointr.selection.model_choice import MODELS
 from pyjointr.storage import saving
 from pyjointr.tables.advice import check_has_response
@@ -41,6 +44,7 @@ from pyjointr.tables.read import named_in, with_stated_levels
 from pyjointr.tables.remarks import Remarks
 
 
+@outliving_readers()
 @reads_table
 def analyze(
     runs: Annotated[list[Path], Argument(help="A table of runs. Several are joined.")],
@@ -68,6 +72,7 @@ def analyze(
     ] = False,
     seed: Annotated[int, Option(help="The seed of all random numbers.")] = 0,
     json: Annotated[bool, Option("--json", help="Print only JSON.")] = False,
+    details: DetailsOption = False,
     report: Annotated[Path | None, Option(help="Write the findings as one HTML file.")] = None,
     save: Annotated[
         Path | None, Option(help="Save the model. Several responses add their names to the file's.")
@@ -129,7 +134,9 @@ def analyze(
         courses = responses_over_time(frame, response or [], timing)
         saved = one_each(save, list(courses)) if save else []
         check_targets([report, *saved], sources)
-        analyze_over_time(frame, courses, timing, laws, settings, workers, json, report, saved)
+        analyze_over_time(
+            frame, courses, timing, laws, settings, workers, json, details, report, saved
+        )
         return
     responses = _responses(frame, response or [], mean, settings.ignore)
     models = one_each(save, responses) if save else []
@@ -149,9 +156,11 @@ def analyze(
     )
     studies: list[Analysis] = []
     for result in results:
-        if not json:
-            print("\n" * bool(studies) + describe_study(result, []) + "\n")
-        say_notices(result.notices)
+        if json:
+            say_notices(result.notices)
+        else:
+            print(end="\n" * bool(studies))
+            show(functools.partial(describe_study, result, details=details), result.notices)
         if models:
             saving.save(result.model, models[len(studies)])
             say(f"Saved the model of {result.model.response} as {models[len(studies)]}")
@@ -161,11 +170,13 @@ def analyze(
     if json:
         print(to_json(studies), flush=True)
     elif grid := overview({study.model.response: study.indices for study in studies}):
-        print("", *map(render, grid), sep="\n")
+        least = max(studies, key=lambda study: half_width(widest(study.indices)))
+        last = printable(f"{least.model.response} is known least well. {advice(least)}")
+        print("", *map(render, grid), "", paragraph(last, f"{NEXT}: "), sep="\n", flush=True)
     if further:
         write_next(studies[0], frame, *further)
     if report:
-        write_report(studies, report)
+        write_report(studies, report, [command_for(name, responses) for name in responses])
         say(f"Wrote the report to {report}")
 
 
@@ -193,14 +204,16 @@ def _answer_one_of_several(question: Question) -> Analysis:
         return answer(question, Workers())
 
 
+@outliving_readers()
 def demo(
     runs: Annotated[int, Option(min=30, help="The number of simulated runs.")] = 1000,
     seed: Annotated[int, Option(min=0, help="The seed of all random numbers.")] = 0,
+    details: DetailsOption = False,
 ) -> None:
     """Analyse the Ishigami function with X3 hidden, beside its exact indices."""
     print("Ishigami: Y = sin X1 + 7 sin^2 X2 + 0.1 X3^4 sin X1, with X3 hidden to act as noise.\n")
     settings = Settings(ISHIGAMI.mean, ISHIGAMI.dispersion, seed=seed)
     question = prepare(ISHIGAMI.sample(runs, seed), None, resolve_inputs(ISHIGAMI.laws), settings)
     result = answer(question, Workers())
-    print(describe_study(result, []), beside_exact(result, ISHIGAMI.exact), "", sep="\n\n", end="")
-    say_notices(result.notices)
+    exact = beside_exact(result, ISHIGAMI.exact)
+    show(functools.partial(describe_study, result, details=details, beside=exact), result.notices)

@@ -61,13 +61,13 @@ def design(
     n: Annotated[int, Option("-n", "--sites", help="The number of points in the inputs' space.")],
     out: Annotated[Path | None, Option(help="The CSV file. Default: standard output.")] = None,
     method: Annotated[str, Option(help=f"One of {_METHODS}.")] = "sobol",
-    replicates: Annotated[int, Option(help="Runs at each replicated site.")] = 1,
-    share: Annotated[float, Option(help="The share of sites that are replicated.")] = 1.0,
+    replicates: Annotated[int, Option(help="Runs at each replicated point.")] = 1,
+    share: Annotated[float, Option(help="The share of points that are replicated.")] = 1.0,
     same_seeds: Annotated[
-        bool, Option("--same-seeds", help="Use the same seeds at every site.")
+        bool, Option("--same-seeds", help="Use the same seeds at every point.")
     ] = False,
     extend: Annotated[
-        Path | None, Option(help="A design to keep and add N sites to. It may be --out too.")
+        Path | None, Option(help="A design to keep and add N points to. It may be --out too.")
     ] = None,
     dependence: Annotated[
         str, Option(help="A file of rank correlations or of samples, or none. Default: the laws'.")
@@ -231,7 +231,10 @@ def convergence(
     else:
         amount = f"At most {needed}" if needed == bands["n"].min() else f"About {needed}"
         print(describe_bands(result._record), end="\n\n")
-        print(f"{amount} runs are needed for index bands {width:g} wide.", flush=True)
+        print(
+            f"{amount} runs are needed for bands {100 * width:g} percentage points wide.",
+            flush=True,
+        )
     for notice in result.notices:
         say(f"Notice: {notice}")
     if out:

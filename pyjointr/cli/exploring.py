@@ -1,5 +1,7 @@
 """`pyjointr explore`."""
 
+import functools
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -7,27 +9,30 @@ from typer import Argument, Exit, Option
 
 from pyjointr.api import exploring
 from pyjointr.cli.campaigns import CopyOption, KeepFoldersOption, ResultOption, TemplateOption
-from pyjointr.cli.console import say, say_notices
+from pyjointr.cli.console import DetailsOption, outliving_readers, say, say_notices, show
 from pyjointr.cli.tables import DependenceOption
 from pyjointr.cli.targets import check_targets
 from pyjointr.laws.files import read_inputs
 from pyjointr.report.json_output import to_json
+from pyjointr.report.page import write_report
 from pyjointr.report.text import describe_study
 from pyjointr.selection.model_choice import MODELS
 
 
+@outliving_readers()
 def explore(
     inputs: Annotated[Path, Argument(help="The inputs' laws: a TOML or SALib parameter file.")],
     command: Annotated[str, Option(help="Such as './sim {a} {b} {seed}', as for `run`.")],
     out: Annotated[Path, Option(help="The CSV file of finished runs. It is resumed if it exists.")],
     budget: Annotated[int, Option(help="The most runs to make.")] = 1000,
     precision: Annotated[
-        float, Option(help="Stop once every share's interval has at most this half-width.")
+        float, Option(help="Stop once every share is known this well: 0.03 is 3 percentage points.")
     ] = 0.03,
     response: Annotated[str | None, Option(help="The output, if there are several.")] = None,
     report: Annotated[Path | None, Option(help="Write the findings as one HTML file.")] = None,
     save: Annotated[Path | None, Option(help="Save the model.")] = None,
     json: Annotated[bool, Option("--json", help="Print only JSON.")] = False,
+    details: DetailsOption = False,
     model: Annotated[str, Option(help=f"One of {', '.join(MODELS)}.")] = "auto",
     level: Annotated[float, Option(help="The level of the intervals.")] = 0.95,
     dependence: DependenceOption = "auto",
@@ -72,9 +77,23 @@ def explore(
     if save:
         study.model.save(save)
         say(f"Saved the model as {save}")
-    if report:
-        study.report(report)
-        say(f"Wrote the report to {report}")
     record = study._record
-    print(to_json([record], ended_by=study.ended_by) if json else describe_study(record, []))
-    say_notices(study.notices)
+    if report:
+        again: list[object] = [
+            "pyjointr",
+            "analyze",
+            out,
+            "--response",
+            record.model.response,
+            "--inputs",
+            inputs,
+        ]
+        again += ["--dependence", dependence] * (dependence != "auto")
+        again += ["--model", model] * (model != "auto") + ["--seed", seed] * bool(seed)
+        write_report([record], report, [shlex.join(map(str, again))])
+        say(f"Wrote the report to {report}")
+    if json:
+        say_notices(study.notices)
+        print(to_json([record], ended_by=study.ended_by))
+    else:
+        show(functools.partial(describe_study, record, details=details), study.notices)

@@ -1,5 +1,7 @@
 """`pyjointr analyze --next`, and the joining of the tables that come of it."""
 
+import shlex
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,6 +18,38 @@ from pyjointr.errors import DataError
 from pyjointr.execution.writing import replacing
 from pyjointr.tables.evidence.numbering import is_label
 from pyjointr.tables.remarks import Remarks
+
+_OF_OUTPUT = {
+    "--next": 2,
+    "--report": 1,
+    "--save": 1,
+    "--scheduler": 1,
+    "--json": 0,
+    "--details": 0,
+}
+"""Options that do not change the analysis, and how many values each takes."""
+
+
+def command_for(response: str | None, responses: Sequence[str | None]) -> str:
+    """This `pyjointr analyze` for one of its responses, ready for a `--next`."""
+    if sys.argv[1:2] != ["analyze"]:
+        return ""
+    dropped, kept, skip = dict(_OF_OUTPUT), ["pyjointr"], 0
+    if several := len(responses) > 1:
+        dropped["--response"] = 1
+    for word in sys.argv[1:]:
+        option, joined_on, _ = word.partition("=")
+        if skip:
+            skip -= 1
+        elif option in dropped:
+            skip = dropped[option] - bool(joined_on)
+        else:
+            kept.append(word)
+    if several:
+        kept += ["--response", str(response)]
+        for other in filter(None, responses):
+            kept += ["--ignore", f'"{other}"' if "," in other else other] * (other != response)
+    return shlex.join(kept)
 
 
 def check_next(count: int, path: Path, responses: Sequence[object]) -> None:

@@ -1,5 +1,6 @@
 """`pyjointr analyze --over-time`."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,7 @@ import pandas as pd
 from pyjointr.analysis.series.answer import Series, answer_series
 from pyjointr.analysis.series.question import prepare_series
 from pyjointr.analysis.study import Settings
-from pyjointr.cli.console import about, say, say_notices
+from pyjointr.cli.console import about, say, say_notices, show
 from pyjointr.cli.tables import split_names
 from pyjointr.errors import DataError
 from pyjointr.execution.workload import Workers
@@ -50,6 +51,7 @@ def analyze_over_time(
     settings: Settings,
     workers: Workers,
     json: bool,
+    details: bool,
     report: Path | None,
     saved: Sequence[Path],
 ) -> None:
@@ -68,9 +70,11 @@ def analyze_over_time(
         if saved:
             save_series(series, path := saved[len(several) - 1])
             say(f"Saved the analysis of {series.response} as {path}")
-        if not json:
-            print("\n" * (len(several) > 1) + describe_series(series, []) + "\n")
-        say_notices(series.notices)
+        if json:
+            say_notices(series.notices)
+        else:
+            print(end="\n" * (len(several) > 1))
+            show(functools.partial(describe_series, series, details=details), series.notices)
     if report:
         write_series_report(several, report)
         say(f"Wrote the report to {report}")

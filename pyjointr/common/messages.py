@@ -1,4 +1,4 @@
-"""Messages about names: what was probably meant, and short lists."""
+"""Parts of messages: what name was probably meant, short lists, and shares."""
 
 import difflib
 from collections import Counter
@@ -12,6 +12,11 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     words = [str(item) for item in items]
     more = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + more
+
+
+def percent(share: float) -> str:
+    """A share as every sentence, table and figure gives it."""
+    return f"{round(100 * share, 1) + 0.0:.1f}%"
 
 
 def suggestion(name: str, known: Sequence[str]) -> str:

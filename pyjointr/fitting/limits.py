@@ -18,7 +18,8 @@ def check_process(sites: int, inputs: int) -> None:
     if sites > most_sites(inputs):
         raise DataError(
             f"A Gaussian process in {inputs} inputs takes at most {most_sites(inputs):,} distinct "
-            f"sites, and these runs have {sites:,}. Use model='gam', or a sample of the sites."
+            f"sites, and these runs have {sites:,}. Use model='gam', or a sample of those settings "
+            "of the inputs."
         )
 
 

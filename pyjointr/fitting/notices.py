@@ -40,8 +40,9 @@ def fit_notices(spec: Specification, problem: Problem, outcome: Outcome) -> list
     if spec.replicates and has_replicates(runs) and not problem.replicated:
         notices.append(
             f"The {np.sum(runs.sites.counts > 1)} replicated sites are too few for the dispersion "
-            f"`{spec.dispersion.text}`, so it was learnt from the residuals and includes the "
-            "misfit. A simpler dispersion formula would keep the two apart."
+            f"`{spec.dispersion.text}` (a site is one setting of the inputs), so it was learnt "
+            "from the residuals and includes the misfit. A simpler dispersion formula would keep "
+            "the two apart."
         )
     if problem.replicated and not within_sites(runs).any():
         notices.append(
@@ -77,5 +78,5 @@ def _variance_mismatch(spec: Specification, problem: Problem, last: Round) -> It
         remedy = "scale=-1"
     yield (
         f"The squared residuals are {ratio:.2f} times the modelled variance, because {cause}. "
-        f"That biases the noise index; {remedy} does not."
+        f"That biases the noise's share; {remedy} does not."
     )

@@ -2,29 +2,47 @@
 
 from pyjointr.analysis.precision import half_width, runs_for, wide_for_misfit, widest
 from pyjointr.analysis.study import Analysis
-from pyjointr.report.variance_budget import by_kind
-from pyjointr.report.words import percent
-from pyjointr.sensitivity.indices import Row, budget_kind
+from pyjointr.common.messages import percent
+from pyjointr.report.variance_budget import by_kind, interval_of
+from pyjointr.report.words import points, span
+from pyjointr.sensitivity.indices import Indices, Row, budget_kind
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
 _SETTLED = 0.0025
 
 
 def advice(study: Analysis) -> str:
-    row, n = widest(study.indices), study.model.n
+    count, words = more_runs(study.indices, study.model.n, len(study.inputs))
+    how = f" To plan them: next_runs({count}) in Python, or --next {count} plan.csv."
+    return words + how * bool(count)
+
+
+def more_runs(indices: Indices, n: int, inputs: int) -> tuple[int, str]:
+    """How many runs to add to the `n`, and why."""
+    row = widest(indices)
     if row.method in (UNIDENTIFIED, WIDENED):
-        more = max(n // 2, 10 * len(study.inputs))
-        return f"Add about {more:,} runs that vary all the inputs together. {_how(more)}"
+        more = max(n // 2, 10 * inputs)
+        return more, f"Add about {more:,} runs that vary all the inputs together."
     if half_width(row) < _SETTLED:
-        return "More runs would not change these shares by as much as a percentage point."
-    more = runs_for(study.indices, 3 * n, half_width(row))
+        return 0, "More runs would not change these shares by as much as a percentage point."
+    more = runs_for(indices, 3 * n, half_width(row))
     words = (
-        f"About {more:,} more runs would halve the widest interval, that of {_name(row)} "
-        f"({percent(max(row.ci_low, 0))} to {percent(row.ci_high)})."
+        f"About {more:,} more runs would halve the widest interval, that of {_name(row, indices)} "
+        f"({span(*interval_of(row))})."
     )
-    if wide_for_misfit(by_kind(study.indices)["noise_total"]["noise"]):
-        words += " Fewer may do if some are repeats, which tell the noise from the model's misfit."
-    return f"{words} {_how(more)}"
+    if wide_for_misfit(by_kind(indices)["noise_total"]["noise"]):
+        words += " Fewer may do if some are repeats, which tell noise from what the model misses."
+    return more, words
+
+
+def next_commands(study: Analysis, command: str = "") -> dict[str, str]:
+    """What to type for the advised runs. `command` is the `pyjointr analyze` of this study."""
+    count, _ = more_runs(study.indices, study.model.n, len(study.inputs))
+    if not count:
+        return {}
+    shell = f"{command or 'pyjointr analyze ...'} --next {count} plan.csv"
+    python = f"plan = study.next_runs({count})"
+    return {"Command": shell} if command else {"Command": shell, "In Python": python}
 
 
 def so_far(study: Analysis, most: int = 3) -> str:
@@ -34,13 +52,11 @@ def so_far(study: Analysis, most: int = 3) -> str:
     parts = [
         f"{row.term} {percent(row.estimate)}" for row in (*shares, *rows["noise_total"].values())
     ]
-    return f"{', '.join(parts)}; known to within {half_width(widest(study.indices)):.3f}"
+    return f"{', '.join(parts)}; known to within {points(half_width(widest(study.indices)))}"
 
 
-def _name(row: Row) -> str:
-    others = {"noise_total": "the noise", "unexplained": "the misfit"}
+def _name(row: Row, indices: Indices) -> str:
+    if indices.dependent and row.kind in ("first", "total_mean"):
+        return f"{row.term} {'alone' if row.kind == 'first' else 'given the others'}"
+    others = {"noise_total": "the noise", "unexplained": "what the model misses"}
     return others.get(row.kind) or row.term + " with its interactions" * (row.kind == "total_mean")
-
-
-def _how(count: int) -> str:
-    return f"next_runs({count}), or --next {count} plan.csv, says which."

@@ -11,24 +11,28 @@ from pyjointr.analysis.precision import wide_for_misfit
 from pyjointr.analysis.study import Analysis
 from pyjointr.checks.calibration import HeldOutPredictions
 from pyjointr.checks.residuals import regressed
+from pyjointr.common.messages import percent
 from pyjointr.fitting.fit import Fit
+from pyjointr.report.main_effects import EFFECTS, on_effects
 from pyjointr.report.variance_budget import (
     Rows,
     budget_of,
     by_kind,
     drivers_of,
+    interval_of,
     is_dependent,
     ranked,
 )
-from pyjointr.report.words import in_pieces, joined, marked, percent
+from pyjointr.report.verdict import TRUST, trust
+from pyjointr.report.words import at_most, in_pieces, joined, marked, span
 from pyjointr.sensitivity.misfit_rows import MAY_BE_MISFIT
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
 _MATTERS = 0.01
 _DRIVES = 0.05
 _NO_NOISE = 0.001
-_MISFIT = 0.05
-_MOST_SETS = 5
+_MOST_SETS, _MOST_EFFECTS = 5, 9
+_OVERLAP = "What inputs do together counts for each of them, so these can add up to over 100%."
 
 
 def findings(study: Analysis, held_out: HeldOutPredictions | None = None) -> dict[str, list[str]]:
@@ -36,22 +40,19 @@ def findings(study: Analysis, held_out: HeldOutPredictions | None = None) -> dic
     rows = by_kind(study.indices)
     answers = {
         "Which inputs matter": _inputs(study, rows),
+        EFFECTS: on_effects(study, rows, _MOST_EFFECTS),
         "How much is noise": _noise(study, rows),
         "Which inputs drive the noise": _drivers(study, rows),
-        "How far to trust this": _trust(study, rows, held_out),
+        TRUST: trust(study, rows, held_out),
     }
-    return {question: in_pieces(words) for question, words in answers.items()}
+    paragraphs = {question: in_pieces(words) for question, words in answers.items()}
+    return {question: pieces for question, pieces in paragraphs.items() if any(pieces)}
 
 
 def _range(study: Analysis, row: Any) -> str:
     if row.method == "exact":
         return "exactly"
-    low = percent(row.ci_low if row.ci_low >= 0.0005 else min(row.ci_low, 0))
-    return f"{study.indices.level * 100:g}% interval: {low} to {percent(row.ci_high)}"
-
-
-def _limit(share: float) -> str:
-    return percent(math.ceil(1000 * share) / 1000 or 0.001)
+    return f"{study.indices.level * 100:g}% interval: {span(*interval_of(row))}"
 
 
 def _inputs(study: Analysis, rows: Rows) -> Iterator[str]:
@@ -94,8 +95,8 @@ def _inputs(study: Analysis, rows: Rows) -> Iterator[str]:
     if minor:
         names, several = joined([marked(row.term) for row in minor]), len(minor) > 1
         yield (
-            f"{names} explain{'s' * (not several)} little or nothing through the mean: at most "
-            f"{_limit(max(row.ci_high for row in minor))}{' each' * several}."
+            f"{names} explain{'s' * (not several)} little or nothing through the mean: "
+            f"{at_most(max(row.ci_high for row in minor))}{' each' * several}."
         )
         bounded = [rows["total"][row.term] for row in minor if "total" in rows]
         most = max((row.bound_high for row in bounded if row.method == "bounds"), default=0)
@@ -143,8 +144,8 @@ def _dependent_inputs(study: Analysis, rows: Rows) -> Iterator[str]:
     if minor := [row for row in effects[len(leading) :] if row.method != "structural"]:
         names, several = joined([marked(row.term) for row in minor]), len(minor) > 1
         yield (
-            f"{names} explain{'s' * (not several)} little or nothing through the mean: at most "
-            f"{_limit(max(row.ci_high for row in minor))}{' each' * several}."
+            f"{names} explain{'s' * (not several)} little or nothing through the mean: "
+            f"{at_most(max(row.ci_high for row in minor))}{' each' * several}."
         )
     if absent := [marked(r.term) for r in ranked(rows, "total_mean") if r.method == "structural"]:
         yield f"The mean's formula leaves out {joined(absent)}, so no effect of theirs is measured."
@@ -188,13 +189,14 @@ def _noise(study: Analysis, rows: Rows) -> Iterator[str]:
         yield "Without replicates it was taken from the finest interactions, which may be real."
     elif wide_for_misfit(row):
         yield (
-            f"The interval is wide because up to {percent(row.misfit)} may be the model's misfit, "
-            "which passes for noise. A second run at a quarter of the sites would narrow it."
+            f"The interval is wide because up to {percent(row.misfit)} may be effects that the "
+            "model misses, which pass for noise. A second run of a quarter of the settings would "
+            "narrow it."
         )
     elif row.method == "anchored" and (
         row.misfit >= 0 or study.model.runs.sites.spare < study.model.n / 3
     ):
-        yield "The interval allows for any of the model's misfit that the runs cannot rule out."
+        yield "The interval allows for effects that the model may miss, which pass for noise."
     elif study.model.misfit is not None or row.method == "replicates":
         yield "It was measured from replicates, so the model's errors are not in it."
     elif row.estimate >= _NO_NOISE:
@@ -202,8 +204,6 @@ def _noise(study: Analysis, rows: Rows) -> Iterator[str]:
             "It was not measured from replicates, so it also holds whatever the model misses, and "
             "the true share may be smaller."
         )
-        if study.model.mean.nugget_share is not None:
-            yield f"The Gaussian process's nugget is {percent(study.model.mean.nugget_share)}."
     for alone in ranked(rows, "noise_first"):
         if alone.method == "seeds":
             yield (
@@ -236,7 +236,8 @@ def _drivers(study: Analysis, rows: Rows) -> Iterator[str]:
     if drivers[0].method == "anova":
         shares = [f"{marked(r.term)} {percent(r.ci_low)} to {percent(r.ci_high)}" for r in drivers]
         yield "The replicates show that the size of the noise changes with the inputs."
-        yield f"Their shares of that change, interactions included, are: {joined(shares)}."
+        yield f"Each has a part in this much of that change: {joined(shares)}."
+        yield from [_OVERLAP] * (len(shares) > 1)
         return
     last = model.last
     sd = np.sqrt(last.dispersion.fitted * model.mean.family.v(last.mean.fitted))
@@ -251,10 +252,8 @@ def _drivers(study: Analysis, rows: Rows) -> Iterator[str]:
         mainly = "mainly " * bool(0.5 < clear[0].estimate < 0.995)
         yield f"The size of the noise depends {mainly}on {marked(clear[0].term)}."
     elif clear:
-        names = joined([f"{marked(row.term)} ({percent(row.estimate)})" for row in clear])
-        yield f"The size of the noise depends on {names}."
-        how = "as Shapley effects" if is_dependent(rows) else "interactions included"
-        yield f"These are shares of the variation in its variance, {how}."
+        yield f"The size of the noise depends on {joined([marked(row.term) for row in clear])}."
+        yield _split(rows, clear)
         totals = [rows["dispersion_total"][row.term] for row in clear]
         if spare := [marked(row.term) for row in totals if row.estimate < _MATTERS]:
             yield f"The share of {joined(spare)} may come only from dependence on other inputs."
@@ -267,6 +266,17 @@ def _drivers(study: Analysis, rows: Rows) -> Iterator[str]:
         yield f"In the {name} family, whatever moves the mean also moves the noise."
 
 
+def _split(rows: Rows, drivers: list[Any]) -> str:
+    """In shares that do not overlap, as those with the interactions do."""
+    kind = "dispersion_shapley" if is_dependent(rows) else "dispersion_first"
+    shares = [f"{marked(row.term)} {percent(rows[kind][row.term].estimate)}" for row in drivers]
+    if is_dependent(rows):
+        return f"Their fair shares of the change in its variance are: {joined(shares)}."
+    together = 1 - sum(row.estimate for row in rows[kind].values())
+    rest = f"; inputs acting together explain {percent(together)}" * bool(together >= _MATTERS)
+    return f"Of the change in its variance, each explains alone: {joined(shares)}{rest}."
+
+
 def _varies(model: Fit) -> bool:
     """Whether the noise clearly changes. A lone driver has a share of 1, however weak it is."""
     if model.mean.family.variance_power != 0:
@@ -277,55 +287,3 @@ def _varies(model: Fit) -> bool:
         fit.family.deviance(fit.y, level) - fit.family.deviance(fit.y, fit.fitted)
     )
     return bool(gain > fit.scale * stats.chi2.isf(0.05, max(model.dispersion.edf - 1, 1)))
-
-
-def _trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None) -> Iterator[str]:
-    if study.doubts:
-        yield "Settle the caution at the top before you rely on these numbers."
-    if not study.model.converged:
-        yield "The fit has not converged, so do not rely on these numbers."
-    predicts = f"{percent(study.q2)} of the variance" if study.q2 > 0 else "none of the variance"
-    yield f"On runs that it had not seen, the model predicts {predicts} (Q² = {study.q2:.3f})."
-    methods = {row.method for row in rows["first"].values()}
-    if methods & {"exact", "anova"}:
-        yield "The shares come from the full grid itself, so they do not depend on that model."
-    elif UNIDENTIFIED not in methods:
-        yield from _precision(study, rows)
-    if held_out:
-        (row,) = held_out.calibration([0.95]).itertuples()
-        verdict = ", so they are too narrow" * bool(row.coverage < min(row.low, 0.925))
-        inside = percent(row.coverage)
-        yield f"The 95% prediction intervals hold {inside} of held-out runs{verdict}."
-    if count := len(study.notices) - len(study.doubts):
-        yield f"Read the {'notice' if count == 1 else f'{count} notices'} below as well."
-
-
-def _precision(study: Analysis, rows: Rows) -> Iterator[str]:
-    noise, measured = rows["noise_total"]["noise"].estimate, study.model.misfit is not None
-    for missed in ranked(rows, "unexplained") if measured else []:
-        best = "that is about" if study.q2 > 0.99 - noise else f"{percent(1 - noise)} is"
-        yield f"With this much noise, {best} the best possible."
-        if missed.estimate > _MISFIT:
-            yield (
-                f"The model misses {percent(missed.estimate)}, which may belong to any input or "
-                "interaction, so treat the shares as rough."
-            )
-        else:
-            yield f"The replicates show that the model misses at most {_limit(missed.ci_high)}."
-    if not measured and study.q2 < 0.5:
-        yield (
-            "That is low: either the simulator is mostly noise, or the model is poor and so are "
-            "these shares. Replicates would tell which."
-        )
-    anchored = rows["noise_total"]["noise"].method == "anchored"
-    main = [
-        *rows["shapley" if is_dependent(rows) else "first"].values(),
-        rows["noise_total"]["noise"],
-    ]
-    reach = max(max(row.ci_high - row.estimate, row.estimate - row.ci_low) for row in main)
-    points = max(math.ceil(100 * reach), 1)
-    yield (
-        f"With {study.model.n:,} runs{', and if the model is right' * (not anchored)}, the shares "
-        f"of single inputs and of the noise are known to within {points} percentage "
-        f"point{'s' * (points > 1)}."
-    )

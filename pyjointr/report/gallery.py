@@ -9,7 +9,7 @@ import io
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pyjointr.analysis.study import Analysis
 from pyjointr.checks.calibration import HeldOutPredictions
@@ -18,6 +18,7 @@ from pyjointr.report.figures.effects import effect, surface
 from pyjointr.report.figures.held_out import calibration, observed_predicted
 from pyjointr.report.figures.residuals import qq, residuals
 from pyjointr.report.figures.shares import budget, noise_drivers
+from pyjointr.report.main_effects import laws_of
 from pyjointr.report.variance_budget import Rows, drivers_of, is_dependent, ranked
 
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ _PHONE, _TILE = 3.7, (3.7, 3.0)
 # Text stays text, which the browser can set in any script. The salt makes the file reproducible.
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "pyjointr"}
 _LOCK = threading.Lock()
+_UNBIASED = "standardised_pearson"
+"""These residuals average zero under a right model, whatever the shape of the noise."""
 
 
 class Image(NamedTuple):
@@ -45,10 +48,18 @@ class Group(NamedTuple):
     wide: bool = False
 
 
-def gallery(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None) -> list[Group]:
+class Gallery(NamedTuple):
+    budget: Group
+    effects: list[Group]
+    shares: list[Group]
+    checks: list[Group]
+
+
+def gallery(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None) -> Gallery:
     with own_style():
-        groups = [*_shares(study, rows), *_effects(study, rows), *_checks(study, held_out)]
-    return [group for group in groups if group.images]
+        first, *shares = _shares(study, rows)
+        effects = [group for group in _effects(study, rows) if group.images]
+        return Gallery(first, effects, shares, list(_checks(study, held_out)))
 
 
 @contextlib.contextmanager
@@ -77,18 +88,23 @@ def _bars(plot: Callable[..., Figure], study: Analysis, most: int, alt: str) -> 
 
 
 def _shares(study: Analysis, rows: Rows) -> Iterator[Group]:
-    caption = "A whisker is an interval, which more runs would narrow."
+    caption = "Each bar is a share of the output's variance."
+    if rows["noise_total"]["noise"].method != "exact":
+        caption += (
+            " Noise is what changes when a run is repeated with the same inputs. A whisker is an "
+            "interval, which more runs would narrow."
+        )
     on_marks = " Under each bar are the input's share alone, and what it adds to all the others."
     if is_dependent(rows):
         caption += on_marks
-    elif "total" in rows:
+    elif any(row.bound_high > row.bound_low for row in ranked(rows, "total")):
         caption += (
             " A hatched strip bounds an input's total share, with all its interactions and its "
             "part in the noise; more runs would not narrow it."
         )
     visible = sum(row.estimate >= 0.001 for row in rows["first"].values())
     most = min(max(visible, _FEWEST_BARS), _MOST_BARS)
-    image = _bars(budget, study, most, "Bar chart of the shares in the first table")
+    image = _bars(budget, study, most, "Bar chart of the shares of the output's variance")
     yield Group("The variance budget", caption, [image], wide=True)
     if "shapley" in rows and not is_dependent(rows):
         plot = functools.partial(budget, shapley=True)
@@ -97,11 +113,14 @@ def _shares(study: Analysis, rows: Rows) -> Iterator[Group]:
     if sum(row.estimate > 0 for row in drivers_of(rows)) > 1:
         image = _bars(noise_drivers, study, _MOST_BARS, "Bar chart of the noise's drivers")
         caption = "Shares of how much the noise's variance changes with the inputs."
+        if not is_dependent(rows):
+            caption += " What inputs do together counts for each, so the whole bars overlap."
         yield Group("What drives the noise", caption, [image], wide=True)
 
 
 def _effects(study: Analysis, rows: Rows) -> Iterator[Group]:
     model, level = study.model, study.indices.level
+    laws: Any = laws_of(study)
     in_mean = model.mean.layout.variables
     in_noise = model.dispersion.layout.variables + in_mean * (model.mean.family.variance_power != 0)
     for component, used, order, most in (
@@ -110,7 +129,7 @@ def _effects(study: Analysis, rows: Rows) -> Iterator[Group]:
     ):
         # A group's members have no row of their own, so they follow the others.
         names = list(dict.fromkeys([*(row.term for row in order if row.term in used), *used]))
-        figures = {name: effect(model, name, component, level=level) for name in names[:most]}
+        figures = {x: effect(model, x, component, inputs=laws, level=level) for x in names[:most]}
         limits = [end for figure in figures.values() for end in figure.axes[0].get_ylim()]
         for figure in figures.values():
             figure.axes[0].set_ylim(min(limits), max(limits))
@@ -120,7 +139,7 @@ def _effects(study: Analysis, rows: Rows) -> Iterator[Group]:
         ]
         what = "The mean output" if component == "mean" else "The noise's standard deviation"
         caption = (
-            f"{what} along each input, averaged over the others' values in the runs, with a "
+            f"{what} along each input, averaged over the others, with a "
             f"{level * 100:g}% band."
             + " Grey points are the runs, less the other inputs' effects."
             * (component == "mean" and model.mean.link == "identity")
@@ -133,7 +152,7 @@ def _effects(study: Analysis, rows: Rows) -> Iterator[Group]:
     pairs = {f"{a}:{b}": (a, b) for a in in_mean for b in in_mean if a != b}
     strong = [r.term for r in ranked(rows, "second") if r.estimate >= 0.01 and r.term in pairs]
     images = [
-        Image(source(surface(model, *pairs[term]), (4.0, 3.2)), f"Surface of {term}")
+        Image(source(surface(model, *pairs[term], inputs=laws), (4.0, 3.2)), f"Surface of {term}")
         for term in strong[:_MOST_PAIRS]
     ]
     yield Group("Interactions", "The mean output over the pairs that interact most.", images)
@@ -148,21 +167,22 @@ def _checks(study: Analysis, held_out: HeldOutPredictions | None) -> Iterator[Gr
             "Calibration curve": calibration([("Model", held_out)]),
         }
         caption = (
-            "Each site is predicted with its own runs left out, keeping the model's terms and "
+            "Each run is predicted without it and its repeats, keeping the model's terms and "
             "smoothing. Both plots should follow the dashed line. A calibration curve that leaves "
             "the band means that the noise has another size or shape than the model gives it."
         )
         images = [Image(source(figure, (3.9, 3.6)), alt) for alt, figure in figures.items()]
         yield Group("Held-out predictions", caption, images)
     figures = {
-        "Residuals of the mean against its fitted values": residuals(study.model),
+        "Residuals of the mean against its fitted values": residuals(study.model, kind=_UNBIASED),
         "Q-Q plot of the mean's residuals": qq(study.model),
     }
     if not study.model.specification.dispersion.is_constant:
         alt = "Residuals of the dispersion against its fitted values"
-        figures[alt] = residuals(study.model, "dispersion")
+        figures[alt] = residuals(study.model, "dispersion", kind=_UNBIASED)
     caption = (
-        "A smoother that clearly bends or slopes shows something that the model misses. "
+        "A residual is a run less the model's prediction. The red line is their trend, and "
+        "under a right model its band holds the dashed line, however it bends. "
         "Points that leave the grey envelope show noise of another shape than the family's: "
         "the shares allow for that, but prediction intervals do not."
     )

@@ -5,88 +5,95 @@ from typing import Any
 import numpy as np
 
 from pyjointr.analysis.precision import wide_for_misfit
-from pyjointr.report.terminal import TextTable, number
+from pyjointr.common.messages import percent
+from pyjointr.report.terminal import TextTable
 from pyjointr.report.variance_budget import (
     Rows,
     budget_of,
     drivers_of,
+    interval_of,
     is_dependent,
     ranked,
 )
+from pyjointr.report.words import at_most, joined, span
 from pyjointr.sensitivity.misfit_rows import MAY_BE_MISFIT
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
 _MOST_ZEROS = 4
 HOW_TO_READ = (
-    "A Shapley effect is an input's fair share of the variance; 'alone' is what knowing only that "
-    "input would explain; its total through the mean is what it adds once all the others are "
-    "known, and only that is 0 for an input which the simulator ignores."
+    "'Alone' is what knowing only that input would explain. 'Through the mean' is what it adds "
+    "once all the others are known, and only that is 0 for an input which the simulator ignores."
 )
+_FAIR = "A Shapley effect is an input's fair share: what inputs explain together is split up."
+_OVERLAP = "What inputs do together counts for each of them, so {} can add up to over 100%."
 
 
-def index_tables(rows: Rows, level: float) -> list[TextTable]:
+def budget_table(rows: Rows, level: float) -> TextTable:
+    """The parts that add up to the whole variance. Its note explains all that it shows."""
+    return _budget(rows, f"{level * 100:g}% interval", is_dependent(rows))
+
+
+def further_tables(rows: Rows, level: float) -> list[TextTable]:
     interval = f"{level * 100:g}% interval"
-    tables = [_budget(rows, interval, is_dependent(rows)), _totals(rows)]
+    tables = [_totals(rows)]
     if "shapley" in rows and not is_dependent(rows):
-        tables.insert(1, _budget(rows, interval, shapley=True))
+        tables.insert(0, _budget(rows, interval, shapley=True))
     return [*tables, _drivers(rows, interval)] if "dispersion_total" in rows else tables
 
 
+def index_tables(rows: Rows, level: float) -> list[TextTable]:
+    return [budget_table(rows, level), *further_tables(rows, level)]
+
+
 def legend(rows: Rows, level: float) -> list[str]:
-    """What the tables' marks mean."""
+    """What the tables' ranges mean, and where their figures come from."""
     every = [row for kind, part in rows.items() if kind != "second" for row in part.values()]
     methods = {row.method for row in every}
     lines = {
         f"'a to b' is a {level * 100:g}% interval: doubt from having only so many runs. "
         "More runs narrow it.": bool(methods - {"exact", "undefined", UNIDENTIFIED}),
-        "'?' is a share that these runs cannot show: it may be anything from 0 to 1.": (
-            UNIDENTIFIED in methods
-        ),
-        "'widened' also allows for the variance that the runs cannot show, of which this is a "
-        "share too. Only another design narrows it.": WIDENED in methods,
-        "'exact' needs no model and has no interval: every combination was run, and nothing is "
-        "random.": "exact" in methods,
-        "'anova' is the analysis of variance of the full grid, which needs no model.": (
-            "anova" in methods
-        ),
-        "'anchored' is taken from the runs' own spread, less the model's misfit.": (
-            "anchored" in methods
-        ),
-        "'weighted' is the mean over the times, each counted by its variance.": (
+        "'between a and b' are bounds: simulators with this very mean and variance can lie "
+        "anywhere between them. More runs do not narrow them.": any(map(_is_bounded, every)),
+        "Each share is the mean over the times, each counted by its variance.": (
             "weighted" in methods
-        ),
-        "'at most' is the upper limit for a term that was tested and left out of the model.": (
-            "screened" in methods
-        ),
-        "[a, b] are bounds: simulators with this very mean and variance can lie anywhere "
-        "between them. More runs do not narrow them.": any(
-            not np.isnan(row.bound_low) and row.method not in ("exact", UNIDENTIFIED)
-            for row in every
-        ),
-        "* is deduced, not measured: it assumes that an input which leaves the noise's "
-        "variance alone does not interact with the noise. Only the bounds are sure.": (
-            "deduced" in methods
         ),
     }
     return [line for line, applies in lines.items() if applies]
 
 
+def _on_marks(shown: list[Any]) -> str:
+    methods = {row.method for row in shown}
+    lines = {
+        "'?' is a share that these runs cannot show.": UNIDENTIFIED in methods,
+        "'widened' also allows for the variance that the runs cannot show. Only another design "
+        "narrows it.": WIDENED in methods,
+        "The shares are exact: every combination was run, and nothing is random.": (
+            "exact" in methods
+        ),
+        "'at most' marks what was tested, showed no effect and was left out of the model.": (
+            "screened" in methods
+        ),
+    }
+    return " ".join(line for line, applies in lines.items() if applies)
+
+
 def _share(row: Any) -> str:
-    return "?" if row.method == UNIDENTIFIED else number(row.estimate)
+    return "?" if row.method == UNIDENTIFIED else percent(row.estimate)
 
 
 def _interval(row: Any) -> str:
     if row.method == "exact":
         return ""
     if row.method == UNIDENTIFIED:
-        return "0 to 1"
+        return "0% to 100%"
     if row.method == MAY_BE_MISFIT:
-        return "0 to 1: may be misfit"
+        return "0% to 100%: may be misfit"
     if row.method == "structural":
         return "not in the model"
     if row.method == "screened":
-        return f"at most {number(row.ci_high)}"
-    return "" if np.isnan(row.ci_low) else f"{number(row.ci_low)} to {number(row.ci_high)}"
+        return at_most(row.ci_high)
+    widened = ", widened" * (row.method == WIDENED)
+    return "" if np.isnan(row.ci_low) else span(*interval_of(row)) + widened
 
 
 def _left_out(rows: list[Any]) -> tuple[list[Any], str]:
@@ -96,8 +103,8 @@ def _left_out(rows: list[Any]) -> tuple[list[Any], str]:
         return [], ""
     notes = []
     if tested:
-        limit = number(max(row.ci_high for row in tested))
-        notes.append(f"Tested and left out, each at most {limit}: {_names(tested)}.")
+        limit = at_most(max(row.ci_high for row in tested))
+        notes.append(f"Tested and left out, each {limit}: {_names(tested)}.")
     if untested:
         notes.append(f"Not in the model: {_names(untested)}.")
     return [*tested, *untested], " ".join(notes)
@@ -111,37 +118,44 @@ def _budget(rows: Rows, interval: str, shapley: bool) -> TextTable:
     pooled, note = _left_out(ranked(rows, "shapley" if shapley else "first"))
     parts = [part for part in budget_of(rows, shapley=shapley) if part.row not in pooled]
     lines = [
-        [name, _share(row), _interval(row), row.method] if row else [name, number(share), "", ""]
+        [name, _share(row), _interval(row)] if row else [name, percent(share), ""]
         for _, name, share, row in parts
     ]
+    notes = [note, _on_marks([part.row for part in parts if part.row])]
+    if any(part.kind == "second" and part.estimate > 0 for part in parts):
+        pair = next(part.name for part in parts if part.kind == "second")
+        notes.append(f"{pair} is what those two do together, beyond their separate effects.")
     if wide_for_misfit(noise := rows["noise_total"]["noise"]):
-        note += (
-            f" The intervals are wide because up to {number(noise.misfit)} of the variance may be "
-            "the model's misfit, not noise. A second run at a quarter of the sites narrows that."
+        notes.append(
+            f"The intervals are wide because up to {percent(noise.misfit)} of the variance may be "
+            "effects that the model misses, not noise. A second run of a quarter of the settings "
+            "narrows that."
         )
+    note = " ".join(filter(None, [_FAIR * shapley, *notes]))
     title = "Where the output's variance comes from"
     if is_dependent(rows):
         title += f" (Shapley effects{', as inputs are dependent' * (len(rows['first']) > 1)})"
     elif shapley:
         title = "Shapley effects: each interaction shared equally among its inputs"
     bars = [part.estimate * (line[1] != "?") for part, line in zip(parts, lines, strict=True)]
-    return TextTable(
-        title, ["", "share", interval, "method"], lines, note.strip(), np.clip(bars, 0, 1).tolist()
-    )
+    header = ["", "share", interval * any(line[2] for line in lines)]
+    return TextTable(title, header, lines, note, np.clip(bars, 0, 1).tolist())
+
+
+def _is_bounded(row: Any) -> bool:
+    """Whether the bounds are all that the runs show."""
+    unmeasured = np.isnan(row.estimate) or row.method == "deduced"
+    return bool(unmeasured and not np.isnan(row.bound_low) and row.method != UNIDENTIFIED)
 
 
 def _bounded(row: Any) -> str:
-    if row.method in ("exact", UNIDENTIFIED):
-        return _share(row)
-    measured = f"{number(row.estimate)} ({_interval(row)})"
-    if np.isnan(row.bound_low):
-        return measured
-    bounds = f"[{number(row.bound_low)}, {number(row.bound_high)}]"
-    if np.isnan(row.estimate):
-        return bounds
-    return (
-        f"{bounds} {number(row.estimate)}*" if row.method == "deduced" else f"{bounds} {measured}"
-    )
+    if _is_bounded(row):
+        low, high = percent(row.bound_low), percent(row.bound_high)
+        return low if low == high else f"between {low} and {high}"
+    if row.method in ("screened", "structural"):
+        return _interval(row)
+    interval = "" if row.method == UNIDENTIFIED else _interval(row)
+    return _share(row) + f" ({interval})" * bool(interval)
 
 
 def _totals(rows: Rows) -> TextTable:
@@ -158,13 +172,21 @@ def _totals(rows: Rows) -> TextTable:
         kinds.pop("noise_interaction", None)  # for room: it is the last less the one before
     terms = [row.term for row in ranked(rows, order)]
     lines = [[term, *(_bounded(rows[kind][term]) for kind in kinds)] for term in terms]
-    note = ""
+    notes = [HOW_TO_READ] if is_dependent(rows) else []
+    if not is_dependent(rows) and len(terms) > 1:
+        notes.append(_OVERLAP.format("a column"))
+    if "noise_interaction" in kinds:
+        notes.append("'Through the noise' is the input's part in the noise's share.")
     for row in ranked(rows, "noise_first"):
         source = ", from the recurring seeds" * (row.method == "seeds")
-        note = f"Noise that involves no input: {_bounded(row)}{source}"
-    if is_dependent(rows):
-        note = f"{HOW_TO_READ} {note}".strip()
-    return TextTable(title, ["", *kinds.values()], lines, note)
+        notes.append(f"Noise that involves no input: {_bounded(row)}{source}.")
+    deduced = [row for row in ranked(rows, "total") if row.method == "deduced"]
+    if deduced := [f"{row.term} {percent(row.estimate)}" for row in deduced]:
+        notes.append(
+            "If inputs that leave the noise's size alone have no part in it, which these runs "
+            f"cannot check, then 'in all' is: {joined(deduced)}."
+        )
+    return TextTable(title, ["", *kinds.values()], lines, " ".join(notes))
 
 
 def _drivers(rows: Rows, interval: str) -> TextTable:
@@ -176,19 +198,25 @@ def _drivers(rows: Rows, interval: str) -> TextTable:
         none = "These runs cannot show which inputs drive the noise."
     if any(row.method == MAY_BE_MISFIT for row in drivers_of(rows)):
         note = f"These may only be misfit: where the model is poor, not the noise large. {note}"
-    kinds = {"dispersion_first": "alone", "dispersion_total": "in all"}
+    kinds = {"dispersion_first": "alone", "dispersion_total": "with others"}
     if is_dependent(rows):
-        kinds |= {"dispersion_total": "total", "dispersion_shapley": "Shapley"}
+        kinds |= {"dispersion_total": "given the others", "dispersion_shapley": "fair share"}
     elif "dispersion_shapley" in rows:
-        kinds = {"dispersion_shapley": "Shapley", **kinds}
+        kinds = {"dispersion_shapley": "fair share", **kinds}
     lines = [
         [row.term, *(_share(rows[kind][row.term]) for kind in kinds), _interval(row)]
         for row in drivers_of(rows)
         if row not in pooled
     ]
+    if lines:
+        note += " These are not shares of the output's variance."
+        if not is_dependent(rows) and sum(row.estimate > 0 for row in drivers_of(rows)) > 1:
+            note += " " + _OVERLAP.format("'with others'")
+        if any(row.method == "anova" for row in drivers_of(rows)):
+            note += " They are measured from the replicates, not taken from the model."
     return TextTable(
-        "Which inputs drive the noise (shares of the variation in its variance)",
-        ["", *kinds.values(), interval],
+        "Which inputs drive the noise (shares of the change in its variance)",
+        ["", *kinds.values(), f"its {interval}"],
         lines,
         note.strip() if lines or note else none,
     )

@@ -67,7 +67,7 @@ def _describe(role: str, component: FittedComponent) -> list[str]:
     if (kernel := kernel_parameters(component)) is not None:
         tables = {"Kernel": kernel.dropna(axis="columns", how="all")}
         if role == "Mean":
-            parts[0] += f"    Nugget share: {component.nugget_share:.1%}"
+            parts[0] += f"    Nugget share (noise): {component.nugget_share:.1%}"
     for name, table in tables.items():
         if len(table):
             text = table.to_string(

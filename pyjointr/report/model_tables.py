@@ -8,7 +8,7 @@ import scipy
 
 from pyjointr._version import __version__
 from pyjointr.analysis.study import Analysis
-from pyjointr.common.messages import listing
+from pyjointr.common.messages import listing, percent
 from pyjointr.fitting.fit import Fit
 from pyjointr.report.model_summary import kernel_parameters
 from pyjointr.report.terminal import TextTable, number
@@ -19,11 +19,25 @@ def formulas(model: Fit) -> dict[str, str]:
     facts = {
         "Mean": f"{mean.formula}  ({mean.family.title}, {mean.link} link)",
         "Dispersion": dispersion.formula
-        + f"  ({dispersion.link} link)" * (dispersion.link != "log"),
+        + f"  ({dispersion.link} link)" * (dispersion.link != "log")
+        + f"  ({_on_dispersion(model)})",
     }
     if mean.nugget_share is not None:
-        facts["Nugget"] = f"{number(mean.nugget_share)} of the variance is noise to the process"
+        facts["Nugget"] = (
+            f"{percent(mean.nugget_share)} of the variance: the Gaussian process's own "
+            "estimate of the noise, which includes whatever it cannot follow"
+        )
     return facts
+
+
+def _on_dispersion(model: Fit) -> str:
+    constant, family = model.specification.dispersion.is_constant, model.mean.family
+    if family.variance_power == 0:
+        return "this model gives the noise one size" if constant else "what sets the noise's size"
+    follows = f"in the {family.name} family the noise follows the mean"
+    if constant:
+        return f"{follows}, so the mean's inputs still drive it"
+    return f"{follows}, and this is what else sets its size"
 
 
 def model_tables(model: Fit, comparison: pd.DataFrame | None = None) -> list[TextTable]:
@@ -37,13 +51,20 @@ def model_tables(model: Fit, comparison: pd.DataFrame | None = None) -> list[Tex
 
 def _comparison(table: pd.DataFrame) -> TextTable:
     lines = [
-        [str(row.Index).upper(), number(row.score), number(row.q2), "chosen" * bool(row.chosen)]
+        [str(row.Index).upper(), number(row.score), _q2(row.q2), "chosen" * bool(row.chosen)]
         for row in table.astype({"score": float, "q2": float}).itertuples()
     ]
     notes = [f"{str(kind).upper()}: {x}" for kind, x in table["note"].dropna().items() if x]
-    meaning = "The score is the CRPS over the output's standard deviation; lower is better."
+    meaning = (
+        "The score is a prediction's typical error (its CRPS) over the output's standard "
+        "deviation; lower is better. Q2 is the share of the variance that is predicted."
+    )
     title = "Models compared on held-out runs"
     return TextTable(title, ["", "score", "Q2", ""], lines, " ".join([meaning, *notes]))
+
+
+def _q2(q2: float) -> str:
+    return "-" if np.isnan(q2) else percent(q2)
 
 
 def _kernel(kernel: pd.DataFrame) -> TextTable:
@@ -83,9 +104,9 @@ def provenance(study: Analysis) -> dict[str, str]:
     model = study.model
     state = "converged" if model.converged else "NOT CONVERGED"
     return {
-        "Runs": f"{model.n:,} at {len(model.runs.sites):,} distinct sites",
+        "Runs": f"{model.n:,} at {len(model.runs.sites):,} distinct settings of the inputs",
         "Method": f"{model.method}, {state} in round {model.iterations}",
-        "Var Y": f"{study.indices.variance:.6g}",
+        "Variance": f"{study.indices.variance:.6g}, of which the shares are parts",
         "Seed": str(study.seed),
         "Versions": software(model),
     }

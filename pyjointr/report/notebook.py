@@ -7,26 +7,34 @@ import pandas as pd
 from pyjointr.analysis.study import Analysis
 from pyjointr.fitting.fit import Fit
 from pyjointr.report import markup
+from pyjointr.report.advice import advice
 from pyjointr.report.findings import findings
-from pyjointr.report.index_tables import index_tables, legend
+from pyjointr.report.index_tables import budget_table, further_tables, index_tables, legend
+from pyjointr.report.main_effects import on_output
 from pyjointr.report.model_summary import coefficient_tests, model_title, p_value_text, smooth_tests
 from pyjointr.report.model_tables import formulas, model_tables
 from pyjointr.report.terminal import TextTable
 from pyjointr.report.variance_budget import by_kind
+from pyjointr.report.verdict import TRUST
+from pyjointr.report.words import in_pieces
 from pyjointr.sensitivity.indices import Indices
 
 
 def study_html(study: Analysis) -> str:
-    model = study.model
-    tables, keys = _index_parts(study.indices)
-    return _cell(
-        f"{model.response}: {model.n:,} runs",
-        formulas(model),
-        [*tables, *model_tables(model, study.comparison)],
-        keys,
-        study.notices,
-        findings(study),
-        study.doubts,
+    model, rows, level = study.model, by_kind(study.indices), study.indices.level
+    answers = findings(study)
+    return markup.render(
+        "answer.html",
+        title=f"{model.response}: {model.n:,} runs",
+        doubts=study.doubts,
+        notices=[notice for notice in study.notices if notice not in study.doubts],
+        trust={TRUST: answers.pop(TRUST)},
+        budget=budget_table(rows, level),
+        advice=advice(study),
+        findings={"The output": in_pieces(on_output(study, rows)), **answers},
+        tables=[*further_tables(rows, level), *model_tables(model, study.comparison)],
+        keys=legend(rows, level),
+        facts=formulas(model),
     )
 
 
@@ -65,9 +73,8 @@ def _cell(
     tables: Sequence[TextTable],
     keys: Sequence[str],
     notices: Sequence[str],
-    answers: Mapping[str, Sequence[str]] | None = None,
     doubts: Sequence[str] = (),
 ) -> str:
     notices = [notice for notice in notices if notice not in doubts]
     parts = {"facts": facts, "tables": tables, "keys": keys, "notices": notices}
-    return markup.render("cell.html", title=title, findings=answers, doubts=doubts, **parts)
+    return markup.render("cell.html", title=title, doubts=doubts, **parts)

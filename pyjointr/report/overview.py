@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 
+from pyjointr.common.messages import percent
 from pyjointr.report.terminal import WIDTH, TextTable
 from pyjointr.report.variance_budget import Rows, by_kind
 from pyjointr.sensitivity.indices import Indices, budget_kind
 from pyjointr.sensitivity.support import UNIDENTIFIED
 
-_NAMES, _CELL = 26, 11
+_NAMES, _CELL = 26, 14
 _NOTE = (
-    "Each column adds up to 1. In brackets is an input's share with its interactions, where that "
-    "is clearly more. Each response's own tables have the intervals."
+    "Each column adds up to 100%. In brackets is an input's share with its interactions, where "
+    "that is clearly more. Each response's own tables have the intervals."
 )
 
 
@@ -54,15 +55,15 @@ def _column(rows: Rows) -> dict[tuple[int, str], tuple[str, float]]:
     lines = {(0, term): row for term, row in rows[kind].items()}
     lines[2, "noise"] = rows["noise_total"]["noise"]
     if "unexplained" in rows:
-        lines[3, "misfit"] = rows["unexplained"]["metamodel"]
+        lines[3, "missed by the model"] = rows["unexplained"]["metamodel"]
     column = {}
     for key, row in lines.items():
         total = rows["total_mean"][row.term].estimate if row.kind == "first" else 0
-        more = f" ({total:.2f})" * bool(total >= row.estimate + 0.02)
+        more = f" ({percent(total)})" * bool(total >= row.estimate + 0.02)
         share = max(row.estimate, 0) + 0.0
-        column[key] = ("?", 0.0) if row.method == UNIDENTIFIED else (f"{share:.2f}{more}", share)
+        column[key] = ("?", 0.0) if row.method == UNIDENTIFIED else (percent(share) + more, share)
     if kind == "first":
         rest = max(1 - sum(row.estimate for row in lines.values()), 0)
         unseen = any(row.method == UNIDENTIFIED for row in lines.values())
-        column[1, "interactions"] = ("?", 0.0) if unseen else (f"{rest:.2f}", rest)
+        column[1, "interactions"] = ("?", 0.0) if unseen else (percent(rest), rest)
     return column

@@ -9,21 +9,27 @@ from pyjointr.errors import DataError, FitError
 from pyjointr.execution.threads import one_blas_thread
 from pyjointr.execution.writing import as_path, replacing
 from pyjointr.report import markup
-from pyjointr.report.advice import advice
+from pyjointr.report.advice import more_runs, next_commands
 from pyjointr.report.findings import findings
 from pyjointr.report.gallery import gallery
 from pyjointr.report.index_tables import index_tables, legend
+from pyjointr.report.main_effects import on_output
 from pyjointr.report.model_tables import formulas, inputs_table, model_tables, provenance
 from pyjointr.report.overview import overview
 from pyjointr.report.variance_budget import by_kind
+from pyjointr.report.verdict import TRUST
+from pyjointr.report.words import in_pieces
 
 
-def write_report(studies: Sequence[Analysis], path: str | os.PathLike[str]) -> None:
-    """Write one page for the studies."""
+def write_report(
+    studies: Sequence[Analysis], path: str | os.PathLike[str], commands: Sequence[str] = ()
+) -> None:
+    """Write one page for the studies. `commands` has the `pyjointr analyze` that gives each."""
     if not studies:
         raise DataError("A report needs at least one study.")
     grid = overview({study.model.response: study.indices for study in studies})
-    write_page(path, "page.html", lambda: {"sections": [*map(_section, studies)], "overview": grid})
+    sections = map(_section, studies, commands or [""] * len(studies))
+    write_page(path, "page.html", lambda: {"sections": list(sections), "overview": grid})
 
 
 def write_page(
@@ -37,27 +43,31 @@ def write_page(
         stream.write(markup.render(template, **contents()).encode())
 
 
-def _section(study: Analysis) -> dict[str, object]:
+def _section(study: Analysis, command: str) -> dict[str, object]:
     model, level = study.model, study.indices.level
     rows = by_kind(study.indices)
     try:
         held_out = by_leverages(model)
     except FitError:
         held_out = None
+    answers, figures = findings(study, held_out), gallery(study, rows, held_out)
     return {
         "response": model.response,
         "runs": f"{model.n:,}",
         "inputs": len(study.inputs),
         "converged": model.converged,
-        "findings": findings(study, held_out),
+        "output": in_pieces(on_output(study, rows)),
+        "trust": {TRUST: answers.pop(TRUST)},
+        "findings": answers,
         "indices": "Shapley effects" if study.indices.dependent else "Sobol indices",
         "tables": index_tables(rows, level),
         "keys": legend(rows, level),
-        "groups": gallery(study, rows, held_out),
+        "figures": figures,
         "doubts": study.doubts,
         "notices": [notice for notice in study.notices if notice not in study.doubts],
         "formulas": formulas(model),
         "model_tables": [*model_tables(model, study.comparison), inputs_table(study)],
         "provenance": provenance(study),
-        "advice": advice(study),
+        "advice": more_runs(study.indices, model.n, len(study.inputs))[1],
+        "commands": next_commands(study, command),
     }

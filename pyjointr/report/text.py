@@ -8,38 +8,80 @@ import numpy as np
 from pyjointr.analysis.convergence_bands import HEADLINE, Bands
 from pyjointr.analysis.study import Analysis
 from pyjointr.checks.calibration import HeldOutPredictions
+from pyjointr.common.messages import percent
 from pyjointr.report.advice import advice
-from pyjointr.report.index_tables import index_tables, legend
+from pyjointr.report.findings import findings
+from pyjointr.report.index_tables import budget_table, further_tables, index_tables, legend
+from pyjointr.report.main_effects import EFFECTS, on_effects, on_output
 from pyjointr.report.model_tables import formulas, model_tables
-from pyjointr.report.terminal import aligned, number, paragraph, printable, render
-from pyjointr.report.variance_budget import by_kind
+from pyjointr.report.terminal import aligned, paragraph, printable, render
+from pyjointr.report.variance_budget import by_kind, interval_of
+from pyjointr.report.verdict import TRUST, trust
+from pyjointr.report.words import plain, span
 from pyjointr.sensitivity.indices import Indices
 
-_MOST_COLUMNS = 6
+_MOST_COLUMNS, _MOST_EFFECTS = 6, 5
+NEXT = "What to run next"
+MORE = "For more, use details() in Python, or --details."
 
 
-def describe_study(study: Analysis, notices: Sequence[str]) -> str:
-    """Any doubts, the model, its Q2 and the indices, then the given notices."""
-    model = study.model
+def describe_study(
+    study: Analysis, notices: Sequence[str], details: bool = False, beside: str = ""
+) -> str:
+    """What could make the answer wrong, the budget, and what to run next; then any details.
+
+    `beside` is a further table to go with the budget.
+    """
+    model, rows, level = study.model, by_kind(study.indices), study.indices.level
     count = f"{len(study.inputs)} input{'s' * (len(study.inputs) != 1)}"
-    facts = formulas(model) | {
-        "Q2": f"{study.q2:.3f} of the variance is predicted at held-out runs"
-    }
-    heading = [
-        printable(f"{model.response}: {model.n} runs, {count}"),
-        *(paragraph(printable(text), f"  {name + ':':12}") for name, text in facts.items()),
+    heading = printable(f"{model.response}: {model.n:,} runs, {count}.") + f" {MORE}" * (
+        not details
+    )
+    budget = render(budget_table(rows, level))
+    effects = [
+        *on_output(study, rows),
+        *on_effects(study, rows, None if details else _MOST_EFFECTS),
     ]
-    if not model.converged:
-        heading.append("  THE FIT HAS NOT CONVERGED: these numbers may be wrong.")
-    indices = _index_text(study.indices, [n for n in notices if n not in study.doubts])
-    tables = map(render, model_tables(model, study.comparison))
-    last = paragraph(printable(advice(study)), "What to run next: ")
-    return "\n\n".join([*caution_lines(study.doubts), "\n".join(heading), *tables, indices, last])
+    unconverged = ["The fit has not converged, so these numbers may be wrong."]
+    parts = [
+        *caution_lines([*study.doubts, *unconverged * (not model.converged)]),
+        paragraph(heading),
+        *notice_lines([notice for notice in notices if notice not in study.doubts]),
+        answer_lines(TRUST, plain(trust(study, rows))),
+        budget,
+        "\n".join(paragraph(plain([sentence]), "  - ") for sentence in effects),
+        beside,
+        paragraph(printable(advice(study)), f"{NEXT}: "),
+    ]
+    if details:
+        answers = {x: y for x, y in findings(study).items() if x not in (TRUST, EFFECTS)}
+        facts = (
+            paragraph(printable(x), f"  {name + ':':12}") for name, x in formulas(model).items()
+        )
+        parts += [
+            *(answer_lines(name, "".join(x)) for name, x in answers.items()),
+            *map(render, further_tables(rows, level)),
+            "\n".join(map(paragraph, legend(rows, level))),
+            "\n".join(["The model", *facts]),
+            *map(render, model_tables(model, study.comparison)),
+            answer_lines(NEXT, advice(study)),
+        ]
+    return "\n\n".join(filter(None, parts))
 
 
 def describe_indices(indices: Indices) -> str:
-    others = indices.notices[len(indices.doubts) :]
-    return "\n\n".join([*caution_lines(indices.doubts), _index_text(indices, others)])
+    rows, level = by_kind(indices), indices.level
+    parts = [
+        *caution_lines(indices.doubts),
+        *notice_lines(indices.notices[len(indices.doubts) :]),
+        *map(render, index_tables(rows, level)),
+        "\n".join(map(paragraph, legend(rows, level))),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def answer_lines(question: str, answer: str) -> str:
+    return f"{question}\n{paragraph(printable(answer), '  ')}"
 
 
 def caution_lines(doubts: Sequence[str]) -> list[str]:
@@ -51,26 +93,18 @@ def notice_lines(notices: Sequence[str]) -> list[str]:
     return ["\n".join(["Notices", *lines])] if lines else []
 
 
-def _index_text(indices: Indices, notices: Sequence[str]) -> str:
-    rows, level = by_kind(indices), indices.level
-    parts = [
-        *map(render, index_tables(rows, level)),
-        "\n".join(map(paragraph, legend(rows, level))),
-    ]
-    return "\n\n".join([*parts, *notice_lines(notices)])
-
-
 def beside_exact(study: Analysis, exact: Mapping[tuple[str, str], float]) -> str:
     """The estimates of the indices whose exact values are known."""
+    names = {"first": "{} alone", "second": "{} together", "noise_total": "{}"}
     lines = [
         [
-            f"{row.kind} {row.term}",
-            number(exact[row.kind, row.term]),
-            number(row.estimate),
-            f"{number(row.ci_low)} to {number(row.ci_high)}",
+            names[row.kind].format(row.term),
+            percent(exact[row.kind, row.term]),
+            percent(row.estimate),
+            span(*interval_of(row)),
         ]
-        for row in study.indices.to_frame().itertuples()
-        if (row.kind, row.term) in exact and row.kind != "total_mean"
+        for row in study.indices.rows
+        if (row.kind, row.term) in exact and row.kind in names
     ]
     header = ["", "exact", "estimate", f"{study.indices.level * 100:g}% interval"]
     return aligned("Beside the exact values", header, lines)
@@ -83,10 +117,10 @@ def describe_bands(bands: Bands) -> str:
     shown = sizes[np.unique(np.linspace(0, len(sizes) - 1, _MOST_COLUMNS).round().astype(int))]
     lines = []
     for (kind, term), rows in frame.groupby(["kind", "term"], sort=False):
-        cells = {row.n: f"{row.mean:.2f} ({row.width:.2f})" for row in rows.itertuples(index=False)}
+        cells = {x.n: f"{x.mean:.0%} ({x.width:.0%})" for x in rows.itertuples(index=False)}
         lines.append(["Q2" if kind == "q2" else term, *(cells.get(n, "") for n in shown)])
     title = (
-        f"Q2, first-order indices and noise of {bands.response}: mean "
+        f"Q2 and the shares of inputs alone and of noise in {bands.response}: mean "
         f"(width of the {100 * bands.level:g}% band)"
     )
     return aligned(title, ["runs", *map(str, shown)], lines)
@@ -97,7 +131,7 @@ def describe_held_out(held_out: HeldOutPredictions) -> str:
     shares = ", ".join(f"{r.coverage:.1%} at {r.level:.0%}" for r in curve.itertuples())
     lines = [
         f"Validation on {len(held_out.predictions)} runs ({held_out.scheme})",
-        f"  Q2:       {held_out.q2:.3f}",
+        f"  Q2:       {percent(held_out.q2)} of the variance is predicted",
         f"  RMSE:     {held_out.rmse:.4g}",
         f"  Coverage: {shares}",
     ]

@@ -9,7 +9,7 @@ from pyjointr.sensitivity.support import UNIDENTIFIED
 Rows: TypeAlias = dict[str, dict[str, Any]]
 """The rows of `to_frame()` by kind, then by term."""
 
-_NAMES = {"noise_total": "noise", "unexplained": "unexplained (misfit)"}
+_NAMES = {"noise_total": "noise", "unexplained": "missed by the model"}
 _SMALL = 0.0005
 
 
@@ -44,6 +44,18 @@ def is_dependent(rows: Rows) -> bool:
     return budget_kind(rows) == "shapley"
 
 
+def is_on_grid(rows: Rows) -> bool:
+    """Whether the shares come from a full grid itself, and not from a model."""
+    return any(row.method in ("exact", "anova") for row in rows["first"].values())
+
+
+def interval_of(row: Any) -> tuple[float, float]:
+    """Cut to the range of a share, unless the estimate itself lies beyond that."""
+    if row.estimate < -_SMALL or row.estimate > 1 + _SMALL:
+        return row.ci_low, row.ci_high
+    return max(row.ci_low, 0), min(row.ci_high, 1)
+
+
 def budget_of(
     rows: Rows,
     most: int | None = None,
@@ -65,6 +77,8 @@ def budget_of(
             Part(kind, name, share, pooled[0] if pooled[0].method == UNIDENTIFIED else None)
         )
     rest = [Part(k, name, r.estimate, r) for k, name in _NAMES.items() for r in ranked(rows, k)]
+    if is_on_grid(rows):  # where no model is used, none misses anything
+        rest = [part for part in rest if part.kind == "noise_total" or part.row.ci_high > 0]
     if kind == "shapley":
         return [*parts, *rest]
     pairs = [row for row in ranked(rows, "second") if row.method != UNIDENTIFIED]

@@ -1,7 +1,9 @@
 """Shares, names and lists as they stand in a sentence."""
 
+import math
 from collections.abc import Iterable, Sequence
 
+from pyjointr.common.messages import percent
 from pyjointr.report.terminal import printable
 
 _MOST_NAMES = 5
@@ -18,11 +20,35 @@ def in_pieces(sentences: Iterable[str]) -> list[str]:
     return " ".join(sentences).split(_MARK)
 
 
-def percent(share: float) -> str:
-    if 0 < share < 0.0005:
-        return "under 0.1%"
-    decimals = 0 if 0.0995 <= abs(share) < 0.99 else 1
-    return f"{round(100 * share, decimals) + 0.0:g}%"
+def plain(sentences: Iterable[str]) -> str:
+    return "".join(in_pieces(sentences))
+
+
+def span(low: float, high: float) -> str:
+    return f"{percent(low)} to {percent(high)}"
+
+
+def at_most(share: float) -> str:
+    return f"at most {percent(math.ceil(1000 * share) / 1000 or 0.001)}"
+
+
+def points(reach: float) -> str:
+    count = max(math.ceil(100 * reach), 1)
+    return f"{count} percentage point{'s' * (count > 1)}"
+
+
+def digits_for(scale: float) -> int:
+    """The decimals that reach the second or third digit of `scale`."""
+    return 1 - math.floor(math.log10((scale or 1) / 2))
+
+
+def amount(value: float, scale: float) -> str:
+    """In the output's units."""
+    digits = digits_for(scale)
+    value = round(float(value), digits) + 0.0
+    if value and (digits > 7 or abs(value) >= 1e9):
+        return f"{value:.{max(digits + math.floor(math.log10(abs(value))), 0)}e}"
+    return f"{value:,.{max(digits, 0) * bool(value)}f}"
 
 
 def joined(words: Sequence[str]) -> str:

@@ -51,8 +51,8 @@ def compare(
     by_site, notices = holds_out_sites(runs, 0), []
     if not by_site:
         notices.append(
-            f"The runs have only {len(runs.sites)} distinct sites, so Q2 holds out single runs. "
-            "It says nothing about the model between those sites."
+            f"The runs have only {len(runs.sites)} distinct sites (settings of the inputs), so "
+            "Q2 holds out single runs. It says nothing about the model between those settings."
         )
     unit = runs.sites.index if by_site else runs.ranks
     folds = assign_folds(runs, by_site, seed)

@@ -48,7 +48,7 @@ def choose_model(
     else:
         choice = compare(tried, request, runs, seed, workers)
     table = choice.table.reindex(pd.Index(kinds, name="model"))
-    table["note"] = table["note"].fillna(f"Not tried on more than {room:,} sites.")
+    table["note"] = table["note"].fillna(f"Not tried on more than {room:,} distinct runs.")
 
     fits, errors = {}, []
     for kind in choice.ranking:

@@ -124,7 +124,8 @@ def function_indices(
         )
     if variance.std() > 0.25 * variance.mean():
         notices.append(
-            "Var Y differs greatly between samples, so a few extreme outputs hold much of it. It "
+            "The variance differs greatly between samples, so a few extreme outputs hold much of "
+            "it. It "
             "may be infinite, and then there are no indices. Raise `n`, or truncate the laws."
         )
     if any(row.estimate < -5e-4 or row.estimate > 1 + 5e-4 for row in rows):

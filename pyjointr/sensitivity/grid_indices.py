@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyjointr.common.columns import Array
+from pyjointr.common.messages import percent
 from pyjointr.sensitivity.grid import Grid
 from pyjointr.sensitivity.grid_noise import Measured, Noise
 from pyjointr.sensitivity.indices import Indices, Row
@@ -106,9 +107,9 @@ def _notice(noise: Noise, replicated: bool, share: float) -> str:
     start = "Every combination of the inputs was run, so the shares need no model."
     if not replicated:
         return (
-            f"{start} Without replicates, the noise ({share:.3f}) cannot be told from the finest "
-            "interactions, and is taken from them. The intervals hold either way. A second run of "
-            "each combination would settle it."
+            f"{start} Without replicates, the noise ({percent(share)}) cannot be told from the "
+            "finest interactions, and is taken from them. The intervals hold either way. A second "
+            "run of each combination would settle it."
         )
     if noise.variances is None:
         return f"{start} Those with a single run are taken to be as noisy as the others."

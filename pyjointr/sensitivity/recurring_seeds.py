@@ -35,7 +35,7 @@ def noise_alone(model: Fit, row: Row, level: float) -> tuple[Row, str]:
     ends = np.maximum(ends - chance, 0) / most * row.bound_high
     low, high = ends / (1 - share + ends)
     notice = (
-        f"The same {count} seeds recur across sites, so the noise that involves no input is "
+        f"The same {count} seeds recur across settings, so the noise that involves no input is "
         "estimated as well as bounded. The intervals allow for there being only so many seeds"
         f"{'; with fewer than 10 they are rough' * (count < 10)}."
     )

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from pyjointr.common.columns import Table
-from pyjointr.common.messages import listing
+from pyjointr.common.messages import listing, percent
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.joint import is_held, joint_points
 from pyjointr.laws.marginals import Law
@@ -57,7 +57,7 @@ def as_supported(indices: Indices, runs: Runs, inputs: Inputs, q2: float, even: 
     lost = [term for term, columns in terms.items() if columns & unseen]
     others = (
         f" The other shares allow for the unseen variance to be {_LEEWAY} times less than it "
-        f"seems, or to make Var Y {_LEEWAY} times more; the runs cannot rule out worse."
+        f"seems, or to make the whole {_LEEWAY} times more; the runs cannot rule out worse."
     ) * (len(lost) < len(terms))
     outcome = f"So the runs cannot show the indices of {listing(lost)}.{others}"
     if any(gap.tied for gap in found):
@@ -181,8 +181,8 @@ def _with_absorbed_noise(indices: Indices, runs: Runs, q2: float) -> Indices:
     notice = (
         f"The {len(runs):,} rows share {units.max() + 1} settings of some inputs. Noise that a "
         "setting's rows have in common, as the time steps of one run do, can pass for an effect of "
-        f"those inputs. Held-out settings leave {noise.estimate + gap:.3f} of the variance "
-        f"unexplained, not {noise.estimate:.3f}, and the intervals allow for that."
+        f"those inputs. Held-out settings leave {percent(noise.estimate + gap)} of the variance "
+        f"unexplained, not {percent(noise.estimate)}, and the intervals allow for that."
     )
     indices = replace(indices, rows=tuple(map(allowing, indices.rows)))
     if gap > max(noise.estimate, _LARGE_GAP):
@@ -212,7 +212,7 @@ def _unless_contradicted(
     if distance < np.log(_UNDER_DEPENDENCE) and dependent_pairs(runs, list(laws)):
         return indices
     return replace(indices, rows=tuple(map(_withdrawn, indices.rows))).doubted(
-        f"The model contradicts its own runs: it gives Var Y = {modelled:.4g} where they give "
+        f"The model contradicts its own runs: it gives a variance of {modelled:.4g}, and they "
         f"{observed:.4g}, although they follow the laws. It goes astray between or beyond the "
-        "runs, so it cannot show any index. Use fewer terms or another model, or add sites."
+        "runs, so it cannot show any index. Use fewer terms or another model, or add runs."
     )

@@ -61,7 +61,8 @@ def tame(
             notices.append(
                 f"The {what} would be swamped by extrapolation into the far tail of '{name}', so "
                 f"it is held constant outside {max(low, law.support[0]):.4g} to "
-                f"{min(high, law.support[1]):.4g} ({law.share_outside(low, high):.2g} of the law)."
+                f"{min(high, law.support[1]):.4g} ({100 * law.share_outside(low, high):.2g}% of "
+                "the law)."
             )
         elif integrand.form == "sum" and total[0] > 0 and np.isfinite(mass[middle, 0]):
             if np.isinf(total[0]) or mass[:16, 0].sum() + mass[-16:, 0].sum() > 0.01 * total[0]:

@@ -85,7 +85,7 @@ def test_a_saved_series_is_the_same_series(handover, tmp_path):
     assert_frame_equal(loaded.to_frame(details=True), handover.to_frame(details=True))
     assert_frame_equal(loaded.predict(), handover.predict())
     assert_frame_equal(loaded.spread, handover.spread)
-    assert repr(loaded) == repr(handover)
+    assert loaded.details() == handover.details()
     predicted = pd.read_csv(io.StringIO(command("predict", tmp_path / "course.pyjointr").stdout))
     assert_allclose(predicted["mean"], handover.predict()["mean"])
     refused = command("export", tmp_path / "course.pyjointr")
@@ -134,8 +134,8 @@ def test_several_scalar_responses_end_with_a_grid(tmp_path):
     runs.to_csv(tmp_path / "runs.csv", index=False)
     done = command("analyze", "runs.csv", "--response", "u,v", "--model", "glm", cwd=tmp_path)
     grid = done.stdout.partition("Shares of each response's variance")[2]
-    assert re.search(r"u +v\n", grid) and re.search(r"a +1.00 +0.00\n", grid)
-    assert re.search(r"b +0.00 +1.00\n", grid)
+    assert re.search(r"u +v\n", grid) and re.search(r"a +(100|99)\.\d% +0\.\d%\n", grid)
+    assert re.search(r"b +0\.\d% +(100|99)\.\d%\n", grid)
 
 
 def test_dependent_inputs_get_their_shapley_effects_at_every_time():
@@ -150,4 +150,4 @@ def test_dependent_inputs_get_their_shapley_effects_at_every_time():
     found = series.to_frame().set_index(KEY).sort_index().estimate
     assert_allclose(found["shapley", "a"], exact, atol=0.07)
     assert_allclose(found["shapley"].groupby("time").sum() + found["noise_total", "noise"], 1)
-    assert "second" not in found and "size of the noise depends" not in repr(series)
+    assert "second" not in found and "size of the noise depends" not in series.details()

@@ -42,7 +42,7 @@ def test_labels_and_constants_are_not_inputs(labelled):
     assert has_notice(study, "inputs: X1, X2", "labels: run, Random Seed", "constants: g")
     assert has_notice(study, "observed values")
     assert 0.55 < study.q2 < 0.85
-    assert "More runs do not narrow them" in " ".join(str(study).split())
+    assert "More runs do not narrow them" in " ".join(study.details().split())
 
 
 def test_replicates_stay_in_one_fold():
@@ -155,7 +155,7 @@ def test_netlogo_needs_only_the_response(shared):
 def test_demo_and_doctor():
     demo, doctor = pyjointr("demo"), pyjointr("doctor")
     assert demo.returncode == doctor.returncode == 0
-    assert all(exact in demo.stdout for exact in ("0.314", "0.442", "0.244"))
+    assert all(exact in demo.stdout for exact in ("31.4%", "44.2%", "24.4%"))
     assert all(name in doctor.stdout for name in ("R", "mgcv", "rpy2", "BLAS"))
     assert pyjointr("doctor", R_HOME="/nowhere").returncode == 1
 

@@ -49,7 +49,7 @@ def test_a_pooled_budget_still_adds_up_and_shows_the_misfit():
     runs["y"] = runs.sum(axis=1) + np.sin(20 * runs.a) + rng.normal(0, 0.2, 240)
     (ax,) = plots.budget(pj.sobol(pj.fit(runs, "y ~ .")), most=2).axes
     names = [tick.get_text() for tick in ax.get_yticklabels()]
-    assert names[2:] == ["3 other inputs", "noise", "unexplained (misfit)"]
+    assert names[2:] == ["3 other inputs", "noise", "missed by the model"]
     assert sum(bar.get_width() for bar in ax.patches if not bar.get_hatch()) == pytest.approx(1)
 
 
@@ -122,9 +122,9 @@ def test_a_gaussian_qq_plot_is_the_normal_one(model):
 def test_the_smoother_keeps_a_line_and_finds_a_bend():
     rng = np.random.default_rng(0)
     x = rng.uniform(-1, 1, 2000)
-    grid, line = smooth(x, 3 * x + 1)
+    grid, line, _ = smooth(x, 3 * x + 1)
     np.testing.assert_allclose(line, 3 * grid + 1, atol=1e-9)
-    grid, bend = smooth(x, x**2 + rng.normal(0, 0.2, 2000))
+    grid, bend, _ = smooth(x, x**2 + rng.normal(0, 0.2, 2000))
     np.testing.assert_allclose(bend, grid**2, atol=0.1)
     np.testing.assert_allclose(smooth(np.sign(x), np.sign(x))[1], [-1, 1])
 

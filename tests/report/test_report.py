@@ -18,6 +18,7 @@ from helpers import table, uniform_runs
 import pyjointr as pj
 from pyjointr.campaigns.simulators import ISHIGAMI
 from pyjointr.report.findings import findings
+from pyjointr.report.main_effects import EFFECTS
 from pyjointr.report.page import write_report
 
 HOSTILE = [
@@ -49,7 +50,7 @@ def crowded():
 
 
 def said(study):
-    return ["".join(pieces) for pieces in findings(study._record).values()]
+    return ["".join(pieces) for name, pieces in findings(study._record).items() if name != EFFECTS]
 
 
 def words(markup):
@@ -60,14 +61,30 @@ def test_the_page_in_a_browser(study, crowded, tmp_path):
     write_report([study._record, crowded._record], tmp_path / "report.html")
     for page in browser.survey(tmp_path / "report.html", [360, 1200]):
         assert page["title"] == "Sensitivity of Y, </title>y"
-        assert page["headings"][:4] == ["Findings", "Sobol indices", "Figures", "Notices"]
+        assert page["headings"][:4] == [
+            "Where the variance comes from",
+            "Findings",
+            "Sobol indices",
+            "Checks of the model",
+        ]
+        order = [
+            study.notices[0],
+            "How far to trust",
+            "variance comes from",
+            "What to run next",
+            "Findings",
+        ]
+        assert sorted(order, key=page["text"].index) == order
+        assert re.search(
+            r"--next (\d+) plan.csv\s+In Python\s+plan = study.next_runs\(\1\)\s*$", page["text"]
+        )
         assert (page["overflow"], page["scrolling"], page["requests"]) == (0, 0, [])
         assert not {"script", "iframe"} & set(page["tags"])
         assert len(page["images"]) > 20
         assert all(image["loaded"] and 0.7 < image["scale"] < 1.4 for image in page["images"])
         for text in (*HOSTILE, *study.notices, ISHIGAMI.mean, "Tested and left out"):
             assert text in page["text"]
-        assert f"{table(study).estimate['first', 'X2']:.3f}" in page["text"]
+        assert f"{table(study).estimate['first', 'X2']:.1%}" in page["text"]
         assert re.search(
             rf"Seed\s+17\s+Versions\s+pyjointr {pj.__version__}, R 4.*mgcv", page["text"]
         )
@@ -106,20 +123,21 @@ def test_the_command_writes_the_report(runs, tmp_path):
     )
     page = words((tmp_path / "r.html").read_text(encoding="utf-8"))
     assert "X1 matters most" in page
+    assert page.endswith("pyjointr analyze runs.csv --mean 'Y ~ X1' --simple --next 3000 plan.csv")
     assert "either the simulator is mostly noise, or the model is poor" in page
 
 
 def test_findings_on_ishigami(study):
     inputs, noise, drivers, trust = said(study)
     shares = table(study).estimate
-    assert inputs.startswith(f"X2 matters most. Alone it explains {shares['first', 'X2']:.0%}")
-    assert f"Next comes X1 ({shares['first', 'X1']:.0%})" in inputs
-    assert f"for {shares['noise_total', 'noise']:.0%} of" in noise
+    assert inputs.startswith(f"X2 matters most. Alone it explains {shares['first', 'X2']:.1%}")
+    assert f"Next comes X1 ({shares['first', 'X1']:.1%})" in inputs
+    assert f"for {shares['noise_total', 'noise']:.1%} of" in noise
     assert "whatever the model misses" in noise
     assert "depends on X1." in drivers
-    assert f"Q² = {study.q2:.3f}" in trust
+    assert f"{study.q2:.1%} of the variance (Q2)" in trust
     assert (
-        "do not rely"
+        "Do not rely"
         in said(replace(study, model=pj.JointModel(replace(study.model._record, converged=False))))[
             3
         ]
@@ -144,7 +162,7 @@ def test_findings_do_not_claim_what_was_not_measured():
     assert "too close" in inputs
     assert "leaves out c" in inputs
     assert "does not say" in drivers
-    assert "treat the shares as rough" in trust
+    assert "Treat the shares as rough" in trust
 
 
 def test_a_lone_driver_is_not_established_by_its_share_of_one():
@@ -173,12 +191,12 @@ def test_the_comparison_the_kernel_and_the_seeds_are_shown(tmp_path):
     study.report(tmp_path / "report.html")
     alone = table(study).loc["noise_first", "noise"]
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    for view in words(page), words(study._repr_html_()), " ".join(repr(study).split()):
-        assert "GP 0.321 0.500 chosen" in view
+    for view in words(page), words(study._repr_html_()), " ".join(study.details().split()):
+        assert "GP 0.321 50.0% chosen" in view
         assert "GAM: No R." in view
         assert "kernel range" in view
-        assert f"{study.model.mean.nugget_share:.3f} of the variance" in view
-        assert f"{alone.estimate:.3f} ({alone.ci_low:.3f} to {alone.ci_high:.3f}), from" in view
+        assert f"{study.model.mean.nugget_share:.1%} of the variance" in view
+        assert f"{alone.estimate:.1%} ({alone.ci_low:.1%} to {alone.ci_high:.1%}), from" in view
 
 
 def test_notebook_cells_keep_names_as_text(crowded):
@@ -197,7 +215,7 @@ def test_the_terminal_gets_aligned_tables_and_no_control_characters(crowded):
     budget = text.split("comes from\n")[1].split("\n\n")[0].splitlines()
     column = budget[0].index("share")
     starts = {
-        line[:5]: re.search(r"  0\.\d+ ", line).start() + 2 for line in budget if " to " in line
+        line[:5]: re.search(r"  \d+\.\d% ", line).start() + 2 for line in budget if "% to " in line
     }
     assert starts.pop("  " + HOSTILE[4][:3]) == column - 4  # its four characters are double width
     assert set(starts.values()) == {column}

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
 from pyjointr.checks.calibration import HeldOutPredictions
+from pyjointr.common.messages import percent
 from pyjointr.report.figures import style
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ def observed_predicted(results: Labelled, legend: bool, ax: Axes | None = None) 
     ax, entries = style.panel(ax, _SQUARE), {}
     for i, (name, result) in enumerate(results):
         x, y = (result.predictions[column].to_numpy() for column in ("mean", "observed"))
-        entries[f"{name} (Q² {result.q2:.3f})"] = style.scatter(ax, x, y, **style.series(i))
+        entries[f"{name} (Q2 {percent(result.q2)})"] = style.scatter(ax, x, y, **style.series(i))
     style.diagonal(ax)
     responses = {result.response for _, result in results}
     output = responses.pop() if len(responses) == 1 else "output"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from pyjointr.common.columns import Array
 from pyjointr.fitting.fit import Fit
 from pyjointr.report.figures import style
 from pyjointr.report.figures.effects import scale_of
-from pyjointr.report.figures.smoother import smooth
+from pyjointr.report.figures.smoother import REACH, smooth
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +27,7 @@ def residuals(
     kind: str = "standardised",
     ax: Axes | None = None,
 ) -> Figure:
-    """Residuals against the fitted values, or `against` an input, with a smoother.
+    """Residuals against the fitted values, or `against` an input, with a smoother and its band.
 
     `component` is ``"mean"`` or ``"dispersion"``, and `kind` a residual of `model.residuals()`.
     """
@@ -36,17 +36,25 @@ def residuals(
     scale = None if against is None else scale_of(model, against, 2)
     x = frame["fitted"].to_numpy() if scale is None else scale.position(scale.runs)[frame.index]
     y = frame[kind].to_numpy()
-    x, y = x[np.isfinite(y)], y[np.isfinite(y)]
-    ax = style.panel(ax)
-    ax.axhline(_centre(model, component, kind), color=style.INK, linewidth=0.9, linestyle="--")
+    centre = np.broadcast_to(_centre(model, component, kind), y.shape)
+    x, y, centre = (values[np.isfinite(y)] for values in (x, y, centre))
+    ax, log = style.panel(ax), scale.log if scale else len(x) > 0 and style.is_skewed(x)
+    dashed: dict[str, Any] = {"color": style.INK, "linewidth": 0.9, "linestyle": "--"}
+    if len(x) and np.ptp(centre) > 0 and np.ptp(x) > 0:
+        ax.plot(*_trend(x, centre, log)[:2], **dashed)
+    else:
+        ax.axhline(centre.mean() if len(x) else 0, **dashed)
     if scale and scale.levels:
         style.scatter(ax, style.jitter(x), y)
         levels = np.unique(x)
-        means = [y[x == level].mean() for level in levels]
+        means = np.array([y[x == level].mean() for level in levels])
+        reach = REACH * np.array([y[x == at].std() / np.sqrt(np.sum(x == at)) for at in levels])
+        ax.bar(levels, 2 * reach, 0.6, means - reach, color=style.RED, alpha=0.2)
+        ax.use_sticky_edges = False
         ax.hlines(means, levels - 0.3, levels + 0.3, color=style.RED, linewidth=2)
         scale.mark(ax.xaxis)
     else:
-        _cloud(ax, x, y, scale.log if scale else len(x) > 0 and style.is_skewed(x))
+        _cloud(ax, x, y, log)
     name = kind.replace("_", " ").capitalize().replace("pearson", "Pearson")
     style.label(ax, against or f"Fitted {component}", f"{name} residual", _title(component))
     return style.figure_of(ax)
@@ -107,12 +115,15 @@ def diagnostics(model: Fit, component: str = "mean", *, against: str | None = No
     return figure
 
 
-def _centre(model: Fit, component: str, kind: str) -> float:
-    """Where a right model's residuals average. A dispersion's deviance residuals are skewed."""
-    if component == "mean" or kind not in ("deviance", "standardised"):
+def _centre(model: Fit, component: str, kind: str) -> Array | float:
+    """Where a right model's residuals average. Those of a skewed law's deviance do not at zero."""
+    gaussian = component == "mean" and model.mean.family.variance_power == 0
+    if gaussian or kind not in ("deviance", "standardised"):
         return 0.0
-    expected = np.nanmean(reference_residuals(model, component, -(-20_000 // model.n)))
-    return float(expected * (np.sqrt(model.dispersion.scale) if kind == "deviance" else 1))
+    drawn = reference_residuals(model, component, max(-(-50_000 // model.n), 10))
+    if component == "mean":
+        return np.nan_to_num(drawn).mean(axis=0)
+    return float(np.nanmean(drawn) * (np.sqrt(model.dispersion.scale) if kind == "deviance" else 1))
 
 
 def _title(component: str) -> str:
@@ -120,10 +131,17 @@ def _title(component: str) -> str:
 
 
 def _cloud(ax: Axes, x: Array, y: Array, log: bool) -> None:
-    """The points and their smoother."""
+    """The points, and their smoother with its band."""
     style.scatter(ax, x, y)
     if log:
         ax.set_xscale("log")
     if len(x) and np.ptp(x) > 1e-9 * np.max(np.abs(x)):
-        grid, trend = smooth(np.log(x) if log else x, y)
-        ax.plot(np.exp(grid) if log else grid, trend, color=style.RED, linewidth=2)
+        grid, trend, sd = _trend(x, y, log)
+        low, high = trend - REACH * sd, trend + REACH * sd
+        ax.fill_between(grid, low, high, color=style.RED, alpha=0.2, linewidth=0)
+        ax.plot(grid, trend, color=style.RED, linewidth=2)
+
+
+def _trend(x: Array, y: Array, log: bool) -> tuple[Array, Array, Array]:
+    grid, trend, sd = smooth(np.log(x) if log else x, y)
+    return np.exp(grid) if log else grid, trend, sd

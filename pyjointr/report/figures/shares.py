@@ -8,9 +8,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyjointr.common.arguments import check_whole
+from pyjointr.common.messages import percent
 from pyjointr.errors import DataError
 from pyjointr.report.figures import style
-from pyjointr.report.variance_budget import Part, Rows, budget_of, by_kind, drivers_of, is_dependent
+from pyjointr.report.variance_budget import (
+    Part,
+    Rows,
+    budget_of,
+    by_kind,
+    drivers_of,
+    interval_of,
+    is_dependent,
+)
+from pyjointr.report.words import at_most
 from pyjointr.sensitivity.indices import Indices
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
@@ -70,7 +80,7 @@ def noise_drivers(indices: Indices, *, most: int = 20, ax: Axes | None = None) -
     if sum(row.method == "screened" for row in drivers) > 4:
         drivers = [row for row in drivers if row.method != "screened"]
     drivers = drivers[:most]
-    ax = _frame(ax, [row.term for row in drivers], "Share of the variation in the noise's variance")
+    ax = _frame(ax, [row.term for row in drivers], "Share of the change in the noise's variance")
     if not drivers:
         words = "No input drives the noise" if "dispersion_total" in rows else "Not estimated"
         ax.text(0.5, 0.5, words, ha="center", va="center", transform=ax.transAxes)
@@ -128,10 +138,10 @@ def _annotate(ax: Axes, y: float, estimate: float, row: Any) -> None:
     end = estimate
     if row is not None and row.ci_high > row.ci_low:
         _whisker(ax, y, row)
-        end = max(end, row.ci_high)
-    text = f"{round(100 * estimate, 1) + 0.0:.1f}%"
+        end = max(end, interval_of(row)[1])
+    text = percent(estimate)
     if row is not None and row.method == "screened":
-        text = f"at most {np.ceil(1000 * row.ci_high) / 10:.1f}%"
+        text = at_most(row.ci_high)
     elif row is not None and row.method == "structural":
         text = "not in the model"
     elif row is not None and row.method == WIDENED:
@@ -140,7 +150,7 @@ def _annotate(ax: Axes, y: float, estimate: float, row: Any) -> None:
 
 
 def _whisker(ax: Axes, y: float, row: Any) -> None:
-    ax.plot([row.ci_low, row.ci_high], [y, y], "|-", color=style.INK, linewidth=1.2, markersize=6)
+    ax.plot(interval_of(row), [y, y], "|-", color=style.INK, linewidth=1.2, markersize=6)
 
 
 def _totals(ax: Axes, parts: Sequence[Part], rows: Rows) -> dict[str, Artist]:

@@ -5,10 +5,15 @@ import numpy as np
 from pyjointr.common.columns import Array
 
 _MOST = 20_000
+REACH = 2.9
+"""Standard errors that make a band hold the whole trend about 95% of the time."""
 
 
-def smooth(x: Array, y: Array, span: float = 0.4, points: int = 60) -> tuple[Array, Array]:
-    """Cleveland's tricube-weighted lines through the nearest `span` of the points, on a grid."""
+def smooth(x: Array, y: Array, span: float = 0.4, points: int = 60) -> tuple[Array, Array, Array]:
+    """Cleveland's tricube-weighted lines through the nearest `span` of the points.
+
+    Returns a grid, the trend there, and its standard error.
+    """
     order = np.argsort(x, kind="stable")[:: -(-len(x) // _MOST)]
     x, y = x[order], y[order]
     grid = np.unique(np.quantile(x, np.linspace(0, 1, points), method="nearest"))
@@ -20,5 +25,10 @@ def smooth(x: Array, y: Array, span: float = 0.4, points: int = 60) -> tuple[Arr
     centre = np.sum(weights * offset, axis=1)
     centred = offset - centre[:, None]
     spread = np.sum(weights * centred**2, axis=1)
-    slope = (weights * centred) @ y / np.maximum(spread, 1e-20) * (spread > 1e-20)
-    return grid, weights @ y - slope * centre
+    lean = centre / np.maximum(spread, 1e-20) * (spread > 1e-20)
+    linear = weights * (1 - centred * lean[:, None])
+    trend = linear @ y
+    squares, gain = (y - np.interp(x, grid, trend)) ** 2, np.sum(linear**2, axis=1)
+    # A stretch that happens to lack the rare large residuals must not get too narrow a band.
+    variance = np.maximum(weights @ squares, squares.mean() / 2) * gain
+    return grid, trend, np.sqrt(np.maximum(variance, linear**2 @ squares))

@@ -6,10 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyjointr.analysis.series.answer import Series
+from pyjointr.checks.patterns import residual_patterns
+from pyjointr.common.messages import percent
+from pyjointr.report import verdict
+from pyjointr.report.main_effects import EFFECTS
+from pyjointr.report.series.key_effects import dated_keys, on_key_effects
 from pyjointr.report.series.stack import Layer, Spell, layers, spells
 from pyjointr.report.terminal import printable
 from pyjointr.report.variance_budget import by_kind, drivers_of, ranked
-from pyjointr.report.words import in_pieces, joined, marked, percent
+from pyjointr.report.words import in_pieces, joined, marked, points
 from pyjointr.sensitivity.indices import budget_kind
 from pyjointr.sensitivity.misfit_rows import MAY_BE_MISFIT
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
@@ -18,17 +23,20 @@ _MOST_SPELLS = 6
 _MATTERS = 0.01
 _FAINT = 0.01
 """Of the largest variance. Shares of less than this are shares of very little."""
+LEADERS = "Who leads when"
 
 
-def series_findings(series: Series) -> dict[str, list[str]]:
+def series_findings(series: Series, details: bool = True) -> dict[str, list[str]]:
     every = layers(series)
-    answers = {
-        "Who leads when": _leaders(series, every),
-        "Over the whole course": _overall(series),
-        "When chance matters": _chance(series, next(x for x in every if x.kind == "noise")),
-        "How far to trust this": _trust(series, every),
-    }
-    return {question: in_pieces(words) for question, words in answers.items()}
+    answers = {LEADERS: _leaders(series, every), verdict.TRUST: _trust(series, every)}
+    if details:
+        answers |= {
+            EFFECTS: on_key_effects(series, every),
+            "Over the whole course": _overall(series),
+            "When chance matters": _chance(series, next(x for x in every if x.kind == "noise")),
+        }
+    paragraphs = {question: in_pieces(words) for question, words in answers.items()}
+    return {question: pieces for question, pieces in paragraphs.items() if any(pieces)}
 
 
 def _time(series: Series, position: int) -> str:
@@ -146,15 +154,30 @@ def _chance(series: Series, noise: Layer) -> Iterator[str]:
 
 
 def _trust(series: Series, every: list[Layer]) -> Iterator[str]:
-    if series.doubts:
-        yield "Settle the caution at the top before you rely on these numbers."
-    share = f"{percent(series.q2)} of" if series.q2 > 0 else "none of"
-    yield f"On runs that it had not seen, the model predicts {share} the courses' variance."
+    """The residuals are checked at the key times where the runs differ enough to matter."""
+    keys, rows = series.model.keys, by_kind(series.overall)
+    variances = np.array([key.runs.y.var() for key in keys])
+    checked = [keys[i] for i in np.argsort(-variances) if variances[i] >= _FAINT * variances.max()]
+    results = ((key, residual_patterns(key, 0.01 / len(checked))) for key in checked)
+    key, patterns = max(results, key=lambda x: sum(1 + (y.role == "mean") for y in x[1] or ()))
     reach = np.max([(x.high - x.low) / 2 for x in every if x.kind in ("input", "noise")], axis=0)
-    usual, worst = (max(math.ceil(100 * x), 1) for x in (np.median(reach), reach.max()))
+    missed = max((row.estimate for row in ranked(rows, "unexplained")), default=0)
+    rough = missed > verdict.MISFIT or np.median(reach) > verdict.WIDE
+    if series.doubts:
+        yield f"{verdict.UNRELIABLE} Settle the caution at the top first."
+    elif not all(key.converged for key in checked):
+        yield f"{verdict.UNRELIABLE} At some times the fit has not converged."
+    else:
+        unsure = series.q2 < verdict.LOW_Q2 and key.misfit is None
+        yield verdict.verdict(patterns, bool(rough), unsure)
+    times = [series.clock.text(series.clock.times[i]) for i, x in dated_keys(series) if x is key]
+    when = f" at {printable(series.clock.name)} {times[0]}" if times else " at some times"
+    yield from verdict.on_residuals(patterns, when)
+    yield verdict.on_q2(series.q2, whose="the courses'")
+    if missed > verdict.MISFIT:
+        yield f"It misses {percent(missed)}, which may belong to any input or interaction."
     yield (
-        f"At a typical time the shares are known to within {usual} percentage "
-        f"point{'s' * (usual > 1)}, and at the worst to within {worst}."
+        f"At a typical time the shares are known to within {points(float(np.median(reach)))}, and "
+        f"at the worst to within {max(math.ceil(100 * reach.max()), 1)}."
     )
-    if count := len(series.notices) - len(series.doubts):
-        yield f"Read the {'notice' if count == 1 else f'{count} notices'} below as well."
+    yield from verdict.on_notices(len(series.notices) - len(series.doubts))

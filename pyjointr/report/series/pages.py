@@ -11,9 +11,10 @@ from pyjointr.report.model_tables import formulas, software
 from pyjointr.report.overview import overview
 from pyjointr.report.page import write_page
 from pyjointr.report.series.figures import over_time, share_over_time
-from pyjointr.report.series.findings import series_findings
+from pyjointr.report.series.findings import LEADERS, series_findings
 from pyjointr.report.series.stack import layers
-from pyjointr.report.series.text import extent, series_tables
+from pyjointr.report.series.text import extent, series_advice, series_tables
+from pyjointr.report.verdict import TRUST
 
 _MOST_TILES, _TILE, _PHONE = 11, (3.7, 2.6), (3.9, 5.6)
 
@@ -30,25 +31,29 @@ def write_series_report(several: Sequence[Series], path: str | os.PathLike[str])
 
 
 def series_html(series: Series) -> str:
-    tables, keys = series_tables(series)
+    (by_time, budget, *tables), keys = series_tables(series)
+    answers = series_findings(series)
     with own_style():
         picture = _picture(series)
     return markup.render(
-        "cell.html",
+        "answer.html",
         title=f"{series.response}: {extent(series)}",
         doubts=series.doubts,
         picture=picture,
-        findings=series_findings(series),
-        facts={},
-        tables=tables,
-        keys=keys,
         notices=series.notices[len(series.doubts) :],
+        trust={TRUST: answers.pop(TRUST), LEADERS: answers.pop(LEADERS)},
+        budget=budget,
+        advice=series_advice(series),
+        findings=answers,
+        tables=[by_time, *tables],
+        keys=keys,
+        facts={},
     )
 
 
 def _section(series: Series) -> dict[str, object]:
     tables, keys = series_tables(series)
-    clock, first = series.clock, series.model.keys[0]
+    clock, first, answers = series.clock, series.model.keys[0], series_findings(series)
     with own_style():
         picture, groups = _picture(series), list(_details(series))
     return {
@@ -56,7 +61,9 @@ def _section(series: Series) -> dict[str, object]:
         "extent": extent(series),
         "doubts": series.doubts,
         "picture": picture,
-        "findings": series_findings(series),
+        "trust": {TRUST: answers.pop(TRUST)},
+        "advice": series_advice(series),
+        "findings": answers,
         "groups": groups,
         "tables": tables,
         "keys": keys,

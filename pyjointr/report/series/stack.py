@@ -47,7 +47,11 @@ def layers(series: Series) -> list[Layer]:
     overall = rows[kind]
     found, unseen = [], np.zeros(table.methods.shape[1], dtype=bool)
     named = [("input", x, (kind, x)) for x in sorted(overall, key=lambda x: -overall[x].estimate)]
-    for role, name, label in *named, ("noise", "noise", NOISE), ("misfit", "misfit", MISFIT):
+    for role, name, label in (
+        *named,
+        ("noise", "noise", NOISE),
+        ("misfit", "missed by the model", MISFIT),
+    ):
         if label in table.labels:
             row, hidden = table[label], table.method(label) == UNIDENTIFIED
             share = np.where(hidden, 0, np.clip(np.nan_to_num(row["estimate"]), 0, 1))

@@ -5,32 +5,46 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyjointr.analysis.series.answer import Series
+from pyjointr.common.messages import percent
+from pyjointr.report.advice import more_runs
 from pyjointr.report.index_tables import index_tables, legend
-from pyjointr.report.series.findings import series_findings
+from pyjointr.report.series.findings import LEADERS, series_findings
 from pyjointr.report.series.stack import fewer, layers
-from pyjointr.report.terminal import TextTable, number, paragraph, printable, render
-from pyjointr.report.text import caution_lines, notice_lines
+from pyjointr.report.terminal import TextTable, paragraph, printable, render
+from pyjointr.report.text import MORE, NEXT, answer_lines, caution_lines, notice_lines
 from pyjointr.report.variance_budget import by_kind
+from pyjointr.report.verdict import TRUST
 
 _MOST_INPUTS, _ROOM = 12, 66
 
 
-def describe_series(series: Series, notices: Sequence[str]) -> str:
-    """Any doubts, the findings, the shares over time and overall, then the given notices."""
-    answers = [
-        f"{question}\n{paragraph(printable(''.join(pieces)), '  ')}"
-        for question, pieces in series_findings(series).items()
-    ]
-    tables, keys = series_tables(series)
+def describe_series(series: Series, notices: Sequence[str], details: bool = False) -> str:
+    """What could make the answer wrong, the shares, and what to run next; then any details."""
+    answers = {name: "".join(x) for name, x in series_findings(series, details).items()}
+    (by_time, budget, *tables), keys = series_tables(series)
+    heading = printable(f"{series.response}: {extent(series)}.") + f" {MORE}" * (not details)
     parts = [
         *caution_lines(series.doubts),
-        printable(f"{series.response}: {extent(series)}"),
-        *answers,
-        *map(render, tables),
-        "\n".join(map(paragraph, keys)),
+        paragraph(heading),
         *notice_lines([notice for notice in notices if notice not in series.doubts]),
+        answer_lines(TRUST, answers.pop(TRUST)),
+        render(by_time._replace(note=answers.pop(LEADERS))),
+        render(budget),
+        paragraph(printable(series_advice(series)), f"{NEXT}: "),
     ]
-    return "\n\n".join(parts)
+    if details:
+        parts += [
+            *(answer_lines(*pair) for pair in answers.items()),
+            *map(render, tables),
+            "\n".join(map(paragraph, keys)),
+            answer_lines(NEXT, series_advice(series)),
+        ]
+    return "\n\n".join(filter(None, parts))
+
+
+def series_advice(series: Series) -> str:
+    _, words = more_runs(series.overall, series.model.keys[0].n, len(series.inputs))
+    return f"For the whole course: {words[0].lower()}{words[1:]}"
 
 
 def extent(series: Series) -> str:
@@ -56,12 +70,12 @@ def _at_some_times(series: Series) -> TextTable:
     columns = _ROOM // (3 + max(8, *(len(clock.text(time)) for time in times[:50])))
     some = np.unique(np.linspace(0, len(times) - 1, max(columns, 2)).round().astype(int))
     lines = [
-        [layer.name, *("?" if np.isnan(x) else number(x) for x in layer.shown[some])]
+        [layer.name, *("?" if np.isnan(x) else percent(x) for x in layer.shown[some])]
         for layer in fewer(layers(series), _MOST_INPUTS)
     ]
     sd = np.sqrt(series.variance[series.varies][some])
     return TextTable(
         "Shares of the variance at some of the times",
         [clock.name, *map(clock.text, times[some])],
-        [*lines, ["sd of the output", *(f"{x:.3g}" for x in sd)]],
+        [*lines, ["standard deviation", *(f"{x:.3g}" for x in sd)]],
     )

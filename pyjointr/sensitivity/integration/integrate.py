@@ -62,8 +62,8 @@ def integrate(
     decompose = functools.partial(_exactly, shapley=shapley)
     if plan.method == "quadrature" and not exact:
         raise DataError(
-            "Quadrature needs an identity or log link with terms in blocks of at most four "
-            "inputs, or a model of at most four inputs. Use method='auto'."
+            "Quadrature (exact integration) needs an identity or log link with terms in blocks of "
+            "at most four inputs, or a model of at most four inputs. Use method='auto'."
         )
     wanted = [
         (a, b) for a, b in pairs(terms) if second and integrand.may_interact(terms[a], terms[b])
@@ -152,8 +152,8 @@ def _under_dependence(
 ) -> Integral:
     if plan.method == "quadrature":
         raise DataError(
-            "Quadrature needs independent inputs, and these are dependent. Use method='auto', or "
-            "dependence='none'."
+            "Quadrature (exact integration) needs independent inputs, and these are dependent. Use "
+            "method='auto', or dependence='none'."
         )
     method = "monte_carlo" if plan.method == "monte_carlo" else "qmc"
     rng, estimate = np.random.default_rng([plan.seed, 1]), integrand.versions(slice(1))

@@ -106,7 +106,7 @@ def _replicate_counter(z: Column, others: Sequence[Column], y: Column) -> Verdic
     left = links.residuals(y.ranks, grid)
     if any(links.find(part, [z], len(y.rows)).parents for part in (left, np.abs(left))):
         return None
-    return Verdict(LABEL, "counts the runs at each site, and the response has no trend in it")
+    return Verdict(LABEL, "counts the runs at each setting, and the response has no trend in it")
 
 
 def _counter(z: Column, others: Sequence[Column], y: Column) -> Verdict | None:

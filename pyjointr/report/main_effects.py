@@ -1,0 +1,173 @@
+"""The output's mean and spread, and each input's effect on it, in the output's own units."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyjointr.analysis.study import Analysis
+from pyjointr.common.columns import Array
+from pyjointr.fitting.fit import Fit
+from pyjointr.laws.inputs import Inputs
+from pyjointr.laws.marginals import Discrete
+from pyjointr.report.figures.averages import average
+from pyjointr.report.variance_budget import Rows, is_on_grid, ranked
+from pyjointr.report.words import amount, digits_for, marked
+from pyjointr.sensitivity.grid import full_grid
+from pyjointr.sensitivity.indices import budget_kind
+from pyjointr.sensitivity.law_matching import law_in_runs
+from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
+
+EFFECTS = "Which way, and by how much"
+MATTERS = 0.01
+_POINTS = 41
+_WIGGLE = 0.1
+"""A turn of less than this share of a curve's range is not mentioned."""
+
+
+class Curve(NamedTuple):
+    """The mean output along one input, averaged over the others."""
+
+    places: Sequence[str]
+    mean: Array
+    sd: Array
+    ordered: bool
+
+
+def on_output(study: Analysis, rows: Rows) -> Iterator[str]:
+    model, y = study.model, study.model.runs.y
+    yield f"In the runs, {marked(model.response)} {on_spread(y)}."
+    if not _is_seen(rows["noise_total"]["noise"]) or not all(map(_is_seen, ranked(rows, "first"))):
+        return
+    laws, sd = laws_of(study), math.sqrt(study.indices.variance)
+    if not any(laws.laws.values()) or np.any(model.runs.prior != 1):
+        return
+    if is_on_grid(rows) and (grid := full_grid(model.runs, laws)):
+        mean = grid.runs.y.mean() + grid.probabilities.ravel() @ grid.means
+    else:
+        mean = average(model, {}, "mean", laws, errors=False).value[0]
+    if np.isfinite(mean) and (abs(mean - y.mean()) > 0.2 * sd or abs(sd / y.std() - 1) > 0.1):
+        yield (
+            f"Under the inputs' laws, which the shares refer to, its mean is about "
+            f"{amount(mean, sd)} and its standard deviation {amount(sd, sd)}."
+        )
+
+
+def on_spread(y: Array) -> str:
+    sd = float(np.std(y, ddof=1))
+    mean, low, high = (amount(x, sd) for x in (y.mean(), *np.quantile(y, [0.05, 0.95])))
+    return (
+        f"has a mean of {mean} and a standard deviation of {amount(sd, sd)}; 90% of its values "
+        f"lie from {low} to {high}"
+    )
+
+
+def on_effects(study: Analysis, rows: Rows, most: int | None = None) -> Iterator[str]:
+    """A sentence for each input that matters by itself, largest first."""
+    laws, on_grid = laws_of(study), is_on_grid(rows)
+    leading = [x for x in ranked(rows, budget_kind(rows)) if _is_seen(x) and x.estimate >= MATTERS]
+    names = [x for row in leading for x in study.inputs if x in laws.terms.get(row.term, ())]
+    said = []
+    for name in names[:most]:
+        curve = curve_of(study.model, laws, name, on_grid)
+        # A group's member, or an input that only shares another's effect, may do nothing.
+        if curve and np.ptp(curve.mean) ** 2 >= MATTERS * study.indices.variance:
+            said.append(name)
+            yield in_words(name, curve)
+    if any(name in said for tied in study.indices.dependent for name in tied):
+        yield (
+            "Each input moves by itself here, so for dependent inputs the ends may rest on "
+            "combinations that were not run."
+        )
+
+
+def curve_of(model: Fit, laws: Inputs, name: str, on_grid: bool) -> Curve | None:
+    """Over the middle 98% of the input's law, within the runs. None if the mean lacks the input."""
+    runs = model.runs
+    if on_grid and (grid := full_grid(runs, laws)):
+        axis, x = list(grid.laws).index(name), grid.laws[name].values
+        cells = np.moveaxis(grid.means.reshape(grid.shape), axis, 0).reshape(len(x), -1)
+        chances = np.moveaxis(grid.probabilities.reshape(grid.shape), axis, 0).sum(axis=0)
+        mean, sd = grid.runs.y.mean() + cells @ chances.ravel(), np.zeros(len(x))
+    elif name in model.mean.layout.variables and len(x := _along(model, laws, name)):
+        mean, sd = average(model, {name: x}, "mean", laws)
+    else:
+        return None
+    if len(x) < 2 or not np.isfinite(mean).all():
+        return None
+    factor = runs.table.factors.get(name)
+    places = [marked(str(factor.levels[int(at)])) if factor else f"{at:.8g}" for at in x]
+    return Curve(places, mean, np.nan_to_num(sd), factor is None)
+
+
+def in_words(name: str, curve: Curve) -> str:
+    at, mean, size = curve.places, curve.mean, float(np.ptp(curve.mean))
+    low, high, last = int(np.argmin(mean)), int(np.argmax(mean)), len(mean) - 1
+
+    # Differences are taken after rounding, so that a sentence's figures agree.
+    shown = mean.round(digits_for(size))
+    extent = amount(np.ptp(shown), size)
+
+    def value(i: int) -> str:
+        return amount(shown[i], size)
+
+    def steady(first: int, end: int) -> bool:
+        part = mean[first : end + 1] * np.sign(mean[end] - mean[first] or 1)
+        return bool(np.max(np.maximum.accumulate(part) - part) <= _WIGGLE * size)
+
+    doubt = ", but the runs do not establish that"
+    end = doubt * bool(size < 2 * math.hypot(curve.sd[low], curve.sd[high])) + "."
+    if not curve.ordered:
+        return (
+            f"The mean is {extent} higher where {marked(name)} is {at[high]} "
+            f"({value(high)}) than where it is {at[low]} ({value(low)})"
+            f"{', its two extremes' * (last > 1)}{end}"
+        )
+    start = f"As {marked(name)} goes from {at[0]} to {at[last]}, the mean"
+    if steady(0, last):
+        change = shown[last] - shown[0]
+        verb = "rises" if change > 0 else "falls"
+        return (
+            f"{start} {verb} by {amount(abs(change), size)}, from {value(0)} to {value(last)}{end}"
+        )
+    for turn, there, back in (high, "rises", "falls"), (low, "falls", "rises"):
+        if 0 < turn < last and steady(0, turn) and steady(turn, last):
+            return (
+                f"{start} {there} from {value(0)} to {value(turn)} (near {at[turn]}), then {back} "
+                f"to {value(last)}{end}"
+            )
+    return (
+        f"{start} goes up and down by {extent}, between {value(low)} (near {at[low]}) "
+        f"and {value(high)} (near {at[high]}){end}"
+    )
+
+
+def laws_of(study: Analysis) -> Inputs:
+    return study.laws or Inputs(dict.fromkeys(study.inputs))
+
+
+def _is_seen(row: Any) -> bool:
+    return row.method not in (UNIDENTIFIED, WIDENED)
+
+
+def _along(model: Fit, laws: Inputs, name: str) -> Array:
+    law, seen = law_in_runs(name, laws, model.runs), model.runs.table.columns[name]
+    levels = name in model.runs.table.factors or name in model.specification.factor_variables
+    if isinstance(law, Discrete) and (levels or len(law.values) <= _POINTS):
+        x = law.values[law.probabilities > 0].astype(float)
+        return x[(x >= seen.min()) & (x <= seen.max())]
+    x = law.quantile(np.linspace(0.01, 0.99, _POINTS)).astype(float)
+    return _rounded(np.unique(x.clip(seen.min(), seen.max())), seen.min(), seen.max())
+
+
+def _rounded(x: Array, low: float, high: float) -> Array:
+    """To the fewest digits that keep the points apart and within the limits."""
+    if len(x) < 2:
+        return x
+    short = []
+    for value, gap in zip(x.tolist(), np.gradient(x), strict=True):
+        digits = -math.floor(math.log10(gap))
+        tries = (round(value, digits + more) for more in range(4))
+        short.append(next((near for near in tries if low <= near <= high), value))
+    return np.unique(short) + 0.0

@@ -1,0 +1,140 @@
+"""How far to trust a study: a verdict, then its grounds."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from pyjointr.analysis.study import Analysis
+from pyjointr.checks.calibration import HeldOutPredictions
+from pyjointr.checks.patterns import Pattern, residual_patterns
+from pyjointr.common.messages import percent
+from pyjointr.report.variance_budget import Rows, is_dependent, is_on_grid, ranked
+from pyjointr.report.words import at_most, joined, marked, points
+from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
+
+TRUST = "How far to trust this"
+UNRELIABLE = "Do not rely on these numbers yet."
+ROUGH = "Treat the shares as rough."
+ON_GRID = "The shares come from the full grid itself, so they depend on no model."
+MISFIT, WIDE, LOW_Q2 = 0.05, 0.1, 0.5
+_OFF = 0.05
+"""A prediction interval's coverage may differ from its level by so much."""
+
+
+def trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None = None) -> Iterator[str]:
+    """`held_out` adds a sentence on the prediction intervals, and never changes the verdict."""
+    patterns, on_grid = residual_patterns(study.model), is_on_grid(rows)
+    missed = max((row.estimate for row in ranked(rows, "unexplained")), default=0)
+    unseen = any(row.method in (UNIDENTIFIED, WIDENED) for row in rows["first"].values())
+    measured, reach = study.model.misfit is not None, _reach(rows)
+    if study.doubts or unseen or not study.model.converged:
+        yield UNRELIABLE
+    elif on_grid:
+        yield from [ROUGH] * (reach > WIDE)
+    else:
+        poor = missed > MISFIT or reach > WIDE
+        yield verdict(patterns, poor, unsure=study.q2 < LOW_Q2 and not measured)
+    if study.doubts:
+        yield "Settle the caution at the top first."
+    if not study.model.converged:
+        yield "The fit has not converged."
+    if on_grid:
+        yield ON_GRID
+    else:
+        yield from on_residuals(patterns)
+    who = "the model fitted beside them" if on_grid else "the model"
+    yield on_q2(study.q2, who)
+    if not on_grid and not unseen:
+        yield from _on_misfit(study, rows, missed)
+    if not unseen and reach > 0:
+        sure = on_grid or rows["noise_total"]["noise"].method == "anchored"
+        yield (
+            f"{'The' if sure else 'If the model is right, the'} shares of single inputs and of the "
+            f"noise are known to within {points(reach)}."
+        )
+    if held_out and rows["noise_total"]["noise"].method != "exact":
+        yield _on_intervals(held_out)
+    yield from on_notices(len(study.notices) - len(study.doubts))
+
+
+def verdict(patterns: Sequence[Pattern] | None, rough: bool, unsure: bool) -> str:
+    if rough or any(pattern.role == "mean" for pattern in patterns or ()):
+        return ROUGH
+    if unsure or patterns is None:
+        return "Use the shares with care."
+    if patterns:
+        return "The model passes its checks for the mean, but not for the noise."
+    return "The model passes its checks."
+
+
+def on_residuals(patterns: Sequence[Pattern] | None, when: str = "") -> Iterator[str]:
+    if patterns is None:
+        yield "Too few different settings of the inputs were run to check the residuals."
+    elif not patterns:
+        yield "The residuals (the runs less the model's mean) show no pattern."
+    for role, inputs, size in patterns or ():
+        names = joined([marked(name) for name in inputs] or ["the predicted mean"])
+        along = names + " together" * (len(inputs) > 1)
+        if role == "mean":
+            yield (
+                f"The residuals (the runs less the model's mean) show a pattern along {along}"
+                f"{when}: an effect of about {percent(size)} of the variance, or more, that the "
+                "model misses."
+            )
+        else:
+            yield (
+                f"The residuals' size changes along {along}{when} in a way that the model misses, "
+                "so doubt what it says of the noise's drivers."
+            )
+
+
+def on_q2(q2: float, who: str = "the model", whose: str = "the") -> str:
+    share = f"{percent(q2)} of {whose} variance (Q2)"
+    if q2 <= 0:
+        share = f"none of {whose} variance (Q2 is {percent(q2)})"
+    return f"On runs that it had not seen, {who} predicts {share}."
+
+
+def on_notices(count: int) -> Iterator[str]:
+    if count:
+        yield f"Read the {'notice' if count == 1 else f'{count} notices'} as well."
+
+
+def _reach(rows: Rows) -> float:
+    main = [
+        *rows["shapley" if is_dependent(rows) else "first"].values(),
+        rows["noise_total"]["noise"],
+    ]
+    ends = (x for row in main for x in (row.ci_high - row.estimate, row.estimate - row.ci_low))
+    return float(max((x for x in ends if math.isfinite(x)), default=0))
+
+
+def _on_misfit(study: Analysis, rows: Rows, missed: float) -> Iterator[str]:
+    noise, measured = rows["noise_total"]["noise"].estimate, study.model.misfit is not None
+    if measured:
+        best = "that is about" if study.q2 > 0.99 - noise else f"{percent(1 - noise)} is"
+        yield f"With this much noise, {best} the best possible."
+    elif study.q2 < LOW_Q2:
+        yield (
+            "That is low: either the simulator is mostly noise, or the model is poor and so are "
+            "these shares. Replicates (repeated runs at the same inputs) would tell which."
+        )
+    if missed > MISFIT:
+        yield f"The model misses {percent(missed)}, which may belong to any input or interaction."
+    elif measured:
+        for row in ranked(rows, "unexplained"):
+            yield f"The replicates show that the model misses {at_most(row.ci_high)}."
+
+
+def _on_intervals(held_out: HeldOutPredictions) -> str:
+    *inner, outer = held_out.calibration([0.5, 0.8, 0.95]).itertuples()
+    words = f"Its 95% prediction intervals hold {percent(outer.coverage)} of held-out runs"
+    if outer.coverage < min(outer.low, 0.925):
+        return f"{words}, so they are too narrow."
+    for row in inner:
+        if not row.low <= row.coverage <= row.high and abs(row.coverage - row.expected) > _OFF:
+            return (
+                f"{words}, but its {row.level:.0%} intervals hold {percent(row.coverage)}: the "
+                "noise has another shape than the model gives it. That matters for predictions, "
+                "not for the shares."
+            )
+    return f"{words}."
