@@ -104,7 +104,8 @@ def _compare(values: Array, bins: Array) -> tuple[float, float, Array]:
     n = np.bincount(bins)
     means = np.bincount(bins, values) / np.maximum(n, 1)
     within = np.bincount(bins, (values - means[bins]) ** 2)
-    n, means, within = (x[n >= _FEWEST_IN_BIN] for x in (n, means, within))
+    full = n >= _FEWEST_IN_BIN
+    n, means, within = n[full], means[full], within[full]
     k, total = len(n), n.sum()
     if k < 2 or not np.ptp(values) > 0:
         return 1.0, 0.0, np.ones(1)

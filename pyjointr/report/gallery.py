@@ -9,7 +9,7 @@ import io
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from pyjointr.analysis.study import Analysis
 from pyjointr.checks.calibration import HeldOutPredictions
@@ -120,7 +120,7 @@ def _shares(study: Analysis, rows: Rows) -> Iterator[Group]:
 
 def _effects(study: Analysis, rows: Rows) -> Iterator[Group]:
     model, level = study.model, study.indices.level
-    laws: Any = laws_of(study)
+    laws = laws_of(study)
     in_mean = model.mean.layout.variables
     in_noise = model.dispersion.layout.variables + in_mean * (model.mean.family.variance_power != 0)
     for component, used, order, most in (

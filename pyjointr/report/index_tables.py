@@ -28,21 +28,19 @@ _FAIR = "A Shapley effect is an input's fair share: what inputs explain together
 _OVERLAP = "What inputs do together counts for each of them, so {} can add up to over 100%."
 
 
-def budget_table(rows: Rows, level: float) -> TextTable:
-    """The parts that add up to the whole variance. Its note explains all that it shows."""
-    return _budget(rows, f"{level * 100:g}% interval", is_dependent(rows))
+def budget_tables(rows: Rows, level: float) -> list[TextTable]:
+    """The parts that add up to the whole variance; then any Shapley effects that were asked for."""
+    ways = [True] if is_dependent(rows) else [False, True][: 1 + ("shapley" in rows)]
+    return [_budget(rows, f"{level * 100:g}% interval", shapley) for shapley in ways]
 
 
 def further_tables(rows: Rows, level: float) -> list[TextTable]:
-    interval = f"{level * 100:g}% interval"
-    tables = [_totals(rows)]
-    if "shapley" in rows and not is_dependent(rows):
-        tables.insert(0, _budget(rows, interval, shapley=True))
-    return [*tables, _drivers(rows, interval)] if "dispersion_total" in rows else tables
+    drivers = [_drivers(rows, f"{level * 100:g}% interval")] if "dispersion_total" in rows else []
+    return [_totals(rows), *drivers]
 
 
 def index_tables(rows: Rows, level: float) -> list[TextTable]:
-    return [budget_table(rows, level), *further_tables(rows, level)]
+    return [*budget_tables(rows, level), *further_tables(rows, level)]
 
 
 def legend(rows: Rows, level: float) -> list[str]:

@@ -9,7 +9,7 @@ from pyjointr.fitting.fit import Fit
 from pyjointr.report import markup
 from pyjointr.report.advice import advice
 from pyjointr.report.findings import findings
-from pyjointr.report.index_tables import budget_table, further_tables, index_tables, legend
+from pyjointr.report.index_tables import budget_tables, further_tables, index_tables, legend
 from pyjointr.report.main_effects import on_output
 from pyjointr.report.model_summary import coefficient_tests, model_title, p_value_text, smooth_tests
 from pyjointr.report.model_tables import formulas, model_tables
@@ -29,7 +29,7 @@ def study_html(study: Analysis) -> str:
         doubts=study.doubts,
         notices=[notice for notice in study.notices if notice not in study.doubts],
         trust={TRUST: answers.pop(TRUST)},
-        budget=budget_table(rows, level),
+        budgets=budget_tables(rows, level),
         advice=advice(study),
         findings={"The output": in_pieces(on_output(study, rows)), **answers},
         tables=[*further_tables(rows, level), *model_tables(model, study.comparison)],

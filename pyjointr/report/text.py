@@ -11,7 +11,7 @@ from pyjointr.checks.calibration import HeldOutPredictions
 from pyjointr.common.messages import percent
 from pyjointr.report.advice import advice
 from pyjointr.report.findings import findings
-from pyjointr.report.index_tables import budget_table, further_tables, index_tables, legend
+from pyjointr.report.index_tables import budget_tables, further_tables, index_tables, legend
 from pyjointr.report.main_effects import EFFECTS, on_effects, on_output
 from pyjointr.report.model_tables import formulas, model_tables
 from pyjointr.report.terminal import aligned, paragraph, printable, render
@@ -37,7 +37,6 @@ def describe_study(
     heading = printable(f"{model.response}: {model.n:,} runs, {count}.") + f" {MORE}" * (
         not details
     )
-    budget = render(budget_table(rows, level))
     effects = [
         *on_output(study, rows),
         *on_effects(study, rows, None if details else _MOST_EFFECTS),
@@ -48,7 +47,7 @@ def describe_study(
         paragraph(heading),
         *notice_lines([notice for notice in notices if notice not in study.doubts]),
         answer_lines(TRUST, plain(trust(study, rows))),
-        budget,
+        *map(render, budget_tables(rows, level)),
         "\n".join(paragraph(plain([sentence]), "  - ") for sentence in effects),
         beside,
         paragraph(printable(advice(study)), f"{NEXT}: "),

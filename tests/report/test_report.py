@@ -123,7 +123,7 @@ def test_the_command_writes_the_report(runs, tmp_path):
     )
     page = words((tmp_path / "r.html").read_text(encoding="utf-8"))
     assert "X1 matters most" in page
-    assert page.endswith("pyjointr analyze runs.csv --mean 'Y ~ X1' --simple --next 3000 plan.csv")
+    assert page.endswith("pyjointr analyze runs.csv --mean 'Y ~ X1' --simple --next 1200 plan.csv")
     assert "either the simulator is mostly noise, or the model is poor" in page
 
 

@@ -31,7 +31,7 @@ def test_terms_are_found_and_their_formulas_repeat_the_fit(kind):
         rows.estimate[list(TEN_INPUTS.exact)], list(TEN_INPUTS.exact.values()), atol=0.04
     )
     assert_allclose(pj.fit(runs, **study.model.arguments).predict(), study.model.predict())
-    assert study.model.dispersion.formula in str(study)
+    assert study.model.dispersion.formula in study.details()
     screened = rows[rows.method == "screened"]
     assert {"first", "second", "total_mean", "dispersion_total"} <= {
         kind for kind, _ in screened.index

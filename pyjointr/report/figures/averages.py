@@ -13,7 +13,7 @@ from pyjointr.common.arguments import check_choice
 from pyjointr.common.columns import Array, Columns
 from pyjointr.fitting.component import FittedComponent
 from pyjointr.fitting.fit import Fit
-from pyjointr.laws.inputs import InputsLike
+from pyjointr.laws.inputs import Inputs, InputsLike
 from pyjointr.predictors.kernel import Kernel
 from pyjointr.predictors.linear import Basis
 from pyjointr.tables.coding import new_points
@@ -85,7 +85,11 @@ class Cross:
 
 
 def average(
-    model: Fit, grid: Columns, quantity: str, inputs: InputsLike | None, errors: bool = True
+    model: Fit,
+    grid: Columns,
+    quantity: str,
+    inputs: InputsLike | Inputs | None,
+    errors: bool = True,
 ) -> Average:
     """E[quantity | the inputs of `grid`]. `noise` is the square root of E[variance]."""
     check_choice("component", quantity, QUANTITIES)

@@ -12,7 +12,7 @@ from pyjointr.common.arguments import check_choice, check_level
 from pyjointr.common.columns import Array
 from pyjointr.errors import DataError
 from pyjointr.fitting.fit import Fit
-from pyjointr.laws.inputs import InputsLike
+from pyjointr.laws.inputs import Inputs, InputsLike
 from pyjointr.report.figures import style
 from pyjointr.report.figures.averages import Average, average
 
@@ -62,7 +62,7 @@ def effect(
     name: str,
     component: str = "mean",
     *,
-    inputs: InputsLike | None = None,
+    inputs: InputsLike | Inputs | None = None,
     level: float = 0.95,
     ax: Axes | None = None,
 ) -> Figure:
@@ -99,7 +99,7 @@ def effects(
     model: Fit,
     names: Sequence[str] | None = None,
     *,
-    inputs: InputsLike | None = None,
+    inputs: InputsLike | Inputs | None = None,
     level: float = 0.95,
 ) -> Figure:
     """A panel for each input's effect on the mean, above one for its effect on the noise.
@@ -132,7 +132,7 @@ def surface(
     y: str,
     component: str = "mean",
     *,
-    inputs: InputsLike | None = None,
+    inputs: InputsLike | Inputs | None = None,
     ax: Axes | None = None,
 ) -> Figure:
     """A colour map of the joint effect of two inputs. The other arguments are those of `effect`."""

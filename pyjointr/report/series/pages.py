@@ -31,7 +31,7 @@ def write_series_report(several: Sequence[Series], path: str | os.PathLike[str])
 
 
 def series_html(series: Series) -> str:
-    (by_time, budget, *tables), keys = series_tables(series)
+    by_time, budgets, tables, keys = series_tables(series)
     answers = series_findings(series)
     with own_style():
         picture = _picture(series)
@@ -42,7 +42,7 @@ def series_html(series: Series) -> str:
         picture=picture,
         notices=series.notices[len(series.doubts) :],
         trust={TRUST: answers.pop(TRUST), LEADERS: answers.pop(LEADERS)},
-        budget=budget,
+        budgets=budgets,
         advice=series_advice(series),
         findings=answers,
         tables=[by_time, *tables],
@@ -52,7 +52,7 @@ def series_html(series: Series) -> str:
 
 
 def _section(series: Series) -> dict[str, object]:
-    tables, keys = series_tables(series)
+    by_time, budgets, tables, keys = series_tables(series)
     clock, first, answers = series.clock, series.model.keys[0], series_findings(series)
     with own_style():
         picture, groups = _picture(series), list(_details(series))
@@ -65,7 +65,7 @@ def _section(series: Series) -> dict[str, object]:
         "advice": series_advice(series),
         "findings": answers,
         "groups": groups,
-        "tables": tables,
+        "tables": [by_time, *budgets, *tables],
         "keys": keys,
         "notices": series.notices[len(series.doubts) :],
         "provenance": {

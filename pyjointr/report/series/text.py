@@ -7,7 +7,7 @@ import numpy as np
 from pyjointr.analysis.series.answer import Series
 from pyjointr.common.messages import percent
 from pyjointr.report.advice import more_runs
-from pyjointr.report.index_tables import index_tables, legend
+from pyjointr.report.index_tables import budget_tables, further_tables, legend
 from pyjointr.report.series.findings import LEADERS, series_findings
 from pyjointr.report.series.stack import fewer, layers
 from pyjointr.report.terminal import TextTable, paragraph, printable, render
@@ -21,7 +21,7 @@ _MOST_INPUTS, _ROOM = 12, 66
 def describe_series(series: Series, notices: Sequence[str], details: bool = False) -> str:
     """What could make the answer wrong, the shares, and what to run next; then any details."""
     answers = {name: "".join(x) for name, x in series_findings(series, details).items()}
-    (by_time, budget, *tables), keys = series_tables(series)
+    by_time, budgets, tables, keys = series_tables(series)
     heading = printable(f"{series.response}: {extent(series)}.") + f" {MORE}" * (not details)
     parts = [
         *caution_lines(series.doubts),
@@ -29,7 +29,7 @@ def describe_series(series: Series, notices: Sequence[str], details: bool = Fals
         *notice_lines([notice for notice in notices if notice not in series.doubts]),
         answer_lines(TRUST, answers.pop(TRUST)),
         render(by_time._replace(note=answers.pop(LEADERS))),
-        render(budget),
+        *map(render, budgets),
         paragraph(printable(series_advice(series)), f"{NEXT}: "),
     ]
     if details:
@@ -44,7 +44,7 @@ def describe_series(series: Series, notices: Sequence[str], details: bool = Fals
 
 def series_advice(series: Series) -> str:
     _, words = more_runs(series.overall, series.model.keys[0].n, len(series.inputs))
-    return f"For the whole course: {words[0].lower()}{words[1:]}"
+    return f"For the whole course: {_continuing(words)}"
 
 
 def extent(series: Series) -> str:
@@ -55,14 +55,18 @@ def extent(series: Series) -> str:
     )
 
 
-def series_tables(series: Series) -> tuple[list[TextTable], list[str]]:
-    """The shares at a few times and those of the whole course, and what their marks mean."""
+def series_tables(series: Series) -> tuple[TextTable, list[TextTable], list[TextTable], list[str]]:
+    """The shares at a few times, the whole course's budget and further tables, and their key."""
     rows, level = by_kind(series.overall), series.overall.level
-    whole = [
-        table._replace(title=f"Whole course: {table.title[0].lower()}{table.title[1:]}")
-        for table in index_tables(rows, level)
-    ]
-    return [_at_some_times(series), *whole], legend(rows, level)
+    budgets, further = (
+        [x._replace(title=f"Whole course: {_continuing(x.title)}") for x in tables(rows, level)]
+        for tables in (budget_tables, further_tables)
+    )
+    return _at_some_times(series), budgets, further, legend(rows, level)
+
+
+def _continuing(text: str) -> str:
+    return text if text.startswith("Shapley") else text[0].lower() + text[1:]
 
 
 def _at_some_times(series: Series) -> TextTable:
