@@ -34,7 +34,7 @@ def trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None = Non
         poor = missed > MISFIT or reach > WIDE
         yield verdict(patterns, poor, unsure=study.q2 < LOW_Q2 and not measured)
     if study.doubts:
-        yield "Settle the caution at the top first."
+        yield "Read the caution at the top first."
     if not study.model.converged:
         yield "The fit has not converged."
     if on_grid:
@@ -131,7 +131,8 @@ def _on_intervals(held_out: HeldOutPredictions) -> str:
     if outer.coverage < min(outer.low, 0.925):
         return f"{words}, so they are too narrow."
     for row in inner:
-        if not row.low <= row.coverage <= row.high and abs(row.coverage - row.expected) > _OFF:
+        # Beyond three standard errors, as the range of chance spans four.
+        if abs(row.coverage - row.expected) > max(_OFF, 0.8 * (row.high - row.low)):
             return (
                 f"{words}, but its {row.level:.0%} intervals hold {percent(row.coverage)}: the "
                 "noise has another shape than the model gives it. That matters for predictions, "

@@ -30,5 +30,5 @@ def pooled(
             yield notice
             continue
         others = listing(clock.text(time) for time in sorted(found) if time != first)
-        again = f", and likewise at {'every other key time' if always else others}" * bool(others)
+        again = f", and likewise at {'every time checked' if always else others}" * bool(others)
         yield f"At {clock.name} {clock.text(first)}{again}: {notice}"

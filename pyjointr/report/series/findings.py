@@ -164,7 +164,7 @@ def _trust(series: Series, every: list[Layer]) -> Iterator[str]:
     missed = max((row.estimate for row in ranked(rows, "unexplained")), default=0)
     rough = missed > verdict.MISFIT or np.median(reach) > verdict.WIDE
     if series.doubts:
-        yield f"{verdict.UNRELIABLE} Settle the caution at the top first."
+        yield f"{verdict.UNRELIABLE} Read the caution at the top first."
     elif not all(key.converged for key in checked):
         yield f"{verdict.UNRELIABLE} At some times the fit has not converged."
     else:

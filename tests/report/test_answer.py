@@ -1,0 +1,155 @@
+"""The order of the printed result, and its sentences against known truths."""
+
+import itertools
+import os
+import re
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import uniform_runs
+from processes import PYJOINTR, command
+from scipy import stats
+
+import pyjointr as pj
+from pyjointr.checks.patterns import residual_patterns
+from pyjointr.report.figures.smoother import REACH, smooth
+from pyjointr.report.words import amount
+
+NUMBER = r"(-?[\d.]*\d)"
+
+
+def flat(text):
+    return " ".join(str(text).split())
+
+
+def figures(text, pattern):
+    found = re.search(pattern.replace("#", NUMBER), flat(text))
+    assert found, text
+    return [float(x) for x in found.groups()]
+
+
+@pytest.fixture(scope="module")
+def field():
+    runs, rng = uniform_runs(600, "abc")
+    runs["crop"] = rng.choice(["oat", "rye"], 600)
+    runs["y"] = (
+        100 + 30 * runs.a - 20 * runs.b - 60 * (runs.c - 0.5) ** 2 + 8 * (runs.crop == "rye")
+    )
+    return runs.assign(y=runs.y + rng.normal(size=600) * np.exp(2 * runs.a))
+
+
+@pytest.fixture(scope="module")
+def study(field):
+    return pj.analyze(field, mean="y ~ a + b + poly(c, 2) + crop", dispersion="~ a")
+
+
+def test_the_answer_comes_first_in_one_unit_and_plain_words(study):
+    short, long = flat(study), flat(study.details())
+    order = [study.notices[0], "How far to trust", "variance comes from", "What to run next"]
+    for text in short, long:
+        assert sorted(order, key=text.index) == order
+        assert text.endswith("plan.csv.")
+        assert not re.search(r"quadrature|screened|\bsites?\b|nugget|\[\d|\d\*", text)
+    assert "poly(c, 2)" not in short and long.index("poly(c, 2)") > long.index("What to run next")
+    labels = [text.get_text() for text in pj.plots.budget(study).axes[0].texts]
+    assert re.findall(r"(?m)^  \S+ +([\d.]+%)  ", str(study)) == labels
+
+
+def test_the_effects_have_their_true_direction_and_size(study, field):
+    mean, sd = figures(study, "mean of # and a standard deviation of #")
+    assert (mean, sd) == pytest.approx((field.y.mean(), field.y.std()), abs=0.06)
+    for name, verb, slope in ("a", "rises", 30), ("b", "falls", 20):
+        low, high, size = figures(study, f"As {name} goes from # to #, the mean {verb} by #")
+        assert size == pytest.approx(slope * (high - low), abs=1.5)
+    start, top, place, end = figures(study, r"rises from # to # \(near #\), then falls to #")
+    assert (top - start, top - end, 10 * place) == pytest.approx((14.4, 14.4, 5), abs=1.5)
+    assert figures(study, "mean is # higher where crop is rye") == pytest.approx([8], abs=0.7)
+
+
+def test_the_effects_and_the_mean_follow_the_laws_not_the_runs():
+    runs, rng = uniform_runs(300, "ab")
+    runs["y"] = 10 * runs.a * runs.b + rng.normal(0, 0.1, 300)
+    laws = {"a": stats.uniform(), "b": stats.uniform(0.8, 0.2)}
+    study = pj.analyze(runs, inputs=laws, mean="y ~ a * b", dispersion="~ 1")
+    assert figures(study, "As a goes .*? rises by #") == pytest.approx([9 * 0.98], abs=0.2)
+    assert figures(study, "its mean is about #") == pytest.approx([4.5], abs=0.11)
+
+
+def test_a_grids_effects_are_its_weighted_means():
+    runs = pd.DataFrame(itertools.product([1, 2, 3], [10, 20, 40]), columns=["a", "b"])
+    laws = {"a": [1, 2, 3], "b": {10: 0.5, 20: 0.25, 40: 0.25}}
+    study = pj.analyze(runs.assign(y=runs.a * runs.b), "y", inputs=laws)
+    assert "As a goes from 1 to 3, the mean rises by 40, from 20 to 60." in flat(study)
+
+
+def test_a_courses_effects_are_given_at_the_right_times():
+    runs, rng = uniform_runs(80, "ab")
+    for time in range(3):
+        runs[f"y{time}"] = (8 - 4 * time) * runs.a - 3 * time * runs.b + rng.normal(0, 0.1, 80)
+    series = pj.analyze_series(runs, "y", inputs=["a", "b"], mean="~ a + b", dispersion="~ 1")
+    for opening, verb, slope in ("0, as a", "rises", 8), ("2, as b", "falls", 6):
+        words = f"At time {opening} goes from # to #, the mean {verb} by #"
+        low, high, size = figures(series.details(), words)
+        assert size == pytest.approx(slope * (high - low), abs=0.2)
+    assert str(series).split("\n\n")[-1].startswith("What to run next")
+
+
+@pytest.mark.parametrize(
+    ("mean", "dispersion", "verdict", "ground"),
+    [
+        ("a + b + poly(c, 2) + crop", "~ a", "The model passes its checks.", "show no pattern"),
+        ("a + b + c + crop", "~ a", "Treat the shares as rough.", "a pattern along c:"),
+        ("a + b + poly(c, 2) + crop", "~ 1", "but not for the noise.", "size changes along a "),
+    ],
+)
+def test_the_verdict_tells_a_right_model_from_a_wrong_one(field, mean, dispersion, verdict, ground):
+    text = flat(pj.analyze(field, mean=f"y ~ {mean}", dispersion=dispersion))
+    assert verdict in text and ground in text
+
+
+def test_a_missing_interaction_is_named_and_skewed_counts_are_no_pattern():
+    runs, rng = uniform_runs(500, "abc")
+    runs["y"] = runs.c + 4 * (runs.a - 0.5) * (runs.b - 0.5) + rng.normal(0, 0.2, 500)
+    found = residual_patterns(pj.fit(runs, "y ~ a + b + c")._record)[0]
+    assert found[:2] == ("mean", ("a", "b")) and found.size == pytest.approx(0.47, abs=0.1)
+    runs["y"] = rng.poisson(np.exp(4 * runs.a - 3))
+    assert residual_patterns(pj.fit(runs, "y ~ a + b", family="poisson")._record) == []
+
+
+def test_the_smoothers_band_holds_zero_only_without_a_trend():
+    rng = np.random.default_rng(0)
+
+    def holds(bend):
+        x = rng.normal(size=300)
+        _, trend, sd = smooth(x, bend * (x**2 - 1) + rng.normal(size=300))
+        return np.all(np.abs(trend) < REACH * sd)
+
+    assert np.mean([holds(0) for _ in range(100)]) >= 0.9
+    assert np.mean([holds(0.4) for _ in range(20)]) <= 0.1
+
+
+@pytest.mark.parametrize(
+    ("value", "scale", "text"),
+    [(1000.0123, 0.05, "1,000.012"), (123456, 30000, "123,000"), (3.21e-9, 1e-9, "3.21e-09")],
+)
+def test_amounts_keep_the_digits_that_differ(value, scale, text):
+    assert amount(value, scale) == text
+
+
+def test_the_files_are_written_when_nobody_reads_the_output(field, tmp_path):
+    field[:80].to_csv(tmp_path / "runs.csv", index=False)
+    arguments = ["analyze", "runs.csv", "--mean", "y ~ a", "--dispersion", "~ 1"]
+    assert "Dispersion:" in command(*arguments, "--details", cwd=tmp_path).stdout
+    files = ["--report", "r.html", "--save", "m.pyjointr", "--next", "7", "plan.csv"]
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "wb") as closed:
+        done = subprocess.run(
+            [*PYJOINTR, *arguments, *files], cwd=tmp_path, stdout=closed, stderr=closed
+        )
+    assert done.returncode == 0
+    assert len(pd.read_csv(tmp_path / "plan.csv")) == 7
+    assert pj.load(tmp_path / "m.pyjointr").n == 80
+    assert (tmp_path / "r.html").read_text(encoding="utf-8").rstrip().endswith("</html>")
