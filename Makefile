@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: demo test test-conda lint bench setup
+.PHONY: demo test test-conda lint docs tutorials bench setup
 
 demo: setup
 	$(BIN)/pyjointr demo
@@ -17,6 +17,12 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: setup
+	PATH="$(CURDIR)/$(BIN):$$PATH" mkdocs build --strict
+
+tutorials: setup
+	$(BIN)/python scripts/tutorials.py $(ONLY)
 
 bench: setup
 	$(BIN)/python -m pip install --quiet --editable '.[bench]'

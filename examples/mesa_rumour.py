@@ -1,7 +1,7 @@
 """A rumour among people who walk on a grid, as a Mesa model. What decides its reach, and when?
 
 Usage: pip install mesa networkx; python mesa_rumour.py
-It writes rumour.csv, from which a second call resumes, and rumour.html.
+It writes rumour.csv, from which a second call resumes, two figures and rumour.html.
 """
 
 import mesa
@@ -62,7 +62,11 @@ def simulate(telling, tiring, first, seed):
 
 
 if __name__ == "__main__":
-    runs = pj.run(simulate, pj.design(INPUTS, 128, replicates=2), out="rumour.csv")
+    runs = pj.run(simulate, pj.design(INPUTS, 256, replicates=2), out="rumour.csv")
+    study = pj.analyze(runs, "knowing", inputs=INPUTS)
+    print(study)
+    pj.plots.effects(study).savefig("rumour-effects.png", dpi=80)
     series = pj.analyze_series(runs, "knowing", inputs=INPUTS)
     print(series)
+    pj.plots.over_time(series).savefig("rumour-over-time.png", dpi=100)
     series.report("rumour.html")

@@ -15,6 +15,11 @@ from pyjointr.tables.runs import has_replicates, within_sites
 
 _UNCONVERGED = "The joint fit has not converged"
 
+IDENTICAL_REPLICATES = (
+    "All the replicates are identical, so the noise is zero. If the simulator is not "
+    "deterministic, then rows were duplicated or a seed was used twice: remove the copies."
+)
+
 
 def announce(model: Fit, notices: bool = True) -> Fit:
     """Issue the warnings of a fit that goes back to the user; its other `notices` if wanted."""
@@ -45,10 +50,7 @@ def fit_notices(spec: Specification, problem: Problem, outcome: Outcome) -> list
             "the two apart."
         )
     if problem.replicated and not within_sites(runs).any():
-        notices.append(
-            "All the replicates are identical, so the noise is zero. If the simulator is not "
-            "deterministic, then rows were duplicated or a seed was used twice: remove the copies."
-        )
+        notices.append(IDENTICAL_REPLICATES)
     if is_separated(runs, spec.family, last.mean):
         notices.append(
             "The inputs separate the zeros from the ones almost perfectly, so the coefficients "

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ import pyjointr as pj
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TESTED_APART = ["tutorial.md", "tutorial-simulator.md", "tutorial-mesa.md"]
 
 
 def examples(page):
@@ -20,7 +22,9 @@ def prose(page):
     return re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if examples(p) and p.name not in TESTED_APART], ids=lambda p: p.name
+)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
@@ -29,7 +33,25 @@ def test_examples_run(page, tmp_path, monkeypatch):
     assert names["pj"] is pj
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_first_tutorial_gets_its_output_and_figures_by_being_run(tmp_path):
+    output = re.compile(r"(?ms)^```text\n(.*?)^```")
+    blank = output.sub("```text\n```", (ROOT / "docs" / "tutorial.md").read_text("utf-8"))
+    page = tmp_path / "tutorial.md"
+    page.write_text(blank, "utf-8")
+    (tmp_path / "images").mkdir()
+    runpy.run_path(str(ROOT / "scripts" / "tutorials.py"))["follow"](page)
+
+    text = page.read_text("utf-8")
+    assert output.sub("```text\n```", text) == blank
+    printed = output.findall(text)
+    assert printed and all("demand" in block and "NaN" not in block for block in printed)
+    drawn = {f"images/{file.name}" for file in (tmp_path / "images").iterdir()}
+    assert drawn == set(re.findall(r"images/[\w.-]+", text))
+    narrow = {name: float(x) for name, x in re.findall(r"(?m)^(\w+) +(0\.\d+)", printed[2])}
+    assert narrow["demand"] < narrow["queue"] < narrow["clerks"] < narrow["noise"]
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
 def test_links_resolve(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose(page)):
         target = page.parent / path if path else page
@@ -41,8 +63,14 @@ def test_links_resolve(page):
 
 def test_reference_names_all_that_is_public():
     text = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    members = [name for cls in (pj.Study, pj.JointModel, pj.SobolIndices) for name in dir(cls)]
-    functions = (pj.analyze, pj.fit, pj.fit_gp, pj.sobol, pj.design, pj.run)
+    classes = (pj.Study, pj.SeriesStudy, pj.JointModel, pj.SobolIndices)
+    members = [name for cls in classes for name in dir(cls)] + pj.plots.__all__
+    functions = (pj.analyze, pj.fit, pj.fit_gp, pj.sobol, pj.design, pj.run, pj.read_table)
     arguments = [name for function in functions for name in inspect.signature(function).parameters]
     for name in [*pj.__all__, *members, *arguments]:
         assert name.startswith("_") or re.search(rf"[`( ]{name}\b", text), name
+
+
+def test_the_generated_reference_has_every_public_name():
+    listed = re.findall(r"(?m)^::: pyjointr\.(\w+)$", (ROOT / "docs" / "api.md").read_text("utf-8"))
+    assert sorted([*listed, "__version__"]) == sorted(pj.__all__)

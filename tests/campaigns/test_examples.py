@@ -1,4 +1,4 @@
-"""The examples of docs/simulators.md."""
+"""The examples of docs/simulators.md and docs/tutorial-mesa.md."""
 
 import json
 import re
@@ -23,22 +23,32 @@ def first_order(series, time):
     return rows.set_index("term")["estimate"].to_dict()
 
 
-def test_the_mesa_model(tmp_path, monkeypatch):
+def test_the_mesa_study_supports_its_conclusions(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    example = runpy.run_path(str(ROOT / "examples" / "mesa_rumour.py"), run_name="__main__")
+    script = ROOT / "examples" / "mesa_rumour.py"
+    example = runpy.run_path(str(script), run_name="__main__")
     last = pd.read_csv("rumour.csv").query("run == 256").reset_index()
     again = example["simulate"](*(last[x][0].item() for x in [*example["INPUTS"], "seed"]))
     pd.testing.assert_frame_equal(last[list(again)], again)
-    start, end = (first_order(example["series"].to_frame(), time) for time in (0, example["STEPS"]))
+    shares = example["series"].to_frame()
+    start, early, end = (first_order(shares, time) for time in (0, 3, example["STEPS"]))
     assert start["first"] == pytest.approx(1, abs=0.02)
-    assert max(end, key=end.get) == "telling"
+    assert early["first"] > early["tiring"] and early["first"] > 2 * end["first"]
+    assert end["telling"] > 0.45 > end["noise"] > 0.15 > end["tiring"] > early["tiring"]
+    assert not any("identical" in notice for notice in example["series"].notices)
     assert "telling" in Path("rumour.html").read_text()
+
+    # The tutorial is that script, line for line, so it need not be run again.
+    page = (ROOT / "docs" / "tutorial-mesa.md").read_text("utf-8")
+    code = "".join(re.findall(r"(?ms)^```py(?:thon)?\n(.*?)^```", page))
+    absent = [line for line in code.splitlines() if line not in script.read_text()]
+    assert absent == ["from mesa_rumour import INPUTS, simulate", "print(runs.head(4))"]
 
 
 def test_the_reservoir_against_its_closed_form(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(ROOT / "examples" / "reservoir", tmp_path / "example"))
     page = (ROOT / "docs" / "simulators.md").read_text().replace("\\\n", "")
-    lines = iter(re.findall(r"(?m)^pyjointr (.*)", page))
+    lines = iter(re.findall(r"(?m)^pyjointr (.*)", page.split("## Programs that use files")[1]))
     weekly_stock = runpy.run_path("reservoir.py")["weekly_stock"]
 
     def follow(*more):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from pyjointr.common.messages import listing
+from pyjointr.fitting.notices import IDENTICAL_REPLICATES
 from pyjointr.tables.courses.alignment import Clock
 
 _FIGURE = re.compile(r"(?<![\w'])-?\d[\d.,]*(?:e[-+]?\d+)?%?")
@@ -26,6 +27,8 @@ def pooled(
     for found in kinds.values():
         first = max(found, key=lambda time: len("".join(names.findall(found[time]))))
         notice, always = found[first], len(found) == len(by_time)
+        if notice == IDENTICAL_REPLICATES and not always:
+            continue  # Runs that part at another time are no copies.
         if always and (len(set(found.values())) == 1 or not _FIGURE.search(names.sub("", notice))):
             yield notice
             continue
