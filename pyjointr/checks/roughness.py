@@ -110,14 +110,28 @@ def _block(model: Fit, prior: _Prior | None, rows: Array, points: Array) -> Arra
     )
     fixed, smooth = np.eye(len(rows)) + free @ free.T, penalised @ penalised.T
     for i, a in enumerate(_SMOOTH):
-        base = fixed + a * smooth
+        base = linalg.cholesky(fixed + a * smooth, lower=True, check_finite=False)
+        whitened = linalg.solve_triangular(base, z, lower=True, check_finite=False)
         for j, kernel in enumerate(kernels):
-            values, vectors = linalg.eigh(kernel * np.outer(root, root), base)
-            spread = 1 + _ROUGH[:, None] * np.maximum(values, 0)
-            found[0, i, j] = np.sum((z @ vectors) ** 2 / spread, axis=1)
-            found[1, i, j] = np.log(spread).sum(axis=1)
-        found[1, i] += np.linalg.slogdet(base)[1]
+            relative = linalg.lapack.dsygst(kernel * np.outer(root, root), base, lower=True)[0]
+            found[:2, i, j] = _along_tau(relative, whitened)
+        found[1, i] += 2 * np.log(base.diagonal()).sum()
     return found
+
+
+def _along_tau(matrix: Array, z: Array) -> tuple[Array, Array]:
+    """z' (I + tau M)^-1 z and log det (I + tau M) for each tau, from the lower triangle of M.
+
+    Bordered by z, M turns tridiagonal in a basis that starts with z, at a third of the cost of its
+    eigenvectors. Eliminating from the far end then gives both.
+    """
+    bordered = np.zeros((len(z) + 1,) * 2, order="F")
+    bordered[1:, 0], bordered[1:, 1:] = z, matrix
+    _, diagonal, beside, *_ = linalg.lapack.dsytrd(bordered, True, 32 * len(bordered), True)
+    pivots, links = 1 + np.outer(diagonal[1:], _ROUGH), np.outer(beside[1:], _ROUGH) ** 2
+    for k in range(len(z) - 2, -1, -1):
+        pivots[k] -= links[k] / pivots[k + 1]
+    return beside[0] ** 2 / pivots[0], np.log(pivots).sum(axis=0)
 
 
 def _linearised(model: Fit, prior: _Prior | None, rows: Array) -> tuple[Array, Array, Array]:

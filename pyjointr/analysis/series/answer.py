@@ -28,7 +28,7 @@ from pyjointr.fitting.lack_of_fit import FEW_REPLICATES
 from pyjointr.sensitivity.indices import COLUMNS, Indices
 from pyjointr.tables.courses.alignment import Clock
 
-_ROUNDS = (8, 3)
+_ROUNDS = (4, 2)
 """Key times after the first. The second round goes also by where the first one's models fail."""
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -133,7 +133,9 @@ def _analyse_keys(asked: SeriesQuestion, values: Array, data: BySite, workers: W
     what = f"Analysing {asked.question.runs.response!r} at key times"
     for count in _ROUNDS:
         chosen = key_times.further_keys(traits, [*studies, *failed], count)
-        results = workers.map(analyse, [asked.at(values[:, i].copy()) for i in chosen], what)
+        questions = [asked.at(values[:, i].copy()) for i in chosen]
+        with one_blas_thread():
+            results = workers.map(analyse, questions, what, threads=True)
         for i, result in zip(chosen, results, strict=True):
             if isinstance(result, str):
                 failed[i] = result
