@@ -132,7 +132,13 @@ class SeriesStudy(Wrapper[Series]):
         save_series(self._record, path)
 
     def details(self) -> str:
-        """The printed result, followed by the other findings and tables."""
+        """The printed result, followed by the other findings and tables.
+
+        Examples
+        --------
+        >>> "When chance matters" in series.details()
+        True
+        """
         return describe_series(self._record, self.notices, details=True)
 
     def _repr_html_(self) -> str:

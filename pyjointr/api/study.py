@@ -125,7 +125,13 @@ class Study:
         write_report([self._record], path)
 
     def details(self) -> str:
-        """The printed result, followed by the findings, the further tables and the model."""
+        """The printed result, followed by the findings, the further tables and the model.
+
+        Examples
+        --------
+        >>> "y ~ a + b" in study.details()
+        True
+        """
         return describe_study(self._record, self.notices, details=True)
 
     def _repr_html_(self) -> str:

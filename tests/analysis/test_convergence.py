@@ -109,7 +109,7 @@ def test_bad_arguments(runs):
         ({"sizes": 50}, "must list"),
         ({"repetitions": 1}, "`repetitions`"),
         ({"level": 90}, "`level`"),
-        ({"data": runs.assign(a=runs["a"].round().clip(-1, 1))}, "3 distinct sites"),
+        ({"data": runs.assign(a=runs["a"].round().clip(-1, 1))}, "3 distinct settings"),
         ({"data": line, "inputs": None}, "laws"),
         ({"data": lambda a: 1 / 0}, "ZeroDivisionError"),
     ]:

@@ -76,7 +76,7 @@ def test_variance_is_phi_times_the_variance_function():
 def test_deviance_bias_is_a_notice():
     runs, rng = uniform_runs(3000, "x")
     runs["y"] = rng.binomial(1, 0.3 + 0.4 * runs.x)
-    with pytest.warns(pj.PyjointrWarning, match="biases the noise index"):
+    with pytest.warns(pj.PyjointrWarning, match="biases the noise's share"):
         pj.fit(runs, "y ~ x", family="binomial", method="classic")
     assert_allclose(pj.fit(runs, "y ~ x", family="binomial").predict().dispersion, 1)
 
