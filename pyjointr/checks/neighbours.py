@@ -16,7 +16,7 @@ CLEAR = 4.0
 _STEP = 0.1
 """Of an input's ranks: long enough to cross a blurred jump, and short beside a smooth wave."""
 
-_MOST_POINTS, NEIGHBOURS = 4000, 3
+_MOST_POINTS, NEIGHBOURS = 1000, 3
 _MOST_RUNS, _MOST_EVEN = 20_000, 20
 """Searches among more runs are slow, and among more inputs taken evenly they find nothing."""
 
@@ -57,7 +57,7 @@ def coordinates(model: Fit, even: bool = False) -> dict[str, Array]:
     """
     table, some = model.runs.table, np.argsort(model.runs.ranks)[:: -(-model.n // _MOST_POINTS)]
     points, found = table.take(some).columns, {}
-    mu = model.mean.predict(points, len(some))
+    mu = np.empty(0) if even else model.mean.predict(points, len(some))
     for name in sorted(model.runs.inputs if even else model.mean.layout.variables):
         values, codes, counts = np.unique(
             table.columns[name], return_inverse=True, return_counts=True

@@ -90,7 +90,13 @@ class Kernel(Basis):
     def factor(self, j: int, x: Array) -> Array:
         """The j-th input's factor of the kernel: (points, centres)."""
         axis = self.axes[j]
-        return axis.factor(axis.places(x), axis.places(self.centres[j]), self.mix)
+        values, which = np.unique(x, return_inverse=True)  # under observed laws, values recur
+        places, centres = axis.places(values), axis.places(self.centres[j])
+        factor, step = np.empty((len(places), len(centres))), max(_CELLS // len(centres), 1)
+        for start in range(0, len(places), step):
+            some = slice(start, start + step)
+            factor[some] = axis.factor(places[some], centres, self.mix)
+        return factor[which]
 
     def matrix(self, columns: Columns) -> Array:
         return self.times(columns, self.weights)

@@ -16,7 +16,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
@@ -25,6 +25,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from pyjointr.common.columns import Array
 from pyjointr.errors import FitError
+from pyjointr.execution.threads import in_threads
 from pyjointr.predictors.kernel import Axis
 
 JITTER = 1e-7
@@ -34,6 +35,8 @@ _GAIN = 0.02
 _IDLE = 4.0
 _CELLS = 2**14
 """Working arrays of this size stay in the cache."""
+_TASK = 16 * _CELLS
+"""Enough pairs to pay for a thread."""
 _BOUNDS = {"rate": (-9, 5), "power": (-1, 7), "mix": (-6, 9)}
 
 
@@ -100,13 +103,17 @@ class Covariance:
         }
         """d log R / d parameter, by the parameter's position."""
         inverses, distances = np.zeros(len(self.pairs), np.float32), np.empty(len(self.pairs))
+
+        def multiply(j: int, first: int) -> None:
+            for start in range(first, min(first + _TASK, len(distances)), _CELLS):
+                some = slice(start, start + _CELLS)
+                s = distances[some] if self.axes[j].warp else distances[some] * self.axes[j].rate
+                inverses[some] += self._multiply_in(j, s, some)
+
         for j, axis in enumerate(self.axes):
             places = axis.places(space.points[j])[:, None]
             pdist(places, "cityblock" if axis.warp else "hamming", out=distances)
-            for start in range(0, len(distances), _CELLS):
-                some = slice(start, start + _CELLS)
-                s = distances[some] if axis.warp else distances[some] * axis.rate
-                inverses[some] += self._multiply_in(j, s, some)
+            list(in_threads(partial(multiply, j), range(0, len(distances), _TASK)))
         if ("mix", 0) in space.keys:
             slope = (len(self.axes) - inverses) * np.float32(1 - self.mix / 0.9999)
             self.log_slopes[space.keys["mix", 0]] = slope

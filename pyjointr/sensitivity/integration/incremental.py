@@ -78,8 +78,9 @@ class _KernelTable(_Table):
                     both = self._kernel.factor(j, np.r_[x[new], now[new]])
                     ratios[new] = np.divide(*np.split(both, 2))
                 rows = slice(None) if changed[name].all() else changed[name]
-                self.values[rows] *= ratios[rows]
-                ratios[rows], self._before[name][rows] = 1 / ratios[rows], now[rows]
+                part = ratios[rows]
+                self.values[rows] *= part
+                ratios[rows], self._before[name][rows] = np.reciprocal(part, out=part), now[rows]
             self._now[name] = x
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from pyjointr.common.columns import Array
 from pyjointr.errors import DataError
+from pyjointr.execution.threads import together
 from pyjointr.laws.joint import Joint
 from pyjointr.laws.marginals import Law
 from pyjointr.sensitivity.integration import conditional, kernels, pick_freeze, quadrature
@@ -158,14 +159,21 @@ def _under_dependence(
     method = "monte_carlo" if plan.method == "monte_carlo" else "qmc"
     rng, estimate = np.random.default_rng([plan.seed, 1]), integrand.versions(slice(1))
     halves = [conditional.Influence(2 + 3 * len(terms)) for _ in range(2)]
+    n = plan.n or _walk_points(integrand) // (4 if totals_only else 1)
 
-    def sample(what: Integrand, n: int, record: conditional.Influence | None = None) -> Array:
-        points = walk(laws, joint, terms, what.variables, n, rng, method == "qmc")
+    def sample(what: Integrand, n: int, i: int, record: conditional.Influence | None) -> Array:
+        own = np.random.default_rng([plan.seed, 1, 1 + i])
+        points = walk(laws, joint, terms, what.variables, n, own, method == "qmc")
         return conditional.decompose(what, points, totals_only, record)
 
-    n = plan.n or _walk_points(integrand) // (4 if totals_only else 1)
-    repeats = np.hstack([sample(estimate, n, halves[i % 2]) for i in range(plan.repetitions)])
-    rough = sample(integrand, _POINTS_FOR_DRAWS * (1 if totals_only else 2))
+    def half(which: int) -> list[Array]:
+        return [sample(estimate, n, i, halves[which]) for i in range(which, plan.repetitions, 2)]
+
+    few = _POINTS_FOR_DRAWS * (1 if totals_only else 2)
+    even, odd, rough = together(
+        lambda: half(0), lambda: half(1), lambda: sample(integrand, few, plan.repetitions, None)
+    )
+    repeats = np.hstack(even + odd)
     # An observed law is itself only a sample, whose error is added to that of the coefficients.
     root = conditional.error_root(*halves)
     errors = versions(np.zeros(len(root)), root @ rng.standard_normal((len(root), DRAWS)))
