@@ -153,3 +153,12 @@ def test_the_files_are_written_when_nobody_reads_the_output(field, tmp_path):
     assert len(pd.read_csv(tmp_path / "plan.csv")) == 7
     assert pj.load(tmp_path / "m.pyjointr").n == 80
     assert (tmp_path / "r.html").read_text(encoding="utf-8").rstrip().endswith("</html>")
+
+
+def test_many_idle_inputs_share_one_line():
+    runs, rng = uniform_runs(400, "abcdefg")
+    runs["y"] = 3 * runs.a + runs.b + rng.normal(0, 0.05, 400)
+    study = pj.analyze(runs, mean="y ~ a + b + c + d + e + f + g", dispersion="~ 1")
+    assert re.findall(r"(?m)^  (\w+) +[\d.]+%  ", str(study)) == ["a", "b", "noise"]
+    names = re.search(r"Too small to list, each .*?: ([\w, ]+)\.", flat(study))[1]
+    assert sorted(names.split(", ")) == list("cdefg")
