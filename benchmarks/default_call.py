@@ -70,9 +70,10 @@ def main():
         folder = Path(scratch)
         packages = {"release": unpack_release(folder / "source"), "now": ROOT}
         table = pd.DataFrame({who: seconds(who, x, every, folder) for who, x in packages.items()})
-        some = [case for case in every if case[0].startswith("rough")]
+        # At 2,000 runs OpenTURNS would take half an hour.
+        some = [case for case in every if case[0].startswith("rough") and len(case[1]) < 2000]
         table["OpenTURNS"] = seconds("OpenTURNS", ROOT, some, folder)
-        table.loc["rough, all"] = table.filter(like="rough", axis="index").sum()
+        table.loc["rough, all"] = table.filter(like="rough", axis="index").sum(skipna=False)
         for what in ("-c", "import pyjointr"), ("-m", "pyjointr", "--help"):
             table.loc[" ".join(what[1:])] = {who: start_up(x, *what) for who, x in packages.items()}
     ratios = table.drop(columns="now").div(table.now, axis="index").add_suffix(" / now")

@@ -136,7 +136,7 @@ class SeriesStudy(Wrapper[Series]):
 
         Examples
         --------
-        >>> "When chance matters" in series.details()
+        >>> "Over the whole course" in series.details()
         True
         """
         return describe_series(self._record, self.notices, details=True)

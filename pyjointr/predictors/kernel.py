@@ -121,6 +121,18 @@ class Kernel(Basis):
             result[rows] = kernel @ amounts
         return result
 
+    def on_grid(self, nodes: Columns, amounts: Array) -> Array:
+        """`times` at every combination of the nodes, whose last varies fastest.
+
+        The kernel is a product, so it is taken on two halves of the inputs and joined by a
+        matrix product.
+        """
+        halves = [np.ones((1, len(amounts)))] * 2
+        for i, (name, x) in enumerate(nodes.items()):
+            factor, last = self.factor(self.variables.index(name), x), i >= len(nodes) // 2
+            halves[last] = (halves[last][:, None] * factor).reshape(-1, len(amounts))
+        return np.vstack([halves[1] @ (row[:, None] * amounts) for row in halves[0]])
+
     def mixer(
         self, a: Columns, b: Columns, coefficients: Array
     ) -> Callable[[frozenset[str]], Array]:

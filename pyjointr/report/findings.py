@@ -28,6 +28,7 @@ from pyjointr.report.words import at_most, in_pieces, joined, marked, span
 from pyjointr.sensitivity.misfit_rows import MAY_BE_MISFIT
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
+DRIVERS = "Which inputs drive the noise"
 _MATTERS = 0.01
 _DRIVES = 0.05
 _NO_NOISE = 0.001
@@ -42,7 +43,7 @@ def findings(study: Analysis, held_out: HeldOutPredictions | None = None) -> dic
         "Which inputs matter": _inputs(study, rows),
         EFFECTS: on_effects(study, rows, _MOST_EFFECTS),
         "How much is noise": _noise(study, rows),
-        "Which inputs drive the noise": _drivers(study, rows),
+        DRIVERS: on_drivers(study, rows),
         TRUST: trust(study, rows, held_out),
     }
     paragraphs = {question: in_pieces(words) for question, words in answers.items()}
@@ -212,10 +213,10 @@ def _noise(study: Analysis, rows: Rows) -> Iterator[str]:
             )
 
 
-def _drivers(study: Analysis, rows: Rows) -> Iterator[str]:
+def on_drivers(study: Analysis, rows: Rows) -> Iterator[str]:
     model, drivers = study.model, drivers_of(rows)
     if rows["noise_total"]["noise"].method in (UNIDENTIFIED, WIDENED):
-        yield "These runs cannot show it."
+        yield "These runs cannot show which inputs drive the noise."
         return
     if rows["noise_total"]["noise"].estimate < _NO_NOISE:
         exact = rows["noise_total"]["noise"].method == "exact"
@@ -225,7 +226,7 @@ def _drivers(study: Analysis, rows: Rows) -> Iterator[str]:
         if any(omission.role == "dispersion" for omission in model.omitted):
             yield "The runs show no input changing the size of the noise."
         else:
-            yield "This model takes the noise to be the same everywhere, so it does not say."
+            yield "This model takes the noise to be the same everywhere, so it names no driver."
         return
     if doubtful := [marked(row.term) for row in drivers if row.method == MAY_BE_MISFIT]:
         yield (

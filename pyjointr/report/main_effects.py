@@ -9,6 +9,7 @@ import numpy as np
 from pyjointr.analysis.study import Analysis
 from pyjointr.common.columns import Array
 from pyjointr.fitting.fit import Fit
+from pyjointr.fitting.separation import is_separated
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.marginals import Discrete
 from pyjointr.report.figures.averages import average
@@ -92,6 +93,8 @@ def curve_of(model: Fit, laws: Inputs, name: str, on_grid: bool) -> Curve | None
         mean, sd = grid.runs.y.mean() + cells @ chances.ravel(), np.zeros(len(x))
     elif name in model.mean.layout.variables and len(x := _along(model, laws, name)):
         mean, sd = average(model, {name: x}, "mean", laws)
+        if is_separated(runs, model.mean.family, model.last.mean):
+            sd = np.zeros(len(x))  # the coefficients' errors are boundless, and say nothing
     else:
         return None
     if len(x) < 2 or not np.isfinite(mean).all():

@@ -10,7 +10,7 @@ from pyjointr.analysis.study import Analysis
 from pyjointr.checks.calibration import HeldOutPredictions
 from pyjointr.common.messages import percent
 from pyjointr.report.advice import advice
-from pyjointr.report.findings import findings
+from pyjointr.report.findings import DRIVERS, findings, on_drivers
 from pyjointr.report.index_tables import budget_tables, further_tables, index_tables, legend
 from pyjointr.report.main_effects import EFFECTS, on_effects, on_output
 from pyjointr.report.model_tables import formulas, model_tables
@@ -40,6 +40,7 @@ def describe_study(
     effects = [
         *on_output(study, rows),
         *on_effects(study, rows, None if details else _MOST_EFFECTS),
+        " ".join(on_drivers(study, rows)),
     ]
     unconverged = ["The fit has not converged, so these numbers may be wrong."]
     parts = [
@@ -53,7 +54,7 @@ def describe_study(
         paragraph(printable(advice(study)), f"{NEXT}: "),
     ]
     if details:
-        answers = {x: y for x, y in findings(study).items() if x not in (TRUST, EFFECTS)}
+        answers = {x: y for x, y in findings(study).items() if x not in (TRUST, EFFECTS, DRIVERS)}
         facts = (
             paragraph(printable(x), f"  {name + ':':12}") for name, x in formulas(model).items()
         )

@@ -37,6 +37,8 @@ def trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None = Non
         yield "Read the caution at the top first."
     if not study.model.converged:
         yield "The fit has not converged."
+    precision = [] if unseen or reach == 0 else [_on_precision(rows, reach)]
+    yield from precision * (reach > WIDE)  # a ground of the verdict goes beside it
     if on_grid:
         yield ON_GRID
     else:
@@ -45,12 +47,7 @@ def trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None = Non
     yield on_q2(study.q2, who)
     if not on_grid and not unseen:
         yield from _on_misfit(study, rows, missed)
-    if not unseen and reach > 0:
-        sure = on_grid or rows["noise_total"]["noise"].method == "anchored"
-        yield (
-            f"{'The' if sure else 'If the model is right, the'} shares of single inputs and of the "
-            f"noise are known to within {points(reach)}."
-        )
+    yield from precision * (reach <= WIDE)
     if held_out and rows["noise_total"]["noise"].method != "exact":
         yield _on_intervals(held_out)
     yield from on_notices(len(study.notices) - len(study.doubts))
@@ -108,6 +105,14 @@ def _reach(rows: Rows) -> float:
     return float(max((x for x in ends if math.isfinite(x)), default=0))
 
 
+def _on_precision(rows: Rows, reach: float) -> str:
+    sure = is_on_grid(rows) or rows["noise_total"]["noise"].method == "anchored"
+    return (
+        f"{'The' if sure else 'If the model is right, the'} shares of single inputs and of the "
+        f"noise are known {'only ' * (reach > WIDE)}to within {points(reach)}."
+    )
+
+
 def _on_misfit(study: Analysis, rows: Rows, missed: float) -> Iterator[str]:
     noise, measured = rows["noise_total"]["noise"].estimate, study.model.misfit is not None
     if measured:
@@ -122,7 +127,8 @@ def _on_misfit(study: Analysis, rows: Rows, missed: float) -> Iterator[str]:
         yield f"The model misses {percent(missed)}, which may belong to any input or interaction."
     elif measured:
         for row in ranked(rows, "unexplained"):
-            yield f"The replicates show that the model misses {at_most(row.ci_high)}."
+            limit = at_most(0) if row.ci_high < 0.001 else f"at most {percent(row.ci_high)}"
+            yield f"The replicates show that the model misses {limit}."
 
 
 def _on_intervals(held_out: HeldOutPredictions) -> str:

@@ -23,6 +23,8 @@ from pyjointr.tables.runs import Runs, check_response
 
 _ENOUGH = 1000
 """No further fold is fitted once so many sites have been held out."""
+_CERTAIN = 0.05
+"""The share of a 0/1 output's variance that a separating draft leaves, as its steps stop short."""
 
 
 class Trial(NamedTuple):
@@ -31,6 +33,8 @@ class Trial(NamedTuple):
     """The mean and the variance at each run that was held out, or why there are none."""
     own_error: float = np.nan
     """The draft's leave-one-out error, by which to judge the final fit beside it."""
+    separates: bool = False
+    """Whether it tells a 0/1 output's zeros from its ones with certainty."""
 
 
 class Choice(NamedTuple):
@@ -63,6 +67,10 @@ def compare(
     with one_blas_thread():
         found = workers.map(functools.partial(_trial, request, runs, masks), order, what, True)
     trials = dict(zip(order, found, strict=True))
+    if "gam" in trials and "glm" in trials and trials["glm"].separates:
+        # mgcv would search at length for smoothing parameters that have no optimum.
+        note = "The GLM already separates the zeros from the ones."
+        trials["gam"] = trials["gam"]._replace(predicted=note)
     held = np.any(masks, axis=0)
     predicted = {
         kind: x[:, held]
@@ -118,7 +126,9 @@ def _trial(request: Request, runs: Runs, masks: Sequence[Array], kind: str) -> T
     variance = np.minimum(draft.variance + max(missed, 0), np.ptp(runs.y) ** 2)
     if not np.isfinite((errors + variance)[held]).all():
         return Trial(built, "Its predictions leave the range of its family.")
-    return Trial(built, np.array([runs.y - errors, variance]), draft.error)
+    binary = bool(np.isin(runs.y, (0, 1)).all()) and not request.mean
+    separates = binary and bool(np.mean(draft.variance) < _CERTAIN * np.var(runs.y))
+    return Trial(built, np.array([runs.y - errors, variance]), draft.error, separates)
 
 
 def _fenced(predicted: Array, y: Array) -> Array:

@@ -206,7 +206,7 @@ def _rows(
         row = table.misfit_row()
         if source == "model" and row.estimate < 0:
             notices.append(
-                f"The replicates show no misfit: its raw estimate, {row.estimate:.2g}, is "
+                f"The replicates show no misfit: its raw estimate, {100 * row.estimate:.2g}%, is "
                 "below zero by chance and is given as 0."
             )
             row = row._replace(estimate=0.0, ci_low=0.0, ci_high=max(row.ci_high, -row.estimate))

@@ -112,7 +112,7 @@ def _on_misfit(model: Fit, draws: Shares) -> str:
     )
     return (
         f"{reason}, the model's misfit (real effects that it misses) cannot be told fully from the "
-        f"noise. {found} intervals allow for up to {percent(most)}. {_REPEAT}"
+        f"noise. {found} intervals allow for up to {percent(max(most, 0.001))}. {_REPEAT}"
     )
 
 

@@ -52,6 +52,7 @@ def test_the_answer_comes_first_in_one_unit_and_plain_words(study):
         assert sorted(order, key=text.index) == order
         assert text.endswith("plan.csv.")
         assert not re.search(r"quadrature|screened|\bsites?\b|nugget|\[\d|\d\*", text)
+    assert "The size of the noise depends on a." in short
     assert "poly(c, 2)" not in short and long.index("poly(c, 2)") > long.index("What to run next")
     labels = [text.get_text() for text in pj.plots.budget(study).axes[0].texts]
     assert re.findall(r"(?m)^  \S+ +([\d.]+%)  ", str(study)) == labels

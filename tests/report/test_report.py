@@ -161,7 +161,7 @@ def test_findings_do_not_claim_what_was_not_measured():
     inputs, _, drivers, trust = said(study)
     assert "too close" in inputs
     assert "leaves out c" in inputs
-    assert "does not say" in drivers
+    assert "names no driver" in drivers
     assert "Treat the shares as rough" in trust
 
 

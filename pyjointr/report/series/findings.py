@@ -23,7 +23,7 @@ _MOST_SPELLS = 6
 _MATTERS = 0.01
 _FAINT = 0.01
 """Of the largest variance. Shares of less than this are shares of very little."""
-LEADERS = "Who leads when"
+LEADERS, CHANCE = "Who leads when", "When chance matters"
 
 
 def series_findings(series: Series, details: bool = True) -> dict[str, list[str]]:
@@ -33,8 +33,8 @@ def series_findings(series: Series, details: bool = True) -> dict[str, list[str]
         answers |= {
             EFFECTS: on_key_effects(series, every),
             "Over the whole course": _overall(series),
-            "When chance matters": _chance(series, next(x for x in every if x.kind == "noise")),
         }
+    answers[CHANCE] = _chance(series, next(x for x in every if x.kind == "noise"))
     paragraphs = {question: in_pieces(words) for question, words in answers.items()}
     return {question: pieces for question, pieces in paragraphs.items() if any(pieces)}
 

@@ -8,7 +8,7 @@ from pyjointr.analysis.series.answer import Series
 from pyjointr.common.messages import percent
 from pyjointr.report.advice import more_runs
 from pyjointr.report.index_tables import budget_tables, further_tables, legend
-from pyjointr.report.series.findings import LEADERS, series_findings
+from pyjointr.report.series.findings import CHANCE, LEADERS, series_findings
 from pyjointr.report.series.stack import fewer, layers
 from pyjointr.report.terminal import TextTable, paragraph, printable, render
 from pyjointr.report.text import MORE, NEXT, answer_lines, caution_lines, notice_lines
@@ -30,6 +30,7 @@ def describe_series(series: Series, notices: Sequence[str], details: bool = Fals
         answer_lines(TRUST, answers.pop(TRUST)),
         render(by_time._replace(note=answers.pop(LEADERS))),
         *map(render, budgets),
+        answer_lines(CHANCE, answers.pop(CHANCE)) if CHANCE in answers else "",
         paragraph(printable(series_advice(series)), f"{NEXT}: "),
     ]
     if details:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pyjointr.common.columns import Array
 from pyjointr.laws.marginals import Law
+from pyjointr.predictors.kernel import Kernel
 from pyjointr.sensitivity.integration.integrands import (
     Integrand,
     Piece,
@@ -97,9 +98,14 @@ def _rules(
 def _tabulate(piece: Piece, names: Sequence[str], rules: Mapping[str, Rule], fold: bool) -> Array:
     """A piece (or, unless `fold`, its basis) with one axis for each of `names`, then one more."""
     own = [name for name in names if name in piece.basis.variables]
-    mesh = np.meshgrid(*(rules[name].nodes for name in own), indexing="ij")
-    columns = {name: axis.ravel() for name, axis in zip(own, mesh, strict=True)}
-    values = piece.basis.apply(columns, piece.coefficients) if fold else piece.basis.matrix(columns)
+    basis, coefficients, _ = piece
+    if isinstance(basis, Kernel):
+        amounts = basis.weights @ coefficients if fold else basis.weights
+        values = basis.on_grid({name: rules[name].nodes for name in own}, amounts)
+    else:
+        mesh = np.meshgrid(*(rules[name].nodes for name in own), indexing="ij")
+        columns = {name: axis.ravel() for name, axis in zip(own, mesh, strict=True)}
+        values = basis.apply(columns, coefficients) if fold else basis.matrix(columns)
     return values.reshape(*(len(rules[name].nodes) if name in own else 1 for name in names), -1)
 
 
