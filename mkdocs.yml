@@ -9,6 +9,8 @@ theme:
   font: false  # no web fonts, so that it needs no network
   features: [content.code.copy, navigation.footer, navigation.sections, toc.follow]
 
+extra_css: [site.css]
+
 validation:
   anchors: warn
   omitted_files: warn

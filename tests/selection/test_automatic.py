@@ -256,9 +256,8 @@ def test_the_answer_does_not_depend_on_the_number_of_cores(monkeypatch):
 @pytest.mark.filterwarnings("ignore::pyjointr.RWarning")
 def test_no_smooth_is_sought_where_a_line_separates():
     runs, _ = uniform_runs(300, "abcd")
-    study = pj.analyze(
-        runs.assign(y=1 * (runs.a + runs.b > 1)), inputs=dict.fromkeys("abcd", stats.uniform())
-    )
+    laws = dict.fromkeys("abcd", stats.uniform())
+    study = pj.analyze(runs.assign(y=1 * (runs.a + runs.b > 1)), "y", inputs=laws)
     assert "already separates" in study.comparison.note["gam"]
     first = study.indices.to_frame().query("kind == 'first'").set_index("term").estimate
     assert list(first[["a", "b"]]) == pytest.approx([1 / 3, 1 / 3], abs=0.04)
