@@ -82,7 +82,7 @@ def _leaders(series: Series, every: list[Layer]) -> Iterator[str]:
     if len(faint := np.flatnonzero(variance < _FAINT * variance.max())):
         stretches = np.split(faint, np.flatnonzero(np.diff(faint) > 1) + 1)
         when = joined([_when(series, x[0], x[-1]) for x in stretches])
-        yield f"Their variance is under 1% of that {when}, so those are shares of very little."
+        yield f"They hardly differ {when}, so those are shares of very little."
 
 
 def _in_turns(series: Series, found: list[Spell]) -> Iterator[str]:
