@@ -143,6 +143,9 @@ pj_translate <- function(fit, words) {
   fit <- walk(fit, calls)
   if (inherits(fit, "gam")) {
     for (i in which(odd)) fit$model[[quoted$plain[i]]] <- fit$model[[words$plain[i]]]
+    # predict.gam parses and evaluates the response's name too, where new data lack that column.
+    # Backticks are not enough, as mgcv 1.9 parses what is inside them again.
+    names(attr(fit$terms, "dataClasses"))[1] <- make.names(words$plain[words$alias == ".y"])
   }
   fit
 }

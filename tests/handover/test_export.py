@@ -67,6 +67,11 @@ CASES = {
         {"dispersion": "~ log(`@é-z`) + `if`", "weights": "w"},
     ),
     "odd random effect": (ODD, "`=out` ~ s(`flow rate`, k = 4) + s(`if`, bs = 're')", {}),
+    "a response named like code": (
+        RUNS.rename(columns={"y": "file.create('ran')"}),
+        "`file.create('ran')` ~ s(x, k = 4)",
+        {},
+    ),
     "replicates": (
         ISHIGAMI.sample(20, 1, replicates=6)[3:],
         "Y ~ s(X1, k = 4) + s(X2, k = 4)",
@@ -87,6 +92,8 @@ for (folder in list.dirs(recursive = FALSE)) for (role in c("mean", "dispersion"
   new <- readRDS(file.path(folder, "runs.rds"))[seq(1, 99, 7), , drop = FALSE]
   put <- function(x, what) writeBin(as.numeric(x), file.path(folder, paste0(role, what)))
   put(predict(fit, new, type = "response"), ".predicted")
+  inputs <- new[intersect(names(new), all.vars(formula(fit)[[3]]))]
+  if (length(inputs) > 0) stopifnot(all.equal(predict(fit, inputs), predict(fit, new)))
   put(if (inherits(fit, "gam")) sum(fit$edf) else fit$rank, ".edf")
   put(sqrt(diag(vcov(fit))), ".errors")
   words <- c(class(fit), names(coef(fit)))

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+import rscript
 from helpers import has_notice, table, uniform_runs
 from scipy import linalg, stats
 
@@ -142,9 +143,19 @@ def test_a_model_that_contradicts_its_runs_gives_no_share(long_table):
     assert not has_notice(pj.sobol(pj.fit(long_table, "y ~ a * time + b"), wider), "contradicts")
 
 
-def test_a_smooth_that_mgcv_empties_is_named(long_table):
-    with pytest.raises(pj.FitError, match=r"Nothing is left of the term ti\(a,b\)"):
-        pj.fit(long_table, "y ~ s(a, bs = 'cr', k = 40) + s(b, bs = 'cr') + ti(a, b)")
+@pytest.mark.parity
+def test_a_smooth_that_mgcv_empties_is_named(long_table, tmp_path):
+    """mgcv 1.8 drops every column of the last term, and 1.9 keeps them."""
+    formula = "y ~ s(a, bs = 'cr', k = 40) + s(b, bs = 'cr') + ti(a, b)"
+    rscript.write_columns(long_table.to_dict("list"), tmp_path / "runs.csv")
+    term = f"mgcv::gam({formula}, data = read.csv('runs.csv'), fit = FALSE)$smooth[[3]]"
+    width = int(rscript.run(f"with({term}, cat(last.para - first.para + 1))", tmp_path))
+    if width:
+        names = pj.fit(long_table, formula).mean.coefficients.index
+        assert names.str.startswith("ti(a,b)").sum() == width
+    else:
+        with pytest.raises(pj.FitError, match=r"Nothing is left of the term ti\(a,b\)"):
+            pj.fit(long_table, formula)
 
 
 def test_a_deduced_total_does_not_lead_where_it_may_be_far_too_small():
