@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import signal
 import subprocess
 import sys
 import time
@@ -57,7 +58,10 @@ def all_gone(pids):
 
 @contextlib.contextmanager
 def started(arguments, **options):
+    # A shell's background job ignores Ctrl-C, and would pass that on.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     process = subprocess.Popen(arguments, start_new_session=True, **options)
+    signal.signal(signal.SIGINT, before)
     try:
         yield process
     finally:
