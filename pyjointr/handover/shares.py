@@ -13,6 +13,7 @@ from pyjointr.execution.writing import csv_text
 from pyjointr.fitting.fit import Fit
 from pyjointr.laws.inputs import Inputs, InputsLike, resolve_inputs
 from pyjointr.laws.marginals import Discrete
+from pyjointr.sensitivity.balance import Balance
 from pyjointr.sensitivity.findings import as_findings, finite, stated_inputs
 from pyjointr.sensitivity.indices import COLUMNS
 from pyjointr.sensitivity.joint_law import with_dependence
@@ -98,7 +99,8 @@ def _shares(model: Fit, inputs: InputsLike | None) -> Shares:
 
 
 def _independent(model: Fit, laws: dict[str, Discrete]) -> pd.Series:
-    found = model_indices(model, Inputs(laws), estimator="plug_in").to_frame()
+    """Without weights for runs that lie unlike the laws, which R does not apply."""
+    found = model_indices(model, Inputs(laws), estimator="plug_in", even=Balance(False)).to_frame()
     keys = [(kind, name) for kind in ("first", "total_mean") for name in laws]
     return found.set_index(["kind", "term"])["estimate"].reindex([*keys, NOISE, MISFIT])
 
