@@ -17,6 +17,7 @@ from pyjointr.campaigns.designs import further_plan
 from pyjointr.checks.q2 import left_out_means
 from pyjointr.common.columns import Array, Columns
 from pyjointr.execution.threads import one_blas_thread
+from pyjointr.fitting.lack_of_fit import FEW_REPLICATES
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.marginals import Continuous, Discrete, is_discrete
 from pyjointr.sensitivity.balance import Placement, tilt
@@ -34,6 +35,8 @@ _SURE = 2
 """And that the runs lie as the laws do. Their places are known, so it needs little."""
 _CAP = 0.98
 """The quantile at which a fitted value is cut off, as it may be wild where runs are few."""
+_UNEVEN = 0.5
+"""The coefficient of variation of the noise's variance."""
 _REPEATS = 0.2
 """The share of runs that are repeats when a quarter of the sites are run twice."""
 
@@ -54,9 +57,10 @@ def next_runs(
         lack = np.ones(len(u))
         if _keeps_laws(inputs, runs):
             lack = _lack(placement, _worth(placement), list(inputs.laws), n / len(runs))
-    chosen = _thinned(lack, u[:, 0], n - repeats)
+    times = 1 + _in_pairs(placement)
+    chosen = _thinned(lack, u[:, 0], -((repeats - n) // times))
     new = {
-        x: _spread_out(x, values[chosen], inputs, runs, rng)
+        x: _spread_out(x, values[chosen], inputs, runs, rng).repeat(times)[: n - repeats]
         for x, values in placement.points.items()
     }
     columns = _with_repeats(new, runs, repeats, rng)
@@ -110,6 +114,18 @@ def _thinned(density: Array, u: Array, n: int) -> Array:
     """The first n points of the sequence that rejection sampling accepts."""
     accepted = u / density
     return np.flatnonzero(accepted <= max(1 / density.max(), np.sort(accepted)[max(n - 1, 0)]))[:n]
+
+
+def _in_pairs(placement: Placement) -> bool:
+    """Whether replicates measure the noise on their own, and it is uneven.
+
+    A single run's misfit is then its squared residual less the modelled noise, and the model's
+    error in that would swamp the misfit. A second run measures the noise on the spot.
+    """
+    model, variance = placement.model, placement.moments[1][: placement.count]
+    variance = np.minimum(variance, np.quantile(variance, _CAP))
+    plenty = model.misfit is not None and model.runs.sites.spare >= FEW_REPLICATES * model.n
+    return bool(plenty and variance.std() > _UNEVEN * variance.mean())
 
 
 def _count_repeats(study: Analysis, n: int) -> int:

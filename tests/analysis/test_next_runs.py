@@ -73,6 +73,13 @@ def test_repeats_come_only_while_noise_and_misfit_cannot_be_told_apart():
     assert repeats(lambda x: x.a + x.b) == 0
 
 
+def test_new_sites_are_run_twice_where_replicates_measure_an_uneven_noise():
+    old = performed(pj.design(LAWS, 40, replicates=5))
+    plan = pj.analyze(old, "y", inputs=LAWS, **FORMULAS).next_runs(61)
+    assert sorted(plan.groupby(["a", "b"]).size()) == [1] + [2] * 30
+    assert plan.seed.is_unique and not plan.a.isin(old.a).any()
+
+
 def test_a_one_at_a_time_table_is_completed_by_runs_that_vary_inputs_together():
     moves = np.tile(np.linspace(0, 1, 5), 3)
     old = pd.DataFrame({"a": np.r_[moves, [0.5] * 15], "b": np.r_[[0.5] * 15, moves]})
