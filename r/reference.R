@@ -147,7 +147,12 @@ squared_residuals <- function(y, prior, mean_part, family, method, site) {
   informative <- w > 1e-8
   average <- sum(d[informative]) / max(sum(w[informative]), 1e-8)
   smallest <- (if (method == "stable") 1e-8 else 1e-14) * average
-  d <- pmax(ifelse(informative, d / w, average), smallest)
+  d <- ifelse(informative, d / w, average)
+  if (!is.null(site) && method == "stable") {  # zeros would pull log phi down without limit
+    tied <- informative & c(rowsum(1 * (y != y[match(site, site)]), site))[site] == 0
+    d <- ifelse(tied, 0.03 * average, (1 - 0.03 * sum(w[tied]) / max(sum(w[informative]), 1e-8)) * d)
+  }
+  d <- pmax(d, smallest)
   rounding <- 1e-20 * mean(prior) * mean((y - mean(y))^2) / family$variance(mean(y))
   list(d = if (average < 100 * rounding) rounding + 0 * y else d, w = pmax(w, 1e-8))
 }

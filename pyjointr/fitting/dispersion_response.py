@@ -10,6 +10,8 @@ from pyjointr.tables.runs import Runs, within_sites
 
 SATURATED = 1e-8
 """A run with a leverage this near to 1 has no residual to learn from."""
+_TIED = 0.03
+"""The share of the average d that a site gets whose runs are all equal."""
 
 
 def dispersion_response(
@@ -39,6 +41,11 @@ def dispersion_response(
     rounding = 1e-20 * np.mean(prior) * np.var(y) / family.v(np.mean(y, keepdims=True))[0]
     if average < 100 * rounding:
         return np.full(len(y), rounding), np.maximum(weights, SATURATED)
+    if replicated and method == "stable":
+        # A region without noise would pull log phi down without limit, and so up elsewhere.
+        tied = informative & (runs.sites.sum(within_sites(runs) ** 2) == 0)[runs.sites.index]
+        share = weights[tied].sum() / max(weights[informative].sum(), SATURATED)
+        d = np.where(tied, _TIED * average, (1 - _TIED * share) * d)  # the same average
     floor = (1e-8 if method == "stable" else 1e-14) * average
     return np.maximum(d, floor), np.maximum(weights, SATURATED)
 

@@ -209,7 +209,8 @@ def _rows(
                 f"The replicates show no misfit: its raw estimate, {100 * row.estimate:.2g}%, is "
                 "below zero by chance and is given as 0."
             )
-            row = row._replace(estimate=0.0, ci_low=0.0, ci_high=max(row.ci_high, -row.estimate))
+            most = min(max(row.ci_high, -row.estimate), 1.0)
+            row = row._replace(estimate=0.0, ci_low=0.0, ci_high=most)
         rows.append(row)
     elif pooled := model.specification.pooled:
         margin = stats.norm.ppf((1 + level) / 2) * pooled.error

@@ -12,6 +12,7 @@ from scipy import stats
 import pyjointr as pj
 from benchmarks.smooth_simulators import SIMULATORS
 from pyjointr.campaigns.simulators import ISHIGAMI
+from pyjointr.handover import crosscheck
 
 UNIT = stats.uniform()
 
@@ -210,3 +211,17 @@ def test_a_pole_has_no_variance():
     model = pj.fit(runs.assign(y=runs.a**-0.5 + rng.normal(size=100)), "y ~ I(a^-0.5)")
     with pytest.raises(pj.DataError, match="no finite variance"):
         pj.sobol(model, {"a": UNIT})
+
+
+@pytest.mark.parity
+@pytest.mark.parametrize("seed", range(3))
+def test_replicates_that_agree_do_not_blow_up_the_dispersion_elsewhere(seed):
+    """The output is 0, without any noise, over half of the space."""
+    sites, rng = uniform_runs(40, "ab", seed=seed)
+    runs = pd.concat([sites] * 5, ignore_index=True)
+    runs["y"] = np.maximum(2 * runs.a - runs.b - 0.6 + 0.2 * rng.normal(size=200), 0)
+    within = runs.groupby(["a", "b"]).y.var().mean()
+    model = pj.fit(runs, "y ~ s(a, k = 5) + s(b, k = 5)", dispersion="~ s(a, k = 6) + s(b, k = 6)")
+    assert model.predict().variance.mean() == pytest.approx(within, rel=0.5)
+    assert not crosscheck.compare(model._record).disagreeing
+    assert pj.fit(runs, "y ~ a * b").predict().variance.mean() == pytest.approx(within)
