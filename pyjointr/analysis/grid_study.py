@@ -48,7 +48,7 @@ def analyse_grid(
     with one_blas_thread():
         spare = len(grid.cell) - len(grid.counts)
         replicated = bool(
-            grid.residuals.any() and (grid.counts.min() > 1 or spare >= MIN_SPARE_RUNS)
+            grid.counts.min() > 1 or (grid.residuals.any() and spare >= MIN_SPARE_RUNS)
         )
         if is_deterministic(grid):
             noise, indices = None, exact_indices(grid, inputs.terms, level, inputs.shapley)

@@ -9,6 +9,8 @@ _ROUNDING = 1e-5
 """Of the output's spread: about what a file with six digits loses."""
 _EVIDENCE = np.log(100)
 """Whole numbers can agree by chance. Their agreements must be at least this unlikely."""
+_MISSED = 0.1
+"""That is, unlikely if the noise had this share of the variance."""
 _FEW_VALUES, _WEAK = 3, 0.15
 """Tables of so few values often have a low rank by chance, so a relation counts for little."""
 _CLEAR_DROP = 30
@@ -25,7 +27,9 @@ def is_deterministic(grid: Grid) -> bool:
     if grid.residuals.any():
         return False
     surprise = np.log1p(2 * y.std() / resolution(y))
-    evidence = (len(y) - len(grid.counts)) * surprise
+    # Noise that moves the output by single steps leaves most replicates in agreement.
+    differ = min(2 * _MISSED * y.var() / resolution(y) ** 2, 1 - np.exp(-min(surprise, 30)))
+    evidence = (len(y) - len(grid.counts)) * -np.log1p(-differ)
     table = grid.means.reshape([size for size in grid.shape if size > 1])
     # Replicates in some cells say nothing about the others.
     if grid.counts.min() > 1 and evidence > _EVIDENCE:

@@ -111,6 +111,11 @@ def _notice(noise: Noise, replicated: bool, share: float) -> str:
             "finest interactions, and is taken from them. The intervals hold either way. A second "
             "run of each combination would settle it."
         )
+    if not noise.level:
+        return (
+            f"{start} The replicates agree, but with so few different outputs that may be chance, "
+            "and the intervals allow for it. More replicates would settle it."
+        )
     if noise.variances is None:
         return f"{start} Those with a single run are taken to be as noisy as the others."
     return start

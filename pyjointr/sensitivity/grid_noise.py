@@ -14,6 +14,8 @@ _POOLED = 0.4
 """The most that is pooled, as a share of the contrasts. That leaves a 2 x 2 x 2 grid its pairs."""
 _UNSEEN_TAIL = 1.5
 """A power on the measured excess error, set so that log-normal noise keeps 90% coverage."""
+_NONE_SEEN = 8
+"""Degrees of freedom that put the upper limit at 3.7 events, as Poisson's is when none was seen."""
 
 
 class Measured(NamedTuple):
@@ -47,6 +49,8 @@ def _independent(grid: Grid, values: Array, variances: Array) -> Measured:
 
 
 def from_replicates(grid: Grid) -> Noise:
+    if not grid.residuals.any():
+        return _from_agreement(grid)
     counts, weights = grid.counts, grid.probabilities
     spare, squares = counts - 1, np.bincount(grid.cell, grid.residuals**2)
     variances = np.where(spare, squares / np.maximum(spare, 1), squares.sum() / spare.sum())
@@ -81,6 +85,13 @@ def from_replicates(grid: Grid) -> Noise:
         variances=_independent(grid, variances, errors),
         sigmas=_independent(grid, sigmas, sigmas**2 * (1 - short**2)),
     )
+
+
+def _from_agreement(grid: Grid) -> Noise:
+    """Replicates all agree, but are too few to rule out noise that now and then moves a step."""
+    one_step = resolution(grid.runs.y) ** 2 / 2 / (len(grid.cell) - len(grid.counts))
+    means = _independent(grid, grid.means, one_step / grid.counts)
+    return Noise(means._replace(chance=0 * means.chance), 0.0, _NONE_SEEN, one_step)
 
 
 def _by_seed(grid: Grid, means: Measured, df: float) -> tuple[Measured, float]:

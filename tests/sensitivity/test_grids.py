@@ -102,3 +102,13 @@ def test_a_formula_or_a_continuous_law_still_takes_a_model():
     assert (
         table(pj.analyze(runs, "y", inputs=laws, model="glm")).method["first", "t"] == "quadrature"
     )
+
+
+def test_few_agreeing_replicates_of_a_yes_or_no_output_do_not_rule_out_noise():
+    """Chances of 5% and 95% give this very table two times in five, and a noise of 21%."""
+    cells = pd.DataFrame(itertools.product(range(3), range(3)), columns=["a", "b"])
+    cells["y"] = 1 * (cells.a > 0)
+    few, many = (table(pj.analyze(pd.concat([cells] * n), "y")) for n in (2, 20))
+    assert few.estimate[NOISE] == 0 and 0.21 < few.ci_high[NOISE] < 0.6
+    assert few.estimate["first", "a"] == pytest.approx(1) and few.ci_low["first", "a"] < 0.79
+    assert many.method[NOISE] == "exact"
