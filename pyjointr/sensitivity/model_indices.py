@@ -87,7 +87,7 @@ def model_indices(
         estimator = estimator if source == "model" else "plug_in"
         indices = _indices(model, inputs, plan, level, source, q2, estimator, even)
         indices = replace(indices, dependent=inputs.dependence.tied if inputs.dependence else ())
-        return as_supported(indices, model.runs, inputs, q2, even)
+        return as_supported(indices, model, inputs, q2, even)
 
 
 def column_variances(integrand: Integrand, model: Fit, inputs: Inputs, seed: int = 0) -> Variances:
@@ -151,7 +151,8 @@ def _indices(
         on_rows += on_misfit
     if model.omitted:
         variances = table.draws.variance[0], integral[0], found.parts[1].draws.variance[0]
-        rows = list(allow_for(rows, under_law(model, joint), inputs.terms, level, variances))
+        omitted, apart = under_law(model, joint), model.misfit is not None
+        rows = list(allow_for(rows, omitted, inputs.terms, level, variances, apart))
 
     modelled = found.parts[0].draws.variance[0] + integral[0] + max(model.misfit or 0, 0)
     notices += [*on_rows, *on_tails, *trust(model, table.draws, source, q2, anchored)]

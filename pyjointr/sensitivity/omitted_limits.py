@@ -33,8 +33,12 @@ def allow_for(
     terms: Terms,
     level: float,
     variances: tuple[float, float, float],
+    apart: bool,
 ) -> Iterator[Row]:
-    """The rows with their intervals widened. `variances` are Var Y, E Y_d and Var Y_d."""
+    """The rows with their intervals widened. `variances` are Var Y, E Y_d and Var Y_d.
+
+    If replicates measure the misfit `apart`, the noise's interval already allows for it.
+    """
     variance, noise, variation = variances
     couples = {f"{a}:{b}": (terms[a], terms[b]) for a, b in pairs(terms)}
     by_role = {
@@ -64,9 +68,14 @@ def allow_for(
         through_mean = limit("mean", own.intersection) * (row.kind != "noise_interaction")
         return (through_noise + through_mean) / variance
 
+    # What the mean leaves out passes for noise. Pairs are too many for their sum to set a limit.
+    missed = limit("mean", lambda names: len(names) == 1) / variance
     for row in rows:
         more = 0 if np.isnan(row.estimate) else extra(row)
-        if more:
+        if row.kind == "noise_total" and missed and not apart:
+            low = row.estimate - np.hypot(row.estimate - row.ci_low, missed)
+            row = row._replace(ci_low=min(max(low, 0), row.ci_low))
+        elif more:
             high = row.estimate + np.hypot(row.ci_high - row.estimate, more)
             method = "screened" if row.method == "structural" else row.method
             row = row._replace(ci_high=max(min(high, 1), row.ci_high), method=method)

@@ -8,6 +8,7 @@ from scipy import stats
 
 from pyjointr.common.columns import Table
 from pyjointr.common.messages import listing, percent
+from pyjointr.fitting.fit import Fit
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.joint import is_held, joint_points
 from pyjointr.laws.marginals import Law
@@ -29,17 +30,26 @@ _CONTRADICTION = 2.5
 """A model's Var Y may be off by this factor, and by three standard errors, and still be used."""
 _LARGE_GAP = 0.05
 """A share of the variance that would change what a reader concludes."""
+_MOST_NOT_RUN = 0.6
+"""Of an input's law. Three even levels leave stretches of a half, and can show a bend."""
 _POINTS = 4096
 _UNDER_DEPENDENCE = 20
 """A correlation of 0.93 changes Var Y by a factor of 14 at most."""
 
 
-def as_supported(indices: Indices, runs: Runs, inputs: Inputs, q2: float, even: Balance) -> Indices:
+def as_supported(indices: Indices, model: Fit, inputs: Inputs, q2: float, even: Balance) -> Indices:
     """The indices, widened and with doubts if the design or the model cannot bear them."""
+    runs = model.runs
     names = [name for name in inputs.laws if name in runs.table.columns]
     laws = {name: law_in_runs(name, inputs, runs) for name in names}
     free = [name for name, law in laws.items() if not is_held(law)]
     found = [*_never_varied(runs, free), *gaps(runs.table, names)]
+    for gap in _not_run(runs, laws):
+        if model.automatic and not any(gap.inputs[0] in other.inputs for other in found):
+            found.append(gap)
+        elif not model.automatic:
+            notice = f"{gap.reason} Its indices rest on the shape that the formula has there."
+            indices = replace(indices, notices=[*indices.notices, notice])
     found = [gap for gap in found if set(gap.inputs) & set(free)]
     for gap in [gap for gap in found if _is_of_law(gap, runs, inputs)]:
         found.remove(gap)
@@ -98,6 +108,22 @@ def _budget_kinds(indices: Indices) -> tuple[str, ...]:
 def _never_varied(runs: Runs, names: list[str]) -> Iterator[Gap]:
     if still := tuple(name for name in names if np.ptp(runs.table.columns[name]) == 0):
         yield Gap(still, f"No run varies {listing(still)}, although the stated laws do.")
+
+
+def _not_run(runs: Runs, laws: dict[str, Law]) -> Iterator[Gap]:
+    """Inputs with most of their law in one stretch that has no run, as in a two-level design."""
+    for name, law in laws.items():
+        values = np.unique(runs.table.columns[name])
+        if name in runs.table.factors or len(values) < 2:
+            continue
+        # Such a stretch holds the median.
+        above = int(np.searchsorted(values, law.quantile(np.array([0.5]))[0]))
+        low, high = np.r_[-np.inf, values, np.inf][above : above + 2]
+        slack = 1e-6 * np.ptp(values)
+        if (share := 1 - law.share_outside(low + slack, high - slack)) > _MOST_NOT_RUN:
+            where = f"between {low:.4g} and {high:.4g}" if np.isfinite(high - low) else None
+            where = where or (f"above {low:.4g}" if above else f"below {high:.4g}")
+            yield Gap((name,), f"No run has {name} {where}, where {share:.0%} of its law lies.")
 
 
 def _withdrawn(row: Row) -> Row:

@@ -169,3 +169,23 @@ def test_a_deduced_total_does_not_lead_where_it_may_be_far_too_small():
     assert rows.bound_ci_low["total", "b"] < 0.25 < rows.bound_ci_high["total", "b"]
     assert rows.method["total", "a"] == "deduced"
     assert rows.ci_high["total", "a"] >= rows.bound_high["total", "a"]
+
+
+@pytest.mark.parametrize(
+    ("place", "words"),
+    [
+        (np.round, "between 0 and 1"),
+        (lambda a: 0.3 * a + 0.7 * (a > 0.5), "between 0.1"),
+        (lambda a: 0.3 * a, "above 0.29"),
+    ],
+)
+def test_a_law_that_lies_mostly_where_no_run_is_gets_no_upper_limit(place, words):
+    runs, rng = uniform_runs(200, "ab")
+    runs["a"] = place(runs.a)
+    runs["y"] = runs.b + 3 * (abs(runs.a - 0.5) < 0.15) + rng.normal(size=200) / 20
+    laws = dict.fromkeys("ab", UNIT)
+    study = pj.analyze(runs, "y", inputs=laws, model="glm")
+    assert f"No run has a {words}" in study.notices[0] and table(study).ci_high["first", "a"] == 1
+    trusted = pj.analyze(runs, inputs=laws, mean="y ~ a + b", dispersion="~ 1")
+    assert has_notice(trusted, "shape that the formula has there")
+    assert table(trusted).ci_high["first", "a"] < 0.1
