@@ -65,12 +65,16 @@ class Placement:
 
     @cached_property
     def moments(self) -> tuple[Array, Array]:
-        """The fitted mean and variance at the points, and then at the runs."""
+        """The fitted mean and variance at the points, and then at the runs.
+
+        A run's mean is predicted without it. An overfitted one would make any runs look extreme.
+        """
         last, family = self.model.last, self.model.mean.family
         with np.errstate(all="ignore"):
             mean, _, variance = self.model.moments(self.points, self.count)
-        seen = last.mean.fitted[self.rows]
-        pairs = (mean, seen), (variance, last.dispersion.fitted[self.rows] * family.v(seen))
+        seen = left_out_means(self.model.runs, last.mean)[self.rows]
+        noise = (last.dispersion.fitted * family.v(last.mean.fitted))[self.rows]
+        pairs = (mean, seen), (variance, noise)
         mean, variance = (np.r_[np.where(np.isfinite(x), x, np.median(y)), y] for x, y in pairs)
         return mean, variance
 
@@ -166,7 +170,8 @@ def balance(model: Fit, inputs: Inputs) -> Balance:
     points = joint_points(dict(sorted(every.items())), joint, u)
     layout = Placement(model, points, np.arange(model.n))
     # A site's runs share its place, so the sites are the draws.
-    draws = model.n**2 / np.sum(runs.sites.counts**2.0) if runs.grid_share < 0.01 else model.n
+    recur = runs.grid_share >= 0.01 and not any(isinstance(x, Continuous) for x in laws.values())
+    draws = model.n if recur else model.n**2 / np.sum(runs.sites.counts**2.0)
     gaps = layout.curves([])[1].mean(axis=0)
     if follows and not stats.chi2.sf(min(draws, _POINTS) * gaps @ gaps, len(gaps)) < _LEVEL:
         return Balance(True)
