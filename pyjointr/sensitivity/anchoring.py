@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
+from pyjointr.checks.blurring import BLURRED, blurring
 from pyjointr.checks.neighbours import CLEAR, geometry, thinned
 from pyjointr.common.columns import Array, Columns
 from pyjointr.fitting.dispersion_response import dispersion_response
@@ -108,7 +109,9 @@ def may_misfit(model: Fit) -> bool:
     if model.misfit is not None:
         return False  # it has a row of its own
     separated = is_separated(model.runs, model.mean.family, model.last.mean)
-    return separated or model.mean.kind == "gp" or geometry(thinned(model)[0])[1] > CLEAR
+    if separated or model.mean.kind == "gp" or blurring(model) > BLURRED:
+        return True
+    return geometry(thinned(model)[0])[1] > CLEAR
 
 
 def _squares(model: Fit, within: bool, tilted: Array | None = None) -> tuple[Array, Array]:

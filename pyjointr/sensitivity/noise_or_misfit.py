@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
+from pyjointr.checks.blurring import BLURRED, at_no_distance, blurring
 from pyjointr.checks.jumps import away_from_jumps
 from pyjointr.checks.roughness import Roughness, roughness
 from pyjointr.common.columns import Array
@@ -40,6 +41,10 @@ def share_of_noise(
             estimate = max(estimate, _LEAST)
             draws[rng.random(DRAWS) < _OVERFIT] = 1
     draws += _OTHER_SHAPES * (1 - draws) * rng.standard_normal(DRAWS)
+    if chance := special.ndtr(blurring(model) - BLURRED):
+        share, error = at_no_distance(model, axes, squares)
+        estimate += chance * (np.clip(share, 0, estimate) - estimate)
+        draws = np.where(rng.random(DRAWS) < chance, rng.normal(share, error, DRAWS), draws)
     return versions(np.array(estimate), np.clip(draws, 0, 1) - estimate)
 
 

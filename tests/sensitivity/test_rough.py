@@ -167,3 +167,35 @@ def test_the_estimator_is_checked(model):
         pj.sobol(model, estimator="plugin")
     with pytest.raises(pj.DataError, match="needs variance='model'"):
         pj.sobol(model, estimator="anchored", simple=True)
+
+
+@pytest.mark.parametrize("formula", [{}, {"mean": "y ~ a + b", "family": "binomial"}])
+def test_a_jump_in_the_chance_of_an_event_is_not_taken_for_noise(formula):
+    runs, rng = uniform_runs(600, "abc")
+    runs["y"] = 1 * (rng.random(600) < 0.05 + 0.9 * (runs.a + runs.b > 1))
+    noise = table(pj.analyze(runs, "y", inputs=CUBE, model="glm", **formula)).loc[NOISE]
+    assert holds(noise, 0.19) and noise.ci_low > 0.05
+    assert formula or noise.estimate == pytest.approx(0.19, abs=0.06)
+
+
+def test_a_smooth_chance_keeps_its_narrow_interval():
+    runs, rng = uniform_runs(600, "abc")
+    runs["y"] = 1 * (rng.random(600) < stats.logistic.cdf(8 * (runs.a + runs.b - 1)))
+    noise = table(pj.analyze(runs, "y", inputs=CUBE, model="glm")).loc[NOISE]
+    assert holds(noise, 0.41) and noise.ci_high - noise.ci_low < 0.18
+
+
+def weak_slopes(seed):
+    """The noise is 1 / 1.09 of the variance."""
+    runs = pd.DataFrame((rng := np.random.default_rng(seed)).random((100, 3)), columns=list("abc"))
+    return runs.assign(y=0.6 * runs.sum(axis=1) + rng.normal(size=100))
+
+
+def test_effects_too_weak_to_keep_still_lower_the_limit_of_the_noise():
+    studies = [pj.analyze(weak_slopes(seed), "y", inputs=CUBE, model="glm") for seed in range(6)]
+    assert any(study.model.mean.formula == "y ~ 1" for study in studies)
+    assert all(holds(table(study).loc[NOISE], 1 / 1.09) for study in studies)
+
+
+def test_an_overfitted_process_does_not_make_random_runs_look_placed():
+    assert not has_notice(pj.analyze(weak_slopes(2), "y", inputs=CUBE, model="gp"), "more densely")
