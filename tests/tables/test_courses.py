@@ -103,6 +103,30 @@ def test_runs_that_stop_early_are_held_or_dropped():
         assert "4 of 30 runs stop early" in notice and words in notice
 
 
+def timed(times, values=np.sqrt):
+    """A long table of runs that each have the given times."""
+    runs = [
+        pd.DataFrame({"run": i, "a": i % 7, "t": t, "y": values(t)}) for i, t in enumerate(times)
+    ]
+    return pd.concat(runs, ignore_index=True)
+
+
+@pytest.mark.parametrize("lasting", [12, 40])
+def test_a_final_step_off_the_grid_is_an_early_stop(lasting):
+    ends = [100] * lasting + [*range(61, 100)]
+    found = courses(timed(np.r_[0:end:20, end] for end in ends), time="t", early="drop")
+    assert len(found.values) == lasting
+    assert_array_equal(found.clock.times, range(0, 101, 20))
+
+
+def test_with_their_own_times_runs_stop_early_if_they_miss_a_common_end():
+    rng = np.random.default_rng(1)
+    uneven = timed(np.r_[0, np.sort(rng.random(20)) * end, end] for end in [10] * 20 + [9.5] * 9)
+    assert len(courses(uneven, time="t", early="drop").values) == 20
+    strided = timed(np.arange(0, 10.01, stride) for stride in [0.3, 0.5, 0.7, 1] * 5)
+    assert len(courses(strided, time="t", early="drop").values) == 20
+
+
 def test_runs_with_their_own_times_keep_their_noise():
     time = np.sort(RNG.random((400, 40)), axis=1)
     y = 5 * time + RNG.normal(size=time.shape)

@@ -95,22 +95,23 @@ def align(readings: Readings, early: str) -> Courses:
             f"and were left out: {listing(readings.names[empty], 20)}. If runs fail for particular "
             "inputs, that can bias the indices."
         )
-    times, longest = np.unique(time), int(np.max(ends - starts))
-    # Runs with times of their own cannot all end together, so a run may fall short by one stride.
-    own_times = len(times) > 1.5 * longest
-    strides = np.maximum.reduceat(
-        np.diff(time, prepend=0) * (np.diff(run, prepend=-1) == 0), starts
-    )
-    short = time[ends - 1] + 2 * strides * own_times < times[-1]
-    if len(times) > max(_MOST_DIFFERING, 2 * longest):
-        count = min(longest, _MOST_DIFFERING)
-        times = np.unique(np.quantile(time, np.linspace(0, 1, count), method="nearest"))
-    clock = Clock(readings.clock, times, readings.origin)
+    # A run's last time says nothing of its grid: many tools write the final step wherever it falls.
+    own_times = len(np.unique(np.delete(time, ends - 1))) > 1.5 * (np.max(ends - starts) - 1)
+    last = time[ends - 1]
+    short = last + own_times * _slack(run, time, last) < last.max()
     if short.any():
-        notice = _on_early(readings.names[kept], short, time[ends - 1], clock, early)
+        clock = Clock(readings.clock, np.unique(time), readings.origin)
+        notice = _on_early(readings.names[kept], short, last, clock, early)
         (doubts if early == "drop" or np.mean(~short) >= USUAL_END else notices).append(notice)
         if early == "drop":
             kept, starts, ends = kept[~short], starts[~short], ends[~short]
+    courses = [(time[a:b], value[a:b]) for a, b in zip(starts, ends, strict=True)]
+    every, longest = time[np.isin(run, kept)], int(np.max(ends - starts))
+    times = np.unique(every)
+    if len(times) > max(_MOST_DIFFERING, 2 * longest):
+        count = min(longest, _MOST_DIFFERING)
+        times = np.unique(np.quantile(every, np.linspace(0, 1, count), method="nearest"))
+    clock = Clock(readings.clock, times, readings.origin)
     if len(times) < 2:
         raise DataError(f"'{readings.response}' has values at one time only. Use `analyze`.")
     if len(kept) < MIN_RUNS:
@@ -120,7 +121,6 @@ def align(readings: Readings, early: str) -> Courses:
     # Counts that move by one at a time are events, and stand still in between.
     moves = np.abs(np.diff(value))[np.diff(run) == 0]
     events = own_times and bool(np.isin(moves, (0, 1)).all())
-    courses = [(time[a:b], value[a:b]) for a, b in zip(starts, ends, strict=True)]
     values = np.array([_read_at(times, *course, events) for course in courses])
     notices += _on_filling(courses, clock, events)
     frame = readings.frame.iloc[kept].reset_index(drop=True)
@@ -141,6 +141,14 @@ def _in_order(readings: Readings) -> tuple[Array, Array, Array]:
     order = np.argsort(key, kind="stable")
     order = order[np.diff(key[order], append=-1) != 0]
     return run[order], distinct[new][codes[order]], value[order]
+
+
+def _slack(run: Array, time: Array, last: Array) -> Array:
+    """By how much a run with times of its own may miss the end, without having stopped early."""
+    strides = pd.Series(time).groupby(run).diff().groupby(run)
+    # Where many runs land on the very end, only a fixed stride can keep another from doing so.
+    together = np.mean(last == last.max()) >= USUAL_END
+    return 2 * (strides.min() if together else strides.max()).fillna(0).to_numpy()
 
 
 def _read_at(times: Array, own: Array, values: Array, events: bool) -> Array:
