@@ -137,11 +137,26 @@ def test_runs_with_their_own_times_keep_their_noise():
     assert abs(left.mean()) < 0.05 and 0.9 < left.var() < 1.2
 
 
-def test_a_count_of_events_stands_still_between_them():
+@pytest.mark.parametrize("unit", [1, -1 / 300, 1 / np.arange(10, 40)[:, None]])
+def test_a_count_of_events_stands_still_between_them_in_any_unit(unit):
     time = np.c_[np.zeros(30), np.sort(RNG.random((30, 9)), axis=1)]
-    table = pd.DataFrame({"run": np.arange(30).repeat(10), "t": time.ravel(), "a": A.repeat(10)})
-    found = courses(table.assign(y=[*range(10)] * 30), time="t")
-    assert_array_equal(found.values, (time[:, 1:, None] <= found.clock.times).sum(axis=1))
+    y = (2 + unit * np.tile(range(10), (30, 1))).round(4)
+    found = courses(timed(time).assign(y=y.ravel()), time="t")
+    count = (time[:, 1:, None] <= found.clock.times).sum(axis=1)
+    assert_array_equal(found.values, (2 + unit * count).round(4))
+
+
+def test_a_straight_line_at_each_runs_own_stride_is_not_events():
+    table = timed((np.linspace(0, 1, steps) for steps in range(5, 25)), lambda t: 3 * t)
+    found = courses(table, time="t")
+    assert_allclose(found.values, np.tile(3 * found.clock.times, (20, 1)), atol=1e-9)
+
+
+def test_few_events_in_many_runs_are_read_at_many_times():
+    time = np.c_[np.zeros(300), np.sort(RNG.random((300, 9)), axis=1)]
+    found = courses(timed(time, lambda t: np.arange(len(t))), time="t")
+    assert 150 < len(found.clock.times) <= 200
+    assert any("2,701 different times" in notice for notice in Remarks.of(found.frame).notices)
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,10 @@ MOST_VALUES, MOST_TIMES = 20_000_000, 20_000
 """Runs times times, and times."""
 _MOST_DIFFERING = 2000
 """Runs that each have their own times are read at no more common ones than this."""
+_EVENT_TIMES = 200
+"""A course of events is known at any time, so it can be read more often than a run has rows."""
+_ROUNDING = 0.9
+"""The least ratio of two moves that are the same, but for the digits that a file keeps."""
 _DIGITS = 12
 """Times that agree to so many digits of the whole span are one, as 0.1 * 3 and 0.3 are."""
 
@@ -107,10 +111,12 @@ def align(readings: Readings, early: str) -> Courses:
             kept, starts, ends = kept[~short], starts[~short], ends[~short]
     courses = [(time[a:b], value[a:b]) for a, b in zip(starts, ends, strict=True)]
     every, longest = time[np.isin(run, kept)], int(np.max(ends - starts))
-    times = np.unique(every)
+    times, events = np.unique(every), own_times and _are_events(run, time, value)
     if len(times) > max(_MOST_DIFFERING, 2 * longest):
-        count = min(longest, _MOST_DIFFERING)
-        times = np.unique(np.quantile(every, np.linspace(0, 1, count), method="nearest"))
+        fine = min(_EVENT_TIMES, MOST_VALUES // len(kept)) if events else 0
+        levels = np.linspace(0, 1, min(max(longest, fine), _MOST_DIFFERING))
+        notices.append(f"The table has {len(times):,} different times, too many to analyse each.")
+        times = np.unique(np.quantile(every, levels, method="nearest"))
     clock = Clock(readings.clock, times, readings.origin)
     if len(times) < 2:
         raise DataError(f"'{readings.response}' has values at one time only. Use `analyze`.")
@@ -118,9 +124,6 @@ def align(readings: Readings, early: str) -> Courses:
         raise DataError(" ".join([f"Only {len(kept)} runs are left, which is too few.", *doubts]))
     check_extent(len(kept), len(times))
 
-    # Counts that move by one at a time are events, and stand still in between.
-    moves = np.abs(np.diff(value))[np.diff(run) == 0]
-    events = own_times and bool(np.isin(moves, (0, 1)).all())
     values = np.array([_read_at(times, *course, events) for course in courses])
     notices += _on_filling(courses, clock, events)
     frame = readings.frame.iloc[kept].reset_index(drop=True)
@@ -149,6 +152,17 @@ def _slack(run: Array, time: Array, last: Array) -> Array:
     # Where many runs land on the very end, only a fixed stride can keep another from doing so.
     together = np.mean(last == last.max()) >= USUAL_END
     return 2 * (strides.min() if together else strides.max()).fillna(0).to_numpy()
+
+
+def _are_events(run: Array, time: Array, value: Array) -> bool:
+    """Whether the output moves by one unit at a time, and so stands still in between."""
+    steps = pd.DataFrame({"move": value, "stride": time}).groupby(run).diff().abs().assign(run=run)
+    steps = steps[steps["move"] > np.ptp(value) * 10.0**-_DIGITS]
+    if steps["move"].min() >= _ROUNDING * steps["move"].max():
+        return True
+    # Each run may have its own unit, as in count / N. So has a straight line, but at even strides.
+    ratio = steps.groupby("run").min() / steps.groupby("run").max()
+    return bool(ratio["move"].min() >= _ROUNDING and ratio["stride"].min() < 0.5)
 
 
 def _read_at(times: Array, own: Array, values: Array, events: bool) -> Array:
