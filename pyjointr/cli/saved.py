@@ -45,7 +45,9 @@ def predict(
         Path | None, Argument(help="A table of input values. Default: the fitted runs.")
     ] = None,
     out: Annotated[Path | None, Option(help="A new CSV file. Default: standard output.")] = None,
-    level: Annotated[float, Option(help="The level of the prediction intervals.")] = 0.95,
+    level: Annotated[
+        float | None, Option(help="The level of the prediction intervals. Default: 0.95.")
+    ] = None,
     *,
     table: TableOptions,
 ) -> None:
@@ -57,10 +59,17 @@ def predict(
     fitted = load(model)
     frame = table.read(points, used=fitted.inputs) if points else _fitted_inputs(fitted)
     if isinstance(fitted, SeriesStudy):
+        if level is not None:
+            raise DataError(
+                "A saved course predicts the mean and a new run's sd at each time, with no "
+                "interval. Leave out --level."
+            )
         predicted = fitted.predict(frame if points else None)
         frame = frame.iloc[np.arange(len(frame)).repeat(len(fitted.times))]
     else:
-        predicted = fitted.predict(frame if points else None, level=level)
+        predicted = fitted.predict(
+            frame if points else None, level=0.95 if level is None else level
+        )
     header = [f"{name} (given)" if name in predicted.columns else name for name in frame.columns]
     columns = [column for part in (frame, predicted) for _, column in part.items()]
     cells = [column.astype(object).where(column.notna(), None).tolist() for column in columns]

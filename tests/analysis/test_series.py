@@ -88,6 +88,8 @@ def test_a_saved_series_is_the_same_series(handover, tmp_path):
     assert loaded.details() == handover.details()
     predicted = pd.read_csv(io.StringIO(command("predict", tmp_path / "course.pyjointr").stdout))
     assert_allclose(predicted["mean"], handover.predict()["mean"])
+    refused = command("predict", tmp_path / "course.pyjointr", "--level", 0.9)
+    assert refused.returncode == 2 and "--level" in refused.stderr
     refused = command("export", tmp_path / "course.pyjointr")
     assert refused.returncode == 2 and "analysis of a course" in refused.stderr
 
