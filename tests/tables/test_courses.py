@@ -8,6 +8,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyjointr as pj
+from pyjointr.analysis.series.question import prepare_series
+from pyjointr.analysis.study import Settings
+from pyjointr.laws.inputs import resolve_inputs
 from pyjointr.tables.courses.alignment import align
 from pyjointr.tables.courses.readings import read_courses
 from pyjointr.tables.remarks import Remarks
@@ -81,6 +84,51 @@ def test_a_wide_tables_times_are_in_its_names_or_stated():
     assert_array_equal(found.values, VALUES[:, [2, 1, 3, 0, 5, 4]])
     assert_allclose(found.clock.weights, [0.75, 1.5, 4.75, 9, 45, 40])
     assert_array_equal(courses(wide, names, time=[1, 2, 4, 8, 16, 32]).values, VALUES)
+
+
+def asked(table, response="y", time=None, inputs=None, ignore=()):
+    """The question that `analyze_series` would answer."""
+    laws = inputs and resolve_inputs(inputs)
+    frame, settings = pj.read_table(table, steps="all"), Settings(ignore=ignore)
+    return prepare_series(frame, response, time, (), "hold", laws, settings)
+
+
+def wide(names, **inputs):
+    return pd.DataFrame({"a": A, **inputs}).join(pd.DataFrame(VALUES, columns=names))
+
+
+@pytest.mark.parametrize("form", ["y_{:g}", "y_{:.1f}", "y[{:g}]", "y_{:.1e}", "y ({:g})"])
+def test_a_shared_name_takes_decimal_and_negative_times(form):
+    times = [-0.5, 0, 0.5, 1, 1.5, 10]
+    found = courses(wide([form.format(time) for time in times]))
+    assert_array_equal(found.clock.times, times)
+    assert_array_equal(found.values, VALUES)
+
+
+def test_a_number_in_the_shared_name_is_no_part_of_the_time():
+    times = [1, 5, 10, 20, 25, 100]
+    assert_array_equal(courses(wide([f"x1.{t}" for t in times]), "x1").clock.times, times)
+
+
+@pytest.mark.parametrize(
+    ("form", "inputs"), [("N_", None), ("N_", ["a", "N0"]), ("N", ["a", "N0"])]
+)
+def test_an_input_that_is_named_like_the_course_stays_an_input(form, inputs):
+    table = wide([f"{form}{i + 1}" for i in range(6)], N0=np.arange(30) % 3)
+    found = asked(table, "N", inputs=inputs)
+    assert list(found.question.inputs.laws) == ["a", "N0"]
+    assert_array_equal(found.values, VALUES)
+
+
+def test_columns_of_other_times_are_no_inputs():
+    table = wide([f"stock{i}" for i in range(6)]).assign(stock0=np.arange(30) % 3)
+    found = asked(table, ["stock2", "stock4"]).question
+    assert list(found.inputs.laws) == ["a"] and found.doubts[0].startswith("stock0, stock1: named")
+    assert_array_equal(asked(table, "stock", ignore=("stock0",)).clock.times, range(1, 6))
+    with pytest.raises(pj.DataError, match="'stock2' is one of the response's columns"):
+        asked(table, ["stock2", "stock4"], inputs=["a", "stock2"])
+    with pytest.raises(pj.DataError, match=r"Both y1, y2 and y_1, .* could be the course"):
+        asked(wide([f"y_{i + 1}" for i in range(6)], y1=A**2, y2=A**3))
 
 
 def test_dates_stay_dates():

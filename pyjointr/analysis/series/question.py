@@ -53,7 +53,7 @@ def prepare_series(
     """`frame` has every row of the user's table."""
     check_choice("choice for runs that stop early", early, EARLY)
     named = [*(inputs.laws if inputs else ()), *named_in(settings.mean, settings.dispersion)]
-    courses = align(read_courses(frame, response, time, run, named), early)
+    courses = align(read_courses(frame, response, time, run, named, settings.ignore), early)
     name, values = courses.response, courses.values
     varies = _varies(values, name)
     # The columns' roles are judged by the time at which the runs differ most.

@@ -23,7 +23,7 @@ from pyjointr.tables.sources.source import Steps
 from pyjointr.tables.sources.steps import UNREAD, changing, clock_values, find_runs, on_agents
 from pyjointr.tables.stacking import free_name, numbered
 
-_NUMBER = re.compile(r"(?:^-|(?<=[=\s(\[])-)?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
+_NUMBER = re.compile(r"(?:^-|(?<=[=_\s(\[])-)?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +48,18 @@ def read_courses(
     time: str | Sequence[float] | None,
     run: Sequence[str],
     inputs: Sequence[str] = (),
+    ignored: Sequence[str] = (),
 ) -> Readings:
     """`frame` has every row of the user's table. `inputs` are those that the user has named."""
     if len(frame) == 0:
         raise DataError("The table has no rows. It needs the course of each run.")
     if not isinstance(response, str):
-        return _wide(frame, list(response), time)
-    if response not in frame.columns and len(columns := numbered(list(frame), response)) > 1:
-        return replace(_wide(frame, columns, time), response=response)
+        columns = list(response)
+        return _wide(frame, columns, time, _times_in(columns), inputs)
+    free = [name for name in frame.columns if name not in (*inputs, *ignored)]
+    if response not in frame.columns and (columns := _sharing(free, response)):
+        found = _times_in([f"y{name.removeprefix(response)}" for name in columns])
+        return replace(_wide(frame, columns, time, found, inputs), response=response)
     check_has_response(frame, response)
     if frame[response].dtype == object and frame[response].map(np.ndim).any():
         return _listed(frame, response, time)
@@ -151,18 +155,49 @@ def _origin(clock: pd.Series) -> str | None:
     return str(distinct.min().isoformat())
 
 
-def _wide(frame: pd.DataFrame, columns: list[str], time: str | Sequence[float] | None) -> Readings:
+def _shape(name: str) -> str:
+    """What y_1 has in common with y_0.5, and not with y1."""
+    return _NUMBER.sub("0", name)
+
+
+def _sharing(names: Sequence[str], response: str) -> list[str]:
+    """The columns that add a number to the response's name, all in the same way."""
+    families: dict[str, list[str]] = {}
+    for name in names:
+        tail = name.removeprefix(response)
+        splits_number = response[-1:].isdigit() and tail[:1].isdigit()
+        if tail != name and not splits_number and numbered([shape := _shape(f"y{tail}")], "y"):
+            families.setdefault(shape, []).append(name)
+    first, *others = [columns for columns in families.values() if len(columns) > 1] or [[]]
+    if others:
+        raise DataError(
+            f"Both {listing(first, 3)} and {listing(others[0], 3)} could be the course of "
+            f"'{response}'. Give its columns as the response, or name the inputs."
+        )
+    return first
+
+
+def _wide(
+    frame: pd.DataFrame,
+    columns: list[str],
+    time: str | Sequence[float] | None,
+    times: Array | None,
+    inputs: Sequence[str],
+) -> Readings:
+    """`times` are those that the columns' names show."""
     if len(set(columns)) < max(len(columns), 2):
         raise DataError("A wide table needs two or more different columns, one for each time.")
     for name in columns:
         check_has_response(frame, name)
+        if name in inputs:
+            raise DataError(f"'{name}' is one of the response's columns, so it cannot be an input.")
     if isinstance(time, str) and time in frame.columns:
         raise DataError(
             f"With the times in the column '{time}', the response is one column. Analyse "
             f"{listing(columns)} one at a time."
         )
     values = np.column_stack([read_column(x, frame[x], numeric=True)[0] for x in columns])
-    rest, times = frame.drop(columns=columns), _times_in(columns)
+    rest = _without_course(frame, columns, inputs)
     shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*columns, strict=False))
     stem = "".join(letters[0] for letters in shared).rstrip("0123456789 ._-=([")
     if times is None and isinstance(time, str | None):
@@ -170,8 +205,23 @@ def _wide(frame: pd.DataFrame, columns: list[str], time: str | Sequence[float] |
             f"The names {listing(columns, 4)} show no times, so they count 0, 1, 2 and so on, in "
             "that order. To state the times, give them as `time`."
         )
-        rest = Remarks.of(frame).adding([notice]).attach(rest)
+        rest = Remarks.of(rest).adding([notice]).attach(rest)
     return _of_matrix(rest, free_name(stem or "output", list(rest)), values, time, times)
+
+
+def _without_course(frame: pd.DataFrame, columns: list[str], inputs: Sequence[str]) -> pd.DataFrame:
+    """The other columns. Those that are named like the course's are the output at other times."""
+    rest, remarks, shapes = frame.drop(columns=columns), Remarks.of(frame), {*map(_shape, columns)}
+    alike = [x for x in rest.columns if _shape(x) in shapes and x not in remarks.inputs]
+    guessed = set(alike).difference(remarks.outputs)
+    # One that comes before them all could also be a setting, as N0 is before N1 to N12.
+    unsure = [x for x in takewhile(lambda x: x not in columns, frame) if x in guessed]
+    doubt = (
+        f"{listing(unsure, 6)}: named like the response's columns, so taken as the output at "
+        "earlier times. If any is an input, name the inputs (--columns)."
+    )
+    remarks = remarks.adding(doubts=[doubt] * bool(unsure and not inputs))
+    return replace(remarks, outputs=[*remarks.outputs, *alike]).attach(rest)
 
 
 def _times_in(columns: Sequence[str]) -> Array | None:
