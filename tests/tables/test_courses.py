@@ -138,6 +138,16 @@ def test_dates_stay_dates():
     assert found.clock.text(found.clock.times[2]) == "2024-02-29"
 
 
+@pytest.mark.parametrize("shape", ["wide", "lists"])
+def test_dates_that_are_given_stay_dates(shape):
+    days, table = pd.date_range("2024-02-27", periods=6), SHAPES[shape](None)
+    for given in days, days.to_numpy(), days.date, list(days.strftime("%Y-%m-%d")):
+        assert list(courses(table, time=given).clock.labels) == list(days)
+    for given in 5, np.array(5), days[0], []:
+        with pytest.raises(pj.DataError, match="6 different numbers or dates"):
+            courses(table, time=given)
+
+
 def test_runs_that_stop_early_are_held_or_dropped():
     table, held = LONG[(LONG.run >= 4) | (LONG.step <= 2)], VALUES.copy()
     held[:4, 3:] = held[:4, [2]]

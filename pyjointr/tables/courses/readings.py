@@ -9,6 +9,7 @@ from itertools import takewhile
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from pyjointr.common.columns import Array
 from pyjointr.common.messages import listing, missing_column
@@ -253,10 +254,15 @@ def _of_matrix(
 ) -> Readings:
     runs, width = values.shape
     times = np.arange(width, dtype=float) if found is None else found
+    origin = None
     if not isinstance(stated, str | None):
-        times = clock_values(pd.Series(list(stated)))
+        given = pd.Series(list(stated) if is_list_like(stated, allow_sets=False) else [stated])
+        times = clock_values(given)
         if len(times) != width or len(set(times)) < width or times.min() == UNREAD:
-            raise DataError(f"`time` must hold {width} different numbers, one for each value.")
+            raise DataError(
+                f"`time` must hold {width} different numbers or dates, one for each value."
+            )
+        origin = _origin(given)
     return Readings(
         frame.reset_index(drop=True),
         response,
@@ -265,4 +271,5 @@ def _of_matrix(
         np.tile(times, runs),
         values.ravel(),
         np.arange(1, runs + 1),
+        origin,
     )
