@@ -187,7 +187,8 @@ def analyze_series(
         one: its columns, one for each time, or the name that they share, as ``y`` for ``y0, y1``.
     time
         A long table's column of times or dates; that of NetLogo, Mesa and `run` is found. For a
-        wide table, the times themselves; by default they are read from the columns' names.
+        wide table, the times or dates themselves, or the name of a vector of them in its file; by
+        default they are read from the columns' names. Any other name only labels the axis.
     run
         The column or columns that tell a long table's runs apart. By default they are found.
     early

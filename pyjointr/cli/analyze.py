@@ -89,7 +89,9 @@ def analyze(
     over_time: Annotated[
         bool, Option("--over-time", help="Analyse every step of each run, not only its last.")
     ] = False,
-    time: Annotated[str | None, Option(help="Over time: the column of times.")] = None,
+    time: Annotated[
+        str | None, Option(help="Over time: the column of times, or a wide table's: 0,1,5.")
+    ] = None,
     run: Annotated[str | None, Option(help="Over time: the columns that name a run.")] = None,
     early: Annotated[
         str | None, Option(help="Over time: hold (the default) or drop runs that stop early.")

@@ -3,6 +3,7 @@
 import shlex
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -82,6 +83,9 @@ def joined(tables: Sequence[tuple[Path, pd.DataFrame]], needed: Sequence[str]) -
                 f"are: {listing(table.columns, 40)}."
             )
         remarks = remarks.adding(x for x in Remarks.of(table).notices if x not in remarks.notices)
+        ours, theirs = remarks.vectors, Remarks.of(table).vectors
+        agreed = {x: text * (ours.get(x) == theirs.get(x)) for x, text in (ours | theirs).items()}
+        remarks = replace(remarks, vectors=agreed)
     frame = pd.concat([table for _, table in tables], join="inner", ignore_index=True)
     if lost := [x for x in first.columns.difference(frame.columns) if first[x].nunique() > 1]:
         notice = f"Left out, because only some of the tables have them: {listing(lost)}."

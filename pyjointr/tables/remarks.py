@@ -26,6 +26,8 @@ class Remarks:
     """The notice that names runs which stopped short of the others."""
     if_response: dict[str, str] = field(default_factory=dict)
     """Notices that are doubts if this column is the response."""
+    vectors: dict[str, str] = field(default_factory=dict)
+    """The file's other vectors, which may be the times of columns: as "0,1,5", or "" if unfit."""
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> Remarks:

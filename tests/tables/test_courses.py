@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from processes import command
+from scipy.io import savemat
 
 import pyjointr as pj
 from pyjointr.analysis.series.question import prepare_series
 from pyjointr.analysis.study import Settings
+from pyjointr.cli.next_runs import joined
 from pyjointr.laws.inputs import resolve_inputs
 from pyjointr.tables.courses.alignment import align
 from pyjointr.tables.courses.readings import read_courses
@@ -129,6 +132,43 @@ def test_columns_of_other_times_are_no_inputs():
         asked(table, ["stock2", "stock4"], inputs=["a", "stock2"])
     with pytest.raises(pj.DataError, match=r"Both y1, y2 and y_1, .* could be the course"):
         asked(wide([f"y_{i + 1}" for i in range(6)], y1=A**2, y2=A**3))
+
+
+UNEVEN = np.array([0, 0.5, 1, 2, 50, 100])
+
+
+@pytest.mark.parametrize("suffix", ["npz", "mat"])
+def test_a_vector_beside_a_matrix_gives_its_times(suffix, tmp_path):
+    def saved(**vectors):
+        path, arrays = tmp_path / f"runs.{suffix}", {"X": np.c_[A, A**2], "y": VALUES, **vectors}
+        np.savez(path, **arrays) if suffix == "npz" else savemat(path, arrays)
+        return path
+
+    for name, time in ("t", "t"), ("t", None), ("grid", "grid"):
+        found = courses(saved(**{name: UNEVEN}), time=time)
+        assert found.clock.name == name and list(found.clock.times) == list(UNEVEN)
+        assert_array_equal(found.values, VALUES)
+    assert list(courses(saved(t=UNEVEN), ["y5", "y2"]).clock.times) == [0.5, 50]
+    assert list(courses(saved(t=UNEVEN), time=range(6)).clock.times) == [*range(6)]
+    with pytest.raises(pj.DataError, match="may be in the file's grid"):
+        courses(saved(grid=UNEVEN))
+    with pytest.raises(pj.DataError, match="'t' does not give all the runs one time"):
+        courses(saved(t=UNEVEN[1:]), time="t")
+    tables = [(tmp_path, pj.read_table(saved(t=UNEVEN * k))) for k in (1, 1, 2)]
+    assert list(courses(joined(tables[:2], [])).clock.times) == list(UNEVEN)
+    with pytest.raises(pj.DataError, match="'t' does not give all the runs one time"):
+        courses(joined(tables, []))
+    with pytest.raises(pj.DataError, match="'t' is the columns t1"):
+        courses(pj.read_table(saved(t=np.tile(UNEVEN, (30, 1))), object="X,t,y"), time="t")
+
+
+def test_the_command_takes_a_wide_tables_times_as_a_list(tmp_path):
+    wide(list("uvwxyz")).to_csv(tmp_path / "runs.csv", index=False)
+    arguments = ["analyze", "runs.csv", "--over-time", "--response", "u,v,w,x,y,z", "--time"]
+    more = ["--columns", "a", "--model", "glm", "--save", "s.pyjointr"]
+    assert command(*arguments, "0,0.5,1,2,50,100", *more, cwd=tmp_path).returncode == 0
+    assert list(pj.load(tmp_path / "s.pyjointr").times) == list(UNEVEN)
+    assert "6 different numbers" in command(*arguments, "0:5", cwd=tmp_path).stderr
 
 
 def test_dates_stay_dates():

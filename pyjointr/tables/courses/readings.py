@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,12 +20,16 @@ from pyjointr.tables.coding import read_column
 from pyjointr.tables.groups import count, value_codes
 from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.sources.dispatch import source_of
-from pyjointr.tables.sources.long_tables import find_steps, stated_steps
+from pyjointr.tables.sources.long_tables import find_steps, is_clock, stated_steps
 from pyjointr.tables.sources.source import Steps
 from pyjointr.tables.sources.steps import UNREAD, changing, clock_values, find_runs, on_agents
 from pyjointr.tables.stacking import free_name, numbered
 
+_Times: TypeAlias = str | Sequence[float] | Sequence[str] | None
+
 _NUMBER = re.compile(r"(?:^-|(?<=[=_\s(\[])-)?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
+_LISTED = re.compile(r"[\s\[(]*[-+]?\.?\d")
+"""Text that starts so is the times themselves, and no name for them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +51,7 @@ class Readings:
 def read_courses(
     frame: pd.DataFrame,
     response: str | Sequence[str],
-    time: str | Sequence[float] | None,
+    time: _Times,
     run: Sequence[str],
     inputs: Sequence[str] = (),
     ignored: Sequence[str] = (),
@@ -54,6 +59,8 @@ def read_courses(
     """`frame` has every row of the user's table. `inputs` are those that the user has named."""
     if len(frame) == 0:
         raise DataError("The table has no rows. It needs the course of each run.")
+    if isinstance(time, str) and time not in frame.columns and _LISTED.match(time):
+        time = _split(time)
     if not isinstance(response, str):
         columns = list(response)
         return _wide(frame, columns, time, _times_in(columns), inputs)
@@ -76,7 +83,7 @@ def courses_named(
     long = time in frame.columns or Remarks.of(frame).clock or source_of(frame).steps
     if len(names) == 1 or long or not set(names) <= set(frame.columns):
         return {name: name for name in names}
-    if _times_in(names) is None:
+    if _times_in(names) is None and not _LISTED.match(time or ""):
         raise DataError(
             f"No column shows the time, and neither do the names {listing(names, 4)}. Name a long "
             "table's column of times with --time, or number a wide table's columns, as y0,y1,y2."
@@ -181,7 +188,7 @@ def _sharing(names: Sequence[str], response: str) -> list[str]:
 def _wide(
     frame: pd.DataFrame,
     columns: list[str],
-    time: str | Sequence[float] | None,
+    time: _Times,
     times: Array | None,
     inputs: Sequence[str],
 ) -> Readings:
@@ -201,13 +208,53 @@ def _wide(
     rest = _without_course(frame, columns, inputs)
     shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*columns, strict=False))
     stem = "".join(letters[0] for letters in shared).rstrip("0123456789 ._-=([")
+    shapes, response = {*map(_shape, columns)}, free_name(stem or "output", list(rest))
+    course = [name for name in frame.columns if _shape(name) in shapes and name not in inputs]
+    if vector := _vector_of_times(rest, time, len(course)):
+        at = dict(zip(course, _split(Remarks.of(rest).vectors[vector]), strict=True))
+        notice = f"The times are those of the file's vector '{vector}'."
+        rest = Remarks.of(rest).adding([notice]).attach(rest)
+        readings = _of_matrix(rest, response, values, [at[name] for name in columns], None)
+        return replace(readings, clock=time if isinstance(time, str) else vector)
     if times is None and isinstance(time, str | None):
         notice = (
             f"The names {listing(columns, 4)} show no times, so they count 0, 1, 2 and so on, in "
             "that order. To state the times, give them as `time`."
         )
         rest = Remarks.of(rest).adding([notice]).attach(rest)
-    return _of_matrix(rest, free_name(stem or "output", list(rest)), values, time, times)
+    return _of_matrix(rest, response, values, time, times)
+
+
+def _split(times: str) -> list[str]:
+    return [time.strip() for time in times.strip(" []()").split("," if "," in times else None)]
+
+
+def _vector_of_times(frame: pd.DataFrame, time: _Times, width: int) -> str | None:
+    """Of those beside the table in its file: the one that `time` names, or else a clock's name."""
+    if not isinstance(time, str | None):
+        return None
+    remedy = "Give `time` as the times themselves (--time 0,1,5)"
+    if time and (columns := _sharing(list(frame.columns), time)):
+        raise DataError(
+            f"'{time}' is the columns {listing(columns, 3)}. {remedy}, or use a long table if "
+            "they differ between runs."
+        )
+    vectors = Remarks.of(frame).vectors
+    fitting = [name for name, text in vectors.items() if len(_split(text)) == width]
+    clocks = [time] if time in vectors else list(filter(is_clock, vectors))
+    chosen = [name for name in fitting if name in clocks]
+    if len(chosen) == 1:
+        return chosen[0]
+    if clocks and not chosen:
+        raise DataError(
+            f"The vector '{clocks[0]}' does not give all the runs one time for each of their "
+            f"{width} values. {remedy}."
+        )
+    if fitting:
+        raise DataError(
+            f"The times may be in the file's {listing(fitting)}. {remedy}, or as a vector's name."
+        )
+    return None
 
 
 def _without_course(frame: pd.DataFrame, columns: list[str], inputs: Sequence[str]) -> pd.DataFrame:
@@ -234,11 +281,11 @@ def _times_in(columns: Sequence[str]) -> Array | None:
     return varying[0] if len(varying) == 1 and len(set(varying[0])) == len(columns) else None
 
 
-def _listed(frame: pd.DataFrame, response: str, time: str | Sequence[float] | None) -> Readings:
+def _listed(frame: pd.DataFrame, response: str, time: _Times) -> Readings:
     """Each cell of the response holds a run's whole course."""
     cells = pd.DataFrame([np.ravel(cell) for cell in frame[response]])
     values = np.column_stack([read_column(response, cells[j], numeric=True)[0] for j in cells])
-    if isinstance(time, str) and time in frame.columns:
+    if isinstance(time, str) and time in (*frame.columns, *Remarks.of(frame).vectors):
         raise DataError(
             f"The cells of '{response}' are courses, so give `time` as a list of times."
         )
@@ -249,7 +296,7 @@ def _of_matrix(
     frame: pd.DataFrame,
     response: str,
     values: Array,
-    stated: str | Sequence[float] | None,
+    stated: _Times,
     found: Array | None,
 ) -> Readings:
     runs, width = values.shape

@@ -145,7 +145,14 @@ def _side_by_side(
     inputs, outputs = (list(frame.columns[(sides == side) & known]) for side in (0, 2))
     unused = [name for name in parts if name not in names and _rows(name, parts) in rows]
     notices = [f"The table is made of {listing(names)}, without {listing(unused)}."]
-    return Remarks(notices * bool(unused and not stated), [], inputs, outputs).attach(frame)
+    vectors = {
+        _leaf(name): ",".join(map(str, _plain(part))) if len(part) <= frame.shape[1] else ""
+        for name, part in parts.items()
+        if part.ndim == 1 and name not in names and not _NAMES.fullmatch(name)
+        if name.rpartition("/")[0] == names[-1].rpartition("/")[0]
+    }
+    notices *= bool(unused and not stated)
+    return Remarks(notices, [], inputs, outputs, vectors=vectors).attach(frame)
 
 
 def _block(name: str, parts: Mapping[str, Any], alone: bool) -> pd.DataFrame:
