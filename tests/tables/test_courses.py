@@ -59,6 +59,7 @@ def ema(_):
 SHAPES = {
     "long": lambda _: LONG,
     "shuffled": lambda _: LONG.sample(frac=1, random_state=0),
+    "input written once": lambda _: LONG.assign(a=LONG.a.where(LONG.step == 0))[::-1],
     "no run number": lambda _: LONG.drop(columns="run"),
     "wide": lambda _: pd.DataFrame(VALUES).add_prefix("y").assign(a=A),
     "lists": lambda _: pd.DataFrame({"a": A, "y": VALUES.tolist()}),

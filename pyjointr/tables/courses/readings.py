@@ -131,6 +131,10 @@ def _long(frame: pd.DataFrame, response: str, steps: Steps, inputs: Sequence[str
     # The runs keep the order of their last rows, as they do for `analyze`.
     place = np.argsort(rows.run[np.searchsorted(rows.kept, rows.last)])
     runs = frame.iloc[rows.last].drop(columns=[*rows.own, clock]).reset_index(drop=True)
+    # A setting may be written once, on any row of its run.
+    if blank := [name for name in runs.columns[runs.isna().any()] if name not in outputs]:
+        written = frame[blank].iloc[rows.kept].groupby(place[rows.run]).last()
+        runs[blank] = written.reset_index(drop=True)
     notices = on_agents(rows)
     if not timed.all():
         notices.append(f"{np.sum(~timed):,} rows have no time in '{clock}', and were left out.")
