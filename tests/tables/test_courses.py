@@ -172,6 +172,12 @@ def test_the_command_takes_a_wide_tables_times_as_a_list(tmp_path):
     assert "6 different numbers" in command(*arguments, "0:5", cwd=tmp_path).stderr
 
 
+def test_the_columns_of_another_wide_response_are_no_inputs():
+    table = wide([f"z{i}" for i in range(6)]).join(pd.DataFrame(VALUES**2).add_prefix("y"))
+    found = prepare_series(table, "y", None, (), "hold", None, Settings(), ["z"])
+    assert list(found.question.inputs.laws) == ["a"]
+
+
 def test_dates_stay_dates():
     days = pd.to_datetime("2024-02-27") + pd.to_timedelta([0, 1, 2, 3, 10, 11], unit="D")
     found = courses(LONG.assign(step=[*days.strftime("%Y-%m-%d")] * 30))

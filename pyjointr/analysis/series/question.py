@@ -15,7 +15,7 @@ from pyjointr.formula import quote_name
 from pyjointr.laws.inputs import Inputs
 from pyjointr.tables.coding import read_column
 from pyjointr.tables.courses.alignment import EARLY, Clock, align
-from pyjointr.tables.courses.readings import read_courses
+from pyjointr.tables.courses.readings import read_courses, sharing_name
 from pyjointr.tables.read import named_in
 from pyjointr.tables.runs import MIN_RUNS
 
@@ -62,9 +62,12 @@ def prepare_series(
     gone = set(frame.columns) - set(table.columns)
     ignored = [x for x in settings.ignore if x not in gone]
     ignored += [x for x in run if x not in (*named, *ignored, settings.seeds)]
-    question = prepare(
-        table, name, inputs, replace(settings, ignore=tuple(ignored)), other_responses
-    )
+    others = [
+        column
+        for other in other_responses
+        for column in ([other] if other in table else sharing_name(list(table.columns), other))
+    ]
+    question = prepare(table, name, inputs, replace(settings, ignore=tuple(ignored)), others)
     mean, coded = question.request.mean, question.runs.table
     if mean and (mean.response_label not in (name, quote_name(name)) or mean.offsets):
         raise DataError(

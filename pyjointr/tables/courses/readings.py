@@ -65,7 +65,7 @@ def read_courses(
         columns = list(response)
         return _wide(frame, columns, time, _times_in(columns), inputs)
     free = [name for name in frame.columns if name not in (*inputs, *ignored)]
-    if response not in frame.columns and (columns := _sharing(free, response)):
+    if response not in frame.columns and (columns := sharing_name(free, response)):
         found = _times_in([f"y{name.removeprefix(response)}" for name in columns])
         return replace(_wide(frame, columns, time, found, inputs), response=response)
     check_has_response(frame, response)
@@ -172,7 +172,7 @@ def _shape(name: str) -> str:
     return _NUMBER.sub("0", name)
 
 
-def _sharing(names: Sequence[str], response: str) -> list[str]:
+def sharing_name(names: Sequence[str], response: str) -> list[str]:
     """The columns that add a number to the response's name, all in the same way."""
     families: dict[str, list[str]] = {}
     for name in names:
@@ -238,7 +238,7 @@ def _vector_of_times(frame: pd.DataFrame, time: _Times, width: int) -> str | Non
     if not isinstance(time, str | None):
         return None
     remedy = "Give `time` as the times themselves (--time 0,1,5)"
-    if time and (columns := _sharing(list(frame.columns), time)):
+    if time and (columns := sharing_name(list(frame.columns), time)):
         raise DataError(
             f"'{time}' is the columns {listing(columns, 3)}. {remedy}, or use a long table if "
             "they differ between runs."
