@@ -6,9 +6,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from pyjointr.common.columns import Array
 from pyjointr.common.messages import listing, missing_column
@@ -18,12 +20,16 @@ from pyjointr.tables.coding import read_column
 from pyjointr.tables.groups import count, value_codes
 from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.sources.dispatch import source_of
-from pyjointr.tables.sources.long_tables import find_steps, stated_steps
+from pyjointr.tables.sources.long_tables import find_steps, is_clock, stated_steps
 from pyjointr.tables.sources.source import Steps
 from pyjointr.tables.sources.steps import UNREAD, changing, clock_values, find_runs, on_agents
 from pyjointr.tables.stacking import free_name, numbered
 
-_NUMBER = re.compile(r"(?:^-|(?<=[=\s(\[])-)?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
+_Times: TypeAlias = str | Sequence[float] | Sequence[str] | None
+
+_NUMBER = re.compile(r"(?:^-|(?<=[=_\s(\[])-)?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
+_LISTED = re.compile(r"[\s\[(]*[-+]?\.?\d")
+"""Text that starts so is the times themselves, and no name for them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,17 +51,23 @@ class Readings:
 def read_courses(
     frame: pd.DataFrame,
     response: str | Sequence[str],
-    time: str | Sequence[float] | None,
+    time: _Times,
     run: Sequence[str],
     inputs: Sequence[str] = (),
+    ignored: Sequence[str] = (),
 ) -> Readings:
     """`frame` has every row of the user's table. `inputs` are those that the user has named."""
     if len(frame) == 0:
         raise DataError("The table has no rows. It needs the course of each run.")
+    if isinstance(time, str) and time not in frame.columns and _LISTED.match(time):
+        time = _split(time)
     if not isinstance(response, str):
-        return _wide(frame, list(response), time)
-    if response not in frame.columns and len(columns := numbered(list(frame), response)) > 1:
-        return replace(_wide(frame, columns, time), response=response)
+        columns = list(response)
+        return _wide(frame, columns, time, _times_in(columns), inputs)
+    free = [name for name in frame.columns if name not in (*inputs, *ignored)]
+    if response not in frame.columns and (columns := sharing_name(free, response)):
+        found = _times_in([f"y{name.removeprefix(response)}" for name in columns])
+        return replace(_wide(frame, columns, time, found, inputs), response=response)
     check_has_response(frame, response)
     if frame[response].dtype == object and frame[response].map(np.ndim).any():
         return _listed(frame, response, time)
@@ -71,7 +83,7 @@ def courses_named(
     long = time in frame.columns or Remarks.of(frame).clock or source_of(frame).steps
     if len(names) == 1 or long or not set(names) <= set(frame.columns):
         return {name: name for name in names}
-    if _times_in(names) is None:
+    if _times_in(names) is None and not _LISTED.match(time or ""):
         raise DataError(
             f"No column shows the time, and neither do the names {listing(names, 4)}. Name a long "
             "table's column of times with --time, or number a wide table's columns, as y0,y1,y2."
@@ -119,6 +131,10 @@ def _long(frame: pd.DataFrame, response: str, steps: Steps, inputs: Sequence[str
     # The runs keep the order of their last rows, as they do for `analyze`.
     place = np.argsort(rows.run[np.searchsorted(rows.kept, rows.last)])
     runs = frame.iloc[rows.last].drop(columns=[*rows.own, clock]).reset_index(drop=True)
+    # A setting may be written once, on any row of its run.
+    if blank := [name for name in runs.columns[runs.isna().any()] if name not in outputs]:
+        written = frame[blank].iloc[rows.kept].groupby(place[rows.run]).last()
+        runs[blank] = written.reset_index(drop=True)
     notices = on_agents(rows)
     if not timed.all():
         notices.append(f"{np.sum(~timed):,} rows have no time in '{clock}', and were left out.")
@@ -151,27 +167,113 @@ def _origin(clock: pd.Series) -> str | None:
     return str(distinct.min().isoformat())
 
 
-def _wide(frame: pd.DataFrame, columns: list[str], time: str | Sequence[float] | None) -> Readings:
+def _shape(name: str) -> str:
+    """What y_1 has in common with y_0.5, and not with y1."""
+    return _NUMBER.sub("0", name)
+
+
+def sharing_name(names: Sequence[str], response: str) -> list[str]:
+    """The columns that add a number to the response's name, all in the same way."""
+    families: dict[str, list[str]] = {}
+    for name in names:
+        tail = name.removeprefix(response)
+        splits_number = response[-1:].isdigit() and tail[:1].isdigit()
+        if tail != name and not splits_number and numbered([shape := _shape(f"y{tail}")], "y"):
+            families.setdefault(shape, []).append(name)
+    first, *others = [columns for columns in families.values() if len(columns) > 1] or [[]]
+    if others:
+        raise DataError(
+            f"Both {listing(first, 3)} and {listing(others[0], 3)} could be the course of "
+            f"'{response}'. Give its columns as the response, or name the inputs."
+        )
+    return first
+
+
+def _wide(
+    frame: pd.DataFrame,
+    columns: list[str],
+    time: _Times,
+    times: Array | None,
+    inputs: Sequence[str],
+) -> Readings:
+    """`times` are those that the columns' names show."""
     if len(set(columns)) < max(len(columns), 2):
         raise DataError("A wide table needs two or more different columns, one for each time.")
     for name in columns:
         check_has_response(frame, name)
+        if name in inputs:
+            raise DataError(f"'{name}' is one of the response's columns, so it cannot be an input.")
     if isinstance(time, str) and time in frame.columns:
         raise DataError(
             f"With the times in the column '{time}', the response is one column. Analyse "
             f"{listing(columns)} one at a time."
         )
     values = np.column_stack([read_column(x, frame[x], numeric=True)[0] for x in columns])
-    rest, times = frame.drop(columns=columns), _times_in(columns)
+    rest = _without_course(frame, columns, inputs)
     shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*columns, strict=False))
     stem = "".join(letters[0] for letters in shared).rstrip("0123456789 ._-=([")
+    shapes, response = {*map(_shape, columns)}, free_name(stem or "output", list(rest))
+    course = [name for name in frame.columns if _shape(name) in shapes and name not in inputs]
+    if vector := _vector_of_times(rest, time, len(course)):
+        at = dict(zip(course, _split(Remarks.of(rest).vectors[vector]), strict=True))
+        notice = f"The times are those of the file's vector '{vector}'."
+        rest = Remarks.of(rest).adding([notice]).attach(rest)
+        readings = _of_matrix(rest, response, values, [at[name] for name in columns], None)
+        return replace(readings, clock=time if isinstance(time, str) else vector)
     if times is None and isinstance(time, str | None):
         notice = (
             f"The names {listing(columns, 4)} show no times, so they count 0, 1, 2 and so on, in "
             "that order. To state the times, give them as `time`."
         )
-        rest = Remarks.of(frame).adding([notice]).attach(rest)
-    return _of_matrix(rest, free_name(stem or "output", list(rest)), values, time, times)
+        rest = Remarks.of(rest).adding([notice]).attach(rest)
+    return _of_matrix(rest, response, values, time, times)
+
+
+def _split(times: str) -> list[str]:
+    return [time.strip() for time in times.strip(" []()").split("," if "," in times else None)]
+
+
+def _vector_of_times(frame: pd.DataFrame, time: _Times, width: int) -> str | None:
+    """Of those beside the table in its file: the one that `time` names, or else a clock's name."""
+    if not isinstance(time, str | None):
+        return None
+    remedy = "Give `time` as the times themselves (--time 0,1,5)"
+    if time and (columns := sharing_name(list(frame.columns), time)):
+        raise DataError(
+            f"'{time}' is the columns {listing(columns, 3)}. {remedy}, or use a long table if "
+            "they differ between runs."
+        )
+    vectors = Remarks.of(frame).vectors
+    fitting = [name for name, text in vectors.items() if len(_split(text)) == width]
+    clocks = [time] if time in vectors else list(filter(is_clock, vectors))
+    chosen = [name for name in fitting if name in clocks]
+    if len(chosen) == 1:
+        return chosen[0]
+    if clocks and not chosen:
+        raise DataError(
+            f"The vector '{clocks[0]}' does not give all the runs one time for each of their "
+            f"{width} values. {remedy}."
+        )
+    if fitting:
+        raise DataError(
+            f"The times may be in the file's {listing(fitting)}. {remedy}, or as a vector's name."
+        )
+    return None
+
+
+def _without_course(frame: pd.DataFrame, columns: list[str], inputs: Sequence[str]) -> pd.DataFrame:
+    """The other columns. Those that are named like the course's are the output at other times."""
+    rest, remarks, shapes = frame.drop(columns=columns), Remarks.of(frame), {*map(_shape, columns)}
+    alike = [x for x in rest.columns if _shape(x) in shapes and x not in remarks.inputs]
+    guessed = set(alike).difference(remarks.outputs)
+    # One that comes before them all could also be a setting, as N0 is before N1 to N12.
+    unsure = [x for x in takewhile(lambda x: x not in columns, frame) if x in guessed]
+    doubt = (
+        f"{listing(unsure, 6)}: named like the response's columns, so taken as the output at "
+        "earlier times. If any is an input, name the inputs (--columns)."
+    )
+    remarks = remarks.adding(doubts=[doubt] * bool(unsure and not inputs))
+    return replace(remarks, outputs=[*remarks.outputs, *alike]).attach(rest)
 
 
 def _times_in(columns: Sequence[str]) -> Array | None:
@@ -183,11 +285,11 @@ def _times_in(columns: Sequence[str]) -> Array | None:
     return varying[0] if len(varying) == 1 and len(set(varying[0])) == len(columns) else None
 
 
-def _listed(frame: pd.DataFrame, response: str, time: str | Sequence[float] | None) -> Readings:
+def _listed(frame: pd.DataFrame, response: str, time: _Times) -> Readings:
     """Each cell of the response holds a run's whole course."""
     cells = pd.DataFrame([np.ravel(cell) for cell in frame[response]])
     values = np.column_stack([read_column(response, cells[j], numeric=True)[0] for j in cells])
-    if isinstance(time, str) and time in frame.columns:
+    if isinstance(time, str) and time in (*frame.columns, *Remarks.of(frame).vectors):
         raise DataError(
             f"The cells of '{response}' are courses, so give `time` as a list of times."
         )
@@ -198,15 +300,20 @@ def _of_matrix(
     frame: pd.DataFrame,
     response: str,
     values: Array,
-    stated: str | Sequence[float] | None,
+    stated: _Times,
     found: Array | None,
 ) -> Readings:
     runs, width = values.shape
     times = np.arange(width, dtype=float) if found is None else found
+    origin = None
     if not isinstance(stated, str | None):
-        times = clock_values(pd.Series(list(stated)))
+        given = pd.Series(list(stated) if is_list_like(stated, allow_sets=False) else [stated])
+        times = clock_values(given)
         if len(times) != width or len(set(times)) < width or times.min() == UNREAD:
-            raise DataError(f"`time` must hold {width} different numbers, one for each value.")
+            raise DataError(
+                f"`time` must hold {width} different numbers or dates, one for each value."
+            )
+        origin = _origin(given)
     return Readings(
         frame.reset_index(drop=True),
         response,
@@ -215,4 +322,5 @@ def _of_matrix(
         np.tile(times, runs),
         values.ravel(),
         np.arange(1, runs + 1),
+        origin,
     )
