@@ -15,7 +15,7 @@ import pyjointr as pj
 from benchmarks import rough_simulators as rough
 from benchmarks.common import BY_NAME, FIRST_SEED, in_parallel
 
-SAMPLES = int(os.environ.get("BENCH_SAMPLES", 6))
+SAMPLES = int(os.environ.get("BENCH_SAMPLES", 12))
 BUDGET, PRECISION = 600, 0.05
 
 

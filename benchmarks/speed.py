@@ -49,7 +49,7 @@ def fits():
     """The two sides take turns, as a shared machine's speed drifts."""
     fit(SAMPLES[0])
     plain, ours = np.mean([(*in_r("fit"), seconds(fit)) for _ in range(3)], axis=0)
-    show("classic fit", plain, ours, 2)
+    show("classic fit", plain, ours, 4)
     return plain
 
 
@@ -57,7 +57,7 @@ def main():
     fitting = fits()
     predicting, passes = in_r("indices")
     many = [ISHIGAMI.sample(200_000, 1)] * 5
-    show("prediction at 200,000 points", predicting, seconds(fit(SAMPLES[0]).predict, many), 50)
+    show("prediction at 200,000 points", predicting, seconds(fit(SAMPLES[0]).predict, many), 300)
     for method in ("classic", "stable"):
         ours = seconds(lambda runs, method=method: pj.sobol(fit(runs, method), ISHIGAMI.laws))
         show(f"{method} fit and indices", fitting + passes, ours, 100)
