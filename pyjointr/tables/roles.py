@@ -16,6 +16,7 @@ from pyjointr.tables.coding import read_column
 from pyjointr.tables.evidence.inquiry import Inquiry
 from pyjointr.tables.evidence.marks import FEW_LEVELS, Column
 from pyjointr.tables.evidence.numbering import LABEL, is_label, is_setting, numbering
+from pyjointr.tables.evidence.replicates import drawn_anew, replicate_numbers
 from pyjointr.tables.evidence.verdicts import DERIVED, INPUT, OUTPUT, Verdict, judge
 from pyjointr.tables.groups import count, joint_codes, turns, value_codes
 from pyjointr.tables.remarks import Remarks
@@ -66,8 +67,9 @@ def find_roles(
             found[name] = column
         else:
             columns.append(column)
+    number = replicate_numbers(frame, [name for name in found if found[name].role == LABEL])
     with np.errstate(over="ignore", invalid="ignore"):  # The fit refuses such sizes.
-        found |= _by_values(columns, source.inputs, y, source.ordered)
+        found |= _by_values(columns, source.inputs, y, source.ordered, number)
     verdicts = {name: found[name] for name in names}
     inputs = [name for name in names if verdicts[name].role == INPUT]
     left_out = "".join(
@@ -143,7 +145,7 @@ def _is_label(frame: pd.DataFrame, name: str, source: Source) -> bool:
 
 
 def _by_values(
-    columns: list[Column], design: Collection[str], y: Column, ordered: bool
+    columns: list[Column], design: Collection[str], y: Column, ordered: bool, number: Array | None
 ) -> dict[str, Verdict]:
     found = {}
     for z in columns:
@@ -156,7 +158,12 @@ def _by_values(
     known = [z for z in columns if z.name in found and found[z.name].role == INPUT]
     if unknown := [z for z in columns if z.name not in found]:
         *rest, y = _without_copies([*known, *unknown, y])
-        found |= judge(Inquiry(rest[len(known) :], rest[: len(known)], y, ordered))
+        judged = judge(Inquiry(rest[len(known) :], rest[: len(known)], y, ordered))
+        found |= judged
+        if number is not None:
+            named = {z.name: z for z in unknown}
+            guessed = [named[name] for name in judged if judged[name].role == INPUT]
+            found |= drawn_anew(known, guessed, number, ordered)
     return found
 
 

@@ -198,3 +198,29 @@ def test_public_tables(shared):
     assert sure(marthe, "p102K") == find_roles(marthe, ["p4b"]).inputs == list(marthe)[:20]
     assert sure(shared / "data" / "ato.csv", "profit") == [f"b{i}" for i in range(1, 9)]
     assert len(sure(shared / "data" / "welding.csv", "Strength")) == 9
+
+
+@pytest.mark.parametrize("draw", ["uniform", "count", "common seeds"])
+@pytest.mark.parametrize("layout", ["mesa", "mesa, twice", "plain"])
+def test_a_draw_at_set_up_is_no_input(rng, draw, layout):
+    d = pd.DataFrame({"iteration": range(10), "Step": 8}).merge(GRID, how="cross")
+    d = repeated(d, 2 if layout == "mesa, twice" else 1).reset_index(names="RunId")
+    d["degree"] = {
+        "uniform": rng.uniform(3, 5, len(d)),
+        "count": rng.integers(3, 6, len(d)),
+        "common seeds": rng.uniform(3, 5, 10)[d.iteration],
+    }[draw]
+    d["y"] = with_y(rng, d).y + d.degree
+    roles = find_roles(d.drop(columns=["RunId", "Step"]) if layout == "plain" else d, ["y"])
+    if (layout, draw) == ("plain", "common seeds"):  # One sample, run at each site of a grid.
+        assert roles.inputs == ["a", "b", "degree"]
+    else:
+        assert roles.inputs == ["a", "b"] or (layout, draw) == ("mesa, twice", "count")
+        assert bool(roles.doubts) == (layout != "mesa" or draw == "common seeds")
+
+
+def test_a_uniform_column_that_varies_among_a_samples_replicates_is_no_input(rng):
+    d = repeated(sample(rng, 40), 3).assign(degree=rng.random(120))
+    roles = find_roles(d.assign(y=with_y(rng, d).y + d.degree), ["y"])
+    assert roles.inputs == ["a", "b"]
+    assert "--columns a,b,degree" in roles.doubts[0]

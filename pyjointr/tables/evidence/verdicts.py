@@ -16,7 +16,7 @@ from pyjointr.tables.stacking import stem
 INPUT, OUTPUT, DERIVED = "input", "other output", "derived column"
 _MANY_DRAWS = 30
 """Fewer values may recur unevenly because they are sums of a few levels."""
-_FEW_SITES = 4
+FEW_SITES = 4
 """So few are variants of a model, rather than a whole design."""
 _MANY_SITES = 10
 """Fewer sites may be the levels of a factor, under each of which other inputs were sampled."""
@@ -121,11 +121,16 @@ def _among_replicates(q: Inquiry, z: Column, link: Link, late: bool) -> Verdict:
     if crossed and (not link.parents or (not late and (z.regular or link.share < MOST))):
         return Verdict(INPUT)
     settled = design.pinned and design.size >= _MANY_SITES
+    doubt = f"varies among runs that agree in {listing(x.name for x in design.inputs)}"
+    # Rows of a Saltelli or Morris design agree in some inputs too, but the next one's values recur.
+    anew = not z.regular and (design.regular or len(z.levels) > NEARLY_ALL * len(z.values))
+    if settled and anew and z.flat and not link.parents and not design.adding(z).regular:
+        return Verdict(OUTPUT, None if late and not q.acts_as_input(z) else doubt)
     if not link.parents and (z.regular or z.flat or (z.even and not settled)):
         return _if_independent(q, z, late)
     if late:
         return Verdict(OUTPUT) if link.parents or settled else _if_independent(q, z, late)
-    several = len(design.inputs) > 1 and design.size > _FEW_SITES
+    several = len(design.inputs) > 1 and design.size > FEW_SITES
     if q.is_followed(z):
         if not link.parents and not settled:
             return Verdict(INPUT)
@@ -133,13 +138,12 @@ def _among_replicates(q: Inquiry, z: Column, link: Link, late: bool) -> Verdict:
             return _if_dependent(q, z, link, late) if link.parents else Verdict(INPUT)
     if settled or (link.parents and (several or q.screens(z, link))):
         return Verdict(OUTPUT)
-    doubt = f"varies among runs that agree in {listing(x.name for x in design.inputs)}"
     if link.parents or q.ordered:
         return Verdict(INPUT if z.planned or (levelled and not link.parents) else OUTPUT, doubt)
     # Outputs share their noise with each other, where inputs would be independent.
     rest = [x for x in q.columns if x is not z and not x.planned and x.position < q.boundary]
     lone = q.links.strongest(z, rest) < q.noise
-    variants = design.size <= _FEW_SITES and design.inputs[0].position < q.boundary
+    variants = design.size <= FEW_SITES and design.inputs[0].position < q.boundary
     if (levelled or (lone and variants)) and not q.unclear:
         return _if_independent(q, z, late)
     return Verdict(INPUT if lone and (q.acts_as_input(z) or not several) else OUTPUT, doubt)
