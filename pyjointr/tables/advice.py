@@ -11,6 +11,7 @@ import pandas as pd
 from pyjointr.common.messages import listing, missing_column
 from pyjointr.errors import DataError
 from pyjointr.tables.evidence.verdicts import INPUT, Verdict
+from pyjointr.tables.groups import is_constant_within, row_codes, value_codes
 from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.stacking import numbered, stacked_name
 
@@ -41,6 +42,15 @@ def on_clock(name: str) -> str:
         f"'{name}' goes up from row to row as a clock does, but it was taken as an input and each "
         "row as a run. If the rows are steps of runs, call that column `step` and number the runs "
         "in a column `run`. If they are runs, name the inputs (--columns)."
+    )
+
+
+def on_split(names: Sequence[str]) -> str:
+    return (
+        f"The table has several rows for one run and time, which differ in {listing(names)}, and "
+        "each was taken for a run of its own. If they are parts of one run, keep the rows of one "
+        f"part, or sum them. If they are different runs, name {listing(names)} among the inputs "
+        "(--columns), or give each run a number of its own."
     )
 
 
@@ -76,6 +86,10 @@ def doubts_on_rows(
     remarks = Remarks.of(frame)
     own = (doubt for name, doubt in remarks.if_response.items() if name in responses)
     clock, doubts = remarks.clock, [*remarks.doubts, *dict.fromkeys(own)]
+    if split := [name for name in remarks.split if name in frame.columns and name not in inputs]:
+        key = row_codes(frame, (name for name in (*remarks.run, *inputs) if name in frame.columns))
+        split = [name for name in split if not is_constant_within(value_codes(frame[name]), key)]
+        doubts += [on_split(split)] * bool(split)
     if clock not in frame.columns or clock in responses:
         return doubts
     varies = frame[clock].nunique() > 1

@@ -206,7 +206,7 @@ def _chosen_steps(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
     steps = None if remarks.every_step or remarks.clock else steps_of(frame)
     if steps:
         if options.keeps_steps(steps.clock):
-            return replace(remarks, clock=steps.clock, every_step=True).attach(frame)
+            return replace(remarks.with_steps(steps), every_step=True).attach(frame)
         return last_steps(frame, steps)
     return frame
 

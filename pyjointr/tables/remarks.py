@@ -7,6 +7,8 @@ from dataclasses import asdict, dataclass, field, replace
 
 import pandas as pd
 
+from pyjointr.tables.sources.source import Steps
+
 _KEY = "pyjointr"
 
 
@@ -20,6 +22,9 @@ class Remarks:
     """The columns that the file, or the course of its runs, shows to be one or the other."""
     clock: str | None = None
     """The column of steps, once the rows have been chosen."""
+    run: list[str] = field(default_factory=list)
+    split: list[str] = field(default_factory=list)
+    """The columns that number the runs, and those that part rows of one number and time."""
     every_step: bool = False
     """Whether all the steps of each run were kept."""
     early: str | None = None
@@ -35,6 +40,10 @@ class Remarks:
         """As plain data, because pandas writes `attrs` to Parquet files as JSON."""
         frame.attrs = {} if self == Remarks() else {_KEY: asdict(self)}
         return frame
+
+    def with_steps(self, steps: Steps) -> Remarks:
+        run = [name for name in steps.run if name not in steps.split] if steps.split else []
+        return replace(self, clock=steps.clock, run=run, split=list(steps.split))
 
     def adding(self, notices: Iterable[str] = (), doubts: Iterable[str] = ()) -> Remarks:
         new = list(doubts)

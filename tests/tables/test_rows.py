@@ -9,6 +9,7 @@ import pytest
 import pyjointr as pj
 from pyjointr.analysis.study import Settings, prepare
 from pyjointr.laws.inputs import resolve_inputs
+from pyjointr.tables.courses.readings import read_courses
 from pyjointr.tables.read import named_in, with_stated_levels
 
 GRID = list(itertools.product([0, 0.25, 0.5, 0.75, 1], [0, 0.5, 1]))
@@ -135,3 +136,25 @@ def test_faults_in_earlier_steps_do_no_harm(tmp_path, form):
     getattr(d, f"to_{form}")(path)
     with pytest.raises(pj.DataError, match=r"row 9\b.*crashed"):
         pj.read_table(path)
+
+
+@pytest.mark.parametrize(("part", "levels"), [("compartment", ["S", "I"]), ("patch_id", [1, 2, 3])])
+@pytest.mark.parametrize("label", ["run", "rep"])
+def test_parts_of_a_run_are_not_runs_in_silence(label, part, levels):
+    d = courses()[[label, "a", "b", "time", "y"]].merge(pd.DataFrame({part: levels}), how="cross")
+    d["y"] += np.random.default_rng(1).normal(size=len(d))
+    if (label, part) != ("rep", "patch_id"):  # Both number the replicates of a site.
+        assert f"differ in {part}," in question(d, inputs=["a", "b"]).doubts[0]
+    assert question(d, inputs=["a", "b", part]).doubts == []
+    if label == "run":
+        assert f"differ in {part}," in question(d).doubts[0]
+        assert "several rows for one run" in question(d.drop(columns=part)).doubts[0]
+        with pytest.raises(pj.DataError, match=f"differ in {part}.*run, {part} as `run`"):
+            pj.analyze_series(d, "y", time="time", run="run", inputs=["a", "b"])
+
+
+def test_numbers_may_start_over_at_each_site_or_scenario():
+    scenarios = courses().merge(pd.DataFrame({"scenario": ["wet", "dry"]}), how="cross")
+    assert question(scenarios).doubts == []
+    d = courses().drop(columns="run")
+    assert len(read_courses(d, "y", "time", ["rep"]).frame) == 60

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from pyjointr.common.columns import Array
+from pyjointr.common.messages import listing
+from pyjointr.errors import DataError
 from pyjointr.tables import labels
 from pyjointr.tables.groups import (
     count,
@@ -92,10 +94,19 @@ def stated_steps(
         ids, agent = ids or [agent], None
     time, key = clock_values(frame[clock]), row_codes(frame, ids)
     moments = joint_codes(key, value_codes(time), row_codes(frame, [agent] if agent else []))
+    added = []
     if count(moments) < len(frame):  # The numbers start over at each site, or there are none.
-        free = (name for name in others if name not in (*ids, agent))
-        ids += [name for name in free if _is_fixed(value_codes(frame[name]), key, time)]
-    return Steps(clock, ids, agent, stated=True)
+        free = {name: value_codes(frame[name]) for name in others if name not in (*ids, agent)}
+        added = _settings(free, key, time)
+    split = [name for name in added if not _numbers_runs(name, frame[name])]
+    if run and split and _has_settings(frame, key, set(others) - set(run)):
+        raise DataError(
+            f"The table has several rows for one '{run[0]}' and '{clock}', which differ in "
+            f"{listing(split)}. If they are parts of one run, keep the rows of one part, or sum "
+            f"them. If they are different runs, give {listing([*run, *added])} as `run` (--run)."
+        )
+    split = split if run else [*_parts(frame, ids), *split]
+    return Steps(clock, [*ids, *added], agent, stated=True, split=split)
 
 
 def find_clocks(frame: pd.DataFrame, inputs: Sequence[str]) -> list[str]:
@@ -139,17 +150,14 @@ def _steps_by(frame: pd.DataFrame, clock: str) -> Steps | None:
     settings = []
     if count(joint_codes(run, moment, row_codes(frame, [agent] if agent else []))) < len(frame):
         # The numbers start over at each site, or in each of several joined tables.
-        settings = [
-            name
-            for name, codes in columns.items()
-            if not is_constant_within(codes, run) and _is_fixed(codes, run, time)
-        ]
+        settings = _settings(columns, run, time)
         run = joint_codes(run, *(columns[name] for name in settings))
     named = bool(labels.RUN.fullmatch(labels.name_key(ids[0])))
     course = _Course.of(run, time)
     if not course.is_plausible or not (numbered or settings or (named and course.even)):
         return None
-    steps, key = Steps(clock, [*ids, *settings], agent), labels.name_key(clock)
+    steps = Steps(clock, [*ids, *settings], agent, split=[*_parts(frame, ids), *settings])
+    key = labels.name_key(clock)
     if key in _ITERATIONS:
         return steps if _persists(frame, course, run) else None
     ticks = _TICKS.fullmatch(key) and course.even and not labels.has_fractions(frame[clock])
@@ -170,6 +178,33 @@ def _names_runs(name: str, column: pd.Series) -> bool:
     if any(pattern.fullmatch(key) for pattern in named) or labels.is_id(name):
         return not labels.has_fractions(column) and count(value_codes(column)) < len(column)
     return labels.is_seed(name, column)
+
+
+def _numbers_runs(name: str, column: pd.Series) -> bool:
+    """Whether it names runs or replicates, rather than what may be places or groups in a run."""
+    key = labels.name_key(name)
+    named = labels.RUN.fullmatch(key) or labels.REPLICATE.fullmatch(key)
+    return bool(named) or labels.is_seed(name, column)
+
+
+def _has_settings(frame: pd.DataFrame, number: Array, names: Iterable[str]) -> bool:
+    """Whether a setting goes with the number, which then does not start over at each site."""
+    columns = (value_codes(frame[name]) for name in names if not _names_runs(name, frame[name]))
+    return any(codes.any() and is_constant_within(codes, number) for codes in columns)
+
+
+def _parts(frame: pd.DataFrame, ids: Sequence[str]) -> list[str]:
+    """The ids, such as `patch_id`, that divide runs which have their numbers and settings."""
+    number = row_codes(frame, (name for name in ids if _numbers_runs(name, frame[name])))
+    rest = [name for name in ids if not labels.GROUP.fullmatch(labels.name_key(name))]
+    rest = [name for name in rest if not is_constant_within(value_codes(frame[name]), number)]
+    return rest if rest and _has_settings(frame, number, frame.columns) else []
+
+
+def _settings(columns: Mapping[str, Array], run: Array, time: Array) -> list[str]:
+    """The columns in which rows of one number differ from the start."""
+    varying = (name for name, codes in columns.items() if not is_constant_within(codes, run))
+    return [name for name in varying if _is_fixed(columns[name], run, time)]
 
 
 def _is_fixed(codes: Array, run: Array, time: Array) -> bool:

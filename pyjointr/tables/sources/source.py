@@ -18,6 +18,8 @@ class Steps:
     """Whether the clock could also be a setting, such as a duration."""
     stated: bool = False
     """Whether the user has said that the rows are steps, in whatever order they come."""
+    split: Sequence[str] = ()
+    """Those of `run` that part rows of one number and time: settings, or parts of a single run."""
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,7 @@ def last_steps(frame: pd.DataFrame, steps: Steps) -> pd.DataFrame:
         notices.append(_on_ends(runs[began], steps, ends))
         if courses and np.mean(ends == ends.max()) >= USUAL_END:
             remarks = replace(remarks, early=notices[-1])
-    return replace(remarks, clock=steps.clock).adding(notices, doubts).attach(runs)
+    return remarks.with_steps(steps).adding(notices, doubts).attach(runs)
 
 
 def on_agents(rows: RunRows) -> list[str]:
@@ -189,6 +189,11 @@ def _number_runs(key: Array, time: Array, steps: Steps) -> tuple[Array, list[str
         doubts.append(
             "Every step of a run is written several times, and its last row counts. If these are "
             f"different runs, from batches that were joined and sorted, renumber '{steps.run[0]}'."
+        )
+    elif not steps.repeats and np.mean((copies > 1) & several[lap]) > 0.5:
+        doubts.append(
+            f"The table has several rows for one run and '{steps.clock}', so it is unclear which "
+            "rows form a course. Give each run a number of its own, and one row at each time."
         )
     return joint_codes(lap, np.where(apart, turns(moment), 0)), doubts
 
