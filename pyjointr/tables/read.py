@@ -19,7 +19,7 @@ from pyjointr.tables.options import ReadOptions
 from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.sources import ema
 from pyjointr.tables.sources.dispatch import steps_of
-from pyjointr.tables.sources.steps import last_steps
+from pyjointr.tables.sources.steps import find_runs, last_steps, with_settings
 from pyjointr.tables.stacking import stack, stem
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -206,6 +206,8 @@ def _chosen_steps(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
     steps = None if remarks.every_step or remarks.clock else steps_of(frame)
     if steps:
         if options.keeps_steps(steps.clock):
+            if frame.isna().any(axis=None):
+                frame = with_settings(frame, find_runs(frame, steps))
             return replace(remarks.with_steps(steps), every_step=True).attach(frame)
         return last_steps(frame, steps)
     return frame

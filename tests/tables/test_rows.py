@@ -158,3 +158,16 @@ def test_numbers_may_start_over_at_each_site_or_scenario():
     assert question(scenarios).doubts == []
     d = courses().drop(columns="run")
     assert len(read_courses(d, "y", "time", ["rep"]).frame) == 60
+
+
+@pytest.mark.parametrize("blank", ["a", "ab"])
+@pytest.mark.parametrize("label", ["run", "rep"])
+def test_a_setting_on_a_runs_first_row_holds_throughout(label, blank):
+    d = courses()[[label, "a", "b", "time", "y"]]
+    d.loc[9, "y"] = np.nan  # A crashed run does not take an earlier value.
+    sparse = d.assign(**{name: d[name].where(d.time == 1) for name in blank})
+    for steps in "last", "all":
+        found, expected = (pj.read_table(table, steps=steps) for table in (sparse, d))
+        pd.testing.assert_frame_equal(found, expected)
+        assert found.y.isna().sum() == 1
+    assert sparse.a.count() == 60

@@ -147,6 +147,8 @@ def _steps_by(frame: pd.DataFrame, clock: str) -> Steps | None:
     columns = {name: value_codes(frame[name]) for name in others if name not in (*ids, agent)}
     columns = {name: codes for name, codes in columns.items() if codes.any()}
     numbered = any(is_constant_within(codes, run) for codes in columns.values())
+    starts = time == time.min()
+    numbered = numbered or any(np.array_equal(frame[name].notna(), starts) for name in columns)
     settings = []
     if count(joint_codes(run, moment, row_codes(frame, [agent] if agent else []))) < len(frame):
         # The numbers start over at each site, or in each of several joined tables.
