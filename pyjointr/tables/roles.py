@@ -88,7 +88,7 @@ def find_roles(
     if replicates:
         notices.append(advice.on_replicates(list(frame.columns), y.name, replicates))
     guessed = [name for name in inputs if name not in source.inputs]
-    clocks = [] if Remarks.of(frame).clock else find_clocks(frame, guessed)
+    clocks = [] if Remarks.of(frame).clock else find_clocks(frame, guessed, y.name)
     doubts = [*map(advice.on_clock, clocks[:1]), *advice.on_roles(verdicts)]
     # Numbers that start over at each site leave all the inputs to tell the runs apart.
     if 0 < len(split := [n for n in guessed if n in Remarks.of(frame).split]) < len(inputs):

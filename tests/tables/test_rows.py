@@ -171,3 +171,15 @@ def test_a_setting_on_a_runs_first_row_holds_throughout(label, blank):
         pd.testing.assert_frame_equal(found, expected)
         assert found.y.isna().sum() == 1
     assert sparse.a.count() == 60
+
+
+@pytest.mark.parametrize("number", ["replicate", "member", "particle", "lauf"])
+def test_a_clock_is_a_doubt_whatever_the_runs_are_called(number):
+    d = courses().drop(columns="rep").rename(columns={"run": number, "time": "doy"})
+    assert "'doy' goes up" in question(d).doubts[0]
+
+
+def test_a_clock_shows_by_lasting_noise_and_a_grids_last_factor_does_not():
+    d = courses().drop(columns="run").rename(columns={"time": "doy"})
+    assert "'doy' goes up" in question(d).doubts[0]
+    assert question(d.assign(y=d.a * d.doy + np.random.default_rng(0).random(600))).doubts == []

@@ -109,12 +109,35 @@ def stated_steps(
     return Steps(clock, [*ids, *added], agent, stated=True, split=split)
 
 
-def find_clocks(frame: pd.DataFrame, inputs: Sequence[str]) -> list[str]:
+def find_clocks(frame: pd.DataFrame, inputs: Sequence[str], response: str) -> list[str]:
     """The inputs that go up evenly from row to row, and are named or placed as a clock is."""
-    runs = (value_codes(frame[n]) for n in frame if labels.RUN.fullmatch(labels.name_key(n)))
-    long = [run for run in runs if count(run) < len(run) / 2]
-    in_runs = any(is_constant_within(value_codes(frame[n]), run) for run in long for n in inputs)
-    return [name for name in inputs if (in_runs or is_clock(name)) and _ticks(frame[name])]
+    numbers = [name for name in inputs if frame[name].dtype.kind in "iuf"]
+    rising = [name for name in numbers if _ticks(frame[name])]
+    clocks = [name for name in rising if is_clock(name) or _carries(frame, name, inputs, response)]
+    for name in frame.columns.drop(response, errors="ignore"):
+        if not (rising or labels.RUN.fullmatch(labels.name_key(name))):
+            continue
+        # Whatever its name, a run's number has a few rows, in which the settings stay the same.
+        run, rest = value_codes(frame[name]), [other for other in inputs if other != name]
+        if 1 < count(run) < len(run) / 2 and _could_number(name, frame[name]):
+            order = np.argsort(run, kind="stable")
+            if any(is_constant_within(value_codes(frame[other]), run) for other in rest):
+                clocks += [x for x in numbers if x != name and _ticks(frame[x].iloc[order])]
+    return clocks
+
+
+def _could_number(name: str, column: pd.Series) -> bool:
+    if labels.AGENT.fullmatch(labels.name_key(name)) or _names_runs(name, column):
+        return True
+    kinds = column.dropna().unique() if column.dtype.kind in "iu" else ()
+    return len(kinds) >= 2 * _MANY_TIMES and max(kinds) - min(kinds) == len(kinds) - 1
+
+
+def _carries(frame: pd.DataFrame, clock: str, inputs: Sequence[str], response: str) -> bool:
+    """Whether the response's noise lasts for as long as this column goes up."""
+    time = clock_values(frame[clock])
+    course = _Course.of(np.cumsum(np.diff(time, prepend=time[0]) < 0), time)
+    return _persists(frame.filter([response]), course, row_codes(frame, inputs))
 
 
 def _ticks(column: pd.Series) -> bool:
