@@ -41,7 +41,7 @@ _SEED = re.compile(
 )
 _AMOUNT = re.compile(r"n|nb|num|number|numberof|numof|count|total|max|min|p|prob|pct|percent")
 """Before `seed`, these count a plant's seeds or an epidemic's first cases."""
-_ARBITRARY = 100_000
+ARBITRARY = 100_000
 """No count of seeds is this large, but most random seeds are."""
 
 
@@ -68,4 +68,4 @@ def is_seed(name: str, column: pd.Series) -> bool:
     if "seed" not in key or column.dtype.kind not in "iuf" or has_fractions(column):
         return False
     usual = named is not None and not _AMOUNT.fullmatch(named["before"])
-    return usual or bool(np.abs(column.astype(float)).median() > _ARBITRARY)
+    return usual or bool(np.abs(column.astype(float)).median() > ARBITRARY)

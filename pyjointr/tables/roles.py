@@ -15,7 +15,14 @@ from pyjointr.tables import advice, labels
 from pyjointr.tables.coding import read_column
 from pyjointr.tables.evidence.inquiry import Inquiry
 from pyjointr.tables.evidence.marks import FEW_LEVELS, Column
-from pyjointr.tables.evidence.numbering import LABEL, is_label, is_setting, numbering
+from pyjointr.tables.evidence.numbering import (
+    LABEL,
+    drives,
+    is_free,
+    is_label,
+    is_setting,
+    numbering,
+)
 from pyjointr.tables.evidence.replicates import drawn_anew, replicate_numbers
 from pyjointr.tables.evidence.verdicts import DERIVED, INPUT, OUTPUT, Verdict, judge
 from pyjointr.tables.groups import count, joint_codes, turns, value_codes
@@ -157,7 +164,7 @@ def _by_values(
         if verdict := numbering(z, rest, y, z.name in design):
             found[z.name] = verdict
         elif z.name not in design and _is_measured(z, y):
-            found[z.name] = Verdict(OUTPUT)
+            found[z.name] = _if_measured(z, [x for x in rest if x is not z], y)
     found = {z.name: Verdict(INPUT) for z in columns if z.name in design} | found
     known = [z for z in columns if z.name in found and found[z.name].role == INPUT]
     if unknown := [z for z in columns if z.name not in found]:
@@ -213,6 +220,15 @@ def _is_measured(z: Column, y: Column) -> bool:
     sibling = stem(z.name) in ("y", "Y") and y.name.startswith(("y", "Y")) and len(y.name) < 4
     named = sibling or _MEASURED.fullmatch(labels.name_key(z.name))
     return bool(named) and not (z.regular or z.flat)
+
+
+def _if_measured(z: Column, others: Sequence[Column], y: Column) -> Verdict:
+    """A `run_time` may be set, rather than measured."""
+    if z.position > y.position or not is_free(z, others) or not drives(z, others, y):
+        return Verdict(OUTPUT)
+    levelled = not z.factor and 2 < len(z.levels) <= FEW_LEVELS
+    doubt = "is named like an output, but is independent of the inputs and moves the response"
+    return Verdict(INPUT if levelled else OUTPUT, doubt)
 
 
 def _replicates(frame: pd.DataFrame, y: Column, names: Iterable[str]) -> list[str]:

@@ -224,3 +224,20 @@ def test_a_uniform_column_that_varies_among_a_samples_replicates_is_no_input(rng
     roles = find_roles(d.assign(y=with_y(rng, d).y + d.degree), ["y"])
     assert roles.inputs == ["a", "b"]
     assert "--columns a,b,degree" in roles.doubts[0]
+
+
+@pytest.mark.parametrize("top", [10**6, 2**31, 2**63 - 1])
+def test_a_seed_shows_by_its_values(rng, top):
+    d = with_y(rng, sample(rng, 120).assign(graine=rng.integers(0, top, 120)))
+    roles = find_roles(d, ["y"])
+    assert roles.inputs == ["a", "b"]
+    assert "as a seed does" in roles.doubts[0]
+    assert sure(d.assign(y=d.y + 2 * (d.graine / top))) == ["a", "b", "graine"]
+
+
+def test_a_run_time_that_was_set_is_an_input(rng):
+    d = with_y(rng, sample(rng, 120).assign(run_time=rng.choice([5, 10, 20, 40], 120)))
+    roles = find_roles(d.assign(y=d.y + d.run_time / 20), ["y"])
+    assert roles.inputs == ["a", "b", "run_time"]
+    assert "named like an output" in roles.doubts[0]
+    assert sure(d) == sure(d.assign(run_time=np.round(3 * d.a + rng.random(120)))) == ["a", "b"]

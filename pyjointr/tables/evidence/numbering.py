@@ -60,7 +60,34 @@ def numbering(z: Column, columns: Sequence[Column], y: Column, known: bool) -> V
         return _counter(z, others, y)
     if counting and not known and z.regular and kinds >= _MANY_REPLICATES:
         return _replicate_counter(z, others, y)
-    return None
+    return None if known else _seed(z, others, y)
+
+
+def drives(z: Column, others: Sequence[Column], y: Column) -> bool:
+    """Whether the response changes with it, beside the columns before the response."""
+    links = Links([z, *others, y])
+    drivers = links.find(y.ranks, [x for x in others if x.position < y.position], len(y.rows))
+    return bool(links.find(y.ranks, [z], len(y.rows), drivers.parents).parents)
+
+
+def is_free(z: Column, others: Sequence[Column]) -> bool:
+    """Whether none of the columns before it predicts it."""
+    before = [x for x in others if x.position < z.position]
+    return not Links([z, *before]).find(z.ranks, before, len(z.rows)).parents
+
+
+def _seed(z: Column, others: Sequence[Column], y: Column) -> Verdict | None:
+    """Large whole numbers, neither round nor close together, whatever their name."""
+    sizes = np.abs(z.levels)
+    large = np.median(sizes) > labels.ARBITRARY and np.ptp(z.levels) > sizes.max() / 4
+    if not large or z.spaced or np.mean(sizes % 10 == 0) > 0.5 or not is_free(z, others):
+        return None
+    doubt = "holds large arbitrary whole numbers, as a seed does"
+    if not drives(z, others, y):
+        return Verdict(LABEL, f"{doubt}, and the response has no trend in it")
+    # A few seeds that all the sites share may show a trend by chance.
+    shared = len(sizes) < len(z.values) / 2 and z.position < y.position
+    return Verdict(INPUT, doubt) if shared else None
 
 
 def _group(
@@ -86,9 +113,7 @@ def _group(
         return Verdict(INPUT)
     if kinds > FEW_LEVELS or fixed:
         return Verdict(LABEL)
-    links = Links([z, *others, y])
-    drivers = links.find(y.ranks, [x for x in others if x.position < y.position], len(y.rows))
-    if links.find(y.ranks, [z], len(y.rows), drivers.parents).parents:
+    if drives(z, others, y):
         return Verdict(INPUT, "is named like a label, but the response changes with it")
     return Verdict(LABEL)
 
