@@ -18,7 +18,7 @@ from pyjointr.tables.coding import level_label
 from pyjointr.tables.options import ReadOptions
 from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.sources import ema
-from pyjointr.tables.sources.dispatch import steps_of
+from pyjointr.tables.sources.dispatch import source_of, steps_of
 from pyjointr.tables.sources.steps import find_runs, last_steps, with_settings
 from pyjointr.tables.stacking import stack, stem
 
@@ -205,9 +205,10 @@ def _chosen_steps(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
     remarks = Remarks.of(frame)
     steps = None if remarks.every_step or remarks.clock else steps_of(frame)
     if steps:
+        # Tools write their settings in every row, so their gaps are in outputs.
+        if frame.isna().any(axis=None) and not source_of(frame).steps:
+            frame = with_settings(frame, find_runs(frame, steps))
         if options.keeps_steps(steps.clock):
-            if frame.isna().any(axis=None):
-                frame = with_settings(frame, find_runs(frame, steps))
             return replace(remarks.with_steps(steps), every_step=True).attach(frame)
         return last_steps(frame, steps)
     return frame

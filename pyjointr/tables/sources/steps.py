@@ -67,8 +67,7 @@ def last_rows(frame: pd.DataFrame, steps: Steps) -> Array:
 def last_steps(frame: pd.DataFrame, steps: Steps) -> pd.DataFrame:
     """One row for each run, with remarks on what that left out."""
     rows, remarks, notices = find_runs(frame, steps), Remarks.of(frame), []
-    courses = len(rows.last) < len(rows.kept)
-    runs = with_settings(frame, rows).iloc[rows.last].drop(columns=rows.own)
+    courses, runs = len(rows.last) < len(rows.kept), frame.iloc[rows.last].drop(columns=rows.own)
     if courses:
         notices.append(
             f"The table has several steps for a run, counted by '{steps.clock}'. The last one "
@@ -93,14 +92,11 @@ def last_steps(frame: pd.DataFrame, steps: Steps) -> pd.DataFrame:
 
 def with_settings(frame: pd.DataFrame, rows: RunRows) -> pd.DataFrame:
     """The table, with the gaps filled in columns that keep the value of each run's first row."""
-    gaps = frame.isna().any()
-    if not gaps.any():
-        return frame
     order = np.lexsort((rows.time, rows.run))
     first = np.arange(len(frame))
     first[rows.kept] = rows.kept[order[np.diff(rows.run[order], prepend=-1) != 0]][rows.run]
     whole = frame.copy(deep=False)
-    for name in frame.columns[gaps]:
+    for name in frame.columns[frame.isna().any()]:
         codes, filled = value_codes(frame[name]), frame[name].notna().to_numpy()
         if np.array_equal(codes[first][filled], codes[filled]):
             whole[name] = frame[name].array.take(first)
