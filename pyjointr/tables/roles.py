@@ -15,7 +15,15 @@ from pyjointr.tables import advice, labels
 from pyjointr.tables.coding import read_column
 from pyjointr.tables.evidence.inquiry import Inquiry
 from pyjointr.tables.evidence.marks import FEW_LEVELS, Column
-from pyjointr.tables.evidence.numbering import LABEL, is_label, is_setting, numbering
+from pyjointr.tables.evidence.numbering import (
+    LABEL,
+    drives,
+    is_free,
+    is_label,
+    is_setting,
+    numbering,
+)
+from pyjointr.tables.evidence.replicates import drawn_anew, replicate_numbers
 from pyjointr.tables.evidence.verdicts import DERIVED, INPUT, OUTPUT, Verdict, judge
 from pyjointr.tables.groups import count, joint_codes, turns, value_codes
 from pyjointr.tables.remarks import Remarks
@@ -66,8 +74,9 @@ def find_roles(
             found[name] = column
         else:
             columns.append(column)
+    number = replicate_numbers(frame, [name for name in found if found[name].role == LABEL])
     with np.errstate(over="ignore", invalid="ignore"):  # The fit refuses such sizes.
-        found |= _by_values(columns, source.inputs, y, source.ordered)
+        found |= _by_values(columns, source.inputs, y, source.ordered, number)
     verdicts = {name: found[name] for name in names}
     inputs = [name for name in names if verdicts[name].role == INPUT]
     left_out = "".join(
@@ -86,8 +95,12 @@ def find_roles(
     if replicates:
         notices.append(advice.on_replicates(list(frame.columns), y.name, replicates))
     guessed = [name for name in inputs if name not in source.inputs]
-    clocks = [] if Remarks.of(frame).clock else find_clocks(frame, guessed)
-    return Roles(inputs, notices, [*map(advice.on_clock, clocks[:1]), *advice.on_roles(verdicts)])
+    clocks = [] if Remarks.of(frame).clock else find_clocks(frame, guessed, y.name)
+    doubts = [*map(advice.on_clock, clocks[:1]), *advice.on_roles(verdicts)]
+    # Numbers that start over at each site leave all the inputs to tell the runs apart.
+    if 0 < len(split := [n for n in guessed if n in Remarks.of(frame).split]) < len(inputs):
+        doubts.insert(0, advice.on_split(split))
+    return Roles(inputs, notices, doubts)
 
 
 def guess_inputs(
@@ -143,7 +156,7 @@ def _is_label(frame: pd.DataFrame, name: str, source: Source) -> bool:
 
 
 def _by_values(
-    columns: list[Column], design: Collection[str], y: Column, ordered: bool
+    columns: list[Column], design: Collection[str], y: Column, ordered: bool, number: Array | None
 ) -> dict[str, Verdict]:
     found = {}
     for z in columns:
@@ -151,12 +164,17 @@ def _by_values(
         if verdict := numbering(z, rest, y, z.name in design):
             found[z.name] = verdict
         elif z.name not in design and _is_measured(z, y):
-            found[z.name] = Verdict(OUTPUT)
+            found[z.name] = _if_measured(z, [x for x in rest if x is not z], y)
     found = {z.name: Verdict(INPUT) for z in columns if z.name in design} | found
     known = [z for z in columns if z.name in found and found[z.name].role == INPUT]
     if unknown := [z for z in columns if z.name not in found]:
         *rest, y = _without_copies([*known, *unknown, y])
-        found |= judge(Inquiry(rest[len(known) :], rest[: len(known)], y, ordered))
+        judged = judge(Inquiry(rest[len(known) :], rest[: len(known)], y, ordered))
+        found |= judged
+        if number is not None:
+            named = {z.name: z for z in unknown}
+            guessed = [named[name] for name in judged if judged[name].role == INPUT]
+            found |= drawn_anew(known, guessed, number, ordered)
     return found
 
 
@@ -202,6 +220,15 @@ def _is_measured(z: Column, y: Column) -> bool:
     sibling = stem(z.name) in ("y", "Y") and y.name.startswith(("y", "Y")) and len(y.name) < 4
     named = sibling or _MEASURED.fullmatch(labels.name_key(z.name))
     return bool(named) and not (z.regular or z.flat)
+
+
+def _if_measured(z: Column, others: Sequence[Column], y: Column) -> Verdict:
+    """A `run_time` may be set, rather than measured."""
+    if z.position > y.position or not is_free(z, others) or not drives(z, others, y):
+        return Verdict(OUTPUT)
+    levelled = not z.factor and 2 < len(z.levels) <= FEW_LEVELS
+    doubt = "is named like an output, but is independent of the inputs and moves the response"
+    return Verdict(INPUT if levelled else OUTPUT, doubt)
 
 
 def _replicates(frame: pd.DataFrame, y: Column, names: Iterable[str]) -> list[str]:
