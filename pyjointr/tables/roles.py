@@ -13,6 +13,7 @@ from pyjointr.common.messages import listing, missing_column
 from pyjointr.errors import DataError, warn
 from pyjointr.tables import advice, labels
 from pyjointr.tables.coding import read_column
+from pyjointr.tables.evidence.blocks import stepped
 from pyjointr.tables.evidence.inquiry import Inquiry
 from pyjointr.tables.evidence.marks import FEW_LEVELS, Column
 from pyjointr.tables.evidence.numbering import (
@@ -166,6 +167,8 @@ def _by_values(
         elif z.name not in design and _is_measured(z, y):
             found[z.name] = _if_measured(z, [x for x in rest if x is not z], y)
     found = {z.name: Verdict(INPUT) for z in columns if z.name in design} | found
+    rest = [z for z in columns if z.name not in found or z.name in design]
+    found = {z.name: Verdict(INPUT) for z in stepped(rest)} | found
     known = [z for z in columns if z.name in found and found[z.name].role == INPUT]
     if unknown := [z for z in columns if z.name not in found]:
         *rest, y = _without_copies([*known, *unknown, y])

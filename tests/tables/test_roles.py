@@ -1,5 +1,6 @@
 """Which columns are inputs, and when that is in doubt."""
 
+import importlib
 import itertools
 import json
 import shlex
@@ -241,3 +242,16 @@ def test_a_run_time_that_was_set_is_an_input(rng):
     assert roles.inputs == ["a", "b", "run_time"]
     assert "named like an output" in roles.doubts[0]
     assert sure(d) == sure(d.assign(run_time=np.round(3 * d.a + rng.random(120)))) == ["a", "b"]
+
+
+@pytest.mark.parametrize("inputs", [5, 9])
+@pytest.mark.parametrize("kind", ["morris", "sobol"])
+def test_salibs_designs_keep_all_their_inputs(rng, kind, inputs):
+    names = list("abcdefghi")[:inputs]
+    problem = {"num_vars": inputs, "names": names, "bounds": [[0, 1]] * inputs}
+    runs = pd.DataFrame(
+        importlib.import_module(f"SALib.sample.{kind}").sample(problem, 32, seed=1), columns=names
+    )
+    runs["y"] = runs.a + runs.b + runs.c + rng.normal(size=len(runs)) / 5
+    roles = find_roles(runs.assign(cost=runs.y**2 + runs.d), ["y"])
+    assert roles.inputs == names and not roles.doubts

@@ -22,7 +22,14 @@ from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.sources.dispatch import source_of
 from pyjointr.tables.sources.long_tables import find_steps, is_clock, stated_steps
 from pyjointr.tables.sources.source import Steps
-from pyjointr.tables.sources.steps import UNREAD, changing, clock_values, find_runs, on_agents
+from pyjointr.tables.sources.steps import (
+    UNREAD,
+    changing,
+    clock_values,
+    find_runs,
+    on_agents,
+    with_settings,
+)
 from pyjointr.tables.stacking import free_name, numbered
 
 _Times: TypeAlias = str | Sequence[float] | Sequence[str] | None
@@ -130,16 +137,13 @@ def _long(frame: pd.DataFrame, response: str, steps: Steps, inputs: Sequence[str
         )
     # The runs keep the order of their last rows, as they do for `analyze`.
     place = np.argsort(rows.run[np.searchsorted(rows.kept, rows.last)])
-    runs = frame.iloc[rows.last].drop(columns=[*rows.own, clock]).reset_index(drop=True)
-    # A setting may be written once, on any row of its run.
-    if blank := [name for name in runs.columns[runs.isna().any()] if name not in outputs]:
-        written = frame[blank].iloc[rows.kept].groupby(place[rows.run]).last()
-        runs[blank] = written.reset_index(drop=True)
+    whole = frame if source_of(frame).steps else with_settings(frame, rows)
+    runs = whole.iloc[rows.last].drop(columns=[*rows.own, clock]).reset_index(drop=True)
     notices = on_agents(rows)
     if not timed.all():
         notices.append(f"{np.sum(~timed):,} rows have no time in '{clock}', and were left out.")
     outputs = [*remarks.outputs, *outputs]
-    remarks = replace(remarks, outputs=outputs, clock=clock, every_step=False)
+    remarks = replace(remarks.with_steps(steps), outputs=outputs, every_step=False)
     number = runs[steps.run[0]] if steps.run else None
     named = number is not None and count(value_codes(number)) == len(runs)
     values = read_column(response, frame[response], numeric=True)[0][rows.kept]
