@@ -84,6 +84,8 @@ class Regression:
     def check_covers(self, table: Table) -> None:
         """Refuse other runs at which the fit would be undetermined."""
         everywhere = self.design.layout.matrix(table.columns, len(table))
+        if not np.isfinite(everywhere).all():
+            raise DataError(f"`{self._formula.text}` is not a finite number at every run.")
         size = np.maximum(np.linalg.norm(everywhere, axis=0), 1e-300)
         rank = np.linalg.matrix_rank
         if rank(self.design.matrix / size) < rank(everywhere / size):

@@ -98,7 +98,9 @@ def sampled(runs: Runs) -> Runs:
     if len(runs) <= _MOST_ROWS or len(runs.sites) <= _MOST_ROWS:
         return runs
     order = np.random.default_rng(0).permutation(len(runs.sites))
-    return runs.take(order[runs.sites.index] < _MOST_ROWS)
+    # Each input's least value is kept, as it decides whether a logarithm is defined.
+    order[[runs.table.columns[name][runs.sites.first].argmin() for name in runs.inputs]] = -1
+    return runs.take(order[runs.sites.index] < np.sort(order)[_MOST_ROWS])
 
 
 def _families(runs: Runs) -> list[Family]:
@@ -200,7 +202,7 @@ class _Rows:
         self._unit = runs.sites.index if by_site else np.arange(len(runs))
         self._rows = np.unique(self._unit if used is None else self._unit[used])
         self.table = runs.table.take(runs.sites.first[self._rows] if by_site else self._rows)
-        options = [f for name in runs.inputs if (f := features(self.table, name, kind))]
+        options = [f for name in runs.inputs if (f := features(self.table, name, kind, runs.table))]
         self.strata = strata(self.table, runs.inputs)
         self.options = limited(options, self.strata)
 

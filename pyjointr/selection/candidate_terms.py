@@ -57,8 +57,11 @@ class Feature:
         )
 
 
-def features(table: Table, name: str, kind: str) -> list[Feature]:
-    """An input as it is, and also transformed if it is clearly skewed. None if it is constant."""
+def features(table: Table, name: str, kind: str, whole: Table) -> list[Feature]:
+    """An input as it is, and also transformed if it is clearly skewed. None if it is constant.
+
+    The `table` is part of the `whole`, on all of which a transform must be defined.
+    """
     x, text = table.columns[name], quote_name(name)
     if np.ptp(x) == 0:
         return []
@@ -68,7 +71,7 @@ def features(table: Table, name: str, kind: str) -> list[Feature]:
     skew = stats.skew((x - x.min()) / np.ptp(x))
     if abs(skew) < max(0.7, 5 / np.sqrt(len(x))) or plain.distinct < 5:
         return [plain]
-    if x.min() > 0 and skew > 0 and abs(stats.skew(np.log(x))) < 0.5:
+    if whole.columns[name].min() > 0 and skew > 0 and abs(stats.skew(np.log(x))) < 0.5:
         return [Feature(name, f"log({text})", np.log(x), kind), plain]
     # asinh bends like a logarithm, but is defined wherever the input's law may reach.
     edge, span = (x.min() if skew > 0 else x.max()), np.ptp(x)

@@ -32,7 +32,7 @@ def _tests(
     table, sites = runs.table.take(runs.sites.first), runs.sites
     blocks = {}
     for name in runs.inputs:
-        for feature in features(table, name, "glm")[:1]:
+        for feature in features(table, name, "glm", runs.table)[:1]:
             blocks[name] = replace(feature, most=_WIDTH).columns
     scopes = [set(term.basis.variables) for term in component.layout.terms]
     sums = sites.sum(weights * residuals) / weights.sum()

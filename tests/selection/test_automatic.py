@@ -15,6 +15,7 @@ from benchmarks.smooth_simulators import COUNTS, TEN_INPUTS
 from pyjointr.campaigns.simulators import ISHIGAMI
 from pyjointr.execution import threads
 from pyjointr.fitting import regression
+from pyjointr.selection import building
 from pyjointr.selection.building import Request, build
 
 UNIT = stats.uniform()
@@ -262,3 +263,16 @@ def test_no_smooth_is_sought_where_a_line_separates():
     first = study.indices.to_frame().query("kind == 'first'").set_index("term").estimate
     assert list(first[["a", "b"]]) == pytest.approx([1 / 3, 1 / 3], abs=0.04)
     assert "do not establish" not in " ".join(str(study).split())
+
+
+def test_a_transform_chosen_on_some_runs_is_defined_on_all(monkeypatch):
+    rng = np.random.default_rng(0)
+    runs = pd.DataFrame({"c": np.r_[np.repeat(rng.lognormal(0, 1, 60), 4), 0]})
+    runs["y"] = rng.normal(0, runs.c + 0.01)
+    study = pj.analyze(runs, "y", model="glm")
+    assert "asinh(" in study.model.dispersion.formula and study.model._record.misfit is not None
+    with pytest.raises(pj.PyjointrError, match="log"):
+        pj.fit(runs, "y ~ 1", dispersion="~ log(c)")
+    monkeypatch.setattr(building, "_MOST_ROWS", 5)
+    sample = building.sampled(study.model._record.runs)
+    assert len(sample.sites) == 5 and sample.table.columns["c"].min() == 0
