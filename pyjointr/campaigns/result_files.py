@@ -26,6 +26,8 @@ _PAIR = re.compile(rf"(?=.*[,;\t]|\S+ +\S+$){_NAME}(\s*[,;\t]\s*| +)(?P<value>{_
 _COMMENT = re.compile(r"^[ \t]*([#%!;]|//|```).*", re.MULTILINE)
 _FORTRAN_EXPONENT = re.compile(r"([0-9.])[dD](?=[-+]?[0-9]+$)|(\.[0-9]+)(?=[-+][0-9]{3}$)")
 _NAN_IN_TEXT = re.compile(rf"(?<![\w.]){NAN}(?![\w.])")
+_ONE_NAME = re.compile(rb'("")?[,;\t]("[^"\r\n]+"|[A-Za-z][^,;\t\r\n]*)\r?\n')
+"""How R and pandas head one column beside its row labels: too few words to pass for a header."""
 _HINT = re.compile(r"\(--[a-z]|`[a-z_]+`")
 """A table reader's option, which a result file has no use for."""
 
@@ -115,7 +117,7 @@ def _table(raw: bytes, name: str, text: str | None) -> pd.DataFrame:
     # This brings in Arrow's compute library, which the other forms do not need.
     from pyjointr.tables.formats.dispatch import read_content
 
-    table = read_content(raw, ReadOptions())
+    table = read_content(raw, ReadOptions(header_line=1 if _ONE_NAME.match(raw) else None))
     headless = isinstance(table.columns, pd.RangeIndex)
     if headless and len(table) == 1 and any(isinstance(x, str) for x in table.iloc[0]):
         raise RunFailed(f"{name} holds words where a result should be: {text or ''}")
