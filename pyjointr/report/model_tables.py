@@ -40,16 +40,18 @@ def _on_dispersion(model: Fit) -> str:
     return f"{follows}, and this is what else sets its size"
 
 
-def model_tables(model: Fit, comparison: pd.DataFrame | None = None) -> list[TextTable]:
+def model_tables(
+    model: Fit, comparison: pd.DataFrame | None = None, q2: float = np.nan
+) -> list[TextTable]:
     """The models that were compared and the kernel, where there are any."""
     kernel = kernel_parameters(model.mean)
     return [
-        *([] if comparison is None or len(comparison) == 1 else [_comparison(comparison)]),
+        *([] if comparison is None or len(comparison) == 1 else [_comparison(comparison, q2)]),
         *([] if kernel is None else [_kernel(kernel)]),
     ]
 
 
-def _comparison(table: pd.DataFrame) -> TextTable:
+def _comparison(table: pd.DataFrame, q2: float) -> TextTable:
     lines = [
         [str(row.Index).upper(), number(row.score), _q2(row.q2), "chosen" * bool(row.chosen)]
         for row in table.astype({"score": float, "q2": float}).itertuples()
@@ -59,6 +61,11 @@ def _comparison(table: pd.DataFrame) -> TextTable:
         "The score is a prediction's typical error (its CRPS) over the output's standard "
         "deviation; lower is better. Q2 is the share of the variance that is predicted."
     )
+    if any(q2 < own and percent(q2) != percent(own) for own in table.q2[table.chosen]):
+        meaning += (
+            " The winner of a comparison owes a little to luck, so the chosen model's Q2 is given "
+            f"elsewhere as {percent(q2)}, which allows for that."
+        )
     title = "Models compared on held-out runs"
     return TextTable(title, ["", "score", "Q2", ""], lines, " ".join([meaning, *notes]))
 

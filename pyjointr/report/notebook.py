@@ -32,7 +32,7 @@ def study_html(study: Analysis) -> str:
         budgets=budget_tables(rows, level),
         advice=advice(study),
         findings={"The output": in_pieces(on_output(study, rows)), **answers},
-        tables=[*further_tables(rows, level), *model_tables(model, study.comparison)],
+        tables=[*further_tables(rows, level), *model_tables(model, study.comparison, study.q2)],
         keys=legend(rows, level),
         facts=formulas(model),
     )

@@ -66,7 +66,7 @@ def _section(study: Analysis, command: str) -> dict[str, object]:
         "doubts": study.doubts,
         "notices": [notice for notice in study.notices if notice not in study.doubts],
         "formulas": formulas(model),
-        "model_tables": [*model_tables(model, study.comparison), inputs_table(study)],
+        "model_tables": [*model_tables(model, study.comparison, study.q2), inputs_table(study)],
         "provenance": provenance(study),
         "advice": more_runs(study.indices, model.n, len(study.inputs))[1],
         "commands": next_commands(study, command),

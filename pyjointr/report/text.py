@@ -63,7 +63,7 @@ def describe_study(
             *map(render, further_tables(rows, level)),
             "\n".join(map(paragraph, legend(rows, level))),
             "\n".join(["The model", *facts]),
-            *map(render, model_tables(model, study.comparison)),
+            *map(render, model_tables(model, study.comparison, study.q2)),
             answer_lines(NEXT, advice(study)),
         ]
     return "\n\n".join(filter(None, parts))

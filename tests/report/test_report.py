@@ -187,13 +187,13 @@ def test_the_comparison_the_kernel_and_the_seeds_are_shown(tmp_path):
         index=["gam", "gp"],
     )
     study = pj.analyze(runs, "y", inputs=["a", "b"], model="gp", progress=False)
-    study = replace(study, comparison=comparison)
+    study = replace(study, comparison=comparison, q2=0.48)
     study.report(tmp_path / "report.html")
     alone = table(study).loc["noise_first", "noise"]
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     for view in words(page), words(study._repr_html_()), " ".join(study.details().split()):
         assert "GP 0.321 50.0% chosen" in view
-        assert "GAM: No R." in view
+        assert "GAM: No R." in view and "given elsewhere as 48.0%" in view
         assert "kernel range" in view
         assert f"{study.model.mean.nugget_share:.1%} of the variance" in view
         assert f"{alone.estimate:.1%} ({alone.ci_low:.1%} to {alone.ci_high:.1%}), from" in view
