@@ -48,7 +48,7 @@ def bind(model: Fit, inputs: Inputs, tilted: bool = False) -> tuple[dict[str, La
             law = replace(law, atomic=True)
         laws[name] = law
 
-    observed = [name for name in model.inputs if inputs.laws[name] is None]
+    observed = [x for x in names if inputs.laws[x] is None and x in runs.table.columns]
     stated = {name: law for name, law in laws.items() if name not in observed}
     for block in inputs.dependence.blocks if inputs.dependence else ():
         laws |= {x: law_in_runs(x, inputs, runs) for x in block.names if x not in laws}

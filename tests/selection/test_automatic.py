@@ -276,3 +276,10 @@ def test_a_transform_chosen_on_some_runs_is_defined_on_all(monkeypatch):
     monkeypatch.setattr(building, "_MOST_ROWS", 5)
     sample = building.sampled(study.model._record.runs)
     assert len(sample.sites) == 5 and sample.table.columns["c"].min() == 0
+
+
+def test_every_input_without_a_law_is_named_whether_the_model_uses_it_or_not():
+    runs, rng = uniform_runs(100, "abc")
+    runs["y"] = runs.a + rng.normal(0, 0.1, 100)
+    study = pj.analyze(runs, mean="y ~ a", inputs={"a": None, "b": None, "c": UNIT})
+    assert has_notice(study, "No law was stated for a, b, so")
