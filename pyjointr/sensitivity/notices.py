@@ -82,10 +82,16 @@ def disagreement(model: Fit, even: Balance, modelled: float) -> Iterator[str]:
     ratio = modelled / even.variance(runs.y)
     chance = 3 * np.linalg.norm(model.uncertainty.variance)
     if np.all(runs.prior == 1) and abs(np.log(ratio)) > max(0.2, min(chance, 0.5)):
+        meaning = (
+            "in the data. This disagreement means that the runs do not follow the laws, that "
+            "inputs are dependent, or that the model is poor."
+            if even.weights is None
+            else "in the weighted runs. Weights allow only roughly for where the runs lie, so "
+            "this need not be the model's fault."
+        )
         yield (
             f"The output's variance (Var Y) is {modelled:.4g} by the model and the laws, but "
-            f"{modelled / ratio:.4g} in the data. This disagreement means that the runs do not "
-            "follow the laws, that inputs are dependent, or that the model is poor."
+            f"{modelled / ratio:.4g} {meaning}"
         )
 
 

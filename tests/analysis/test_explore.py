@@ -15,6 +15,7 @@ from scipy import stats
 import pyjointr as pj
 
 LAWS = {"a": stats.uniform(), "kind": ["1", "two"]}
+SQUARE = {"a": stats.uniform(), "b": stats.uniform()}
 QUICK = {"model": "glm", "progress": False}
 
 
@@ -112,3 +113,11 @@ def test_failed_runs_are_spent_and_told_of_once():
 def test_bad_arguments_name_the_cause(arguments, message):
     with pytest.raises(pj.DataError, match=message):
         pj.explore(**{"simulator": simulator, "inputs": LAWS, **QUICK} | arguments)
+
+
+def test_its_own_uneven_runs_are_not_held_against_the_model():
+    def spike(a, b, seed):
+        return a + 8 * (b > 0.98) + np.random.default_rng(seed).normal(0, 0.03)
+
+    study = pj.explore(spike, SQUARE, budget=160, precision=0.05, progress=False)
+    assert has_notice(study, "in the weighted runs") and not has_notice(study, "disagreement")
