@@ -24,6 +24,8 @@ from pyjointr.laws.inputs import Inputs
 from pyjointr.tables.advice import check_has_response
 from pyjointr.tables.read import with_stated_levels
 from pyjointr.tables.remarks import Remarks
+from pyjointr.tables.sources.long_tables import is_clock
+from pyjointr.tables.sources.steps import clock_values
 
 _FIRST_BATCH, _FIRST_FOR_AN_INPUT = (32, 128), 8
 """A quarter of the budget, within these limits, but at least so many runs for each input."""
@@ -92,7 +94,14 @@ def _response(frame: pd.DataFrame, named: str | None) -> str:
             f"All {len(frame)} runs failed. Run {frame[RUN].iloc[0]}: {frame[ERROR].iloc[0]}"
         )
     outputs = frame.columns[frame.columns.get_loc(SEED) + 1 :]  # type: ignore[operator]
-    outputs = outputs.drop([ERROR, Remarks.of(frame).clock], errors="ignore")
+    clock, done = Remarks.of(frame).clock, frame[frame[ERROR].isna()]
+    outputs = outputs.drop([ERROR, clock], errors="ignore")
+    if clock and len(outputs) > 1:
+        # The simulator's own column of times, such as `t`, stays beside the runner's.
+        times = clock_values(done[clock])
+        outputs = outputs.drop(
+            [x for x in outputs if is_clock(x) and np.array_equal(clock_values(done[x]), times)][:1]
+        )
     if named is None and len(outputs) != 1:
         raise DataError(
             f"The simulator gives {listing(outputs)}. Name the one to explore as `response` "

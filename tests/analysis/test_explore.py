@@ -121,3 +121,12 @@ def test_its_own_uneven_runs_are_not_held_against_the_model():
 
     study = pj.explore(spike, SQUARE, budget=160, precision=0.05, progress=False)
     assert has_notice(study, "in the weighted runs") and not has_notice(study, "disagreement")
+
+
+def test_the_times_of_a_course_are_not_one_of_its_outputs():
+    def course(a, b):
+        return pd.DataFrame({"t": range(3), "v": a * np.arange(3) + b})
+
+    assert pj.explore(course, SQUARE, budget=32, **QUICK).model.response == "v"
+    with pytest.raises(pj.DataError, match=r"gives v, w\. Name"):
+        pj.explore(lambda a, b: course(a, b).assign(w=a), SQUARE, budget=32, **QUICK)
