@@ -14,6 +14,7 @@ from scipy import optimize, stats
 from pyjointr.analysis.precision import wide_for_misfit
 from pyjointr.analysis.study import Analysis
 from pyjointr.campaigns.designs import further_plan
+from pyjointr.campaigns.plans import ERROR, RUN, SEED
 from pyjointr.checks.q2 import left_out_means
 from pyjointr.common.columns import Array, Columns
 from pyjointr.execution.threads import one_blas_thread
@@ -22,7 +23,13 @@ from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.marginals import Continuous, Discrete, is_discrete
 from pyjointr.sensitivity.balance import Placement, tilt
 from pyjointr.tables.coding import new_points
+from pyjointr.tables.evidence.numbering import is_label
+from pyjointr.tables.groups import value_codes
+from pyjointr.tables.labels import is_seed
+from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.runs import Runs
+from pyjointr.tables.sources.dispatch import source_of
+from pyjointr.tables.sources.long_tables import is_clock
 from pyjointr.tables.strata import MOST_LEVELS
 
 _CANDIDATES, _MOST_CANDIDATES = 16, 2**20
@@ -65,7 +72,24 @@ def next_runs(
     }
     columns = _with_repeats(new, runs, repeats, rng)
     cells = {name: _as_given(name, x, inputs, runs, table) for name, x in columns.items()}
-    return further_plan(cells, table, seed)
+    held = {name: table[name].iloc[:1].tolist() * n for name in _held(table, list(inputs.laws))}
+    return further_plan(cells | held, table, seed)
+
+
+def _held(table: pd.DataFrame, inputs: list[str]) -> list[str]:
+    """The design's columns that have one value in every row. The simulator needs them too."""
+    source, remarks = source_of(table), Remarks.of(table)
+    design = [*source.inputs, *remarks.inputs]
+    single = [x for x in table.columns if not value_codes(table[x]).any()]
+    if not design:
+        # Where the source does not say, the design ends at the first output after the inputs.
+        names = [x for x in table.columns if x in inputs or not is_label(x, table[x])]
+        later = names[max(map(names.index, inputs)) + 1 :]
+        end = next((names.index(x) for x in later if x not in single), len(names))
+        others = {*source.labels, *source.outputs, *remarks.outputs, remarks.clock}
+        design = [x for x in names[:end] if x not in others and not is_clock(x)]
+    held = (x for x in single if x in design and x not in (*inputs, RUN, SEED, ERROR))
+    return [x for x in held if table[x].notna().all() and not is_seed(x, table[x])]
 
 
 def _keeps_laws(inputs: Inputs, runs: Runs) -> bool:

@@ -96,7 +96,7 @@ class Study:
         Returns
         -------
         DataFrame
-            The columns `run`, the inputs and `seed`.
+            The columns `run`, the inputs, any that the design held constant, and `seed`.
 
         Examples
         --------

@@ -136,3 +136,18 @@ def test_the_command_writes_a_plan_and_joins_its_results(tmp_path):
     ):
         refused = command("analyze", *arguments, *options, cwd=tmp_path)
         assert refused.returncode == 2 and words in refused.stderr
+
+
+def test_the_plan_keeps_what_the_design_held_constant(tmp_path):
+    def sized(a, b, size, days, mode, seed):
+        return {"version": 2, "y": size * simulator(a, b, seed), "unit": "m"}
+
+    sites = uniform_runs(40, "ab")[0].assign(size=3, days=30, mode="fast")
+    old = pj.run(sized, sites[["size", "a", "b", "days", "mode"]], out=tmp_path / "runs.csv")
+    plan = pj.analyze(old, **FORMULAS).next_runs(5)
+    assert list(plan) == ["run", "a", "b", "size", "days", "mode", "seed"]
+    assert plan[["size", "days", "mode"]].to_numpy().tolist() == [[3, 30, "fast"]] * 5
+    assert len(pj.run(sized, plan, out=tmp_path / "runs.csv")) == 45
+
+    plain = old.assign(step=100, replicate=1)[["replicate", "a", "b", "size", "step", "y", "unit"]]
+    assert list(pj.analyze(plain, **FORMULAS).next_runs(5)) == ["run", "a", "b", "size", "seed"]
