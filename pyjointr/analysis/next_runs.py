@@ -7,6 +7,8 @@ that move. New runs fill what the table lacks of that density, by thinning a Sob
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import optimize, stats
@@ -22,6 +24,8 @@ from pyjointr.fitting.lack_of_fit import FEW_REPLICATES
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.marginals import Continuous, Discrete, is_discrete
 from pyjointr.sensitivity.balance import Placement, tilt
+from pyjointr.sensitivity.estimability import gaps
+from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 from pyjointr.tables.coding import new_points
 from pyjointr.tables.evidence.numbering import is_label
 from pyjointr.tables.groups import value_codes
@@ -59,7 +63,7 @@ def next_runs(
     sobol = stats.qmc.Sobol(len(inputs.laws) + 1, seed=rng)
     u = sobol.random_base2(max(int(count - 1).bit_length(), 12)) + 2.0**-31
     with one_blas_thread():
-        placement = Placement.of(model, inputs, u[:, 1:])
+        placement = Placement.of(model, _without_base_point(inputs, runs), u[:, 1:])
         repeats = _count_repeats(study, n) * may_repeat
         lack = np.ones(len(u))
         if _keeps_laws(inputs, runs):
@@ -90,6 +94,18 @@ def _held(table: pd.DataFrame, inputs: list[str]) -> list[str]:
         design = [x for x in names[:end] if x not in others and not is_clock(x)]
     held = (x for x in single if x in design and x not in (*inputs, RUN, SEED, ERROR))
     return [x for x in held if table[x].notna().all() and not is_seed(x, table[x])]
+
+
+def _without_base_point(inputs: Inputs, runs: Runs) -> Inputs:
+    """With even laws for observed inputs that a design's pattern leaves unseen.
+
+    Their observed laws would put most of the new runs back on the base values.
+    """
+    table, observed = runs.table, [name for name, law in inputs.laws.items() if law is None]
+    found = gaps(table, list(inputs.laws)) if observed else []
+    unseen = (x for gap in found if not gap.tied for x in gap.inputs if x in observed)
+    even = {x: Discrete.observed(table.labels(x, np.unique(table.columns[x]))) for x in unseen}
+    return replace(inputs, laws={**inputs.laws, **even})
 
 
 def _keeps_laws(inputs: Inputs, runs: Runs) -> bool:
@@ -160,7 +176,8 @@ def _count_repeats(study: Analysis, n: int) -> int:
     runs = study.model.runs
     noise = next(row for row in study.indices.rows if row.kind == "noise_total")
     apart = study.model.misfit is not None
-    if apart or not (wide_for_misfit(noise) or not study.model.automatic):
+    unseen = noise.method in (UNIDENTIFIED, WIDENED)
+    if apart or unseen or not (wide_for_misfit(noise) or not study.model.automatic):
         return 0
     return int(np.clip(round(_REPEATS * (len(runs) + n)) - runs.sites.spare, 0, n // 2))
 

@@ -3,6 +3,7 @@
 from pyjointr.analysis.precision import half_width, runs_for, wide_for_misfit, widest
 from pyjointr.analysis.study import Analysis
 from pyjointr.common.messages import percent
+from pyjointr.fitting.fit import Fit
 from pyjointr.report.variance_budget import by_kind, interval_of
 from pyjointr.report.words import points, span
 from pyjointr.sensitivity.indices import Indices, Row, budget_kind
@@ -12,17 +13,20 @@ _SETTLED = 0.0025
 
 
 def advice(study: Analysis) -> str:
-    count, words = more_runs(study.indices, study.model.n, len(study.inputs))
+    count, words = more_runs(study.indices, study.model, len(study.inputs))
     how = f" To plan them: next_runs({count}) in Python, or --next {count} plan.csv."
     return words + how * bool(count)
 
 
-def more_runs(indices: Indices, n: int, inputs: int) -> tuple[int, str]:
-    """How many runs to add to the `n`, and why."""
-    row = widest(indices)
+def more_runs(indices: Indices, model: Fit, inputs: int) -> tuple[int, str]:
+    """How many runs to add to the model's, and why."""
+    row, n = widest(indices), model.n
     if row.method in (UNIDENTIFIED, WIDENED):
         more = max(n // 2, 10 * inputs)
-        return more, f"Add about {more:,} runs that vary all the inputs together."
+        words = f"Add about {more:,} runs that vary all the inputs together."
+        if model.findings and len(model.findings.laws) < inputs:
+            words += " State the inputs' laws too, or the new runs will become part of them."
+        return more, words
     if half_width(row) < _SETTLED:
         return 0, "More runs would not change these shares by as much as a percentage point."
     more = runs_for(indices, 3 * n, half_width(row))
@@ -37,7 +41,7 @@ def more_runs(indices: Indices, n: int, inputs: int) -> tuple[int, str]:
 
 def next_commands(study: Analysis, command: str = "") -> dict[str, str]:
     """What to type for the advised runs. `command` is the `pyjointr analyze` of this study."""
-    count, _ = more_runs(study.indices, study.model.n, len(study.inputs))
+    count, _ = more_runs(study.indices, study.model, len(study.inputs))
     if not count:
         return {}
     shell = f"{command or 'pyjointr analyze ...'} --next {count} plan.csv"

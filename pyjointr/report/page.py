@@ -68,6 +68,6 @@ def _section(study: Analysis, command: str) -> dict[str, object]:
         "formulas": formulas(model),
         "model_tables": [*model_tables(model, study.comparison, study.q2), inputs_table(study)],
         "provenance": provenance(study),
-        "advice": more_runs(study.indices, model.n, len(study.inputs))[1],
+        "advice": more_runs(study.indices, model, len(study.inputs))[1],
         "commands": next_commands(study, command),
     }

@@ -151,3 +151,14 @@ def test_the_plan_keeps_what_the_design_held_constant(tmp_path):
 
     plain = old.assign(step=100, replicate=1)[["replicate", "a", "b", "size", "step", "y", "unit"]]
     assert list(pj.analyze(plain, **FORMULAS).next_runs(5)) == ["run", "a", "b", "size", "seed"]
+
+
+def test_without_laws_too_a_one_at_a_time_table_gets_runs_off_its_base_point():
+    base = dict.fromkeys("abc", 0.5)
+    old = performed(pd.DataFrame([base | {x: v} for x in "abc" for v in np.linspace(0, 1, 9)]))
+    study = pj.analyze(old, "y", model="glm")
+    assert "new runs will become part of them" in " ".join(repr(study).split())
+    plan = study.next_runs(30)
+    assert ((plan[list(base)] != 0.5).sum(axis=1) > 1).sum() >= 28 and plan.c.isin(old.c).all()
+    joined = pj.analyze(pd.concat([old, performed(plan)], ignore_index=True), "y", model="glm")
+    assert "unidentified" not in set(table(joined).method)

@@ -44,7 +44,7 @@ def describe_series(series: Series, notices: Sequence[str], details: bool = Fals
 
 
 def series_advice(series: Series) -> str:
-    _, words = more_runs(series.overall, series.model.keys[0].n, len(series.inputs))
+    _, words = more_runs(series.overall, series.model.keys[0], len(series.inputs))
     return f"For the whole course: {_continuing(words)}"
 
 
