@@ -18,15 +18,16 @@ from pyjointr.analysis.study import Analysis
 from pyjointr.campaigns.designs import further_plan
 from pyjointr.campaigns.plans import ERROR, RUN, SEED
 from pyjointr.checks.q2 import left_out_means
-from pyjointr.common.columns import Array, Columns
+from pyjointr.common.columns import Array, Columns, Table
 from pyjointr.execution.threads import one_blas_thread
+from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.lack_of_fit import FEW_REPLICATES
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.marginals import Continuous, Discrete, is_discrete
 from pyjointr.sensitivity.balance import Placement, tilt
 from pyjointr.sensitivity.estimability import gaps
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
-from pyjointr.tables.coding import new_points
+from pyjointr.tables.coding import level_label, new_points
 from pyjointr.tables.evidence.numbering import is_label
 from pyjointr.tables.groups import value_codes
 from pyjointr.tables.labels import is_seed
@@ -62,12 +63,13 @@ def next_runs(
     count = min(_CANDIDATES * n, max(_MOST_CANDIDATES, 2 * n))
     sobol = stats.qmc.Sobol(len(inputs.laws) + 1, seed=rng)
     u = sobol.random_base2(max(int(count - 1).bit_length(), 12)) + 2.0**-31
+    failed = _failed(table, model, list(inputs.laws))
     with one_blas_thread():
         placement = Placement.of(model, _without_base_point(inputs, runs), u[:, 1:])
         repeats = _count_repeats(study, n) * may_repeat
         lack = np.ones(len(u))
         if _keeps_laws(inputs, runs):
-            lack = _lack(placement, _worth(placement), list(inputs.laws), n / len(runs))
+            lack = _lack(placement, _worth(placement), failed, n)
     times = 1 + _in_pairs(placement)
     chosen = _thinned(lack, u[:, 0], -((repeats - n) // times))
     new = {
@@ -131,15 +133,39 @@ def _worth(placement: Placement) -> Array:
     return _EVEN + (1 - _EVEN) * worth / worth.mean()
 
 
-def _lack(placement: Placement, worth: Array, names: list[str], growth: float) -> Array:
-    """The density of new runs that brings the table nearest to `worth`: the lowest parts first."""
-    at_points, at_runs = placement.curves(names)
-    have = tilt(at_points, at_runs.mean(axis=0), _SURE / len(at_runs))
-    table, spare = placement.model.runs.table, _EVEN / 2 * growth
-    # Beyond the runs' range nothing is known, whatever the model says.
-    beyond = np.zeros(len(have), dtype=bool)
-    for name in names:
-        x, seen = placement.points[name], table.columns[name]
+def _failed(table: pd.DataFrame, model: Fit, names: list[str]) -> Table:
+    """The inputs of the runs that gave no output."""
+    factors = model.runs.table.factors
+    outputs = new_points(table, model.specification.mean.response_variables, {})
+    rows = table[~np.isfinite([*outputs.values()]).all(axis=0)]
+    for name in factors.keys() & names:
+        rows = rows[rows[name].astype(object).map(level_label).isin(factors[name].levels)]
+    points = Table(new_points(rows, names, factors), factors)
+    return points.take(np.flatnonzero(np.isfinite([*points.columns.values()]).all(axis=0)))
+
+
+def _lack(placement: Placement, worth: Array, failed: Table, n: int) -> Array:
+    """The density of n new runs that brings the table nearest to `worth`: the lowest parts first.
+
+    Failed runs count as tried, and a point is worth only as much as a run there may succeed.
+    """
+    runs, count, points = placement.model.runs, placement.count, placement.points
+    if len(failed):
+        both = {name: np.r_[x, failed.columns[name]] for name, x in points.items()}
+        placement = replace(placement, points=both)
+    curves, at_runs = placement.curves(list(points))
+    have = tilt(curves[:count], at_runs.mean(axis=0), _SURE / len(at_runs))
+    share = len(failed) / (len(runs) + len(failed))
+    if share:
+        lost = share * tilt(curves[:count], curves[count:].mean(axis=0), _SURE / len(failed))
+        have = (1 - share) * have + lost + 1e-300
+        worth = np.maximum(worth * (1 - lost / have), _EVEN)
+    growth = n / (len(runs) + len(failed))
+    spare = _EVEN / 2 * growth
+    # Beyond the range that was tried nothing is known, whatever the model says.
+    beyond = np.zeros(count, dtype=bool)
+    for name, x in points.items():
+        seen = np.r_[runs.table.columns[name], failed.columns[name]]
         beyond |= (x < seen.min()) | (x > seen.max())
     have, worth = have * ~beyond, np.where(beyond, np.maximum(worth, 1), worth)
 

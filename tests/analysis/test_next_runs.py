@@ -162,3 +162,11 @@ def test_without_laws_too_a_one_at_a_time_table_gets_runs_off_its_base_point():
     assert ((plan[list(base)] != 0.5).sum(axis=1) > 1).sum() >= 28 and plan.c.isin(old.c).all()
     joined = pj.analyze(pd.concat([old, performed(plan)], ignore_index=True), "y", model="glm")
     assert "unidentified" not in set(table(joined).method)
+
+
+@pytest.mark.parametrize("fails", ["a > 0.7", "a + b > 1.25"])
+def test_a_region_where_runs_fail_does_not_attract_them(fails):
+    old = performed(pj.design(LAWS, 64))
+    old["y"] = old.y.mask(old.eval(fails))
+    plan = pj.analyze(old, "y", inputs=LAWS, model="glm").next_runs(100)
+    assert plan.eval(fails).mean() < 0.15
