@@ -7,8 +7,12 @@ from pyjointr.analysis.study import Analysis
 from pyjointr.checks.calibration import HeldOutPredictions
 from pyjointr.checks.patterns import Pattern, residual_patterns
 from pyjointr.common.messages import percent
+from pyjointr.fitting.fit import Fit
+from pyjointr.laws.inputs import Inputs
 from pyjointr.report.variance_budget import Rows, is_dependent, is_on_grid, ranked
 from pyjointr.report.words import at_most, joined, marked, points
+from pyjointr.sensitivity.findings import stated_inputs
+from pyjointr.sensitivity.law_matching import law_in_runs, share_beyond
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
 TRUST = "How far to trust this"
@@ -16,6 +20,8 @@ UNRELIABLE = "Do not rely on these numbers yet."
 ROUGH = "Treat the shares as rough."
 ON_GRID = "The shares come from the full grid itself, so they depend on no model."
 MISFIT, WIDE, LOW_Q2 = 0.05, 0.1, 0.5
+_FAR = 0.05
+"""So much of a law may lie outside the runs."""
 _OFF = 0.05
 """A prediction interval's coverage may differ from its level by so much."""
 
@@ -26,17 +32,19 @@ def trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None = Non
     missed = max((row.estimate for row in ranked(rows, "unexplained")), default=0)
     unseen = any(row.method in (UNIDENTIFIED, WIDENED) for row in rows["first"].values())
     measured, reach = study.model.misfit is not None, _reach(rows)
+    beyond = [] if on_grid else list(on_extrapolation(study.model))
     if study.doubts or unseen or not study.model.converged:
         yield UNRELIABLE
     elif on_grid:
         yield from [ROUGH] * (reach > WIDE)
     else:
-        poor = missed > MISFIT or reach > WIDE
+        poor = missed > MISFIT or reach > WIDE or bool(beyond)
         yield verdict(patterns, poor, unsure=study.q2 < LOW_Q2 and not measured)
     if study.doubts:
         yield "Read the caution at the top first."
     if not study.model.converged:
         yield "The fit has not converged."
+    yield from beyond
     precision = [] if unseen or reach == 0 else [_on_precision(rows, reach)]
     yield from precision * (reach > WIDE)  # a ground of the verdict goes beside it
     if on_grid:
@@ -61,6 +69,16 @@ def verdict(patterns: Sequence[Pattern] | None, rough: bool, unsure: bool) -> st
     if patterns:
         return "The model passes its checks for the mean, but not for the noise."
     return "The model passes its checks."
+
+
+def on_extrapolation(model: Fit) -> Iterator[str]:
+    """Every check is made at the runs, so none speaks for the laws beyond them."""
+    runs = model.runs
+    names = [name for name in runs.inputs if name not in runs.table.factors]
+    inputs = stated_inputs(model.findings, names) if model.findings else Inputs({})
+    shares = {x: share_beyond(runs, x, law_in_runs(x, inputs, runs)) for x in inputs.laws}
+    if far := [f"{x:.0%} of the law of {marked(name)}" for name, x in shares.items() if x > _FAR]:
+        yield f"No run gave a result in {joined(far)}, so nothing checks the model there."
 
 
 def on_residuals(patterns: Sequence[Pattern] | None, when: str = "") -> Iterator[str]:

@@ -150,14 +150,20 @@ def _dependence(runs: Runs, inputs: Inputs, laws: Mapping[str, Law], tilted: boo
         )
 
 
+def share_beyond(runs: Runs, name: str, law: Law, tilted: bool = False) -> float:
+    """Of a law outside the runs' range. It counts as 0 if chance could leave as much."""
+    column = runs.table.columns[name]
+    share = law.share_outside(column.min(), column.max())
+    # A sample from the law itself leaves about 2 / sites outside its range.
+    return share if share > np.clip((_FAR if tilted else 8) / len(runs.sites), 0.02, 0.25) else 0
+
+
 def _extrapolation(runs: Runs, laws: Mapping[str, Law], tilted: bool) -> Iterator[str]:
     for name, law in laws.items():
         if name in runs.table.factors:
             continue
         column = runs.table.columns[name]
-        share = law.share_outside(column.min(), column.max())
-        # A sample from the law itself leaves about 2 / sites outside its range.
-        if share > np.clip((_FAR if tilted else 8) / len(runs.sites), 0.02, 0.25):
+        if share := share_beyond(runs, name, law, tilted):
             yield (
                 f"{share:.0%} of the law of '{name}' lies outside the runs ({column.min():.4g} to "
                 f"{column.max():.4g}), so that share of it is extrapolated."

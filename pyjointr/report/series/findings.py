@@ -162,7 +162,8 @@ def _trust(series: Series, every: list[Layer]) -> Iterator[str]:
     key, patterns = max(results, key=lambda x: sum(1 + (y.role == "mean") for y in x[1] or ()))
     reach = np.max([(x.high - x.low) / 2 for x in every if x.kind in ("input", "noise")], axis=0)
     missed = max((row.estimate for row in ranked(rows, "unexplained")), default=0)
-    rough = missed > verdict.MISFIT or np.median(reach) > verdict.WIDE
+    beyond = list(verdict.on_extrapolation(key))
+    rough = missed > verdict.MISFIT or np.median(reach) > verdict.WIDE or beyond
     if series.doubts:
         yield f"{verdict.UNRELIABLE} Read the caution at the top first."
     elif not all(key.converged for key in checked):
@@ -170,6 +171,7 @@ def _trust(series: Series, every: list[Layer]) -> Iterator[str]:
     else:
         unsure = series.q2 < verdict.LOW_Q2 and key.misfit is None
         yield verdict.verdict(patterns, bool(rough), unsure)
+    yield from beyond
     times = [series.clock.text(series.clock.times[i]) for i, x in dated_keys(series) if x is key]
     when = f" at {printable(series.clock.name)} {times[0]}" if times else " at some times"
     yield from verdict.on_residuals(patterns, when)
