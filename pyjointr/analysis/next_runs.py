@@ -35,7 +35,7 @@ from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.runs import Runs
 from pyjointr.tables.sources.dispatch import source_of
 from pyjointr.tables.sources.long_tables import is_clock
-from pyjointr.tables.strata import MOST_LEVELS
+from pyjointr.tables.strata import MOST_LEVELS, combined, numbered
 
 _CANDIDATES, _MOST_CANDIDATES = 16, 2**20
 """For each new run."""
@@ -71,7 +71,9 @@ def next_runs(
         if _keeps_laws(inputs, runs):
             lack = _lack(placement, _worth(placement), failed, n)
     times = 1 + _in_pairs(placement)
-    chosen = _thinned(lack, u[:, 0], -((repeats - n) // times))
+    sites = -((repeats - n) // times)
+    unrun = _unrun(placement, failed, n)[: sites * _keeps_laws(inputs, runs)]
+    chosen = np.r_[unrun, _thinned(lack, u[:, 0], sites - len(unrun))]
     new = {
         x: _spread_out(x, values[chosen], inputs, runs, rng).repeat(times)[: n - repeats]
         for x, values in placement.points.items()
@@ -174,6 +176,20 @@ def _lack(placement: Placement, worth: Array, failed: Table, n: int) -> Array:
 
     most = (1 + growth + have.max()) / _EVEN
     return filled(optimize.brentq(lambda level: filled(level).mean() - growth, 0, most))
+
+
+def _unrun(placement: Placement, failed: Table, n: int) -> Array:
+    """If the laws have few combinations: a point of each that is untried, the likeliest first."""
+    runs, count = placement.model.runs, placement.count
+    cells = combined(
+        numbered(np.r_[x, runs.table.columns[name], failed.columns[name]])
+        for name, x in placement.points.items()
+    )
+    found, first, chance = np.unique(cells[:count], return_index=True, return_counts=True)
+    if len(found) > min((len(runs) + n) / 2, count / _CANDIDATES):
+        return first[:0]
+    unrun = ~np.isin(found, cells[count:])
+    return first[unrun][np.argsort(-chance[unrun], kind="stable")]
 
 
 def _thinned(density: Array, u: Array, n: int) -> Array:

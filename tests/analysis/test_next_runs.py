@@ -170,3 +170,10 @@ def test_a_region_where_runs_fail_does_not_attract_them(fails):
     old["y"] = old.y.mask(old.eval(fails))
     plan = pj.analyze(old, "y", inputs=LAWS, model="glm").next_runs(100)
     assert plan.eval(fails).mean() < 0.15
+
+
+def test_the_untried_cells_of_a_small_space_come_first():
+    laws = {"a": {0: 0.99, 1: 0.01}, "b": [1, 2, 3]}
+    old = performed(pd.DataFrame({"a": [0] * 60 + [1], "b": [1, 2, 3] * 20 + [1]}))
+    plan = pj.analyze(old, "y", inputs=laws, model="glm").next_runs(4)
+    assert len(plan) == 4 and {(1, 2), (1, 3)} <= set(zip(plan.a, plan.b, strict=True))
