@@ -27,7 +27,8 @@ def trust(model: Fit, draws: Shares, source: str, q2: float, anchored: bool) -> 
             "need not sum to 100% with it."
         )
     elif anchored and (model.misfit is None or unexplained > _MUCH_MISFIT):
-        yield _on_misfit(model, draws)
+        richer = bool(unexplained > _TOO_MUCH_MISFIT) and model.mean.kind != "gp"
+        yield _on_misfit(model, draws) + " A richer model, such as model='gp', may help." * richer
     elif model.misfit is None:
         reason = "Without replicates,"
         if model.specification.pooled:
@@ -126,6 +127,5 @@ def poor_model(missed: float) -> Iterator[str]:
     if missed > _TOO_MUCH_MISFIT:
         yield (
             f"The model misses about {percent(missed)} of the variance, and the runs say only "
-            "roughly which inputs that belongs to. Go by the intervals, not the estimates, or fit "
-            "a richer model, such as model='gp'."
+            "roughly which inputs that belongs to. Go by the intervals, not the estimates."
         )

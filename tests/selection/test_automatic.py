@@ -283,3 +283,12 @@ def test_every_input_without_a_law_is_named_whether_the_model_uses_it_or_not():
     runs["y"] = runs.a + rng.normal(0, 0.1, 100)
     study = pj.analyze(runs, mean="y ~ a", inputs={"a": None, "b": None, "c": UNIT})
     assert has_notice(study, "No law was stated for a, b, so")
+
+
+@pytest.mark.parametrize("model", ["glm", "gp"])
+def test_a_process_is_advised_only_in_place_of_another_model(model):
+    sites, rng = uniform_runs(30, "ab")
+    runs = pd.concat([sites.assign(y=rng.normal(size=30))] * 3, ignore_index=True)
+    study = pj.analyze(runs.assign(y=runs.y + rng.normal(0, 0.5, 90)), "y", model=model)
+    assert has_notice(study, "The model misses about")
+    assert has_notice(study, "model='gp'") == (model != "gp")
