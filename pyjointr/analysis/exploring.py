@@ -137,17 +137,20 @@ def _ended(
     reach, precision = half_width(widest(study.indices)), campaign.precision
     if reached:
         notice = (
-            f"The precision was reached after {done:,} of at most {campaign.budget:,} runs: every "
-            f"share is known to within {100 * precision:g} percentage points."
+            f"The precision was reached after {done:,} of at most {campaign.budget:,} runs: no "
+            f"share's interval is over {200 * precision:g} percentage points wide."
         )
     else:
         notice = (
-            f"The budget of {campaign.budget:,} runs is spent, and every share is known to within "
-            f"{100 * reach:.1f} percentage points."
+            f"The budget of {campaign.budget:,} runs is spent, and the widest interval is "
+            f"{200 * reach:.1f} percentage points wide."
         )
         if precision:
             needed = runs_for(study.indices, done, precision)
-            notice += f" To get within {100 * precision:g} would take about {needed:,} runs in all."
+            notice += (
+                f" To narrow it to {200 * precision:g} (a precision of {precision:g}) would take "
+                f"about {needed:,} runs in all."
+            )
     count = len(study.doubts)
     notices = [*study.notices[:count], notice, *study.notices[count:]]
     return Explored(replace(study, notices=notices), table, "precision" if reached else "budget")

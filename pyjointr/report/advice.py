@@ -56,7 +56,7 @@ def so_far(study: Analysis, most: int = 3) -> str:
     parts = [
         f"{row.term} {percent(row.estimate)}" for row in (*shares, *rows["noise_total"].values())
     ]
-    return f"{', '.join(parts)}; known to within {points(half_width(widest(study.indices)))}"
+    return f"{', '.join(parts)}; widest interval: {points(2 * half_width(widest(study.indices)))}"
 
 
 def _name(row: Row, indices: Indices) -> str:

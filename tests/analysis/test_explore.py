@@ -26,7 +26,7 @@ def simulator(a, kind, seed):
 def test_it_stops_at_the_precision_with_the_right_shares(capsys):
     study = pj.explore(simulator, LAWS, budget=5000, precision=0.05)
     rows = table(study).loc[["first", "noise_total"]]
-    assert study.ended_by == "precision" and has_notice(study, "precision was reached")
+    assert study.ended_by == "precision" and has_notice(study, "was reached", "over 10 percent")
     assert len(study.runs) < 1100 and (rows.ci_high - rows.ci_low).max() <= 0.1
     assert rows.estimate.tolist() == pytest.approx([0.6, 0.2, 0.2], abs=0.06)
     assert "After 128 runs: a " in capsys.readouterr().err
