@@ -5,6 +5,7 @@ Each batch depends only on the table so far and the seed, so a campaign resumes 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -17,10 +18,12 @@ from pyjointr.analysis.precision import half_width, runs_for, widest
 from pyjointr.analysis.study import Analysis, Question, Settings, answer, prepare
 from pyjointr.campaigns.designs import design, further_plan
 from pyjointr.campaigns.plans import ERROR, RUN, SEED
-from pyjointr.common.messages import listing
+from pyjointr.common.messages import listing, percent
 from pyjointr.errors import DataError, FitError
 from pyjointr.execution.workload import Workers
 from pyjointr.laws.inputs import Inputs
+from pyjointr.laws.marginals import Discrete
+from pyjointr.sensitivity.dependence import design_rows
 from pyjointr.tables.advice import check_has_response
 from pyjointr.tables.read import with_stated_levels
 from pyjointr.tables.remarks import Remarks
@@ -151,6 +154,12 @@ def _ended(
                 f" To narrow it to {200 * precision:g} (a precision of {precision:g}) would take "
                 f"about {needed:,} runs in all."
             )
+    runs, laws = study.model.runs, campaign.inputs.laws.values()
+    cells = math.prod(len(law.values) if isinstance(law, Discrete) else math.inf for law in laws)
+    if len(runs.sites) < cells:
+        # The rule of three: n draws miss a region of probability 3 / n one time in twenty.
+        unseen = percent(min(max(3 / len(design_rows(runs)), 0.001), 1))
+        notice += f" The runs could have missed a region as large as {unseen} of the input space."
     count = len(study.doubts)
     notices = [*study.notices[:count], notice, *study.notices[count:]]
     return Explored(replace(study, notices=notices), table, "precision" if reached else "budget")

@@ -130,3 +130,10 @@ def test_the_times_of_a_course_are_not_one_of_its_outputs():
     assert pj.explore(course, SQUARE, budget=32, **QUICK).model.response == "v"
     with pytest.raises(pj.DataError, match=r"gives v, w\. Name"):
         pj.explore(lambda a, b: course(a, b).assign(w=a), SQUARE, budget=32, **QUICK)
+
+
+def test_it_says_how_large_a_region_its_runs_could_have_missed():
+    study = pj.explore(simulator, LAWS, budget=40, precision=0, **QUICK)
+    assert has_notice(study, "budget of 40", "missed a region as large as 7.5%")
+    every_cell = pj.explore(simulator, LAWS | {"a": [0, 1]}, budget=40, precision=0, **QUICK)
+    assert not has_notice(every_cell, "missed a region")
