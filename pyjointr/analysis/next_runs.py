@@ -254,6 +254,9 @@ def _as_given(name: str, x: Array, inputs: Inputs, runs: Runs, table: pd.DataFra
     known = table[name].dropna().unique().tolist() + (
         law.values.tolist() if isinstance(law, Discrete) else []
     )
+    if factor := runs.table.factors.get(name):
+        lost = {v for v in table[name].dropna().unique() if level_label(v) not in factor.levels}
+        known = [value for value in known if value not in lost]  # all their runs failed
     frame = pd.DataFrame({name: pd.Series(known, dtype=object)})
     cells = dict(zip(new_points(frame, [name], runs.table.factors)[name], known, strict=True))
     return [cells.get(value, value) for value in x.tolist()]

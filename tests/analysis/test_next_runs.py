@@ -177,3 +177,9 @@ def test_the_untried_cells_of_a_small_space_come_first():
     old = performed(pd.DataFrame({"a": [0] * 60 + [1], "b": [1, 2, 3] * 20 + [1]}))
     plan = pj.analyze(old, "y", inputs=laws, model="glm").next_runs(4)
     assert len(plan) == 4 and {(1, 2), (1, 3)} <= set(zip(plan.a, plan.b, strict=True))
+
+
+def test_a_level_whose_runs_all_failed_is_not_planned():
+    old = performed(uniform_runs(60, "ab")[0].assign(kind=["u", "v", "broken"] * 20))
+    old["y"] = old.y.mask(old.kind == "broken")
+    assert set(pj.analyze(old, "y", model="glm").next_runs(20).kind) == {"u", "v"}
