@@ -5,6 +5,7 @@ Each batch depends only on the table so far and the seed, so a campaign resumes 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -17,13 +18,17 @@ from pyjointr.analysis.precision import half_width, runs_for, widest
 from pyjointr.analysis.study import Analysis, Question, Settings, answer, prepare
 from pyjointr.campaigns.designs import design, further_plan
 from pyjointr.campaigns.plans import ERROR, RUN, SEED
-from pyjointr.common.messages import listing
+from pyjointr.common.messages import listing, percent
 from pyjointr.errors import DataError, FitError
 from pyjointr.execution.workload import Workers
 from pyjointr.laws.inputs import Inputs
+from pyjointr.laws.marginals import Discrete
+from pyjointr.sensitivity.dependence import design_rows
 from pyjointr.tables.advice import check_has_response
 from pyjointr.tables.read import with_stated_levels
 from pyjointr.tables.remarks import Remarks
+from pyjointr.tables.sources.long_tables import is_clock
+from pyjointr.tables.sources.steps import clock_values
 
 _FIRST_BATCH, _FIRST_FOR_AN_INPUT = (32, 128), 8
 """A quarter of the budget, within these limits, but at least so many runs for each input."""
@@ -92,7 +97,14 @@ def _response(frame: pd.DataFrame, named: str | None) -> str:
             f"All {len(frame)} runs failed. Run {frame[RUN].iloc[0]}: {frame[ERROR].iloc[0]}"
         )
     outputs = frame.columns[frame.columns.get_loc(SEED) + 1 :]  # type: ignore[operator]
-    outputs = outputs.drop([ERROR, Remarks.of(frame).clock], errors="ignore")
+    clock, done = Remarks.of(frame).clock, frame[frame[ERROR].isna()]
+    outputs = outputs.drop([ERROR, clock], errors="ignore")
+    if clock and len(outputs) > 1:
+        # The simulator's own column of times, such as `t`, stays beside the runner's.
+        times = clock_values(done[clock])
+        outputs = outputs.drop(
+            [x for x in outputs if is_clock(x) and np.array_equal(clock_values(done[x]), times)][:1]
+        )
     if named is None and len(outputs) != 1:
         raise DataError(
             f"The simulator gives {listing(outputs)}. Name the one to explore as `response` "
@@ -128,17 +140,26 @@ def _ended(
     reach, precision = half_width(widest(study.indices)), campaign.precision
     if reached:
         notice = (
-            f"The precision was reached after {done:,} of at most {campaign.budget:,} runs: every "
-            f"share is known to within {100 * precision:g} percentage points."
+            f"The precision was reached after {done:,} of at most {campaign.budget:,} runs: no "
+            f"share's interval is over {200 * precision:g} percentage points wide."
         )
     else:
         notice = (
-            f"The budget of {campaign.budget:,} runs is spent, and every share is known to within "
-            f"{100 * reach:.1f} percentage points."
+            f"The budget of {campaign.budget:,} runs is spent, and the widest interval is "
+            f"{200 * reach:.1f} percentage points wide."
         )
         if precision:
             needed = runs_for(study.indices, done, precision)
-            notice += f" To get within {100 * precision:g} would take about {needed:,} runs in all."
+            notice += (
+                f" To narrow it to {200 * precision:g} (a precision of {precision:g}) would take "
+                f"about {needed:,} runs in all."
+            )
+    runs, laws = study.model.runs, campaign.inputs.laws.values()
+    cells = math.prod(len(law.values) if isinstance(law, Discrete) else math.inf for law in laws)
+    if len(runs.sites) < cells:
+        # The rule of three: n draws miss a region of probability 3 / n one time in twenty.
+        unseen = percent(min(max(3 / len(design_rows(runs)), 0.001), 1))
+        notice += f" The runs could have missed a region as large as {unseen} of the input space."
     count = len(study.doubts)
     notices = [*study.notices[:count], notice, *study.notices[count:]]
     return Explored(replace(study, notices=notices), table, "precision" if reached else "budget")

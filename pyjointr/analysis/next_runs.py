@@ -7,6 +7,8 @@ that move. New runs fill what the table lacks of that density, by thinning a Sob
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import optimize, stats
@@ -14,16 +16,26 @@ from scipy import optimize, stats
 from pyjointr.analysis.precision import wide_for_misfit
 from pyjointr.analysis.study import Analysis
 from pyjointr.campaigns.designs import further_plan
+from pyjointr.campaigns.plans import ERROR, RUN, SEED
 from pyjointr.checks.q2 import left_out_means
-from pyjointr.common.columns import Array, Columns
+from pyjointr.common.columns import Array, Columns, Table
 from pyjointr.execution.threads import one_blas_thread
+from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.lack_of_fit import FEW_REPLICATES
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.marginals import Continuous, Discrete, is_discrete
 from pyjointr.sensitivity.balance import Placement, tilt
-from pyjointr.tables.coding import new_points
+from pyjointr.sensitivity.estimability import gaps
+from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
+from pyjointr.tables.coding import level_label, new_points
+from pyjointr.tables.evidence.numbering import is_label
+from pyjointr.tables.groups import value_codes
+from pyjointr.tables.labels import is_seed
+from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.runs import Runs
-from pyjointr.tables.strata import MOST_LEVELS
+from pyjointr.tables.sources.dispatch import source_of
+from pyjointr.tables.sources.long_tables import is_clock
+from pyjointr.tables.strata import MOST_LEVELS, combined, numbered
 
 _CANDIDATES, _MOST_CANDIDATES = 16, 2**20
 """For each new run."""
@@ -51,21 +63,53 @@ def next_runs(
     count = min(_CANDIDATES * n, max(_MOST_CANDIDATES, 2 * n))
     sobol = stats.qmc.Sobol(len(inputs.laws) + 1, seed=rng)
     u = sobol.random_base2(max(int(count - 1).bit_length(), 12)) + 2.0**-31
+    failed = _failed(table, model, list(inputs.laws))
     with one_blas_thread():
-        placement = Placement.of(model, inputs, u[:, 1:])
+        placement = Placement.of(model, _without_base_point(inputs, runs), u[:, 1:])
         repeats = _count_repeats(study, n) * may_repeat
         lack = np.ones(len(u))
         if _keeps_laws(inputs, runs):
-            lack = _lack(placement, _worth(placement), list(inputs.laws), n / len(runs))
+            lack = _lack(placement, _worth(placement), failed, n)
     times = 1 + _in_pairs(placement)
-    chosen = _thinned(lack, u[:, 0], -((repeats - n) // times))
+    sites = -((repeats - n) // times)
+    unrun = _unrun(placement, failed, n)[: sites * _keeps_laws(inputs, runs)]
+    chosen = np.r_[unrun, _thinned(lack, u[:, 0], sites - len(unrun))]
     new = {
         x: _spread_out(x, values[chosen], inputs, runs, rng).repeat(times)[: n - repeats]
         for x, values in placement.points.items()
     }
     columns = _with_repeats(new, runs, repeats, rng)
     cells = {name: _as_given(name, x, inputs, runs, table) for name, x in columns.items()}
-    return further_plan(cells, table, seed)
+    held = {name: table[name].iloc[:1].tolist() * n for name in _held(table, list(inputs.laws))}
+    return further_plan(cells | held, table, seed)
+
+
+def _held(table: pd.DataFrame, inputs: list[str]) -> list[str]:
+    """The design's columns that have one value in every row. The simulator needs them too."""
+    source, remarks = source_of(table), Remarks.of(table)
+    design = [*source.inputs, *remarks.inputs]
+    single = [x for x in table.columns if not value_codes(table[x]).any()]
+    if not design:
+        # Where the source does not say, the design ends at the first output after the inputs.
+        names = [x for x in table.columns if x in inputs or not is_label(x, table[x])]
+        later = names[max(map(names.index, inputs)) + 1 :]
+        end = next((names.index(x) for x in later if x not in single), len(names))
+        others = {*source.labels, *source.outputs, *remarks.outputs, remarks.clock}
+        design = [x for x in names[:end] if x not in others and not is_clock(x)]
+    held = (x for x in single if x in design and x not in (*inputs, RUN, SEED, ERROR))
+    return [x for x in held if table[x].notna().all() and not is_seed(x, table[x])]
+
+
+def _without_base_point(inputs: Inputs, runs: Runs) -> Inputs:
+    """With even laws for observed inputs that a design's pattern leaves unseen.
+
+    Their observed laws would put most of the new runs back on the base values.
+    """
+    table, observed = runs.table, [name for name, law in inputs.laws.items() if law is None]
+    found = gaps(table, list(inputs.laws)) if observed else []
+    unseen = (x for gap in found if not gap.tied for x in gap.inputs if x in observed)
+    even = {x: Discrete.observed(table.labels(x, np.unique(table.columns[x]))) for x in unseen}
+    return replace(inputs, laws={**inputs.laws, **even})
 
 
 def _keeps_laws(inputs: Inputs, runs: Runs) -> bool:
@@ -91,15 +135,39 @@ def _worth(placement: Placement) -> Array:
     return _EVEN + (1 - _EVEN) * worth / worth.mean()
 
 
-def _lack(placement: Placement, worth: Array, names: list[str], growth: float) -> Array:
-    """The density of new runs that brings the table nearest to `worth`: the lowest parts first."""
-    at_points, at_runs = placement.curves(names)
-    have = tilt(at_points, at_runs.mean(axis=0), _SURE / len(at_runs))
-    table, spare = placement.model.runs.table, _EVEN / 2 * growth
-    # Beyond the runs' range nothing is known, whatever the model says.
-    beyond = np.zeros(len(have), dtype=bool)
-    for name in names:
-        x, seen = placement.points[name], table.columns[name]
+def _failed(table: pd.DataFrame, model: Fit, names: list[str]) -> Table:
+    """The inputs of the runs that gave no output."""
+    factors = model.runs.table.factors
+    outputs = new_points(table, model.specification.mean.response_variables, {})
+    rows = table[~np.isfinite([*outputs.values()]).all(axis=0)]
+    for name in factors.keys() & names:
+        rows = rows[rows[name].astype(object).map(level_label).isin(factors[name].levels)]
+    points = Table(new_points(rows, names, factors), factors)
+    return points.take(np.flatnonzero(np.isfinite([*points.columns.values()]).all(axis=0)))
+
+
+def _lack(placement: Placement, worth: Array, failed: Table, n: int) -> Array:
+    """The density of n new runs that brings the table nearest to `worth`: the lowest parts first.
+
+    Failed runs count as tried, and a point is worth only as much as a run there may succeed.
+    """
+    runs, count, points = placement.model.runs, placement.count, placement.points
+    if len(failed):
+        both = {name: np.r_[x, failed.columns[name]] for name, x in points.items()}
+        placement = replace(placement, points=both)
+    curves, at_runs = placement.curves(list(points))
+    have = tilt(curves[:count], at_runs.mean(axis=0), _SURE / len(at_runs))
+    share = len(failed) / (len(runs) + len(failed))
+    if share:
+        lost = share * tilt(curves[:count], curves[count:].mean(axis=0), _SURE / len(failed))
+        have = (1 - share) * have + lost + 1e-300
+        worth = np.maximum(worth * (1 - lost / have), _EVEN)
+    growth = n / (len(runs) + len(failed))
+    spare = _EVEN / 2 * growth
+    # Beyond the range that was tried nothing is known, whatever the model says.
+    beyond = np.zeros(count, dtype=bool)
+    for name, x in points.items():
+        seen = np.r_[runs.table.columns[name], failed.columns[name]]
         beyond |= (x < seen.min()) | (x > seen.max())
     have, worth = have * ~beyond, np.where(beyond, np.maximum(worth, 1), worth)
 
@@ -108,6 +176,20 @@ def _lack(placement: Placement, worth: Array, names: list[str], growth: float) -
 
     most = (1 + growth + have.max()) / _EVEN
     return filled(optimize.brentq(lambda level: filled(level).mean() - growth, 0, most))
+
+
+def _unrun(placement: Placement, failed: Table, n: int) -> Array:
+    """If the laws have few combinations: a point of each that is untried, the likeliest first."""
+    runs, count = placement.model.runs, placement.count
+    cells = combined(
+        numbered(np.r_[x, runs.table.columns[name], failed.columns[name]])
+        for name, x in placement.points.items()
+    )
+    found, first, chance = np.unique(cells[:count], return_index=True, return_counts=True)
+    if len(found) > min((len(runs) + n) / 2, count / _CANDIDATES):
+        return first[:0]
+    unrun = ~np.isin(found, cells[count:])
+    return first[unrun][np.argsort(-chance[unrun], kind="stable")]
 
 
 def _thinned(density: Array, u: Array, n: int) -> Array:
@@ -136,7 +218,8 @@ def _count_repeats(study: Analysis, n: int) -> int:
     runs = study.model.runs
     noise = next(row for row in study.indices.rows if row.kind == "noise_total")
     apart = study.model.misfit is not None
-    if apart or not (wide_for_misfit(noise) or not study.model.automatic):
+    unseen = noise.method in (UNIDENTIFIED, WIDENED)
+    if apart or unseen or not (wide_for_misfit(noise) or not study.model.automatic):
         return 0
     return int(np.clip(round(_REPEATS * (len(runs) + n)) - runs.sites.spare, 0, n // 2))
 
@@ -171,6 +254,9 @@ def _as_given(name: str, x: Array, inputs: Inputs, runs: Runs, table: pd.DataFra
     known = table[name].dropna().unique().tolist() + (
         law.values.tolist() if isinstance(law, Discrete) else []
     )
+    if factor := runs.table.factors.get(name):
+        lost = {v for v in table[name].dropna().unique() if level_label(v) not in factor.levels}
+        known = [value for value in known if value not in lost]  # all their runs failed
     frame = pd.DataFrame({name: pd.Series(known, dtype=object)})
     cells = dict(zip(new_points(frame, [name], runs.table.factors)[name], known, strict=True))
     return [cells.get(value, value) for value in x.tolist()]

@@ -48,7 +48,7 @@ def bind(model: Fit, inputs: Inputs, tilted: bool = False) -> tuple[dict[str, La
             law = replace(law, atomic=True)
         laws[name] = law
 
-    observed = [name for name in model.inputs if inputs.laws[name] is None]
+    observed = [x for x in names if inputs.laws[x] is None and x in runs.table.columns]
     stated = {name: law for name, law in laws.items() if name not in observed}
     for block in inputs.dependence.blocks if inputs.dependence else ():
         laws |= {x: law_in_runs(x, inputs, runs) for x in block.names if x not in laws}
@@ -150,14 +150,20 @@ def _dependence(runs: Runs, inputs: Inputs, laws: Mapping[str, Law], tilted: boo
         )
 
 
+def share_beyond(runs: Runs, name: str, law: Law, tilted: bool = False) -> float:
+    """Of a law outside the runs' range. It counts as 0 if chance could leave as much."""
+    column = runs.table.columns[name]
+    share = law.share_outside(column.min(), column.max())
+    # A sample from the law itself leaves about 2 / sites outside its range.
+    return share if share > np.clip((_FAR if tilted else 8) / len(runs.sites), 0.02, 0.25) else 0
+
+
 def _extrapolation(runs: Runs, laws: Mapping[str, Law], tilted: bool) -> Iterator[str]:
     for name, law in laws.items():
         if name in runs.table.factors:
             continue
         column = runs.table.columns[name]
-        share = law.share_outside(column.min(), column.max())
-        # A sample from the law itself leaves about 2 / sites outside its range.
-        if share > np.clip((_FAR if tilted else 8) / len(runs.sites), 0.02, 0.25):
+        if share := share_beyond(runs, name, law, tilted):
             yield (
                 f"{share:.0%} of the law of '{name}' lies outside the runs ({column.min():.4g} to "
                 f"{column.max():.4g}), so that share of it is extrapolated."

@@ -27,7 +27,8 @@ def trust(model: Fit, draws: Shares, source: str, q2: float, anchored: bool) -> 
             "need not sum to 100% with it."
         )
     elif anchored and (model.misfit is None or unexplained > _MUCH_MISFIT):
-        yield _on_misfit(model, draws)
+        richer = bool(unexplained > _TOO_MUCH_MISFIT) and model.mean.kind != "gp"
+        yield _on_misfit(model, draws) + " A richer model, such as model='gp', may help." * richer
     elif model.misfit is None:
         reason = "Without replicates,"
         if model.specification.pooled:
@@ -82,10 +83,16 @@ def disagreement(model: Fit, even: Balance, modelled: float) -> Iterator[str]:
     ratio = modelled / even.variance(runs.y)
     chance = 3 * np.linalg.norm(model.uncertainty.variance)
     if np.all(runs.prior == 1) and abs(np.log(ratio)) > max(0.2, min(chance, 0.5)):
+        meaning = (
+            "in the data. This disagreement means that the runs do not follow the laws, that "
+            "inputs are dependent, or that the model is poor."
+            if even.weights is None
+            else "in the weighted runs. Weights allow only roughly for where the runs lie, so "
+            "this need not be the model's fault."
+        )
         yield (
             f"The output's variance (Var Y) is {modelled:.4g} by the model and the laws, but "
-            f"{modelled / ratio:.4g} in the data. This disagreement means that the runs do not "
-            "follow the laws, that inputs are dependent, or that the model is poor."
+            f"{modelled / ratio:.4g} {meaning}"
         )
 
 
@@ -120,6 +127,5 @@ def poor_model(missed: float) -> Iterator[str]:
     if missed > _TOO_MUCH_MISFIT:
         yield (
             f"The model misses about {percent(missed)} of the variance, and the runs say only "
-            "roughly which inputs that belongs to. Go by the intervals, not the estimates, or fit "
-            "a richer model, such as model='gp'."
+            "roughly which inputs that belongs to. Go by the intervals, not the estimates."
         )

@@ -15,6 +15,7 @@ from scipy import stats
 import pyjointr as pj
 
 LAWS = {"a": stats.uniform(), "kind": ["1", "two"]}
+SQUARE = {"a": stats.uniform(), "b": stats.uniform()}
 QUICK = {"model": "glm", "progress": False}
 
 
@@ -25,7 +26,7 @@ def simulator(a, kind, seed):
 def test_it_stops_at_the_precision_with_the_right_shares(capsys):
     study = pj.explore(simulator, LAWS, budget=5000, precision=0.05)
     rows = table(study).loc[["first", "noise_total"]]
-    assert study.ended_by == "precision" and has_notice(study, "precision was reached")
+    assert study.ended_by == "precision" and has_notice(study, "was reached", "over 10 percent")
     assert len(study.runs) < 1100 and (rows.ci_high - rows.ci_low).max() <= 0.1
     assert rows.estimate.tolist() == pytest.approx([0.6, 0.2, 0.2], abs=0.06)
     assert "After 128 runs: a " in capsys.readouterr().err
@@ -112,3 +113,27 @@ def test_failed_runs_are_spent_and_told_of_once():
 def test_bad_arguments_name_the_cause(arguments, message):
     with pytest.raises(pj.DataError, match=message):
         pj.explore(**{"simulator": simulator, "inputs": LAWS, **QUICK} | arguments)
+
+
+def test_its_own_uneven_runs_are_not_held_against_the_model():
+    def spike(a, b, seed):
+        return a + 8 * (b > 0.98) + np.random.default_rng(seed).normal(0, 0.03)
+
+    study = pj.explore(spike, SQUARE, budget=160, precision=0.05, progress=False)
+    assert has_notice(study, "in the weighted runs") and not has_notice(study, "disagreement")
+
+
+def test_the_times_of_a_course_are_not_one_of_its_outputs():
+    def course(a, b):
+        return pd.DataFrame({"t": range(3), "v": a * np.arange(3) + b})
+
+    assert pj.explore(course, SQUARE, budget=32, **QUICK).model.response == "v"
+    with pytest.raises(pj.DataError, match=r"gives v, w\. Name"):
+        pj.explore(lambda a, b: course(a, b).assign(w=a), SQUARE, budget=32, **QUICK)
+
+
+def test_it_says_how_large_a_region_its_runs_could_have_missed():
+    study = pj.explore(simulator, LAWS, budget=40, precision=0, **QUICK)
+    assert has_notice(study, "budget of 40", "missed a region as large as 7.5%")
+    every_cell = pj.explore(simulator, LAWS | {"a": [0, 1]}, budget=40, precision=0, **QUICK)
+    assert not has_notice(every_cell, "missed a region")

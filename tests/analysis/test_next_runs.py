@@ -136,3 +136,50 @@ def test_the_command_writes_a_plan_and_joins_its_results(tmp_path):
     ):
         refused = command("analyze", *arguments, *options, cwd=tmp_path)
         assert refused.returncode == 2 and words in refused.stderr
+
+
+def test_the_plan_keeps_what_the_design_held_constant(tmp_path):
+    def sized(a, b, size, days, mode, seed):
+        return {"version": 2, "y": size * simulator(a, b, seed), "unit": "m"}
+
+    sites = uniform_runs(40, "ab")[0].assign(size=3, days=30, mode="fast")
+    old = pj.run(sized, sites[["size", "a", "b", "days", "mode"]], out=tmp_path / "runs.csv")
+    plan = pj.analyze(old, **FORMULAS).next_runs(5)
+    assert list(plan) == ["run", "a", "b", "size", "days", "mode", "seed"]
+    assert plan[["size", "days", "mode"]].to_numpy().tolist() == [[3, 30, "fast"]] * 5
+    assert len(pj.run(sized, plan, out=tmp_path / "runs.csv")) == 45
+
+    plain = old.assign(step=100, replicate=1)[["replicate", "a", "b", "size", "step", "y", "unit"]]
+    assert list(pj.analyze(plain, **FORMULAS).next_runs(5)) == ["run", "a", "b", "size", "seed"]
+
+
+def test_without_laws_too_a_one_at_a_time_table_gets_runs_off_its_base_point():
+    base = dict.fromkeys("abc", 0.5)
+    old = performed(pd.DataFrame([base | {x: v} for x in "abc" for v in np.linspace(0, 1, 9)]))
+    study = pj.analyze(old, "y", model="glm")
+    assert "new runs will become part of them" in " ".join(repr(study).split())
+    plan = study.next_runs(30)
+    assert ((plan[list(base)] != 0.5).sum(axis=1) > 1).sum() >= 28 and plan.c.isin(old.c).all()
+    joined = pj.analyze(pd.concat([old, performed(plan)], ignore_index=True), "y", model="glm")
+    assert "unidentified" not in set(table(joined).method)
+
+
+@pytest.mark.parametrize("fails", ["a > 0.7", "a + b > 1.25"])
+def test_a_region_where_runs_fail_does_not_attract_them(fails):
+    old = performed(pj.design(LAWS, 64))
+    old["y"] = old.y.mask(old.eval(fails))
+    plan = pj.analyze(old, "y", inputs=LAWS, model="glm").next_runs(100)
+    assert plan.eval(fails).mean() < 0.15
+
+
+def test_the_untried_cells_of_a_small_space_come_first():
+    laws = {"a": {0: 0.99, 1: 0.01}, "b": [1, 2, 3]}
+    old = performed(pd.DataFrame({"a": [0] * 60 + [1], "b": [1, 2, 3] * 20 + [1]}))
+    plan = pj.analyze(old, "y", inputs=laws, model="glm").next_runs(4)
+    assert len(plan) == 4 and {(1, 2), (1, 3)} <= set(zip(plan.a, plan.b, strict=True))
+
+
+def test_a_level_whose_runs_all_failed_is_not_planned():
+    old = performed(uniform_runs(60, "ab")[0].assign(kind=["u", "v", "broken"] * 20))
+    old["y"] = old.y.mask(old.kind == "broken")
+    assert set(pj.analyze(old, "y", model="glm").next_runs(20).kind) == {"u", "v"}
