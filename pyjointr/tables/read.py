@@ -209,7 +209,7 @@ def _chosen_steps(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
         if frame.isna().any(axis=None) and not source_of(frame).steps:
             frame = with_settings(frame, find_runs(frame, steps))
         if options.keeps_steps(steps.clock):
-            return replace(remarks.with_steps(steps), every_step=True).attach(frame)
+            return replace(steps.noted(remarks), every_step=True).attach(frame)
         return last_steps(frame, steps)
     return frame
 

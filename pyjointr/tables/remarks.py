@@ -7,8 +7,6 @@ from dataclasses import asdict, dataclass, field, replace
 
 import pandas as pd
 
-from pyjointr.tables.sources.source import Steps
-
 _KEY = "pyjointr"
 
 
@@ -42,10 +40,6 @@ class Remarks:
         """As plain data, because pandas writes `attrs` to Parquet files as JSON."""
         frame.attrs = {} if self == Remarks() else {_KEY: asdict(self)}
         return frame
-
-    def with_steps(self, steps: Steps) -> Remarks:
-        run = [name for name in steps.run if name not in steps.split] if steps.split else []
-        return replace(self, clock=steps.clock, run=run, split=list(steps.split))
 
     def adding(self, notices: Iterable[str] = (), doubts: Iterable[str] = ()) -> Remarks:
         new = list(doubts)

@@ -143,7 +143,7 @@ def _long(frame: pd.DataFrame, response: str, steps: Steps, inputs: Sequence[str
     if not timed.all():
         notices.append(f"{np.sum(~timed):,} rows have no time in '{clock}', and were left out.")
     outputs = [*remarks.outputs, *outputs]
-    remarks = replace(remarks.with_steps(steps), outputs=outputs, every_step=False)
+    remarks = replace(steps.noted(remarks), outputs=outputs, every_step=False)
     number = runs[steps.run[0]] if steps.run else None
     named = number is not None and count(value_codes(number)) == len(runs)
     values = read_column(response, frame[response], numeric=True)[0][rows.kept]

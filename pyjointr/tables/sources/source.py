@@ -1,7 +1,9 @@
 """What a table's columns show of the tool that wrote it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from pyjointr.tables.remarks import Remarks
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,10 @@ class Steps:
     """Whether the user has said that the rows are steps, in whatever order they come."""
     split: Sequence[str] = ()
     """Those of `run` that part rows of one number and time: settings, or parts of a single run."""
+
+    def noted(self, remarks: Remarks) -> Remarks:
+        run = [name for name in self.run if name not in self.split] if self.split else []
+        return replace(remarks, clock=self.clock, run=run, split=list(self.split))
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,7 @@ def last_steps(frame: pd.DataFrame, steps: Steps) -> pd.DataFrame:
         notices.append(_on_ends(runs[began], steps, ends))
         if courses and np.mean(ends == ends.max()) >= USUAL_END:
             remarks = replace(remarks, early=notices[-1])
-    return remarks.with_steps(steps).adding(notices, doubts).attach(runs)
+    return steps.noted(remarks).adding(notices, doubts).attach(runs)
 
 
 def with_settings(frame: pd.DataFrame, rows: RunRows) -> pd.DataFrame:
