@@ -165,7 +165,8 @@ lack_of_fit <- function(y, prior, mean_part, variance, site, unseen) {
   count <- tabulate(site)
   within <- c(rowsum(prior * (y - site_mean(y, prior, site)[site])^2, site)) / pmax(count - 1, 1)
   modelled <- variance[match(seq_along(count), site)]
-  noise <- ifelse(count > 1, within, modelled) / c(rowsum(prior, site))
+  most <- max(pmax(within, modelled)[count > 1])  # the dispersion can overshoot at other sites
+  noise <- ifelse(count > 1, within, pmin(modelled, most)) / c(rowsum(prior, site))
   free <- pmin(pmax(1 - c(rowsum(mean_part$hat, site)), 1e-8), 1)
   squares <- site_mean(y - mean_part$fitted, prior, site)^2
   if (inherits(mean_part$fit, "gaussian_process")) {  # it may interpolate, so leave each site out

@@ -69,7 +69,10 @@ def misfit(runs: Runs, mean: Step, variance: Array) -> Misfit:
     total, single = sites.sum(runs.prior), sites.counts == 1
     residuals = sites.mean(runs.y - mean.fitted, runs.prior)
     spread = sites.sum(runs.prior * within_sites(runs) ** 2) / np.maximum(sites.counts - 1, 1)
-    noise = np.where(single, variance[sites.first], spread) / total
+    # The dispersion was learnt at the other sites, and can overshoot by any factor away from them.
+    modelled = variance[sites.first]
+    most = np.maximum(spread, modelled)[~single].max()
+    noise = np.where(single, np.minimum(modelled, most), spread) / total
     free = np.clip(1 - sites.sum(mean.leverage), SATURATED, 1)
     # Residuals understate the misfit at new sites; where the whole grid was run, there are none.
     new = 1 - runs.grid_share
@@ -78,6 +81,5 @@ def misfit(runs: Runs, mean: Step, variance: Array) -> Misfit:
     else:
         inflation = np.full(len(sites), 1 - new + (new / free.mean() if free.sum() > 0.5 else 0))
         share = inflation * free
-    return Misfit(
-        inflation * residuals**2 - share * noise, inflation * residuals, single * share / total
-    )
+    weights = (single & (modelled <= most)) * share / total
+    return Misfit(inflation * residuals**2 - share * noise, inflation * residuals, weights)

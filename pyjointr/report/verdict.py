@@ -38,7 +38,8 @@ def trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None = Non
     elif on_grid:
         yield from [ROUGH] * (reach > WIDE)
     else:
-        poor = missed > MISFIT or reach > WIDE or bool(beyond)
+        unsettled = any(row.ci_high > 2 * WIDE for row in ranked(rows, "unexplained"))
+        poor = missed > MISFIT or reach > WIDE or unsettled or bool(beyond)
         yield verdict(patterns, poor, unsure=study.q2 < LOW_Q2 and not measured)
     if study.doubts:
         yield "Read the caution at the top first."

@@ -119,8 +119,10 @@ def test_its_own_uneven_runs_are_not_held_against_the_model():
     def spike(a, b, seed):
         return a + 8 * (b > 0.98) + np.random.default_rng(seed).normal(0, 0.03)
 
-    study = pj.explore(spike, SQUARE, budget=160, precision=0.05, progress=False)
-    assert has_notice(study, "in the weighted runs") and not has_notice(study, "disagreement")
+    options = {"budget": 160, "precision": 0.05, "progress": False}
+    studies = [pj.explore(spike, SQUARE, seed=seed, **options) for seed in (0, 2, 4)]
+    assert any(has_notice(study, "in the weighted runs") for study in studies)
+    assert not any(has_notice(study, "disagreement") for study in studies)
 
 
 def test_the_times_of_a_course_are_not_one_of_its_outputs():

@@ -225,3 +225,16 @@ def test_replicates_that_agree_do_not_blow_up_the_dispersion_elsewhere(seed):
     assert model.predict().variance.mean() == pytest.approx(within, rel=0.5)
     assert not crosscheck.compare(model._record).disagreeing
     assert pj.fit(runs, "y ~ a * b").predict().variance.mean() == pytest.approx(within)
+
+
+@pytest.mark.parity
+def test_a_dispersion_that_overshoots_at_single_runs_does_not_swamp_the_misfit():
+    """The noise rises over the replicated sites and is level beyond, where a line runs away."""
+    sites, rng = uniform_runs(130, "a")
+    runs = pd.concat([sites[:30] * 0.3] * 6 + [sites[30:]], ignore_index=True)
+    sd = 0.02 * np.exp(6 * np.minimum(runs.a, 0.3))
+    runs["y"] = runs.a + sd * rng.normal(size=len(runs))
+    model = pj.fit(runs, "y ~ a", dispersion="~ a")
+    assert model.predict().variance.max() > 100 * sd.max() ** 2
+    assert abs(model._record.misfit) < 2 * sd.max() ** 2
+    assert not crosscheck.compare(model._record).disagreeing
