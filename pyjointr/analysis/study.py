@@ -27,6 +27,7 @@ from pyjointr.sensitivity.integration.integrate import Integration
 from pyjointr.sensitivity.joint_law import Dependence, check_dependence, with_dependence
 from pyjointr.sensitivity.model_indices import ESTIMATORS, model_indices
 from pyjointr.tables.advice import check_has_response, doubts_on_rows
+from pyjointr.tables.failures import on_failures
 from pyjointr.tables.gather import gather_runs
 from pyjointr.tables.read import named_in
 from pyjointr.tables.roles import check_ignored, find_roles, seed_column
@@ -123,6 +124,7 @@ def prepare(
     doubts = [*doubts, *doubts_on_rows(frame, names, mean.response_variables)]
     seeded = seed_column(frame, seeds, [*names, *ignored, *mean.response_variables])
     runs, on_rows = gather_runs(frame, mean, noise, names, seeds=seeded)
+    doubts += on_failures(frame, names, mean.response_variables)
     on_rows = [notice for notice in on_rows if notice not in doubts]
     inputs = with_dependence(inputs, settings.dependence, settings.shapley, runs)
     family = None

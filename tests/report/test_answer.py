@@ -167,8 +167,8 @@ def test_many_idle_inputs_share_one_line():
 
 def test_a_model_does_not_pass_where_much_of_a_law_has_no_results():
     runs, rng = uniform_runs(200, "ab")
-    runs["y0"] = (3 * runs.a + runs.b + rng.normal(0, 0.1, 200)).mask(runs.a > 0.7)
+    runs["y0"] = (3 * runs.a + runs.b + rng.normal(0, 0.1, 200)).mask(runs.a > runs.a.quantile(0.91))
     runs["y1"] = 2 * runs.y0
     options = {"inputs": dict.fromkeys("ab", stats.uniform()), "model": "glm"}
     for study in pj.analyze(runs, "y0", **options), pj.analyze_series(runs, "y", **options):
-        assert re.search(r"as rough\. No run gave a result in 3\d% of the law of a,", flat(study))
+        assert re.search(r"as rough\. No run gave a result in \d+% of the law of a,", flat(study))

@@ -189,3 +189,16 @@ def test_a_law_that_lies_mostly_where_no_run_is_gets_no_upper_limit(place, words
     trusted = pj.analyze(runs, inputs=laws, mean="y ~ a + b", dispersion="~ 1")
     assert has_notice(trusted, "shape that the formula has there")
     assert table(trusted).ci_high["first", "a"] < 0.1
+
+
+def test_runs_that_fail_in_one_region_get_a_caution_and_bad_luck_does_not():
+    runs, rng = uniform_runs(300, "abc")
+    runs["y"] = runs.a + runs.b + rng.normal(size=300) / 10
+
+    def analysed(fails):
+        lost = runs.assign(y=runs.y.mask(fails))
+        return pj.analyze(lost, "y", inputs=dict.fromkeys("abc", UNIT), model="glm")
+
+    study = analysed(runs.a + runs.b > 1.25)
+    assert "whether one did depends on a, b." in study.notices[0] and "Do not rely" in str(study)
+    assert "passes its checks" in str(analysed(rng.random(300) < 0.3))

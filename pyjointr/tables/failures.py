@@ -1,0 +1,40 @@
+"""Whether the runs that gave no result are a part of the input space, and not just bad luck."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from pyjointr.common.columns import Array
+from pyjointr.common.messages import listing
+from pyjointr.tables.coding import read_column
+
+_MANY, _LEVEL, _BINS = 0.1, 0.001, 5
+
+
+def on_failures(
+    frame: pd.DataFrame, inputs: Collection[str], responses: Collection[str]
+) -> list[str]:
+    """A doubt, if many rows lack their response and an input tells which."""
+    failed = np.any([~np.isfinite(read_column(x, frame[x], numeric=True)[0]) for x in responses], 0)
+    if failed.mean() < _MANY:
+        return []
+    names = [x for x in inputs if _chance(frame[x], failed) < _LEVEL / len(inputs)]
+    doubt = (
+        f"{failed.mean():.0%} of the runs gave no result, and whether one did depends on "
+        f"{listing(names)}. Nothing shows what the output is where runs fail, so the shares hold "
+        "only if it goes on there as it does elsewhere. Mend those runs, or keep the laws to where "
+        "the simulator works."
+    )
+    return [doubt] * bool(names)
+
+
+def _chance(column: pd.Series, failed: Array) -> float:
+    """Of so uneven a rate of failure over the input's levels or quantiles, by Pearson's test."""
+    x, factor = read_column(str(column.name), column)
+    x, failed = x[np.isfinite(x)], failed[np.isfinite(x)]
+    if not factor and len(np.unique(x)) > _BINS:
+        x = np.searchsorted(np.quantile(x, np.arange(1, _BINS) / _BINS), x)
+    counts = pd.crosstab(x, failed)
+    return float(stats.chi2_contingency(counts).pvalue) if min(counts.shape) > 1 else 1.0
