@@ -30,7 +30,7 @@ from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 from pyjointr.tables.coding import level_label, new_points
 from pyjointr.tables.evidence.numbering import is_label
 from pyjointr.tables.groups import value_codes
-from pyjointr.tables.labels import is_seed
+from pyjointr.tables.labels import REMARK, is_seed, name_key
 from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.runs import Runs
 from pyjointr.tables.sources.dispatch import source_of
@@ -80,22 +80,26 @@ def next_runs(
     }
     columns = _with_repeats(new, runs, repeats, rng)
     cells = {name: _as_given(name, x, inputs, runs, table) for name, x in columns.items()}
-    held = {name: table[name].iloc[:1].tolist() * n for name in _held(table, list(inputs.laws))}
+    held = {name: table[name].iloc[:1].tolist() * n for name in _held(table, study)}
     return further_plan(cells | held, table, seed)
 
 
-def _held(table: pd.DataFrame, inputs: list[str]) -> list[str]:
+def _held(table: pd.DataFrame, study: Analysis) -> list[str]:
     """The design's columns that have one value in every row. The simulator needs them too."""
-    source, remarks = source_of(table), Remarks.of(table)
+    source, remarks, inputs = source_of(table), Remarks.of(table), study.inputs
     design = [*source.inputs, *remarks.inputs]
     single = [x for x in table.columns if not value_codes(table[x]).any()]
     if not design:
         # Where the source does not say, the design ends at the first output after the inputs.
         names = [x for x in table.columns if x in inputs or not is_label(x, table[x])]
         later = names[max(map(names.index, inputs)) + 1 :]
-        end = next((names.index(x) for x in later if x not in single), len(names))
+        outputs = {*later} - {*single} | {*study.model.specification.mean.response_variables}
+        end = next((i for i, x in enumerate(names) if x in outputs), len(names))
         others = {*source.labels, *source.outputs, *remarks.outputs, remarks.clock}
-        design = [x for x in names[:end] if x not in others and not is_clock(x)]
+        others |= {
+            x for x in names if is_clock(x) or REMARK.fullmatch(name_key(x)) or x == "status"
+        }
+        design = [x for x in names[:end] if x not in others]
     held = (x for x in single if x in design and x not in (*inputs, RUN, SEED, ERROR))
     return [x for x in held if table[x].notna().all() and not is_seed(x, table[x])]
 

@@ -32,6 +32,8 @@ _LARGE_GAP = 0.05
 """A share of the variance that would change what a reader concludes."""
 _MOST_NOT_RUN = 0.6
 """Of an input's law. Three even levels leave stretches of a half, and can show a bend."""
+_SHORT = 0.4
+"""Of the runs' range. A narrow law within a shorter stretch needs only the usual interpolation."""
 _POINTS = 4096
 _UNDER_DEPENDENCE = 20
 """A correlation of 0.93 changes Var Y by a factor of 14 at most."""
@@ -120,7 +122,8 @@ def _not_run(runs: Runs, laws: dict[str, Law]) -> Iterator[Gap]:
         above = int(np.searchsorted(values, law.quantile(np.array([0.5]))[0]))
         low, high = np.r_[-np.inf, values, np.inf][above : above + 2]
         slack = 1e-6 * np.ptp(values)
-        if (share := 1 - law.share_outside(low + slack, high - slack)) > _MOST_NOT_RUN:
+        share = 1 - law.share_outside(low + slack, high - slack)
+        if share > _MOST_NOT_RUN and high - low > _SHORT * np.ptp(values):
             where = f"between {low:.4g} and {high:.4g}" if np.isfinite(high - low) else None
             where = where or (f"above {low:.4g}" if above else f"below {high:.4g}")
             yield Gap((name,), f"No run has {name} {where}, where {share:.0%} of its law lies.")

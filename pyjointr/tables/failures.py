@@ -9,6 +9,7 @@ from scipy import stats
 from pyjointr.common.columns import Array
 from pyjointr.common.messages import listing
 from pyjointr.tables.coding import read_column
+from pyjointr.tables.groups import row_codes
 
 _MANY, _LEVEL, _BINS = 0.1, 0.001, 5
 
@@ -18,6 +19,9 @@ def on_failures(
 ) -> list[str]:
     """A doubt, if many rows lack their response and an input tells which."""
     failed = np.any([~np.isfinite(read_column(x, frame[x], numeric=True)[0]) for x in responses], 0)
+    if failed.mean() >= _MANY:  # A site with other results is known, however many it lacks.
+        sites = row_codes(frame, inputs)
+        failed &= ~np.isin(sites, sites[~failed])
     if failed.mean() < _MANY:
         return []
     names = [x for x in inputs if _chance(frame[x], failed) < _LEVEL / len(inputs)]

@@ -191,6 +191,13 @@ def test_a_law_that_lies_mostly_where_no_run_is_gets_no_upper_limit(place, words
     assert table(trusted).ci_high["first", "a"] < 0.1
 
 
+def test_a_narrow_law_between_close_levels_is_interpolated():
+    runs = pd.DataFrame(factorial(11, 11) / 10, columns=["a", "b"])
+    runs["y"] = runs.a + runs.b + np.random.default_rng(0).normal(size=121) / 10
+    laws = {"a": UNIT, "b": stats.uniform(0.51, 0.08)}
+    assert table(pj.analyze(runs, "y", inputs=laws, model="glm")).ci_high["first", "b"] < 0.05
+
+
 def test_runs_that_fail_in_one_region_get_a_caution_and_bad_luck_does_not():
     runs, rng = uniform_runs(300, "abc")
     runs["y"] = runs.a + runs.b + rng.normal(size=300) / 10
@@ -202,3 +209,5 @@ def test_runs_that_fail_in_one_region_get_a_caution_and_bad_luck_does_not():
     study = analysed(runs.a + runs.b > 1.25)
     assert "whether one did depends on a, b." in study.notices[0] and "Do not rely" in str(study)
     assert "passes its checks" in str(analysed(rng.random(300) < 0.3))
+    unfinished = pd.concat([runs, runs[runs.a > 0.5].assign(y=np.nan)], ignore_index=True)
+    assert not has_notice(pj.analyze(unfinished, "y", model="glm"), "gave no result")

@@ -289,3 +289,14 @@ def test_too_many_times_are_refused_with_the_stride_that_fits():
     table = pd.DataFrame({"run": np.arange(12).repeat(len(step)), "step": np.tile(step, 12)})
     with pytest.raises(pj.DataError, match="only one step in 3"):
         pj.analyze_series(table.assign(a=table.run, y=table.step * table.run), "y", time="step")
+
+
+def test_last_steps_that_overshoot_the_end_are_not_early():
+    long = LONG.assign(step=LONG.step + (LONG.step == 5) * LONG.a / 100)
+    assert len(align(read_courses(long, "y", "step", ["run"]), "drop").values) == 30
+
+
+def test_a_label_may_start_with_a_number_and_inputs_be_named_like_the_course():
+    wide = pd.DataFrame(np.c_[A, VALUES], columns=[f"V{i + 1}" for i in range(7)])
+    readings = read_courses(wide, list(wide)[1:], "10-day period", [])
+    assert readings.clock == "10-day period" and not Remarks.of(readings.frame).outputs

@@ -215,23 +215,22 @@ def test_a_draw_at_set_up_is_no_input(rng, draw, layout):
     roles = find_roles(d.drop(columns=["RunId", "Step"]) if layout == "plain" else d, ["y"])
     if (layout, draw) == ("plain", "common seeds"):  # One sample, run at each site of a grid.
         assert roles.inputs == ["a", "b", "degree"]
-    else:
-        assert roles.inputs == ["a", "b"] or (layout, draw) == ("mesa, twice", "count")
+    elif (layout, draw) != ("mesa, twice", "count"):  # which could be a parameter with lost runs
+        assert roles.inputs == ["a", "b", *["degree"] * ((layout, draw) == ("plain", "uniform"))]
         assert bool(roles.doubts) == (layout != "mesa" or draw == "common seeds")
 
 
-def test_a_uniform_column_that_varies_among_a_samples_replicates_is_no_input(rng):
+def test_a_uniform_column_that_varies_among_a_samples_replicates_is_in_doubt(rng):
     d = repeated(sample(rng, 40), 3).assign(degree=rng.random(120))
     roles = find_roles(d.assign(y=with_y(rng, d).y + d.degree), ["y"])
-    assert roles.inputs == ["a", "b"]
-    assert "--columns a,b,degree" in roles.doubts[0]
+    assert roles.inputs == ["a", "b", "degree"] and "use --columns a,b." in roles.doubts[0]
 
 
 @pytest.mark.parametrize("top", [10**6, 2**31, 2**63 - 1])
 def test_a_seed_shows_by_its_values(rng, top):
     d = with_y(rng, sample(rng, 120).assign(graine=rng.integers(0, top, 120)))
     roles = find_roles(d, ["y"])
-    assert roles.inputs == ["a", "b"]
+    assert roles.inputs == ["a", "b", *["graine"] * (top < 2**31)]  # A million may be a population.
     assert "as a seed does" in roles.doubts[0]
     assert sure(d.assign(y=d.y + 2 * (d.graine / top))) == ["a", "b", "graine"]
 
@@ -255,3 +254,21 @@ def test_salibs_designs_keep_all_their_inputs(rng, kind, inputs):
     runs["y"] = runs.a + runs.b + runs.c + rng.normal(size=len(runs)) / 5
     roles = find_roles(runs.assign(cost=runs.y**2 + runs.d), ["y"])
     assert roles.inputs == names and not roles.doubts
+
+
+def test_large_whole_numbers_of_many_sizes_are_an_input(rng):
+    d = pd.DataFrame({"n": np.logspace(4, 8, 8).astype(int)}).merge(GRID, how="cross")
+    assert sure(d.assign(y=d.a + 100 * rng.normal(size=len(d)) / d.n**0.5)) == ["n", "a", "b"]
+
+
+def test_a_batch_that_lost_most_runs_keeps_its_parameters(rng):
+    d = pd.DataFrame({"iteration": range(10), "Step": 8}).merge(GRID, how="cross")
+    d = with_y(rng, d.reset_index(names="RunId")).sample(frac=0.4, random_state=0).sort_index()
+    assert sure(d) == ["a", "b"]
+
+
+def test_a_grid_under_common_seeds_has_no_clock(rng):
+    d = pd.DataFrame(itertools.product([1, 2, 3], range(10), range(0, 40, 5)))
+    d.columns = ["a", "seed", "dose"]
+    d["y"] = d.a + d.dose / 10 + rng.normal(size=10)[d.seed] + rng.normal(size=len(d)) / 5
+    assert sure(d) == ["a", "dose"]

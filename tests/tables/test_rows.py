@@ -151,6 +151,9 @@ def test_parts_of_a_run_are_not_runs_in_silence(label, part, levels):
         assert "several rows for one run" in question(d.drop(columns=part)).doubts[0]
         with pytest.raises(pj.DataError, match=f"differ in {part}.*run, {part} as `run`"):
             pj.analyze_series(d, "y", time="time", run="run", inputs=["a", "b"])
+        assert len(read_courses(d, "y", "time", ["run"], ["a", "b", part]).frame) == 60 * len(
+            levels
+        )
 
 
 def test_numbers_may_start_over_at_each_site_or_scenario():

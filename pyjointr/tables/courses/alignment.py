@@ -102,7 +102,7 @@ def align(readings: Readings, early: str) -> Courses:
     # A run's last time says nothing of its grid: many tools write the final step wherever it falls.
     own_times = len(np.unique(np.delete(time, ends - 1))) > 1.5 * (np.max(ends - starts) - 1)
     last = time[ends - 1]
-    short = last + own_times * _slack(run, time, last) < last.max()
+    short = last + _slack(run, time, last, own_times) < last.max()
     if short.any():
         clock = Clock(readings.clock, np.unique(time), readings.origin)
         notice = _on_early(readings.names[kept], short, last, clock, early)
@@ -146,9 +146,11 @@ def _in_order(readings: Readings) -> tuple[Array, Array, Array]:
     return run[order], distinct[new][codes[order]], value[order]
 
 
-def _slack(run: Array, time: Array, last: Array) -> Array:
-    """By how much a run with times of its own may miss the end, without having stopped early."""
+def _slack(run: Array, time: Array, last: Array, own_times: bool) -> Array:
+    """By how much a run may miss the end, without having stopped early."""
     strides = pd.Series(time).groupby(run).diff().groupby(run)
+    if not own_times:  # The last steps may each overshoot the end a little, and so all differ.
+        return strides.max().fillna(0).to_numpy() / 10 * (np.sum(last == last.max()) == 1)
     # Where many runs land on the very end, only a fixed stride can keep another from doing so.
     together = np.mean(last == last.max()) >= USUAL_END
     return 2 * (strides.min() if together else strides.max()).fillna(0).to_numpy()

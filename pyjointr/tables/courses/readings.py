@@ -35,8 +35,8 @@ from pyjointr.tables.stacking import free_name, numbered
 _Times: TypeAlias = str | Sequence[float] | Sequence[str] | None
 
 _NUMBER = re.compile(r"(?:^-|(?<=[=_\s(\[])-)?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
-_LISTED = re.compile(r"[\s\[(]*[-+]?\.?\d")
-"""Text that starts so is the times themselves, and no name for them."""
+_LISTED = re.compile(r"[\s\[(]*[-+]?\.?\d[-+\d\s.,:eETZ\])]*$")
+"""Such text is the times themselves, and no name for them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ def read_courses(
         return _listed(frame, response, time)
     if not isinstance(time, str | None):
         raise DataError("In a long table, `time` is the name of the column that holds the times.")
-    return _long(frame, response, _steps(frame, response, time, run), inputs)
+    return _long(frame, response, _steps(frame, response, time, run, inputs), inputs)
 
 
 def courses_named(
@@ -98,7 +98,9 @@ def courses_named(
     return {names[0]: names}
 
 
-def _steps(frame: pd.DataFrame, response: str, time: str | None, run: Sequence[str]) -> Steps:
+def _steps(
+    frame: pd.DataFrame, response: str, time: str | None, run: Sequence[str], inputs: Sequence[str]
+) -> Steps:
     for name in (*filter(None, [time]), *run):
         if name not in frame.columns:
             raise missing_column(name, list(frame.columns))
@@ -108,7 +110,7 @@ def _steps(frame: pd.DataFrame, response: str, time: str | None, run: Sequence[s
     found = source_of(frame).steps or (None if clock else find_steps(frame))
     if found and not run and found.clock != response and clock in (None, found.clock):
         return replace(found, stated=True)
-    steps = stated_steps(frame, clock or (found and found.clock) or None, run, [response])
+    steps = stated_steps(frame, clock or (found and found.clock) or None, run, [response], inputs)
     if steps is None:
         raise DataError(
             f"No column shows the time. Name it as `time` (--time), from: {listing(frame, 40)}. "
@@ -248,7 +250,7 @@ def _vector_of_times(frame: pd.DataFrame, time: _Times, width: int) -> str | Non
             "they differ between runs."
         )
     vectors = Remarks.of(frame).vectors
-    fitting = [name for name, text in vectors.items() if len(_split(text)) == width]
+    fitting = [name for name, text in vectors.items() if len({*_split(text)}) == width]
     clocks = [time] if time in vectors else list(filter(is_clock, vectors))
     chosen = [name for name in fitting if name in clocks]
     if len(chosen) == 1:
@@ -269,6 +271,8 @@ def _without_course(frame: pd.DataFrame, columns: list[str], inputs: Sequence[st
     """The other columns. Those that are named like the course's are the output at other times."""
     rest, remarks, shapes = frame.drop(columns=columns), Remarks.of(frame), {*map(_shape, columns)}
     alike = [x for x in rest.columns if _shape(x) in shapes and x not in remarks.inputs]
+    if len(alike) == rest.shape[1]:  # All the columns are named so, as R's V1, V2 and so on are.
+        return rest
     guessed = set(alike).difference(remarks.outputs)
     # One that comes before them all could also be a setting, as N0 is before N1 to N12.
     unsure = [x for x in takewhile(lambda x: x not in columns, frame) if x in guessed]

@@ -77,17 +77,25 @@ def is_free(z: Column, others: Sequence[Column]) -> bool:
 
 
 def _seed(z: Column, others: Sequence[Column], y: Column) -> Verdict | None:
-    """Large whole numbers, neither round nor close together, whatever their name."""
+    """Large whole numbers, neither round nor close together, whatever their name.
+
+    A population can be such a number too. To keep a seed costs less than to drop an input, so only
+    numbers of 31 bits or more are left out.
+    """
     sizes = np.abs(z.levels)
-    large = np.median(sizes) > labels.ARBITRARY and np.ptp(z.levels) > sizes.max() / 4
+    large = (
+        np.median(sizes) > max(labels.ARBITRARY, sizes.max() / 5)
+        and np.ptp(z.levels) > sizes.max() / 4
+    )
     if not large or z.spaced or np.mean(sizes % 10 == 0) > 0.5 or not is_free(z, others):
         return None
     doubt = "holds large arbitrary whole numbers, as a seed does"
+    huge = sizes.max() > 2**30
     if not drives(z, others, y):
-        return Verdict(LABEL, f"{doubt}, and the response has no trend in it")
+        return Verdict(LABEL if huge else INPUT, f"{doubt}, and the response has no trend in it")
     # A few seeds that all the sites share may show a trend by chance.
     shared = len(sizes) < len(z.values) / 2 and z.position < y.position
-    return Verdict(INPUT, doubt) if shared else None
+    return Verdict(INPUT, doubt) if shared and huge else None
 
 
 def _group(

@@ -8,12 +8,10 @@ import pandas as pd
 from pyjointr.common.columns import Array
 from pyjointr.tables import labels
 from pyjointr.tables.evidence.design import Design
+from pyjointr.tables.evidence.inquiry import NEARLY_ALL
 from pyjointr.tables.evidence.marks import Column
 from pyjointr.tables.evidence.verdicts import FEW_SITES, INPUT, OUTPUT, Verdict
 from pyjointr.tables.groups import count, is_constant_within, joint_codes, value_codes
-
-_MOST_SITES = 0.75
-"""At least this share of a batch's sites have its first replicate, though some runs were lost."""
 
 
 def replicate_numbers(frame: pd.DataFrame, names: Sequence[str]) -> Array | None:
@@ -52,11 +50,9 @@ def _verdict(design: Design, z: Column, number: Array, ordered: bool) -> Verdict
     shared = is_constant_within(z.codes, number)
     if not ordered:
         planned = shared or z.regular or design.is_crossed_with(z)
-        role = OUTPUT if design.size > FEW_SITES else INPUT
+        role = OUTPUT if design.size > FEW_SITES and not z.flat else INPUT
         return Verdict(role, doubt) if complete and not planned else None
     if complete:
         return Verdict(OUTPUT, doubt if shared else None)
-    # A site may have been run twice. Even so, each of a parameter's values has every replicate.
-    finer, first = design.adding(z), np.bincount(number).argmax()
-    begun = len(np.unique(finer.sites[number == first])) / finer.size
-    return Verdict(OUTPUT if begun <= 0.5 else INPUT, doubt) if begun < _MOST_SITES else None
+    # A site may have been run twice, or the batch has further parameters, whose values recur.
+    return Verdict(OUTPUT, doubt) if shared or len(z.levels) > NEARLY_ALL * len(number) else None

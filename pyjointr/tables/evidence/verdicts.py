@@ -125,7 +125,7 @@ def _among_replicates(q: Inquiry, z: Column, link: Link, late: bool) -> Verdict:
     # Rows of a Saltelli or Morris design agree in some inputs too, but the next one's values recur.
     anew = not z.regular and (design.regular or len(z.levels) > NEARLY_ALL * len(z.values))
     if settled and anew and z.flat and not link.parents and not design.adding(z).regular:
-        return Verdict(OUTPUT, None if late and not q.acts_as_input(z) else doubt)
+        return Verdict(OUTPUT if late else INPUT, doubt if not late or q.acts_as_input(z) else None)
     if not link.parents and (z.regular or z.flat or (z.even and not settled)):
         return _if_independent(q, z, late)
     if late:

@@ -80,7 +80,11 @@ def find_steps(frame: pd.DataFrame) -> Steps | None:
 
 
 def stated_steps(
-    frame: pd.DataFrame, clock: str | None, run: Sequence[str], outputs: Collection[str]
+    frame: pd.DataFrame,
+    clock: str | None,
+    run: Sequence[str],
+    outputs: Collection[str],
+    inputs: Collection[str] = (),
 ) -> Steps | None:
     """The columns of a table that the user says holds courses. None if it shows no clock."""
     others = [name for name in frame.columns if name not in (*outputs, clock)]
@@ -98,7 +102,7 @@ def stated_steps(
     if count(moments) < len(frame):  # The numbers start over at each site, or there are none.
         free = {name: value_codes(frame[name]) for name in others if name not in (*ids, agent)}
         added = _settings(free, key, time)
-    split = [name for name in added if not _numbers_runs(name, frame[name])]
+    split = [name for name in added if not (name in inputs or _numbers_runs(name, frame[name]))]
     if run and split and _has_settings(frame, key, set(others) - set(run)):
         raise DataError(
             f"The table has several rows for one '{run[0]}' and '{clock}', which differ in "
@@ -115,29 +119,26 @@ def find_clocks(frame: pd.DataFrame, inputs: Sequence[str], response: str) -> li
     rising = [name for name in numbers if _ticks(frame[name])]
     clocks = [name for name in rising if is_clock(name) or _carries(frame, name, inputs, response)]
     for name in frame.columns.drop(response, errors="ignore"):
-        if not (rising or labels.RUN.fullmatch(labels.name_key(name))):
+        key = labels.name_key(name)
+        if not (labels.RUN.fullmatch(key) or (rising and labels.REPLICATE.fullmatch(key))):
             continue
-        # Whatever its name, a run's number has a few rows, in which the settings stay the same.
+        # A run's number has a few rows, in which the settings stay the same.
         run, rest = value_codes(frame[name]), [other for other in inputs if other != name]
-        if 1 < count(run) < len(run) / 2 and _could_number(name, frame[name]):
+        if 1 < count(run) < len(run) / 2:
             order = np.argsort(run, kind="stable")
             if any(is_constant_within(value_codes(frame[other]), run) for other in rest):
                 clocks += [x for x in numbers if x != name and _ticks(frame[x].iloc[order])]
     return clocks
 
 
-def _could_number(name: str, column: pd.Series) -> bool:
-    if labels.AGENT.fullmatch(labels.name_key(name)) or _names_runs(name, column):
-        return True
-    kinds = column.dropna().unique() if column.dtype.kind in "iu" else ()
-    return len(kinds) >= 2 * _MANY_TIMES and max(kinds) - min(kinds) == len(kinds) - 1
-
-
 def _carries(frame: pd.DataFrame, clock: str, inputs: Sequence[str], response: str) -> bool:
     """Whether the response's noise lasts for as long as this column goes up."""
     time = clock_values(frame[clock])
-    course = _Course.of(np.cumsum(np.diff(time, prepend=time[0]) < 0), time)
-    return _persists(frame.filter([response]), course, row_codes(frame, inputs))
+    run = np.cumsum(np.diff(time, prepend=time[0]) < 0)
+    # So does that of a seed which all the sites share.
+    if any(labels.is_seed(x, frame[x]) and frame[x].nunique() < count(run) for x in frame):
+        return False
+    return _persists(frame.filter([response]), _Course.of(run, time), row_codes(frame, inputs))
 
 
 def _ticks(column: pd.Series) -> bool:
