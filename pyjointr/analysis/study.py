@@ -31,7 +31,8 @@ from pyjointr.tables.failures import on_failures
 from pyjointr.tables.gather import gather_runs
 from pyjointr.tables.read import named_in
 from pyjointr.tables.roles import check_ignored, find_roles, seed_column
-from pyjointr.tables.runs import Runs
+from pyjointr.tables.runs import Runs, within_sites
+from pyjointr.tables.shared_seeds import numbering_seeds, on_one_seed
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,8 +123,13 @@ def prepare(
             raise DataError(f"'{name}' is the response. Take it out of the inputs.")
     inputs, names = inputs.grouped(settings.groups), list(inputs.laws)
     doubts = [*doubts, *doubts_on_rows(frame, names, mean.response_variables)]
-    seeded = seed_column(frame, seeds, [*names, *ignored, *mean.response_variables])
+    taken = [*names, *ignored, *mean.response_variables]
+    seeded = seed_column(frame, seeds, taken)
+    if seeds and not seeded:
+        seeded = numbering_seeds(frame, names, mean.response_variables[0], taken)
     runs, on_rows = gather_runs(frame, mean, noise, names, seeds=seeded)
+    if seeds and not within_sites(runs).any():  # Replicates that differ show that it is not used.
+        doubts += on_one_seed(frame, taken)
     doubts += on_failures(frame, names, mean.response_variables)
     on_rows = [notice for notice in on_rows if notice not in doubts]
     inputs = with_dependence(inputs, settings.dependence, settings.shapley, runs)
