@@ -21,7 +21,7 @@ from pyjointr.checks.q2 import left_out_means
 from pyjointr.common.columns import Array, Columns, Table
 from pyjointr.execution.threads import one_blas_thread
 from pyjointr.fitting.fit import Fit
-from pyjointr.fitting.lack_of_fit import FEW_REPLICATES
+from pyjointr.fitting.lack_of_fit import FEW_REPLICATES, are_lopsided
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.marginals import Continuous, Discrete, is_discrete
 from pyjointr.sensitivity.balance import Placement, tilt
@@ -96,9 +96,7 @@ def _held(table: pd.DataFrame, study: Analysis) -> list[str]:
         outputs = {*later} - {*single} | {*study.model.specification.mean.response_variables}
         end = next((i for i, x in enumerate(names) if x in outputs), len(names))
         others = {*source.labels, *source.outputs, *remarks.outputs, remarks.clock}
-        others |= {
-            x for x in names if is_clock(x) or REMARK.fullmatch(name_key(x)) or x == "status"
-        }
+        others |= {x for x in names if is_clock(x) or REMARK.fullmatch(name_key(x))} | {"status"}
         design = [x for x in names[:end] if x not in others]
     held = (x for x in single if x in design and x not in (*inputs, RUN, SEED, ERROR))
     return [x for x in held if table[x].notna().all() and not is_seed(x, table[x])]
@@ -225,7 +223,8 @@ def _count_repeats(study: Analysis, n: int) -> int:
     unseen = noise.method in (UNIDENTIFIED, WIDENED)
     if apart or unseen or not (wide_for_misfit(noise) or not study.model.automatic):
         return 0
-    return int(np.clip(round(_REPEATS * (len(runs) + n)) - runs.sites.spare, 0, n // 2))
+    done = runs.sites.spare * (not are_lopsided(runs))
+    return int(np.clip(round(_REPEATS * (len(runs) + n)) - done, 0, n // 2))
 
 
 def _with_repeats(new: Columns, runs: Runs, repeats: int, rng: np.random.Generator) -> Columns:

@@ -21,15 +21,24 @@ _MOST_RUNS, _MOST_EVEN = 20_000, 20
 """Searches among more runs are slow, and among more inputs taken evenly they find nothing."""
 
 
-def thinned(model: Fit) -> tuple[Fit, Array]:
-    """The fit with the residuals of only some sites, if there are very many; and their rows."""
-    if model.n <= _MOST_RUNS:
+def thinned(model: Fit, once: bool = False) -> tuple[Fit, Array]:
+    """The fit with the residuals of only some sites, if there are very many; and their rows.
+
+    If `once`, each site keeps one run, which has the weight of all.
+    """
+    if model.n <= _MOST_RUNS and not once:
         return model, np.arange(model.n)
     sites, last = model.runs.sites, model.last
     order = np.random.default_rng(0).permutation(len(sites))
     rows = np.flatnonzero(order[sites.index] <= len(sites) * _MOST_RUNS / model.n)
+    weights = sites.sum(last.weights)[sites.index] if once else last.weights
+    if once:
+        shuffled = np.random.default_rng(0).permutation(np.argsort(model.runs.ranks))
+        rows = np.intersect1d(
+            rows, shuffled[np.unique(sites.index[shuffled], return_index=True)[1]]
+        )
     mean = Step(last.mean.fitted[rows], last.mean.leverage[rows])
-    last = replace(last, mean=mean, weights=last.weights[rows])
+    last = replace(last, mean=mean, weights=weights[rows])
     return replace(model, runs=model.runs.take(rows), last=last), rows
 
 

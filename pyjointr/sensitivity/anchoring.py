@@ -19,7 +19,7 @@ from pyjointr.checks.neighbours import CLEAR, geometry, thinned
 from pyjointr.common.columns import Array, Columns
 from pyjointr.fitting.dispersion_response import dispersion_response
 from pyjointr.fitting.fit import Fit
-from pyjointr.fitting.lack_of_fit import FEW_REPLICATES
+from pyjointr.fitting.lack_of_fit import FEW_REPLICATES, are_lopsided
 from pyjointr.fitting.separation import is_separated
 from pyjointr.fitting.uncertainty import linearisation_allowance, unit_groups, units
 from pyjointr.laws.joint import Joint, joint_points
@@ -32,9 +32,12 @@ from pyjointr.sensitivity.integration.pick_freeze import samples
 from pyjointr.sensitivity.intervals import DRAWS, versions
 from pyjointr.sensitivity.noise_or_misfit import share_of_noise
 from pyjointr.sensitivity.shares import Outside
+from pyjointr.tables.runs import within_sites
 
 _PLENTY = 200
 """So many repeated runs measure the noise well enough on their own, however large the table."""
+_EVEN = 0.2
+"""The chance that the noise is even, where the runs away from lopsided replicates vary more."""
 _CLOSE = 0.25
 """An integral within this share of the runs' mean square is not worth a closer look."""
 _POINTS, _CAP = 4096, 0.98
@@ -68,9 +71,13 @@ class Anchor(NamedTuple):
 def anchor(
     model: Fit, laws: Mapping[str, Law], joint: Joint | None, even: Balance, terms: Terms, seed: int
 ) -> Anchor:
-    some, rows = thinned(model)
+    lopsided = even.stands and are_lopsided(model.runs)
+    some, rows = thinned(model, once=lopsided)
     rng, axes = np.random.default_rng([seed, 2]), geometry(some)[0]
-    plenty = model.runs.sites.spare >= min(FEW_REPLICATES * model.n, _PLENTY)
+    plenty = model.runs.sites.spare >= min(FEW_REPLICATES * model.n, _PLENTY) and not lopsided
+    if lopsided:
+        weights = 1 / model.runs.sites.counts[model.runs.sites.index]
+        even = even if even.weights is not None else Balance(True, weights / weights.mean())
     measured = model.misfit is not None and (plenty or not even.stands or not axes)
     square = _mean_square(model, laws, joint, even, measured, seed) if even.stands else None
     found = Anchor(allot(axes, terms, rng), square)
@@ -80,7 +87,14 @@ def anchor(
         hidden = np.array([rng.exponential(1 / model.n, DRAWS), rng.random(DRAWS)])
         return found._replace(hidden=hidden * rng.integers(2, size=DRAWS))
     squares = _squares(model, within=False)[0][rows]
-    return found._replace(kept=share_of_noise(some, axes, squares, rng))
+    kept = share_of_noise(some, axes, squares, rng)
+    if lopsided:
+        # The noise elsewhere may yet be no more than it is at the replicates.
+        seen = np.sum(within_sites(model.runs) ** 2 * model.runs.prior) / model.runs.sites.spare
+        draws = kept[1 : 1 + DRAWS]
+        draws = np.where(rng.random(DRAWS) < _EVEN, np.minimum(seen / squares.mean(), draws), draws)
+        kept = versions(kept[0], draws - kept[0])
+    return found._replace(kept=kept)
 
 
 def overshoots(
@@ -107,7 +121,7 @@ def overshoots(
 def may_misfit(model: Fit) -> bool:
     """Whether the noise may hold misfit. A process follows its neighbours, and so would hide it."""
     if model.misfit is not None:
-        return False  # it has a row of its own
+        return are_lopsided(model.runs)  # otherwise it is measured, and has a row of its own
     separated = is_separated(model.runs, model.mean.family, model.last.mean)
     if separated or model.mean.kind == "gp" or blurring(model) > BLURRED:
         return True

@@ -238,3 +238,37 @@ def test_a_dispersion_that_overshoots_at_single_runs_does_not_swamp_the_misfit()
     assert model.predict().variance.max() > 100 * sd.max() ** 2
     assert abs(model._record.misfit) < 2 * sd.max() ** 2
     assert not crosscheck.compare(model._record).disagreeing
+
+
+@pytest.mark.parametrize("where", ["low c", "one site"])
+def test_replicates_in_one_place_do_not_speak_for_the_noise_elsewhere(where):
+    sites, rng = uniform_runs(200, "ac")
+    sites.loc[0] = 0.5
+    times = np.where(sites.c < 0.3, 5, 1) if where == "low c" else np.r_[200, [1] * 199]
+    runs = sites.loc[sites.index.repeat(times)].reset_index(drop=True)
+    runs["y"] = 3 * runs.a + np.sqrt(0.05 + 1.5 * runs.c**3) * rng.normal(size=len(runs))
+    laws, truth = dict.fromkeys("ac", UNIT), 0.425 / (0.425 + 0.75)
+    study = pj.analyze(runs, "y", inputs=laws, model="glm")
+    assert table(study).estimate["noise_total", "noise"] == pytest.approx(truth, abs=0.08)
+    assert has_notice(study, "in one region") and "c" in study.model.dispersion.formula
+    given = table(pj.sobol(pj.fit(runs, "y ~ a + c"), laws)).loc["noise_total", "noise"]
+    assert given.ci_low < truth < given.ci_high
+
+
+def test_a_replicates_number_that_was_its_seed_counts_as_one():
+    sites, rng = uniform_runs(100, "a")
+    runs = sites.merge(pd.DataFrame({"rep": range(5)}), how="cross")
+
+    def noise(errors):
+        study = pj.analyze(runs.assign(y=3 * runs.a + errors), "y", model="glm")
+        return table(study).loc["noise_total", "noise"], has_notice(study, "5 seeds recur")
+
+    shared, noticed = noise(rng.normal(size=5)[runs.rep])
+    assert noticed and shared.ci_high - shared.ci_low > 0.25
+    assert not noise(rng.normal(size=500))[1]
+
+
+def test_one_seed_for_all_the_runs_gets_a_caution():
+    runs = uniform_runs(60, "ab")[0].eval("y = a + b * b").assign(seed=42)
+    assert "same 'seed'" in pj.analyze(runs, "y", model="glm").notices[0]
+    assert not has_notice(pj.analyze(runs, "y", model="glm", ignore=["seed"]), "same 'seed'")
