@@ -31,6 +31,8 @@ class Summariser:
     level: float
     jitter: Array
     """A standard normal number for each draw, which carries the integration error into it."""
+    shrunk: bool = False
+    """Whether the draws are a posterior around a shrunk estimate, whose upper end then stands."""
 
     def limits(self, draws: Array, repeats: Array) -> tuple[float, float]:
         """The interval of a share, within [0, 1] unless its estimate is not."""
@@ -48,7 +50,7 @@ class Summariser:
             return min(0, estimate), max(1, estimate)
         bias = np.mean(bends[np.isfinite(bends)])
         low, high = np.quantile(plain[known], [(1 - self.level) / 2, (1 + self.level) / 2])
-        low, high = low - max(bias, 2 * bias), high - min(bias, 2 * bias)
+        low, high = low - max(bias, 2 * bias), high - min(bias * (not self.shrunk), 2 * bias)
         return min(max(low, 0), estimate), max(min(high, 1), estimate)
 
     def row(self, kind: str, term: str, draws: Array, repeats: Array, method: str) -> Row:

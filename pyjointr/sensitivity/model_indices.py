@@ -117,7 +117,9 @@ def _indices(
         errors = errors._replace(mean=boundary_errors(model, np.random.default_rng([plan.seed, 4])))
     elif anchored:
         errors = errors._replace(mean=widening(model) * errors.mean)
-    summariser = Summariser(level, rng.standard_normal(DRAWS))
+    # A process pulls a factor's levels together, the more so the fewer runs each has.
+    shrunk = model.mean.kind == "gp" and not model.runs.table.factors.keys().isdisjoint(laws)
+    summariser = Summariser(level, rng.standard_normal(DRAWS), shrunk)
     anchoring = functools.partial(anchor, model, laws, joint, even, inputs.terms, plan.seed)
     (found, on_tails), held = together(
         lambda: _integrate(model, laws, joint, inputs, plan, errors, summariser),

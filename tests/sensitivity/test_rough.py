@@ -199,3 +199,15 @@ def test_effects_too_weak_to_keep_still_lower_the_limit_of_the_noise():
 
 def test_an_overfitted_process_does_not_make_random_runs_look_placed():
     assert not has_notice(pj.analyze(weak_slopes(2), "y", inputs=CUBE, model="gp"), "more densely")
+
+
+def test_a_process_that_shrinks_many_levels_allows_for_it():
+    effects = pd.Series(np.random.default_rng(5).normal(0, 0.6, 40)).add_prefix("level")
+    truth, held = effects.var(ddof=0) / (effects.var(ddof=0) + 1 / 3 + 0.5), 0
+    for seed in range(6):
+        runs, rng = uniform_runs(160, "b", seed)
+        runs["f"] = list(effects.index) * 4
+        runs["y"] = runs.f.map(effects) + 2 * runs.b + rng.normal(0, 0.5**0.5, 160)
+        study = pj.analyze(runs, "y", inputs={"f": list(effects.index), "b": UNIT}, model="gp")
+        held += holds(table(study).loc["first", "f"], truth)
+    assert held >= 5
