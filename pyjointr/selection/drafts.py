@@ -16,7 +16,7 @@ from pyjointr.fitting.set_up import set_up
 from pyjointr.fitting.specification import Specification
 from pyjointr.tables.runs import Runs
 
-_TUNING = 3.0
+TUNING = 3.0
 """Each effective parameter of the kernel flatters the squared errors by this over the sites. It is
 Akaike's 2 and half as much again, for the search among several optima."""
 _FEW_SITES = 60, 6
@@ -54,7 +54,7 @@ def of_process(
     def held_out(held: Array) -> Array:
         return centre + process.without(held)
 
-    flattery = np.exp(_TUNING * process.tuned / max(len(runs.sites), len(runs) / 2))
+    flattery = np.exp(TUNING * process.tuned / max(len(runs.sites), len(runs) / 2))
     return Draft(held_out, variance, error, float(flattery))
 
 

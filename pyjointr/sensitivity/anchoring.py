@@ -25,6 +25,7 @@ from pyjointr.fitting.uncertainty import linearisation_allowance, unit_groups, u
 from pyjointr.laws.joint import Joint, joint_points
 from pyjointr.laws.marginals import Law
 from pyjointr.predictors.families import make_family
+from pyjointr.selection.drafts import TUNING
 from pyjointr.sensitivity.allotment import Allotment, allot
 from pyjointr.sensitivity.balance import Balance
 from pyjointr.sensitivity.integration.integrands import Terms
@@ -80,6 +81,8 @@ def anchor(
         even = even if even.weights is not None else Balance(True, weights / weights.mean())
     measured = model.misfit is not None and (plenty or not even.stands or not axes)
     square = _mean_square(model, laws, joint, even, measured, seed) if even.stands else None
+    if square is not None and model.mean.kind == "gp" and axes and not measured:
+        square = square * _flattery(model, axes, np.random.default_rng([seed, 6]))
     found = Anchor(allot(axes, terms, rng), square)
     if measured or not axes:
         return found
@@ -95,6 +98,17 @@ def anchor(
         draws = np.where(rng.random(DRAWS) < _EVEN, np.minimum(seen / squares.mean(), draws), draws)
         kept = versions(kept[0], draws - kept[0])
     return found._replace(kept=kept)
+
+
+def _flattery(model: Fit, axes: Mapping[str, Array], rng: np.random.Generator) -> Array:
+    """By how much tuning a range for each active input has shrunk a process's squared errors.
+
+    The estimate is what the comparison of models allows for, and it may be nothing or twice that.
+    """
+    energies = np.array([u.var(axis=0).sum() for u in axes.values()]) + 1e-100
+    active = energies.sum() ** 2 / (energies @ energies)
+    doubt = versions(np.ones(()), rng.uniform(-1, 1, DRAWS))
+    return np.exp(TUNING * active / model.n * doubt)
 
 
 def overshoots(

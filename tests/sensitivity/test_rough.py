@@ -211,3 +211,12 @@ def test_a_process_that_shrinks_many_levels_allows_for_it():
         study = pj.analyze(runs, "y", inputs={"f": list(effects.index), "b": UNIT}, model="gp")
         held += holds(table(study).loc["first", "f"], truth)
     assert held >= 5
+
+
+def test_a_process_tuned_on_few_runs_of_many_inputs_does_not_hide_the_noise():
+    laws, held = dict.fromkeys("abcdefghij", UNIT), 0
+    for seed in range(8):
+        runs, rng = uniform_runs(60, laws, seed)
+        runs["y"] = runs.sum(axis=1) + rng.normal(0, 0.1**0.5, 60)
+        held += holds(table(pj.analyze(runs, "y", inputs=laws, model="gp")).loc[NOISE], 0.107)
+    assert held >= 7
