@@ -28,6 +28,13 @@ _APART = 1e3
 _CLEARLY = 4
 """The raw values serve for the regression if they leave this many times less residual volume."""
 _STEPS = (1, 0.75, 0.5, 0.25)
+_ATOM = 10
+"""Replicates and levers repeat all settings much alike. An atom has this many times their rows."""
+
+
+def atoms(counts: Array) -> Array:
+    """Which settings have a probability of their own, as a dose of 0 has when a switch is off."""
+    return np.asarray(counts >= _ATOM * np.median(counts))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 from pyjointr.common.columns import Array, Table
+from pyjointr.laws.sample import atoms
 from pyjointr.sensitivity.contrasts import (
     indicators,
     overlaps,
@@ -43,6 +44,8 @@ _FEWEST_PAIRS = 28
 """Those of eight inputs. Fewer inputs have no chequers, and may look even by chance."""
 _MOST_ROWS = 20_000
 """So many rows show an association of that size beyond doubt."""
+_HEAVY = 2 / MOST_LEVELS
+"""A lighter atom hides little dependence, and no point of a pick-freeze design is so heavy."""
 
 
 def design_rows(runs: Runs) -> Array:
@@ -140,6 +143,10 @@ def _draws(a: str, b: str, codes: dict[str, Array], layers: list[Stratum], sites
     units = [layer.index for layer in layers if {a, b} & set(layer.inputs)]
     if max(codes[a].max(), codes[b].max()) >= MOST_LEVELS:
         units.append(pair)  # such values do not recur together by chance
+    centre = np.argmax(pair == np.bincount(pair).argmax())
+    # A star's centre is planned, and no row leaves it in both inputs.
+    if np.any((codes[a] != codes[a][centre]) & (codes[b] != codes[b][centre])):
+        units = [_with_atoms_split(unit, codes) for unit in units]
     # Kish's effective size allows for units with unequal numbers of rows.
     sizes = [len(pair) ** 2 / np.sum(np.bincount(unit) ** 2.0) for unit in units]
     # Levels do recur by chance, but a factor common to all their counts comes from the design.
@@ -147,3 +154,20 @@ def _draws(a: str, b: str, codes: dict[str, Array], layers: list[Stratum], sites
     crossings = np.bincount(pair[np.unique(sites, return_index=True)[1]]).min()
     copies = max(min(np.gcd.reduce(counts), crossings * replicates), replicates)
     return float(min([len(pair) / copies, *sizes]))
+
+
+def _with_atoms_split(unit: Array, codes: dict[str, Array]) -> Array:
+    """The units, with the draws that fell on one atom told apart by their other inputs.
+
+    An input that is crossed with the ordinary units, as levers and time steps are, tells nothing.
+    """
+    counts = np.bincount(unit)
+    heavy = (atoms(counts) & (counts > _HEAVY * len(unit)))[unit]
+    if not heavy.any():
+        return unit
+
+    def is_crossed(code: Array) -> bool:
+        both = numbered(unit[~heavy]), numbered(code[~heavy])
+        return bool(combined(both).max() + 1 > 1.5 * (np.max(both) + 1))
+
+    return combined([unit, *(code * heavy for code in codes.values() if not is_crossed(code))])

@@ -11,6 +11,7 @@ from scipy import linalg, stats
 
 import pyjointr as pj
 from benchmarks.designs import DEPENDENT, INDEPENDENT, as_runs, cross, rates
+from pyjointr.sensitivity.dependence import dependent_pairs
 from pyjointr.sensitivity.estimability import gaps
 
 UNIT = stats.uniform()
@@ -202,3 +203,20 @@ def test_runs_that_fail_in_one_region_get_a_caution_and_bad_luck_does_not():
     study = analysed(runs.a + runs.b > 1.25)
     assert "whether one did depends on a, b." in study.notices[0] and "Do not rely" in str(study)
     assert "passes its checks" in str(analysed(rng.random(300) < 0.3))
+
+
+@pytest.mark.parametrize("share", [0.3, 0.6])
+@pytest.mark.parametrize(("levers", "digits"), [(1, 15), (8, 15), (1, 2)])
+def test_inputs_that_are_often_zero_together_are_dependent(share, levers, digits):
+    x = np.random.default_rng(0).random((400, 4))
+    x[:, :2] = x[:, :2].round(digits) * (x[:, 3:] > share)
+    runs = as_runs(cross(x[:, :3], factorial(levers)))
+    assert dependent_pairs(runs, runs.inputs) == [("x0", "x1")]
+
+
+def test_a_long_run_a_replicated_site_and_a_star_are_no_atoms():
+    rest = cross(DRAWS[:40, :2], factorial(5))
+    long = np.r_[rest, cross(np.zeros((1, 2)), factorial(200))]
+    replicated = np.r_[DRAWS[:50, :2], np.zeros((30, 2))]
+    for x in long, replicated, star(3, DRAWS[:60, 0], 0.5):
+        assert not dependent_pairs(as_runs(x), ["x0", "x1"])
