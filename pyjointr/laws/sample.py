@@ -64,7 +64,8 @@ class Sample:
     def doubt(self) -> Array:
         """The variance of each setting's weight, relative to it, had the sample been another."""
         if not self._is_lattice:
-            return np.ones(len(self.counts))
+            # A setting is one draw however often it was run, but an atom was drawn many times.
+            return np.where(atoms(self.counts), np.median(self.counts) / self.counts, 1.0)
         return (np.ptp(self.counts) > 0) / self.counts  # equal counts were planned
 
     def points(self, laws: Mapping[str, Law], u: Array) -> Columns:
@@ -87,7 +88,9 @@ class Sample:
         scores = self._scores.astype(np.float32)
         squares = (scores[candidates] - scores[first, None]) ** 2
         squares[..., self.is_factor] = _APART * (squares[..., self.is_factor] > 0)
-        itself = np.where(candidates == first[:, None], np.float32(np.inf), np.float32(0))
+        # Only an atom can be drawn twice, and so be its own donor.
+        barred = (candidates == first[:, None]) & ~atoms(self.counts)[first, None]
+        itself = np.where(barred, np.float32(np.inf), np.float32(0))
 
         def nearly(points: Array, held: Array) -> tuple[Columns, Array]:
             some = points if len(points) < len(first) else slice(None)

@@ -103,7 +103,9 @@ def _one_at_a_time(sites: Table, names: Sequence[str], rows: int) -> Iterator[Ga
     codes = [numbered(sites.columns[name]) for name in names]
     moved = np.column_stack([code != np.bincount(code).argmax() for code in codes])
     several = np.mean(moved.sum(axis=1) > 1)
-    if several < _STRAY_SITES and len(names) > 1:
+    # A dose that is 0 only where its switch is off keeps no base value while the switch moves.
+    based = (~moved).sum(axis=0).min() > 1
+    if several < _STRAY_SITES and len(names) > 1 and based:
         yield gap(names, f"{'Hardly any' if several else 'No'} run varies two of {listing(names)}")
     shares, apart = moved.mean(axis=0), ~(moved.T @ moved)
     # Two switches that are never both on or both off are one switch.

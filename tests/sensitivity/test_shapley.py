@@ -16,6 +16,7 @@ from pyjointr.campaigns.simulators import ISHIGAMI
 from pyjointr.cli import _app
 from pyjointr.handover import crosscheck
 from pyjointr.laws.inputs import resolve_inputs
+from pyjointr.laws.sample import Sample
 from pyjointr.report.json_output import to_json
 from pyjointr.sensitivity.integration.integrands import mean_integrand
 from pyjointr.sensitivity.joint_law import with_dependence
@@ -268,3 +269,22 @@ def test_the_command_takes_samples_from_a_file(tmp_path):
     rows = json.loads(done.stdout)["results"][0]["indices"]
     effects = [row["estimate"] for row in rows if row["kind"] == "shapley"]
     assert effects == pytest.approx(np.array([1.5, 1.5, 0.25]) / 3.5, abs=0.05)
+
+
+@pytest.mark.parametrize("off", [490, 510])
+def test_a_dose_that_is_zero_when_its_switch_is_off(off):
+    runs, rng = uniform_runs(1000, ["dose", "c"])
+    runs["on"] = 1 * (np.arange(1000) >= off)
+    runs["dose"] *= runs.on
+    runs["y"] = 4 * runs.dose + 3 * runs.c + rng.normal(0, 0.5, 1000)
+    found = pj.analyze(runs, "y", inputs=["on", "dose", "c"], model="glm").indices
+    assert found.variance == pytest.approx(runs.y.var(), rel=0.08)
+    rows = table(found)
+    for key, x in {("shapley", "dose"): 7 / 16, ("shapley", "on"): 3 / 16}.items():
+        assert rows.ci_low[key] < x < rows.ci_high[key] < rows.ci_low[key] + 0.1
+
+
+def test_replicates_are_one_draw_of_a_sample_and_an_atom_is_many():
+    x = np.repeat(np.r_[np.zeros((50, 2)), np.random.default_rng(0).random((50, 2))], 12, axis=0)
+    sample = Sample.of({"a": x[:, 0], "b": x[:, 1]}, x, ())
+    assert sample.doubt == pytest.approx([1 / 50] + [1] * 50)
