@@ -40,7 +40,7 @@ def limited(options: list[list[Feature]], layers: Sequence[Stratum]) -> list[lis
 
 def pruned(fit: WorkingFit, layers: Sequence[Stratum]) -> WorkingFit:
     """Backward elimination, a column or a term at a time, by the error at held-out settings."""
-    for layer in layers:
+    for layer in (layer for layer in layers if not layer.named):
         judge, chosen = _Judge(fit, layer), fit.chosen
         best = judge.error(chosen)
         while options := list(_smaller(chosen, layer)):

@@ -180,6 +180,8 @@ def _few_settings(sites: Table, names: Sequence[str], repeated: bool) -> Iterato
             f"The inputs {listing(names)} take only {len(sites)} distinct settings, too few to "
             "tell their effects and interactions apart. Add settings, or put one column that "
             "names the setting in their place.",
+            # Factors that are nested in one another have no other combinations.
+            tied=max(levels) == len(sites) and all(name in sites.factors for name in names),
         )
 
 

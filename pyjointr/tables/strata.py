@@ -18,6 +18,8 @@ MOST_LEVELS = 30
 """A numeric input with more values than this was sampled, and not set to levels."""
 FEWEST_UNITS = 10
 """The fewest settings that can serve as a sample: two for each fold."""
+_NAMING = 0.75
+"""With more levels than this for each setting, most levels of a factor have only one setting."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,9 @@ class Stratum:
     inputs: tuple[str, ...]
     index: Array
     """Each row's setting of these inputs."""
+    named: bool
+    """Whether a factor names the settings, as sites within regions do. They are then no sample,
+    and one that is held out cannot be predicted."""
 
     def __len__(self) -> int:
         return int(self.index.max()) + 1
@@ -69,7 +74,9 @@ def strata(table: Table, names: Sequence[str]) -> list[Stratum]:
     for inputs in sorted(sets - {()}):
         if 2 * max(levels[name] for name in inputs) > len(table):
             continue
-        stratum = Stratum(inputs, combined(codes[name] for name in inputs))
+        index = combined(codes[name] for name in inputs)
+        most = max(levels[name] * (name in table.factors) for name in inputs)
+        stratum = Stratum(inputs, index, named=bool(most > _NAMING * (index.max() + 1)))
         sampled = any(levels[name] > MOST_LEVELS and name not in table.factors for name in inputs)
         sparse = 2 * len(stratum) <= math.prod(levels[name] for name in inputs)
         rows = len(table) if len(inputs) == len(codes) else sites
@@ -81,7 +88,7 @@ def strata(table: Table, names: Sequence[str]) -> list[Stratum]:
 def independent_units(runs: Runs) -> Array | None:
     """Each run's setting in the coarsest stratum that has enough of them to serve as a sample."""
     table = runs.table.take(runs.sites.first)
-    enough = (layer for layer in strata(table, runs.inputs) if len(layer) >= FEWEST_UNITS)
+    enough = (x for x in strata(table, runs.inputs) if len(x) >= FEWEST_UNITS and not x.named)
     return next((layer.index[runs.sites.index] for layer in enough), None)
 
 

@@ -220,3 +220,15 @@ def test_a_long_run_a_replicated_site_and_a_star_are_no_atoms():
     replicated = np.r_[DRAWS[:50, :2], np.zeros((30, 2))]
     for x in long, replicated, star(3, DRAWS[:60, 0], 0.5):
         assert not dependent_pairs(as_runs(x), ["x0", "x1"])
+
+
+def test_a_factor_that_is_nested_in_another_is_kept():
+    rng = np.random.default_rng(0)
+    site, c = rng.integers(12, size=600), rng.normal(size=600)
+    runs = pd.DataFrame({"region": [f"r{i // 3}" for i in site], "site": [f"s{i}" for i in site]})
+    runs = runs.assign(c=c, y=site // 3 + site % 3 + c + rng.normal(size=600))
+    study = pj.analyze(runs, "y", inputs=["region", "site", "c"])
+    assert study.q2 > 0.65
+    assert study.comparison.score.notna().any()
+    assert has_notice(study, "whose joint law is used: region and site")
+    assert holds(table(study.indices), {("first", "site"): 23 / 47, ("first", "region"): 15 / 47})
