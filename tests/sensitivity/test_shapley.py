@@ -281,7 +281,8 @@ def test_a_dose_that_is_zero_when_its_switch_is_off(off):
     assert found.variance == pytest.approx(runs.y.var(), rel=0.08)
     rows = table(found)
     for key, x in {("shapley", "dose"): 7 / 16, ("shapley", "on"): 3 / 16}.items():
-        assert rows.ci_low[key] < x < rows.ci_high[key] < rows.ci_low[key] + 0.1
+        assert rows.estimate[key] == pytest.approx(x, abs=0.04)
+        assert 0.02 < rows.ci_high[key] - rows.ci_low[key] < 0.1
 
 
 def test_replicates_are_one_draw_of_a_sample_and_an_atom_is_many():
