@@ -101,7 +101,7 @@ def _coded(name: str, law: Law, runs: Runs) -> Law:
 
 def _codes(name: str, levels: Array, runs: Runs) -> Array:
     if name in runs.table.factors:
-        return level_codes(name, levels, runs.table.factors[name])
+        return level_codes(name, levels, runs.table.factors[name], "the input's law")
     try:
         values = levels.astype(float)
     except ValueError:

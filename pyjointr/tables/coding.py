@@ -27,18 +27,24 @@ def level_label(value: object) -> str:
     return str(value).strip()
 
 
-def level_codes(name: str, values: Iterable[object], factor: Factor) -> Array:
-    """The codes of `values` in a fitted factor; a level that the runs lack is an error."""
+def level_codes(name: str, values: Iterable[object], factor: Factor, source: str) -> Array:
+    """The codes of `values` in a fitted factor; a level that the runs lack is an error.
+
+    `source` is where the user gave the values.
+    """
     known = {level: float(code) for code, level in enumerate(factor.levels)}
-    codes = []
-    for label in map(level_label, values):
+    codes, labels = [], [level_label(value) for value in values]
+    for label in labels:
         truth = _TRUTH.get(label.lower()) or {"0": "FALSE", "1": "TRUE"}.get(label, label)
         spelling = label if label in known else truth
         if spelling not in known:
+            # A level that was given too, or that has another number, is not the one misspelt.
+            others = sorted(known.keys() - set(labels))
+            meant = [x for x in others if re.findall(r"\d+", x) == re.findall(r"\d+", label)]
             raise DataError(
-                f"'{name}' has the level '{label}', which the runs do not have."
-                f"{suggestion(label, factor.levels)} The fitted levels are: "
-                f"{listing(factor.levels)}."
+                f"No run has the level '{label}' of '{name}', so the model cannot predict it."
+                f"{suggestion(label, meant)} Add runs at that level, or take it out of {source}. "
+                f"The runs have the levels {listing(factor.levels)}."
             )
         codes.append(known[spelling])
     return np.array(codes)
@@ -170,7 +176,7 @@ def new_points(
             blank = MISSING.difference(factors[name].levels)
             present = np.array([level_label(value) not in blank for value in distinct], dtype=bool)
             codes = np.full(len(distinct) + 1, np.nan)
-            codes[:-1][present] = level_codes(name, distinct[present], factors[name])
+            codes[:-1][present] = level_codes(name, distinct[present], factors[name], "the table")
             columns[name] = codes[positions]
         else:
             columns[name] = read_column(name, frame[name], numeric=True)[0]

@@ -125,3 +125,15 @@ def test_wrong_pairs_in_a_file_are_named(tmp_path, lines, words):
     (tmp_path / "laws.toml").write_text(f"{UNIFORM}[dependence]\n{lines}\n")
     with pytest.raises(pj.DataError, match=words):
         pj.read_inputs(tmp_path / "laws.toml")
+
+
+@pytest.mark.parametrize(
+    ("ran", "stated", "hint"),
+    [(["l8", "l9"], ["l8", "l9", "l59"], ""), (["high", "low"], ["high", "Low"], "low")],
+)
+def test_a_stated_level_that_no_run_has_gets_a_remedy(ran, stated, hint):
+    runs = pd.DataFrame({"f": ran * 20, "y": np.random.default_rng(0).normal(size=40)})
+    with pytest.raises(pj.DataError, match=f"No run has the level '{stated[-1]}' of 'f'") as error:
+        pj.analyze(runs, "y", inputs={"f": stated}, mean="y ~ f")
+    assert "Add runs at that level, or take it out of the input's law" in str(error.value)
+    assert (f"Did you mean '{hint}" in str(error.value)) == bool(hint)
