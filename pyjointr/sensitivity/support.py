@@ -55,11 +55,12 @@ def as_supported(indices: Indices, model: Fit, inputs: Inputs, q2: float, even: 
     found = [gap for gap in found if set(gap.inputs) & set(free)]
     for gap in [gap for gap in found if _is_of_law(gap, runs, inputs)]:
         found.remove(gap)
-        indices = indices.doubted(
+        notice = (
             f"The inputs {listing(gap.inputs)} move together so closely that the runs can hardly "
             "tell which acts. The Shapley effects share out what they explain together, and a "
             "total near 0 only means that the others can stand in for that input."
         )
+        indices = replace(indices, notices=[*indices.notices, notice])
     unseen = {name for gap in found for name in gap.inputs if name in free}
     if not unseen:
         indices = _with_absorbed_noise(indices, runs, q2)
