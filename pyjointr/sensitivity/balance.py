@@ -67,12 +67,14 @@ class Placement:
     def moments(self) -> tuple[Array, Array]:
         """The fitted mean and variance at the points, and then at the runs.
 
-        A run's mean is predicted without it. An overfitted one would make any runs look extreme.
+        A process that follows the noise would make any runs look extreme, so it predicts each one
+        without it. Under a link that prediction is too rough.
         """
         last, family = self.model.last, self.model.mean.family
         with np.errstate(all="ignore"):
             mean, _, variance = self.model.moments(self.points, self.count)
-        seen = left_out_means(self.model.runs, last.mean)[self.rows]
+        unseen = last.mean.held_out if family.is_linear else None
+        seen = (unseen or last.mean).fitted[self.rows]
         noise = (last.dispersion.fitted * family.v(last.mean.fitted))[self.rows]
         pairs = (mean, seen), (variance, noise)
         mean, variance = (np.r_[np.where(np.isfinite(x), x, np.median(y)), y] for x, y in pairs)

@@ -220,3 +220,9 @@ def test_a_process_tuned_on_few_runs_of_many_inputs_does_not_hide_the_noise():
         runs["y"] = runs.sum(axis=1) + rng.normal(0, 0.1**0.5, 60)
         held += holds(table(pj.analyze(runs, "y", inputs=laws, model="gp")).loc[NOISE], 0.107)
     assert held >= 7
+
+
+def test_random_runs_of_a_rare_event_get_no_weights():
+    for seed in range(3):
+        study = pj.analyze(rough.sample("rare", 200, 0, seed), "Y", inputs=rough.laws("rare"))
+        assert not has_notice(study, "more densely")
