@@ -167,7 +167,9 @@ def test_many_idle_inputs_share_one_line():
 
 def test_a_model_does_not_pass_where_much_of_a_law_has_no_results():
     runs, rng = uniform_runs(200, "ab")
-    runs["y0"] = (3 * runs.a + runs.b + rng.normal(0, 0.1, 200)).mask(runs.a > runs.a.quantile(0.91))
+    runs["y0"] = (3 * runs.a + runs.b + rng.normal(0, 0.1, 200)).mask(
+        runs.a > runs.a.quantile(0.91)
+    )
     runs["y1"] = 2 * runs.y0
     options = {"inputs": dict.fromkeys("ab", stats.uniform()), "model": "glm"}
     for study in pj.analyze(runs, "y0", **options), pj.analyze_series(runs, "y", **options):
