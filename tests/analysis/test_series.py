@@ -44,6 +44,40 @@ def test_a_moving_peak_and_counts(name, repeats):
     series = pj.analyze_series(sample(name, 400, 80, 0, repeats), "y", inputs=LAWS, model="gam")
     error, coverage = beside_truth(series, name, 80)
     assert error < 0.025 and coverage > 0.85
+    assert len(series._record.key_times) == 7
+
+
+def relay(effects):
+    """Each time has one effect of its own, of variance 0.75, and a noise of variance 0.09."""
+    rng, laws = np.random.default_rng(0), {f"x{i}": LAWS["a"] for i in range(12)}
+    x = pd.DataFrame(rng.random((200, 12)), columns=list(laws))
+    z = (x - 0.5) * 12**0.5
+    y = np.transpose([z[term.split(":")].prod(axis=1) for term in effects]) * 0.75**0.5
+    runs = pd.DataFrame(y + rng.normal(0, 0.3, y.shape)).add_prefix("y").join(x)
+    series = pj.analyze_series(runs, "y", inputs=laws, model="glm")
+    rows = series.to_frame().set_index(KEY)
+    own = [("second" if ":" in x else "first", x, time) for time, x in enumerate(effects)]
+    return series, rows.loc[own], rows.sort_index().loc["noise_total"]
+
+
+@pytest.mark.parametrize(
+    "effects", [[f"x{i}" for i in range(12)], [f"x{i}:x{i + 1}" for i in range(9)]]
+)
+def test_an_effect_at_none_of_the_first_key_times_is_not_noise(effects):
+    series, own, noise = relay(effects)
+    assert_allclose(own.estimate, 0.75 / 0.84, atol=0.05)
+    assert_allclose(noise.estimate, 0.09 / 0.84, atol=0.05)
+    assert "CAUTION" not in str(series)
+
+
+def test_times_that_the_key_times_cannot_reach_are_widened_under_a_caution(monkeypatch):
+    monkeypatch.setattr("pyjointr.analysis.series.answer._MOST_KEYS", 8)
+    series, own, noise = relay([f"x{i}" for i in range(12)])
+    missed = noise.estimate.to_numpy() > 0.5
+    assert missed.any() and (noise.method == "widened").tolist() == missed.tolist()
+    assert (noise.ci_low[missed] < 0.1).all() and (own.ci_high[missed] > 0.9).all()
+    assert table(series.overall).ci_low["noise_total", "noise"] < 0.09 / 0.84
+    assert "CAUTION" in str(series) and has_notice(series, "effects that the fits miss")
 
 
 def test_every_time_has_its_rows_and_a_budget_of_at_most_one(handover):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pyjointr.analysis.series import key_times
-from pyjointr.analysis.series.carrying import NOISE, carry
+from pyjointr.analysis.series.carrying import NOISE, carry, widen
 from pyjointr.analysis.series.course_model import CourseModel, best_of, with_noise
 from pyjointr.analysis.series.index_table import IndexTable
 from pyjointr.analysis.series.notices import pooled
@@ -27,9 +28,14 @@ from pyjointr.execution.workload import Workers
 from pyjointr.fitting.lack_of_fit import FEW_REPLICATES
 from pyjointr.sensitivity.indices import COLUMNS, Indices
 from pyjointr.tables.courses.alignment import Clock
+from pyjointr.tables.runs import Runs
 
 _ROUNDS = (4, 2)
 """Key times after the first. The second round goes also by where the first one's models fail."""
+_MOST_KEYS = 24
+"""Further rounds take the times whose residuals still show an input, up to so many keys in all."""
+_MISSED = 0.02
+"""The share of a time's variance that is worth a further key time."""
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
@@ -72,6 +78,7 @@ def answer_series(asked: SeriesQuestion, workers: Workers) -> Series:
         )
         weights = key_times.likeness(found.traits, keys)
         table = carry([s.indices for s in studies], keys, weights, model.pattern, quick)
+        widen(table, found.missed > 0)
         variance *= np.array([s.indices.variance for s in studies]) / variance[keys] @ weights
         corrected = table[NOISE]["estimate"] * variance / np.maximum(noise, 1e-300)
         model = replace(model, level=model.level * corrected)
@@ -91,6 +98,7 @@ def answer_series(asked: SeriesQuestion, workers: Workers) -> Series:
     others = pooled({times[i]: s.notices[len(s.doubts) :] for i, s in by_weight}, clock, names)
     failures = [f"At {clock.name} {clock.text(times[i])}: {why}" for i, why in found.failed.items()]
     doubts += [f"The indices near this time have no fit of their own. {x}" for x in failures[:1]]
+    doubts += _on_missed_times(clock, times[found.missed > 0])
     notices = [*doubts, *_on_still_times(asked), *others]
     whole = Indices(rows, float(span @ variance / clock.weights.sum()), settings.level, [])
     whole = replace(whole, dependent=studies[0].indices.dependent)
@@ -121,6 +129,8 @@ class _Keys:
     best: list[Refit]
     error: Array
     residual: Array
+    missed: Array
+    """The share of each time's variance that an input or a pair still shows in the residuals."""
 
 
 def _analyse_keys(asked: SeriesQuestion, values: Array, data: BySite, workers: Workers) -> _Keys:
@@ -131,8 +141,15 @@ def _analyse_keys(asked: SeriesQuestion, values: Array, data: BySite, workers: W
     analyse = functools.partial(_analysed, _ranking(studies[first]))
     traits, failed, best, new = plain, dict[int, str](), list[Refit](), [first]
     what = f"Analysing {asked.question.runs.response!r} at key times"
-    for count in _ROUNDS:
-        chosen = key_times.further_keys(traits, [*studies, *failed], count)
+    missed, which = np.zeros(len(spread)), np.zeros(len(spread), int)
+    for turn in itertools.count():
+        tried = [*studies, *failed]
+        if turn < len(_ROUNDS):
+            chosen = key_times.further_keys(traits, tried, _ROUNDS[turn])
+        elif not (
+            chosen := key_times.worst_of_each(missed, which, tried)[: _MOST_KEYS - len(tried)]
+        ):
+            break
         questions = [asked.at(values[:, i].copy()) for i in chosen]
         with one_blas_thread():
             results = workers.map(analyse, questions, what, threads=True)
@@ -147,7 +164,22 @@ def _analyse_keys(asked: SeriesQuestion, values: Array, data: BySite, workers: W
         with workers.busy("Fitting the other times"), one_blas_thread():
             best, error, residual = best_of([*best, *more], len(spread))
         traits, new = np.column_stack([plain, key_times.on_root_scale(error / spread)]), []
-    return _Keys(studies, failed, traits, best, error, residual)
+        if turn + 1 >= len(_ROUNDS):
+            with workers.busy("Checking the other times"), one_blas_thread():
+                missed, which = _missed(asked.question.runs, values, best, traits, list(studies))
+    return _Keys(studies, failed, traits, best, error, residual, missed)
+
+
+def _missed(
+    runs: Runs, values: Array, best: list[Refit], traits: Array, keys: list[int]
+) -> tuple[Array, Array]:
+    """What the key times nearby miss too does not count: another full analysis would miss it."""
+    residuals = values.copy()
+    for refit in best:
+        residuals[:, refit.means.times] -= refit.means.predict(runs.table.columns, len(runs))
+    share, which = key_times.left_in(runs, residuals / values.std(axis=0))
+    share -= share[keys] @ key_times.likeness(traits, keys)
+    return share * (share > _MISSED), which
 
 
 def _ranking(first: Analysis) -> tuple[str, ...]:
@@ -176,6 +208,16 @@ def _noise(data: BySite, residual: Array, studies: list[Analysis]) -> tuple[Arra
         return residual, np.zeros(len(residual)), len(runs)
     within = data.within.sum(axis=0) / runs.sites.spare
     return within, np.maximum(residual - within, 0), runs.sites.spare
+
+
+def _on_missed_times(clock: Clock, times: Array) -> Iterator[str]:
+    if len(times):
+        yield (
+            f"At {clock.name} {listing(map(clock.text, times), 6)} the inputs have effects that "
+            "the fits miss, so the noise's share is too large and the intervals are widened. At "
+            f"most {_MOST_KEYS} times get a full analysis. Analyse a shorter stretch of the "
+            "course, or those times on their own."
+        )
 
 
 def _on_still_times(asked: SeriesQuestion) -> Iterator[str]:

@@ -22,6 +22,7 @@ CARRIED = "carried"
 NOISE, MISFIT, REST = ("noise_total", "noise"), ("unexplained", "metamodel"), ("rest", "")
 """The rest is what the budget's rows leave to the interactions of three or more."""
 _BOUNDED = ("total", "noise_first", "noise_interaction")
+_OF_MEAN = ("first", "second", "total_mean", "shapley")
 _SMALL = 0.01
 """A correction fades with the share that it corrects, once that is about this small."""
 _COUNTS = 0.1
@@ -74,6 +75,19 @@ def carry(
             _fill_driver(table, known, label, weights, pattern)
     table.figures[:, :, keys], table.methods[:, keys] = known.figures, known.methods
     return table
+
+
+def widen(table: IndexTable, times: Array) -> None:
+    """At these times, whatever the fit leaves may belong to any input, and none of it be noise."""
+    left = sum(np.nan_to_num(table[x]["ci_high"]) for x in (NOISE, MISFIT) if x in table.labels)
+    for label in table.labels:
+        row, method = table[label], table.method(label)
+        up = times * (1 if label[0].startswith("dispersion") else left)
+        down = up * (label[0] not in _OF_MEAN)
+        for low, high in ("ci_low", "ci_high"), ("bound_ci_low", "bound_ci_high"):
+            row[low][:] = np.maximum(row[low] - down, np.minimum(row[low], 0))
+            row[high][:] = np.minimum(row[high] + up * (label != NOISE), np.maximum(row[high], 1))
+        method[times & ~np.isin(method, ("undefined", "bounds", UNIDENTIFIED))] = WIDENED
 
 
 def _estimates(

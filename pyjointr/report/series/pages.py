@@ -69,7 +69,7 @@ def _section(series: Series) -> dict[str, object]:
         "keys": keys,
         "notices": series.notices[len(series.doubts) :],
         "provenance": {
-            "Key times": f"{listing(map(clock.text, series.key_times), 12)}. These had a full "
+            "Key times": f"{listing(map(clock.text, series.key_times), 24)}. These had a full "
             "analysis, and their models were fitted again at the other times.",
             **{f"{name}, at one": text for name, text in formulas(first).items()},
             "Versions": software(first),
