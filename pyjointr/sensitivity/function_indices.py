@@ -261,9 +261,8 @@ def _with_higher(
         for kind in ("first", "second", "total_mean")
     )
     higher = variance - moments["noise_total", "noise"] - first.sum(axis=0) - second.sum(axis=0)
-    name = higher_name(
-        terms, *(x.mean(axis=-1) / variance.mean() for x in (higher, first, second, total))
-    )
+    shares = (x.mean(axis=-1) / variance.mean() for x in (first, second, total))
+    name = higher_name(terms, float(higher.mean() / variance.mean()), *shares)
     before = {key: x for key, x in moments.items() if key[0] in ("first", "second")}
     return before | {("higher", name): higher} | moments if name else moments
 

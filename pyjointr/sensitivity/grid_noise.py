@@ -106,7 +106,7 @@ def _by_seed(grid: Grid, means: Measured, df: float) -> tuple[Measured, float]:
     weighted = np.sqrt(grid.probabilities * counts)[:, None] * parts
     values, free = np.linalg.svd(weighted, compute_uv=False) ** 2, len(seeds) - 1
     # Satterthwaite's count, from an unbiased estimate of the squared covariance's trace.
-    excess = max(values @ values - values.sum() ** 2 / free, 1e-300)
+    excess = max(float(values @ values - values.sum() ** 2 / free), 1e-300)
     dimensions = values.sum() ** 2 / excess * (free - 1) * (free + 2) / free**2
 
     def errors(rng: np.random.Generator, count: int) -> Array:

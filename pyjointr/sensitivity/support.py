@@ -189,7 +189,7 @@ def _widened(indices: Indices, runs: Runs, terms: Terms, lost: set[str]) -> Iter
 def _with_absorbed_noise(indices: Indices, runs: Runs, q2: float) -> Indices:
     """Noise that a setting's rows share can pass for its inputs' effect, until it is held out."""
     noise = next(row for row in indices.rows if row.kind == "noise_total")
-    gap = (1 - max(q2, 0)) * np.var(runs.y, ddof=1) / indices.variance - noise.estimate
+    gap = (1 - max(q2, 0)) * float(np.var(runs.y, ddof=1)) / indices.variance - noise.estimate
     gap = min(gap, 1 - noise.estimate)
     if noise.estimate + gap <= noise.ci_high or has_replicates(runs):
         return indices
