@@ -21,7 +21,7 @@ from pyjointr.checks.q2 import left_out_means
 from pyjointr.common.columns import Array, Columns, Table
 from pyjointr.execution.threads import one_blas_thread
 from pyjointr.fitting.fit import Fit
-from pyjointr.fitting.lack_of_fit import FEW_REPLICATES, are_lopsided
+from pyjointr.fitting.lack_of_fit import FEW_REPLICATES
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.marginals import Continuous, Discrete, is_discrete
 from pyjointr.sensitivity.balance import Placement, tilt
@@ -223,7 +223,7 @@ def _count_repeats(study: Analysis, n: int) -> int:
     unseen = noise.method in (UNIDENTIFIED, WIDENED)
     if apart or unseen or not (wide_for_misfit(noise) or not study.model.automatic):
         return 0
-    done = runs.sites.spare * (not are_lopsided(runs))
+    done = runs.sites.spare * (not runs.lopsided)
     return int(np.clip(round(_REPEATS * (len(runs) + n)) - done, 0, n // 2))
 
 

@@ -128,8 +128,9 @@ def prepare(
     if seeds and not seeded:
         seeded = numbering_seeds(frame, names, mean.response_variables[0], taken)
     runs, on_rows = gather_runs(frame, mean, noise, names, seeds=seeded)
-    if seeds and not within_sites(runs).any():  # Replicates that differ show that it is not used.
-        doubts += on_one_seed(frame, taken)
+    # Replicates that differ show that the one seed is not used.
+    if seeds and (one_seed := on_one_seed(frame, taken)) and not within_sites(runs).any():
+        doubts += one_seed
     doubts += on_failures(frame, names, mean.response_variables)
     on_rows = [notice for notice in on_rows if notice not in doubts]
     inputs = with_dependence(inputs, settings.dependence, settings.shapley, runs)

@@ -6,17 +6,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from pyjointr.common.columns import Array
 from pyjointr.fitting.component import Step
 from pyjointr.fitting.dispersion_response import SATURATED
 from pyjointr.predictors.families import Family
-from pyjointr.tables.runs import Runs, has_replicates, within_sites
+from pyjointr.tables.runs import Runs, within_sites
 
 FEW_REPLICATES = 0.35
 """From this share of repeated runs on, they measure the noise well enough on their own."""
-_FEW_SITES, _MANY_SITES, _LEVEL = 10, 30, 0.005
 
 
 class LackOfFit(NamedTuple):
@@ -43,17 +41,6 @@ def doubtful_misfit(runs: Runs, family: Family, mean: Step) -> LackOfFit | None:
     ratio = (within.sum() / sites.spare) / (between.sum() / free)
     error = np.sqrt(2 / sites.spare + between.var() / between.mean() ** 2 / len(sites))
     return LackOfFit(1 - ratio, float(error)) if np.log(ratio) > -2 * error else None
-
-
-def are_lopsided(runs: Runs) -> bool:
-    """Whether replicates lie at a few sites or in one region, and so miss much of the noise."""
-    sites = runs.sites
-    single = sites.counts == 1
-    if not has_replicates(runs) or single.sum() < max(_MANY_SITES, len(sites) / 4):
-        return False
-    columns = (runs.table.columns[name][sites.first] for name in runs.inputs)
-    chance = min(stats.ks_2samp(x[single], x[~single], method="asymp").pvalue for x in columns)
-    return bool(np.sum(~single) < _FEW_SITES or chance < _LEVEL / len(runs.inputs))
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from pyjointr.fitting.component import Step
 from pyjointr.fitting.dispersion_response import dispersion_response, is_binary
 from pyjointr.fitting.eql import alternate
 from pyjointr.fitting.gp.process import Process
-from pyjointr.fitting.lack_of_fit import are_lopsided, doubtful_misfit
+from pyjointr.fitting.lack_of_fit import doubtful_misfit
 from pyjointr.fitting.regression import MOST_GAM_ROWS
 from pyjointr.fitting.set_up import Started, set_up
 from pyjointr.fitting.specification import Specification, process_text, specify
@@ -240,8 +240,7 @@ class _Dispersion:
     def __init__(self, runs: Runs, kind: str, family: Family, mean: Step, request: Request) -> None:
         counts, used = runs.sites.counts, None
         self._runs, self._family, self._sites = runs, family, len(counts)
-        self._lopsided = are_lopsided(runs)
-        usable = has_replicates(runs) and request.method == "stable" and not self._lopsided
+        usable = has_replicates(runs) and request.method == "stable" and not runs.lopsided
         self._pooled = doubtful_misfit(runs, family, mean) if usable else None
         self._replicated = usable and not self._pooled
         self._constant = is_binary(runs, family) or bool(
@@ -256,7 +255,7 @@ class _Dispersion:
     def applied(self, specification: Specification) -> Specification:
         return (
             replace(specification, replicates=False, pooled=self._pooled)
-            if self._pooled or self._lopsided
+            if self._pooled or self._runs.lopsided
             else specification
         )
 

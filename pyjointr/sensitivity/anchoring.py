@@ -19,7 +19,7 @@ from pyjointr.checks.neighbours import CLEAR, geometry, thinned
 from pyjointr.common.columns import Array, Columns
 from pyjointr.fitting.dispersion_response import dispersion_response
 from pyjointr.fitting.fit import Fit
-from pyjointr.fitting.lack_of_fit import FEW_REPLICATES, are_lopsided
+from pyjointr.fitting.lack_of_fit import FEW_REPLICATES
 from pyjointr.fitting.separation import is_separated
 from pyjointr.fitting.uncertainty import linearisation_allowance, unit_groups, units
 from pyjointr.laws.joint import Joint, joint_points
@@ -72,7 +72,7 @@ class Anchor(NamedTuple):
 def anchor(
     model: Fit, laws: Mapping[str, Law], joint: Joint | None, even: Balance, terms: Terms, seed: int
 ) -> Anchor:
-    lopsided = even.stands and are_lopsided(model.runs)
+    lopsided = even.stands and model.runs.lopsided
     some, rows = thinned(model, once=lopsided)
     rng, axes = np.random.default_rng([seed, 2]), geometry(some)[0]
     plenty = model.runs.sites.spare >= min(FEW_REPLICATES * model.n, _PLENTY) and not lopsided
@@ -135,7 +135,7 @@ def overshoots(
 def may_misfit(model: Fit) -> bool:
     """Whether the noise may hold misfit. A process follows its neighbours, and so would hide it."""
     if model.misfit is not None:
-        return are_lopsided(model.runs)  # otherwise it is measured, and has a row of its own
+        return model.runs.lopsided  # otherwise it is measured, and has a row of its own
     separated = is_separated(model.runs, model.mean.family, model.last.mean)
     if separated or model.mean.kind == "gp" or blurring(model) > BLURRED:
         return True

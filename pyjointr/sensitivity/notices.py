@@ -8,7 +8,6 @@ import numpy as np
 
 from pyjointr.common.messages import percent
 from pyjointr.fitting.fit import Fit
-from pyjointr.fitting.lack_of_fit import are_lopsided
 from pyjointr.sensitivity.balance import Balance
 from pyjointr.sensitivity.indices import Row
 from pyjointr.sensitivity.intervals import DRAWS
@@ -113,7 +112,7 @@ def _on_misfit(model: Fit, draws: Shares) -> str:
             "inputs would assign it."
         )
     reason = "With so few replicates" if model.runs.sites.spare else "Without replicates"
-    if are_lopsided(model.runs):
+    if model.runs.lopsided:
         reason = "With replicates at only a few settings or in one region"
     found = (
         f"Neighbouring runs put it at {percent(missed)}, which is not counted as noise, and the"

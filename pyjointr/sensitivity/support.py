@@ -46,7 +46,7 @@ def as_supported(indices: Indices, model: Fit, inputs: Inputs, q2: float, even: 
     laws = {name: law_in_runs(name, inputs, runs) for name in names}
     free = [name for name, law in laws.items() if not is_held(law)]
     found = [*_never_varied(runs, free), *gaps(runs.table, names)]
-    for gap in _not_run(runs, laws):
+    for gap in _not_run(runs, {name: laws[name] for name in names if inputs.laws[name]}):
         if model.automatic and not any(gap.inputs[0] in other.inputs for other in found):
             found.append(gap)
         elif not model.automatic:
@@ -125,8 +125,10 @@ def _not_run(runs: Runs, laws: dict[str, Law]) -> Iterator[Gap]:
         slack = 1e-6 * np.ptp(values)
         share = 1 - law.share_outside(low + slack, high - slack)
         if share > _MOST_NOT_RUN and high - low > _SHORT * np.ptp(values):
-            where = f"between {low:.4g} and {high:.4g}" if np.isfinite(high - low) else None
-            where = where or (f"above {low:.4g}" if above else f"below {high:.4g}")
+            if np.isfinite(high - low):
+                where = f"between {low:.4g} and {high:.4g}"
+            else:
+                where = f"above {low:.4g}" if above else f"below {high:.4g}"
             yield Gap((name,), f"No run has {name} {where}, where {share:.0%} of its law lies.")
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from pyjointr.common.columns import Array, Table
 from pyjointr.errors import DataError
@@ -15,6 +16,7 @@ from pyjointr.tables.sites import Sites
 MIN_RUNS = 5
 MIN_SPARE_RUNS = 10
 """Replicates are used once they give this many degrees of freedom within sites."""
+_FEW_SITES, _MANY_SITES, _LEVEL = 10, 30, 0.005
 SEED = "(seed)"
 """The table's column of numbered seeds, if it has one."""
 
@@ -54,6 +56,18 @@ class Runs:
         pairs = np.unique(seeds.index * len(self.sites) + self.sites.index)
         shared = np.bincount(pairs // len(self.sites)) > 1
         return seeds if shared.sum() > 1 and seeds.counts[shared].sum() > len(self) / 2 else None
+
+    @cached_property
+    def lopsided(self) -> bool:
+        """Whether replicates lie at a few sites or in one region, and so miss much of the noise."""
+        single = self.sites.counts == 1
+        if not has_replicates(self) or single.sum() < max(_MANY_SITES, len(single) / 4):
+            return False
+        if np.sum(~single) < _FEW_SITES:
+            return True
+        columns = (self.table.columns[name][self.sites.first] for name in self.inputs)
+        chance = min(stats.ks_2samp(x[single], x[~single], method="asymp").pvalue for x in columns)
+        return bool(chance < _LEVEL / len(self.inputs))
 
     @cached_property
     def grid_share(self) -> float:
