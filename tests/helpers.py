@@ -15,3 +15,8 @@ def uniform_runs(n, names, seed=0, low=0.0, high=1.0):
 
 def has_notice(result, *words):
     return any(all(word in notice for word in words) for notice in result.notices)
+
+
+def notice_of(result, code):
+    """The result's notice of this code, or None."""
+    return next((x for x in result.notices if getattr(x, "code", None) == code), None)
