@@ -1,6 +1,21 @@
 """What users are told: records with a code, a severity and values, and the words for them."""
 
 from pyjointr.notices.catalogue import notice
-from pyjointr.notices.record import Notice, Severity
+from pyjointr.notices.record import (
+    Notice,
+    Severity,
+    as_notice,
+    cautions,
+    cautions_first,
+    without_cautions,
+)
 
-__all__ = ["Notice", "Severity", "notice"]
+__all__ = [
+    "Notice",
+    "Severity",
+    "as_notice",
+    "cautions",
+    "cautions_first",
+    "notice",
+    "without_cautions",
+]

@@ -1,12 +1,10 @@
-"""The record of a notice, and the entry of the catalogue that gives it its words."""
+"""The record of a notice, and what is done with lists of them."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from string import Formatter
+import math
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, NamedTuple, TypeAlias
-
-from pyjointr.common.messages import listing, percent
 
 Severity: TypeAlias = Literal["caution", "warning", "note"]
 """A caution may void the numbers, and is shown above them. A warning limits what they mean. A note
@@ -16,29 +14,65 @@ says what was assumed or done."""
 class Notice(str):
     """A sentence for the user. Programs read its `code`, `severity` and `values`, not its words."""
 
+    _fields = ("text", "code", "severity", "values")
+    text: str
     code: str
     severity: Severity
     values: Mapping[str, Any]
 
     def __new__(cls, text: str, code: str, severity: Severity, values: Mapping[str, Any]) -> Notice:
         self = super().__new__(cls, text)
-        self.code, self.severity, self.values = code, severity, values
+        self.text, self.code, self.severity, self.values = text, code, severity, values
         return self
 
     def __getnewargs__(self) -> tuple[Any, ...]:
-        return str(self), self.code, self.severity, self.values
+        return self.text, self.code, self.severity, self.values
+
+    def as_caution(self) -> Notice:
+        """For a case in which the same fact may void the numbers."""
+        return Notice(self.text, self.code, "caution", self.values)
+
+    def within(self, where: Notice) -> Notice:
+        """The same notice, opened by where it applies. That becomes its value `where`."""
+        return Notice(f"{where} {self}", self.code, self.severity, {**self.values, "where": where})
 
 
 class Entry(NamedTuple):
+    """What the catalogue holds for a code."""
+
     severity: Severity
     words: str
-    """A format string. `{x:percent}` gives a share, and `{x:list}` a short list."""
-
-    def text(self, values: Mapping[str, Any]) -> str:
-        return _Formatter().vformat(self.words, (), values)
+    """A template, as `wording` describes them."""
 
 
-class _Formatter(Formatter):
-    def format_field(self, value: Any, format_spec: str) -> str:
-        special: dict[str, Any] = {"percent": percent, "list": listing}
-        return special[format_spec](value) if format_spec in special else format(value, format_spec)
+def as_notice(text: str) -> Notice:
+    """A bare sentence, as older files hold them, gets the code "stored"."""
+    return text if isinstance(text, Notice) else Notice(text, "stored", "warning", {"text": text})
+
+
+def cautions(notices: Iterable[str]) -> list[Notice]:
+    return [x for x in map(as_notice, notices) if x.severity == "caution"]
+
+
+def without_cautions(notices: Iterable[str]) -> list[Notice]:
+    return [x for x in map(as_notice, notices) if x.severity != "caution"]
+
+
+def cautions_first(notices: Iterable[str]) -> list[Notice]:
+    return sorted(map(as_notice, notices), key=lambda x: x.severity != "caution")
+
+
+def to_data(value: Any) -> Any:
+    """A notice, or one of its values, as JSON can hold it."""
+    if isinstance(value, Notice):
+        values = {name: to_data(x) for name, x in value.values.items()}
+        return {name: getattr(value, name) for name in value._fields} | {"values": values}
+    if isinstance(value, tuple):
+        return [to_data(x) for x in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def from_data(data: Any) -> Any:
+    if isinstance(data, dict):
+        return Notice(**data | {"values": {k: from_data(x) for k, x in data["values"].items()}})
+    return tuple(map(from_data, data)) if isinstance(data, list) else data
