@@ -20,6 +20,7 @@ from pyjointr.formula.evaluator import bind
 from pyjointr.formula.feasibility import check_table, too_many_coefficients
 from pyjointr.formula.functions import SMOOTHS
 from pyjointr.formula.tree import OPERATORS, is_call, joined, rebuild
+from pyjointr.notices import notice
 from pyjointr.predictors.linear import Layout, Term
 from pyjointr.predictors.margins import Intercept, Value
 
@@ -110,7 +111,9 @@ def build_design(
             f"R reads the {formula.what} formula '{formula.text}' differently from pyjointr. "
             "Write its terms out one by one, joined by +."
         )
-    said = [f"R, on the {formula.what} formula: {aliases.restore(text)}" for text in heard]
+    said = [
+        notice("r_on_formula", role=formula.what, message=aliases.restore(text)) for text in heard
+    ]
     return Design(
         handle=model["handle"],
         layout=layout,

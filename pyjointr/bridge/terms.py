@@ -20,6 +20,7 @@ from pyjointr.formula.evaluator import bind
 from pyjointr.formula.functions import EXPANSIONS, FACTORS, POLYNOMIALS, SPLINES
 from pyjointr.formula.options import split_term
 from pyjointr.formula.tree import is_call, unwrap
+from pyjointr.notices import notice
 from pyjointr.predictors import piecewise
 from pyjointr.predictors.calibration import Mismatch, calibrate, require_close
 from pyjointr.predictors.linear import Basis, Term
@@ -115,10 +116,7 @@ class Translator:
                 f"R's predictions for the term {label} do not match the columns that it would "
                 "fit. Rescale its inputs, lower k, or choose another basis."
             )
-        self.notices.append(
-            f"The term {label} has no NumPy version that matches R, so R predicts it: predictions "
-            "are slower, and a saved model needs R."
-        )
+        self.notices.append(notice("term_predicted_by_r", term=label))
         return Term(label, basis)
 
     def _source(self, part: int) -> Margin:

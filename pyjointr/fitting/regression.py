@@ -9,11 +9,11 @@ import numpy as np
 from pyjointr.bridge.design import build_design
 from pyjointr.bridge.session import call
 from pyjointr.common.columns import Array, Table
-from pyjointr.common.messages import listing
 from pyjointr.errors import DataError, FitError
 from pyjointr.fitting.component import FittedComponent, Step
 from pyjointr.fitting.smoothing import Smoothing
 from pyjointr.formula import Formula
+from pyjointr.notices import notice
 from pyjointr.predictors.families import Family
 
 # Weights 1 / phi make every binomial fit look fractional to R; the response has its own check.
@@ -218,7 +218,7 @@ class Regression:
             return call(function, arguments, heard)
         except FitError as error:
             # mgcv's ML can fail where nothing is penalised.
-            other = "method='REML', " * (self.criterion == "ML")
+            other = "method='REML', " if self.criterion == "ML" else ""
             raise FitError(
                 f"R could not fit `{self._formula.text}` ({self.family.name}, "
                 f"{self.family.link} link): {self.design.restore(str(error))}. "
@@ -239,10 +239,7 @@ class Regression:
         names = [n for n, x in zip(self.design.names, self._values, strict=True) if np.isnan(x)]
         if not names:
             return []
-        return [
-            f"In `{self._formula.text}` the runs cannot tell {listing(names)} from the other "
-            "terms (aliased), so their effect is credited to those. Remove the redundant terms."
-        ]
+        return [notice("aliased_terms", formula=self._formula.text, terms=tuple(names))]
 
 
 def _units(y: Array, family: Family) -> tuple[float, float, float]:

@@ -17,6 +17,7 @@ from pyjointr.common.columns import Array
 from pyjointr.errors import DataError, FitError, FormulaError
 from pyjointr.execution.threads import one_blas_thread
 from pyjointr.execution.workload import Workers
+from pyjointr.notices import notice
 from pyjointr.selection.building import Built, Request, build, sampled
 from pyjointr.selection.drafts import refitted
 from pyjointr.tables.runs import Runs, check_response
@@ -52,12 +53,8 @@ def compare(
 ) -> Choice:
     """`kinds` are in order of preference: a later one must be clearly better to be chosen."""
     runs = runs if request.mean else sampled(runs)
-    by_site, notices = holds_out_sites(runs, 0), []
-    if not by_site:
-        notices.append(
-            f"The runs have only {len(runs.sites)} distinct sites (settings of the inputs), so "
-            "Q2 holds out single runs. It says nothing about the model between those settings."
-        )
+    by_site = holds_out_sites(runs, 0)
+    notices: list[str] = [] if by_site else [notice("few_sites_for_q2", sites=len(runs.sites))]
     unit = runs.sites.index if by_site else runs.ranks
     folds = assign_folds(runs, by_site, seed)
     count = min(FOLDS, -(-_ENOUGH * FOLDS // (unit.max() + 1)), folds.max() + 1)

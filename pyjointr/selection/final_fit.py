@@ -13,6 +13,7 @@ from pyjointr.execution.threads import one_blas_thread
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.solve import solve
 from pyjointr.fitting.specification import parse_dispersion
+from pyjointr.notices import notice
 from pyjointr.predictors.families import make_family
 from pyjointr.selection.building import Built, Request, build
 from pyjointr.tables.runs import Runs
@@ -61,12 +62,8 @@ def _joint_or_constant(kind: str, request: Request, runs: Runs, built: Built | N
     constant = solve(replace(spec, dispersion=parse_dispersion(None, [], spec.mean)), runs)
     if joint and leave_one_out_q2(joint) > leave_one_out_q2(constant) - _ASTRAY / 2:
         return joint
-    trouble = "made the mean predict worse" if joint else "could not be fitted"
-    notice = (
-        f"The runs suggest the dispersion `{spec.dispersion.text}`, but it {trouble}, so it is "
-        "taken as constant. Those inputs may drive the noise more than is shown."
-    )
-    return constant.with_notices([notice])
+    code = "dispersion_harms_mean" if joint else "dispersion_not_fitted"
+    return constant.with_notices([notice(code, formula=spec.dispersion.text)])
 
 
 def _is_astray(model: Fit) -> bool:

@@ -12,6 +12,7 @@ from pyjointr.execution.threads import one_blas_thread
 from pyjointr.execution.workload import Workers
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.limits import check_process, check_size, most_sites
+from pyjointr.notices import notice
 from pyjointr.selection.building import KINDS, Request
 from pyjointr.selection.comparison import Choice, Trial, compare
 from pyjointr.selection.drafts import relative_error
@@ -77,10 +78,7 @@ def choose_model(
         q2 = leave_one_out_q2(model)
     elif pd.isna(q2):
         q2 = leave_one_out_q2(model)
-        notices.append(
-            "The model cannot be fitted to four fifths of the runs, so Q2 is a leave-one-out "
-            "figure from the leverages. Any choice of terms flatters it."
-        )
+        notices.append(notice("q2_from_leverages"))
     elif (own := choice.trials[kind].own_error) > 1e-9:
         # R's fit has penalties and weights that the draft lacks, for better or worse.
         factor = np.clip(relative_error(runs, model.last.mean) / own, *_LIKE_ITS_DRAFT)

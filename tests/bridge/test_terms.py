@@ -198,7 +198,7 @@ def test_terms_agree_with_r(fits, case):
     assert_close(layout.evaluate(NEW.columns, n, beta), predicted, 1e-8)
     in_r = [term.label for term in layout.terms if isinstance(term.basis, RBasis)]
     assert bool(in_r) == ((engine, right) in FALLBACK)
-    assert all(any(label in notice for notice in built.notices) for label in in_r)
+    assert [x.values["term"] for x in built.notices if x.code == "term_predicted_by_r"] == in_r
     if engine == "bam":
         assert_close(built.matrix, layout.matrix(RUNS.columns, len(RUNS)), 1e-8)
     else:

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import has_notice, table, uniform_runs
+from helpers import notice_of, table, uniform_runs
 from numpy.testing import assert_allclose
 
 import pyjointr as pj
@@ -36,20 +36,22 @@ def test_far_extrapolation_warns(model):
 
 
 def test_unconverged_fit_says_so(runs):
-    with pytest.warns(pj.ConvergenceWarning, match="not converged after 2 rounds"):
+    with pytest.warns(pj.ConvergenceWarning):
         model = pj.fit(runs, ISHIGAMI.mean, dispersion=ISHIGAMI.dispersion, max_iterations=2)
     assert not model.converged
     assert model.iterations == 2
     assert "NOT CONVERGED" in model.summary()
-    assert has_notice(pj.sobol(model), "not converged")
+    assert notice_of(pj.sobol(model), "not_converged").values["rounds"] == 2
 
 
 def test_collapsed_fit_is_not_called_converged():
     runs, rng = uniform_runs(40, "x")
     runs["f"] = ["exact", "noisy"] * 20
     runs["y"] = runs.x + (runs.f == "noisy") * rng.normal(size=40)
-    with pytest.warns(pj.ConvergenceWarning, match="method='stable'"):
-        assert not pj.fit(runs, "y ~ x", dispersion="~ f", method="classic").converged
+    with pytest.warns(pj.ConvergenceWarning):
+        model = pj.fit(runs, "y ~ x", dispersion="~ f", method="classic")
+    assert not model.converged
+    assert notice_of(model, "not_converged").values["remedy"] == "method='stable'"
     assert pj.fit(runs, "y ~ x", dispersion="~ f").converged
 
 
@@ -76,8 +78,9 @@ def test_variance_is_phi_times_the_variance_function():
 def test_deviance_bias_is_a_notice():
     runs, rng = uniform_runs(3000, "x")
     runs["y"] = rng.binomial(1, 0.3 + 0.4 * runs.x)
-    with pytest.warns(pj.PyjointrWarning, match="biases the noise's share"):
-        pj.fit(runs, "y ~ x", family="binomial", method="classic")
+    with pytest.warns(pj.PyjointrWarning):
+        model = pj.fit(runs, "y ~ x", family="binomial", method="classic")
+    assert notice_of(model, "variance_from_deviance").values["ratio"] < 0.9
     assert_allclose(pj.fit(runs, "y ~ x", family="binomial").predict().dispersion, 1)
 
 
@@ -134,8 +137,9 @@ def test_failed_runs_are_left_out_with_a_notice(runs):
 
 
 def test_aliased_terms_are_named(runs):
-    with pytest.warns(pj.PyjointrWarning, match="twice.*aliased"):
+    with pytest.warns(pj.PyjointrWarning):
         model = pj.fit(runs.assign(twice=2 * runs.X1), "Y ~ X1 + twice")
+    assert notice_of(model, "aliased_terms").values["terms"] == ("twice",)
     assert np.isnan(model.mean.coefficients["twice"])
     assert_allclose(model.predict(), pj.fit(runs, "Y ~ X1").predict())
 

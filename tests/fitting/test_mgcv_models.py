@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rscript
-from helpers import has_notice, table
+from helpers import notice_of, table
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
@@ -284,11 +284,11 @@ def test_analyze_takes_tw_for_amounts_with_zeros():
 
 
 def test_a_given_phi_that_the_runs_contradict_has_a_notice():
-    assert has_notice(pj.fit(RUNS, "nb ~ s(x)", family="poisson", scale=1), "`scale` fixes phi")
+    found = notice_of(pj.fit(RUNS, "nb ~ s(x)", family="poisson", scale=1), "variance_from_scale")
+    assert found.values["ratio"] > 1.5
     assert not pj.fit(RUNS, "k ~ s(x)", family="poisson", scale=1).notices
-    assert has_notice(
-        pj.fit(RUNS, "I(wins + 9) ~ x", family="nb"), "likelihood sets phi", "scale=-1"
-    )
+    found = notice_of(pj.fit(RUNS, "I(wins + 9) ~ x", family="nb"), "variance_from_likelihood")
+    assert found.values["family"] == "nb"
     assert not pj.fit(RUNS, "I(wins + 9) ~ x", family="nb", scale=-1).notices
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rscript
-from helpers import has_notice, table, uniform_runs
+from helpers import has_notice, notice_of, table, uniform_runs
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
@@ -115,8 +115,8 @@ def test_interactions_of_every_kind_of_input(kind):
     )
     study = pj.analyze(runs.assign(y=runs.y + rng.normal(size=500) / 5), "y", model=kind)
     assert study.q2 > 0.96
-    assert not has_notice(study, "aliased")
-    assert not has_notice(study, "in R")
+    assert not notice_of(study, "aliased_terms")
+    assert not notice_of(study, "term_predicted_by_r")
 
 
 @pytest.mark.parametrize(("n", "inputs"), [(8, 1), (12, 3), (25, 10), (30, 40)])
@@ -135,7 +135,7 @@ def test_few_sites_with_many_replicates():
     rows, exact = table(study).estimate, variance.mean() / (variance.mean() + mean.var())
     assert rows["noise_total", "noise"] == pytest.approx(exact, abs=0.04)
     assert rows["dispersion_total", "a"] > 0.9
-    assert has_notice(study, "only 6 distinct sites")
+    assert notice_of(study, "few_sites_for_q2").values == {"sites": 6}
 
 
 def test_large_tables_go_to_bam_and_never_to_a_process(monkeypatch):
@@ -211,7 +211,7 @@ def test_outcomes_that_separate_keep_both_inputs(kind):
     )
     assert_allclose(table(study).estimate["first"], 1 / 3, atol=0.06)
     assert study.q2 > 0.8
-    assert kind == "gp" or has_notice(study, "separate")
+    assert kind == "gp" or notice_of(study, "separated")
 
 
 def test_a_skewed_input_with_a_linear_effect_stays_as_it_is():

@@ -2,6 +2,10 @@
 
 from pyjointr.notices.record import Entry
 
+_MISMATCH = "The squared residuals are {ratio:.2f} times the modelled variance, because "
+_SUGGESTED = "The runs suggest the dispersion `{formula}`, but it "
+_CONSTANT = ", so it is taken as constant. Those inputs may drive the noise more than is shown."
+
 ENTRIES = {
     "not_converged": Entry(
         "warning",
@@ -18,4 +22,54 @@ ENTRIES = {
         "The runs have only {sites} distinct sites (settings of the inputs), so Q2 holds out "
         "single runs. It says nothing about the model between those settings.",
     ),
+    "q2_from_leverages": Entry(
+        "warning",
+        "The model cannot be fitted to four fifths of the runs, so Q2 is a leave-one-out figure "
+        "from the leverages. Any choice of terms flatters it.",
+    ),
+    "few_replicated_sites": Entry(
+        "warning",
+        "The {sites} replicated sites are too few for the dispersion `{formula}` (a site is one "
+        "setting of the inputs), so it was learnt from the residuals and includes the misfit. A "
+        "simpler dispersion formula would keep the two apart.",
+    ),
+    "separated": Entry(
+        "note",
+        "The inputs separate the zeros from the ones almost perfectly, so the coefficients have no "
+        "finite estimate. The indices hold, and their intervals come from how far the boundary "
+        "could move between the runs.",
+    ),
+    "binary_dispersion": Entry(
+        "note", "A 0/1 response has the variance mu (1 - mu), so the dispersion is 1."
+    ),
+    "variance_from_deviance": Entry(
+        "warning",
+        _MISMATCH + "method='{method}' measures dispersion by the deviance. That biases the "
+        "noise's share; method='stable' does not.",
+    ),
+    "variance_from_scale": Entry(
+        "warning",
+        _MISMATCH + "`scale` fixes phi. That biases the noise's share; scale=-1 does not.",
+    ),
+    "variance_from_likelihood": Entry(
+        "warning",
+        _MISMATCH + "the {family} likelihood sets phi. That biases the noise's share; scale=-1 "
+        "does not.",
+    ),
+    "dispersion_harms_mean": Entry(
+        "warning", _SUGGESTED + "made the mean predict worse" + _CONSTANT
+    ),
+    "dispersion_not_fitted": Entry("warning", _SUGGESTED + "could not be fitted" + _CONSTANT),
+    "aliased_terms": Entry(
+        "warning",
+        "In `{formula}` the runs cannot tell {terms:list} from the other terms (aliased), so their "
+        "effect is credited to those. Remove the redundant terms.",
+    ),
+    "term_predicted_by_r": Entry(
+        "note",
+        "The term {term} has no NumPy version that matches R, so R predicts it: predictions are "
+        "slower, and a saved model needs R.",
+    ),
+    "r_on_formula": Entry("warning", "R, on the {role} formula: {message}"),
+    "r_on_fit": Entry("warning", "R, fitting the {role}: {message}"),
 }
