@@ -1,5 +1,10 @@
+import contextlib
+
 import numpy as np
 import pandas as pd
+import pytest
+
+from pyjointr import PyjointrWarning
 
 
 def table(result):
@@ -17,6 +22,31 @@ def has_notice(result, *words):
     return any(all(word in notice for word in words) for notice in result.notices)
 
 
-def notice_of(result, code):
-    """The result's notice of this code, or None."""
-    return next((x for x in result.notices if getattr(x, "code", None) == code), None)
+def notice_of(result, code, **values):
+    """The result's notice of this code that has these values, or None."""
+    return _first(result.notices, code, values)
+
+
+def left_out(result):
+    """The columns that are not inputs, by their role."""
+    return {
+        x.values["role"]: x.values["names"] for x in notice_of(result, "roles").values["others"]
+    }
+
+
+def codes(notices):
+    return [notice.code for notice in notices]
+
+
+@contextlib.contextmanager
+def warns_of(code, **values):
+    """Expect the warning of this code with these values."""
+    with pytest.warns(PyjointrWarning) as caught:
+        yield
+    said = [warning.message.args[0] for warning in caught]
+    assert _first(said, code, values), said
+
+
+def _first(notices, code, values):
+    alike = (x for x in notices if getattr(x, "code", None) == code)
+    return next((x for x in alike if all(x.values[k] == v for k, v in values.items())), None)

@@ -16,6 +16,7 @@ from pyjointr.errors import DataError, FitError
 from pyjointr.execution.workload import Workers
 from pyjointr.fitting.notices import announce
 from pyjointr.fitting.specification import Specification, specify
+from pyjointr.notices import as_notice, cautions, notice
 from pyjointr.predictors.families import make_family
 from pyjointr.selection.model_choice import choose_model
 from pyjointr.tables.runs import MIN_RUNS, Runs
@@ -33,7 +34,7 @@ def study_table(
     """Each sample is some of the table's sites, and Q2 is taken on the others."""
     runs = question.runs
     sizes = _table_sizes(sizes, len(runs), len(runs.sites))
-    specification, notices = _settle(question, lambda: runs, "all", workers)
+    specification, notices = _settle(question, lambda: runs, False, workers)
     trial = Trial(
         Pool(runs, float(np.var(runs.y))),
         specification,
@@ -42,7 +43,7 @@ def study_table(
         not question.request.mean,
     )
     samples, remarks = _repeat(trial, sizes, repetitions, workers)
-    notices = [*question.doubts, *notices, *question.on_rows, *remarks]
+    notices = [*cautions(question.notices), *notices, *question.on_rows, *remarks]
     return Bands(runs.response, samples, question.settings.level, notices, len(runs))
 
 
@@ -66,19 +67,19 @@ def study_simulator(
     def pilot() -> Runs:
         return fresh.runs(sizes[-1], np.random.default_rng([seed, 1]), workers.scheduler)
 
-    specification, notices = _settle(test, pilot, "a sample of", workers)
+    specification, notices = _settle(test, pilot, True, workers)
     samples, remarks = _repeat(
         Trial(fresh, specification, test.inputs, seed, not test.request.mean),
         sizes,
         repetitions,
         workers,
     )
-    notices += [*(f"In the test sample, {notice}" for notice in test.on_rows), *remarks]
+    notices += [*(as_notice(x).within(notice("in_test_sample")) for x in test.on_rows), *remarks]
     return Bands(test.runs.response, samples, settings.level, notices)
 
 
 def _settle(
-    question: Question, pilot: Callable[[], Runs], which: str, workers: Workers
+    question: Question, pilot: Callable[[], Runs], sampled: bool, workers: Workers
 ) -> tuple[Specification, list[str]]:
     """The model of all the samples. What the arguments leave open is chosen on the pilot."""
     request, settings = question.request, question.settings
@@ -88,10 +89,14 @@ def _settle(
     chosen = choose_model(settings.model, request, pilot(), settings.seed, workers).model
     spec = announce(chosen, notices=False).specification
     return spec, [
-        f"The model `{spec.mean.text}`, with the dispersion `{spec.dispersion.text}`, was "
-        f"settled once, on {which} {chosen.n} runs, for the inputs "
-        f"{listing(question.inputs.laws, 40)}. The bands and Q2 leave out the error of that "
-        "choice, so they flatter small samples."
+        notice(
+            "model_settled_once",
+            mean=spec.mean.text,
+            dispersion=spec.dispersion.text,
+            sampled=sampled,
+            runs=chosen.n,
+            inputs=question.inputs.laws,
+        )
     ]
 
 
@@ -141,19 +146,21 @@ def _gather(
     ]
     if not rows:
         raise FitError(f"At every size, most samples could not be fitted. The last error: {cause}")
-    notices = []
+    notices: list[str] = []
     if failures:
-        counts = listing(f"{count} of {repetitions} at {n} runs" for n, count in failures.items())
-        omitted = f" The sizes {listing(unusable)} are left out altogether." * bool(unusable)
         notices.append(
-            f"Some samples could not be fitted, and the bands leave them out: {counts}.{omitted} "
-            f"The last error: {cause}"
+            notice(
+                "samples_not_fitted",
+                failures=failures.items(),
+                repetitions=repetitions,
+                sizes=unusable,
+                error=cause,
+            )
         )
     if unconverged := sum(not score.converged for score in scores):
-        notices.append(f"{unconverged} of {len(tasks)} fits did not converge. They are included.")
+        notices.append(notice("samples_not_converged", count=unconverged, total=len(tasks)))
     if repetitions < _ENOUGH_REPETITIONS:
         notices.append(
-            f"With {repetitions} repetitions the bands are rough and too narrow, so the runs "
-            f"needed come out too low. Use at least {_ENOUGH_REPETITIONS}."
+            notice("few_repetitions", repetitions=repetitions, enough=_ENOUGH_REPETITIONS)
         )
     return pd.DataFrame(rows, columns=["n", "repetition", "kind", "term", "estimate"]), notices

@@ -14,8 +14,8 @@ from pyjointr.analysis.study import Settings, prepare
 from pyjointr.campaigns.calls import Simulator
 from pyjointr.campaigns.designs import design
 from pyjointr.campaigns.plans import ERROR
-from pyjointr.campaigns.runner import run
-from pyjointr.errors import DataError, FitError, FormulaError, PyjointrWarning
+from pyjointr.campaigns.runner import Runner
+from pyjointr.errors import DataError, FitError, FormulaError, PyjointrWarning, warn
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.solve import solve
 from pyjointr.fitting.specification import Specification, check_range
@@ -57,9 +57,11 @@ class Sampler:
 
     def table(self, n: int, rng: np.random.Generator, scheduler: object = None) -> pd.DataFrame:
         plan = design(self.inputs, n, method=self.method, seed=int(rng.integers(2**63)))
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", r"\d+ of \d+ runs failed", PyjointrWarning)
-            table = run(self.simulator, plan, scheduler=scheduler, progress=False)
+        runner = Runner(self.simulator, scheduler=scheduler, progress=False)
+        table = runner.perform(plan)
+        for each in runner.outcome:
+            if each.code != "runs_failed":
+                warn(each)
         if table[ERROR].notna().all():
             raise DataError(f"The simulator failed in all of {n} runs: {table[ERROR].iloc[0]}")
         return as_frame(table)

@@ -18,11 +18,12 @@ from pyjointr.analysis.precision import half_width, runs_for, widest
 from pyjointr.analysis.study import Analysis, Question, Settings, answer, prepare
 from pyjointr.campaigns.designs import design, further_plan
 from pyjointr.campaigns.plans import ERROR, RUN, SEED
-from pyjointr.common.messages import listing, percent
+from pyjointr.common.messages import listing
 from pyjointr.errors import DataError, FitError
 from pyjointr.execution.workload import Workers
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.marginals import Discrete
+from pyjointr.notices import cautions_first, notice
 from pyjointr.sensitivity.dependence import design_rows
 from pyjointr.tables.advice import check_has_response
 from pyjointr.tables.read import with_stated_levels
@@ -137,29 +138,25 @@ def _batch(study: Analysis, done: int, campaign: Campaign) -> int:
 def _ended(
     study: Analysis, table: pd.DataFrame, campaign: Campaign, done: int, reached: bool
 ) -> Explored:
-    reach, precision = half_width(widest(study.indices)), campaign.precision
-    if reached:
-        notice = (
-            f"The precision was reached after {done:,} of at most {campaign.budget:,} runs: no "
-            f"share's interval is over {200 * precision:g} percentage points wide."
-        )
-    else:
-        notice = (
-            f"The budget of {campaign.budget:,} runs is spent, and the widest interval is "
-            f"{200 * reach:.1f} percentage points wide."
-        )
-        if precision:
-            needed = runs_for(study.indices, done, precision)
-            notice += (
-                f" To narrow it to {200 * precision:g} (a precision of {precision:g}) would take "
-                f"about {needed:,} runs in all."
-            )
-    runs, laws = study.model.runs, campaign.inputs.laws.values()
+    runs, laws, unseen = study.model.runs, campaign.inputs.laws.values(), 0.0
     cells = math.prod(len(law.values) if isinstance(law, Discrete) else math.inf for law in laws)
     if len(runs.sites) < cells:
         # The rule of three: n draws miss a region of probability 3 / n one time in twenty.
-        unseen = percent(min(max(3 / len(design_rows(runs)), 0.001), 1))
-        notice += f" The runs could have missed a region as large as {unseen} of the input space."
-    count = len(study.doubts)
-    notices = [*study.notices[:count], notice, *study.notices[count:]]
-    return Explored(replace(study, notices=notices), table, "precision" if reached else "budget")
+        unseen = min(max(3 / len(design_rows(runs)), 0.001), 1)
+    budget, precision = campaign.budget, campaign.precision
+    if reached:
+        end = notice(
+            "precision_reached", runs=done, budget=budget, points=200 * precision, unseen=unseen
+        )
+    else:
+        end = notice(
+            "budget_spent",
+            budget=budget,
+            points=200 * half_width(widest(study.indices)),
+            precision=precision,
+            aim=200 * precision,
+            needed=runs_for(study.indices, done, precision),
+            unseen=unseen,
+        )
+    study = replace(study, notices=[*cautions_first([end, *study.notices])])
+    return Explored(study, table, "precision" if reached else "budget")

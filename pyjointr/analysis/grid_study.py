@@ -14,6 +14,7 @@ from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.solve import solve
 from pyjointr.formula import Formula, parse_formula, quote_name
 from pyjointr.laws.inputs import Inputs
+from pyjointr.notices import notice
 from pyjointr.selection.building import Request, build
 from pyjointr.selection.model_choice import Automatic
 from pyjointr.selection.omitted_terms import omissions
@@ -64,7 +65,7 @@ def analyse_grid(
     observed = [name for name, law in inputs.laws.items() if law is None]
     notices = [*indices.notices, *on_observed_laws(observed), *inputs.notices]
     if left_out := len(runs) - len(grid.runs):
-        notices.append(f"The shares leave out {left_out:,} runs at levels that the laws lack.")
+        notices.append(notice("levels_outside_laws", count=left_out))
     if noise and noise.variances is None:
         # Only a model can smooth single runs' residuals into a variance.
         modelled = model_indices(model, inputs, Integration(seed=seed), level, q2=chosen.q2).rows
@@ -72,8 +73,8 @@ def analyse_grid(
         rows[place:place] = [row for row in modelled if row.kind.startswith("dispersion")]
     if noise and runs.seeds and not left_out:
         i = next(i for i, row in enumerate(rows) if row.kind == "noise_first")
-        rows[i], notice = noise_alone(model, rows[i], level)
-        notices.append(notice)
+        rows[i], on_seeds = noise_alone(model, rows[i], level)
+        notices.append(on_seeds)
     return chosen, replace(indices, rows=tuple(rows), notices=notices)
 
 

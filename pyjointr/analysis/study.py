@@ -17,6 +17,7 @@ from pyjointr.fitting.specification import check_range, parse_dispersion
 from pyjointr.formula import Formula, parse_formula, quote_name
 from pyjointr.laws.groups import Groups
 from pyjointr.laws.inputs import Inputs, resolve_inputs
+from pyjointr.notices import Notice, cautions_first, notice
 from pyjointr.predictors.families import make_family
 from pyjointr.selection.building import Request
 from pyjointr.selection.model_choice import MODELS, choose_model
@@ -26,7 +27,7 @@ from pyjointr.sensitivity.indices import Indices
 from pyjointr.sensitivity.integration.integrate import Integration
 from pyjointr.sensitivity.joint_law import Dependence, check_dependence, with_dependence
 from pyjointr.sensitivity.model_indices import ESTIMATORS, model_indices
-from pyjointr.tables.advice import check_has_response, doubts_on_rows
+from pyjointr.tables.advice import cautions_on_rows, check_has_response
 from pyjointr.tables.failures import on_failures
 from pyjointr.tables.gather import gather_runs
 from pyjointr.tables.read import named_in
@@ -74,11 +75,10 @@ class Question:
     inputs: Inputs
     request: Request
     settings: Settings
-    on_columns: list[str]
+    notices: list[Notice]
+    """The roles that the columns were given, and the cautions on the table."""
     on_rows: list[str]
-    """Notices on the roles that the columns were given, and on the rows that were left out."""
-    doubts: Sequence[str] = ()
-    """Notices that may void the answer, such as a column whose role is unclear."""
+    """The other notices on the table, which its model keeps."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +90,6 @@ class Analysis:
     inputs: list[str]
     seed: int
     comparison: pd.DataFrame | None
-    doubts: Sequence[str]
-    """The first of the notices, which are shown above the numbers."""
     laws: Inputs | None = None
 
 
@@ -103,7 +101,7 @@ def prepare(
     other_responses: Sequence[str] = (),
 ) -> Question:
     seeds, ignored = settings.seeds, settings.ignore
-    on_columns, doubts = list[str](), list[str]()
+    notices: list[Notice] = []
     if response is not None:
         check_has_response(frame, str(response))
     check_ignored(frame, ignored, [response, *(inputs.laws if inputs else ())])
@@ -116,13 +114,13 @@ def prepare(
         if settings.mean is None:
             unlabelled = frame.drop(columns=[seeds] if seeds in columns else [])
             roles = find_roles(unlabelled, [*mean.response_variables, *other_responses], ignored)
-            names, on_columns, doubts = roles.inputs, roles.notices, roles.doubts
+            names, notices = roles.inputs, roles.notices
         inputs = resolve_inputs(names)
     for name in mean.response_variables:
         if name in inputs.laws:
             raise DataError(f"'{name}' is the response. Take it out of the inputs.")
     inputs, names = inputs.grouped(settings.groups), list(inputs.laws)
-    doubts = [*doubts, *doubts_on_rows(frame, names, mean.response_variables)]
+    notices += cautions_on_rows(frame, names, mean.response_variables)
     taken = [*names, *ignored, *mean.response_variables]
     seeded = seed_column(frame, seeds, taken)
     if seeds and not seeded:
@@ -130,9 +128,9 @@ def prepare(
     runs, on_rows = gather_runs(frame, mean, noise, names, seeds=seeded)
     # Replicates that differ show that the one seed is not used.
     if seeds and (one_seed := on_one_seed(frame, taken)) and not within_sites(runs).any():
-        doubts += one_seed
-    doubts += on_failures(frame, names, mean.response_variables)
-    on_rows = [notice for notice in on_rows if notice not in doubts]
+        notices += one_seed
+    notices += on_failures(frame, names, mean.response_variables)
+    on_rows = [x for x in on_rows if x not in notices]
     inputs = with_dependence(inputs, settings.dependence, settings.shapley, runs)
     family = None
     if settings.family or settings.link:
@@ -145,7 +143,7 @@ def prepare(
         settings.method,
         settings.model == "gp",
     )
-    return Question(runs, inputs, request, settings, on_columns, on_rows, doubts)
+    return Question(runs, inputs, request, settings, notices, on_rows)
 
 
 def answer(question: Question, workers: Workers) -> Analysis:
@@ -158,7 +156,7 @@ def answer(question: Question, workers: Workers) -> Analysis:
 
 def _on_grid(question: Question) -> Analysis | None:
     """A full grid needs no model, unless the settings ask for a model's own figures."""
-    settings, inputs, doubts = question.settings, question.inputs, list(question.doubts)
+    settings, inputs = question.settings, question.inputs
     if settings.simple or settings.variance != "model" or settings.estimator == "plug_in":
         return None
     found = analyse_grid(
@@ -169,15 +167,15 @@ def _on_grid(question: Question) -> Analysis | None:
     chosen, indices = found
     model = announce(chosen.model.with_notices(question.on_rows), notices=False)
     indices = replace(indices, notices=[*model.notices, *indices.notices])
-    notices = [*doubts, *question.on_columns, *indices.notices, *chosen.notices]
+    notices: list[str] = [*cautions_first([*question.notices, *indices.notices, *chosen.notices])]
     names = list(inputs.laws)
     return Analysis(
-        model, indices, chosen.q2, notices, names, settings.seed, chosen.comparison, doubts, inputs
+        model, indices, chosen.q2, notices, names, settings.seed, chosen.comparison, inputs
     )
 
 
 def _by_model(question: Question, workers: Workers) -> Analysis:
-    settings, notices = question.settings, list(question.on_columns)
+    settings, notices = question.settings, list[str](question.notices)
     chosen = choose_model(settings.model, question.request, question.runs, settings.seed, workers)
     model = announce(chosen.model.with_notices(question.on_rows), notices=False)
     source = "q2" if settings.simple else settings.variance
@@ -192,15 +190,10 @@ def _by_model(question: Question, workers: Workers) -> Analysis:
             model, question.inputs, plan, settings.level, source, q2, settings.estimator, even
         )
     if settings.mean and settings.model not in ("auto", model.mean.kind):
-        notices.append(
-            f"The given mean is a {model.mean.kind}, and overrides model='{settings.model}'."
-        )
-    doubts = [*question.doubts, *indices.doubts]
-    notices = [*doubts, *notices, *indices.notices[len(indices.doubts) :], *chosen.notices]
+        notices.append(notice("mean_overrides_model", kind=model.mean.kind, model=settings.model))
+    notices = [*cautions_first([*notices, *indices.notices, *chosen.notices])]
     names = list(question.inputs.laws)
-    return Analysis(
-        model, indices, q2, notices, names, settings.seed, table, doubts, question.inputs
-    )
+    return Analysis(model, indices, q2, notices, names, settings.seed, table, question.inputs)
 
 
 def _mean_formula(columns: Sequence[str], response: str | None, mean: str | None) -> Formula:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pyjointr.api.model import JointModel
 from pyjointr.common.arguments import check_choice, check_positive, check_whole
 from pyjointr.common.messages import missing_column
-from pyjointr.errors import DataError, FormulaError
+from pyjointr.errors import DataError, FormulaError, warn
 from pyjointr.fitting.notices import announce
 from pyjointr.fitting.smoothing import checked_smoothing
 from pyjointr.fitting.solve import MAX_ITERATIONS, TOLERANCE, solve
@@ -23,7 +23,7 @@ from pyjointr.selection.omitted_terms import omissions
 from pyjointr.tables.gather import gather_runs
 from pyjointr.tables.options import column_names
 from pyjointr.tables.read import Data, as_frame, named_in
-from pyjointr.tables.roles import check_ignored, guess_inputs
+from pyjointr.tables.roles import check_ignored, find_roles
 
 
 def fit(
@@ -196,15 +196,18 @@ def fit_gp(
     check_choice("kernel", kernel, KERNELS)
     check_choice("kind of residuals", residuals, ("loo", "in_sample"))
     named = [] if inputs is None else list(resolve_inputs(inputs).laws)
-    frame, notices = as_frame(data, [*named, *named_in(dispersion)]), []
+    frame = as_frame(data, [*named, *named_in(dispersion)])
+    notices: list[str] = []
     ignored = column_names(ignore)
     check_ignored(frame, ignored, [response, *named])
     if str(response) not in frame.columns:
         raise missing_column(str(response), list(frame.columns))
     if inputs is None:
         weighted = [weights] if isinstance(weights, str) and weights in frame.columns else []
-        inputs, notice = guess_inputs(frame.drop(columns=weighted), [str(response)], ignored)
-        notices.append(notice)
+        roles = find_roles(frame.drop(columns=weighted), [str(response)], ignored)
+        inputs, notices = roles.inputs, [*roles.notices]
+        for caution in roles.doubts:
+            warn(caution)
     columns, process = list(frame.columns), process_text(list(resolve_inputs(inputs).laws), kernel)
     mean = parse_formula(f"{quote_name(str(response))} ~ {process}", columns, response=True)
     if dispersion is None and residuals == "in_sample":
@@ -215,7 +218,7 @@ def fit_gp(
     method = "stable" if residuals == "loo" else "classic"
     request = Request(mean, None if dispersion is None else noise, stated, method, native=True)
     model = announce(final_fit("gp", request, runs).with_notices(dropped))
-    omitted = omissions(model, ["dispersion"] * (dispersion is None))
+    omitted = omissions(model, ["dispersion"] if dispersion is None else [])
     return JointModel(replace(model, omitted=omitted).with_notices(notices))
 
 

@@ -1,7 +1,7 @@
 """`analyze`, and its result as users see it."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import pandas as pd
@@ -70,7 +70,6 @@ class Study:
     inputs: list[str]
     seed: int = 0
     comparison: pd.DataFrame | None = None
-    _doubts: Sequence[str] = ()
     _laws: Inputs | None = None
     runs: pd.DataFrame | None = None
     ended_by: str | None = None
@@ -78,7 +77,7 @@ class Study:
     @property
     def _record(self) -> Analysis:
         shown = self.q2, self.notices, self.inputs, self.seed, self.comparison
-        return Analysis(self.model._record, self.indices._record, *shown, self._doubts, self._laws)
+        return Analysis(self.model._record, self.indices._record, *shown, self._laws)
 
     def next_runs(self, n: int, *, seed: int = 0) -> pd.DataFrame:
         """The `n` runs that most narrow the intervals, as a design that `run` takes.
@@ -285,4 +284,4 @@ def analyze(
 def as_study(found: Analysis, runs: pd.DataFrame) -> Study:
     shown = found.q2, found.notices, found.inputs, found.seed, found.comparison
     model, indices = JointModel(found.model), SobolIndices(found.indices)
-    return Study(model, indices, *shown, found.doubts, found.laws, runs)
+    return Study(model, indices, *shown, found.laws, runs)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pyjointr.errors import warn
+from pyjointr.notices import notice
 from pyjointr.tables.sources.long_tables import is_clock
 from pyjointr.tables.sources.runner import TIME
 
@@ -92,5 +93,5 @@ def _by_time(times: list[Any], values: list[Any]) -> dict[Any, Any]:
     # A solver gives the state on both sides of an event. Agents or places repeat every time.
     if len(found) <= len(times) / 2 or times != sorted(times):
         raise RunFailed("the course has several rows for a time. Sum them up into one")
-    warn("A course has more than one row at some of its times. The last of those rows is kept.")
+    warn(notice("times_repeated"))
     return found

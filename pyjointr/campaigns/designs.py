@@ -18,6 +18,7 @@ from pyjointr.laws.copula import Copula
 from pyjointr.laws.inputs import Inputs, InputsLike, resolve_inputs
 from pyjointr.laws.joint import Joint, joint_points
 from pyjointr.laws.marginals import Continuous, Law, is_discrete
+from pyjointr.notices import notice
 from pyjointr.sensitivity.joint_law import Dependence, with_dependence
 from pyjointr.tables.read import Data
 
@@ -83,8 +84,7 @@ def design(
     laws, joint = stated_laws(resolved), resolved.dependence
     for name, law in inputs.items() if isinstance(inputs, Mapping) else ():
         if isinstance(law, tuple) and len(law) == 2 and all(isinstance(x, Real) for x in law):
-            message = f"'{name}' takes just the two values {law}. For a range, use stats.uniform."
-            warn(message)
+            warn(notice("pair_as_levels", name=name, levels=law))
     method = check_method(method)
     for name, value, least in ("n", n, 1), ("replicates", replicates, 1), ("seed", seed, 0):
         check_whole(name, value, least)
@@ -188,10 +188,7 @@ def _points(
         sequence = _correlated(laws, joint, sequence)
         if start := _covered(laws, joint, sequence[:known], old):
             return sequence[start : start + n]
-        warn(
-            "The design to extend is not the Sobol sequence of these laws and this seed, so the "
-            "new runs start a sequence of their own. With its seed they would fill its gaps."
-        )
+        warn(notice("new_sequence"))
     rng = np.random.default_rng([seed, _POINTS, known])
     if method == "sobol":
         return _correlated(laws, joint, _sobol(d, n, rng))

@@ -37,6 +37,7 @@ from pyjointr.common.messages import listing
 from pyjointr.errors import DataError, warn
 from pyjointr.execution.workers import require_posix
 from pyjointr.execution.writing import as_path, replacing, taking_place_of
+from pyjointr.notices import notice
 from pyjointr.tables.sources.runner import CLOCK
 
 _SYNC_SECONDS = 0.5
@@ -248,8 +249,7 @@ class FileLedger(Ledger):
                 "it, stop it, or write to another file."
             ) from None
         except OSError:
-            message = f"This file system has no locks. Start no second runner on {self._name}."
-            warn(message)
+            warn(notice("no_file_locks", file=self._name))
 
     def _moved(self, file: io.FileIO) -> bool:
         try:

@@ -17,6 +17,7 @@ from pyjointr.campaigns.courses import Course, RunFailed, as_times, line_up, tim
 from pyjointr.campaigns.plans import to_cell
 from pyjointr.common.spelling import INFINITY
 from pyjointr.errors import warn
+from pyjointr.notices import notice
 from pyjointr.tables.sources.runner import TIME
 
 UNNAMED = "y"
@@ -53,9 +54,7 @@ def outputs_of(returned: Any) -> Outputs:
         if name in lined:
             cells = _course_cells(name, lined[name], times)
         elif isinstance(value, Course):
-            warn(
-                f"'{name}' has not one value for each time, so it is kept as text in the last row."
-            )
+            warn(notice("output_kept_as_text", name=name))
             cells = [""] * (rows - 1) + [_cell(value.values)]
         elif _is_not_finite(value):
             raise RunFailed(f"the simulator gave {value}" + _for(name))

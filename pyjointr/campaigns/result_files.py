@@ -15,6 +15,7 @@ from pyjointr.campaigns.outputs import NAN, Outputs, outputs_of
 from pyjointr.common import spelling
 from pyjointr.errors import DataError, warn
 from pyjointr.execution.reading import find_encoding, read_bytes
+from pyjointr.notices import notice
 from pyjointr.tables.options import ReadOptions
 from pyjointr.tables.remarks import Remarks
 
@@ -121,8 +122,8 @@ def _table(raw: bytes, name: str, text: str | None) -> pd.DataFrame:
     headless = isinstance(table.columns, pd.RangeIndex)
     if headless and len(table) == 1 and any(isinstance(x, str) for x in table.iloc[0]):
         raise RunFailed(f"{name} holds words where a result should be: {text or ''}")
-    for notice in Remarks.of(table).notices:
-        warn(f"In {name}: {notice}")
+    for each in Remarks.of(table).notices:
+        warn(each.within(notice("in_file", file=name)))
     if text is None or _NAN_IN_TEXT.search(text):
         return table
     return table.astype(object).where(table.notna(), None)  # an empty cell is a gap, not a NaN

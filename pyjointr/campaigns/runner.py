@@ -31,10 +31,10 @@ from pyjointr.campaigns.outputs import free_name, one_line
 from pyjointr.campaigns.plans import ERROR, SEED, Plan, read_plan
 from pyjointr.campaigns.programs import Program
 from pyjointr.common.arguments import check_whole
-from pyjointr.common.messages import listing
 from pyjointr.errors import DataError, warn
 from pyjointr.execution.parallel import count_jobs, parallel_map
 from pyjointr.execution.progress import track
+from pyjointr.notices import Notice, notice
 from pyjointr.tables.read import Data
 
 
@@ -134,18 +134,18 @@ class Runner:
     """The arguments of `run`, for one plan or for one that grows from call to call."""
 
     simulator: Simulator
-    out: str | os.PathLike[str] | None
-    jobs: int
-    scheduler: object
-    timeout: float | None
-    retries: int
-    retry_failed: bool
-    progress: bool
-    template: Paths
-    result: str | os.PathLike[str] | None
-    copy: Paths
-    keep_folders: bool
-    outcome: list[str] = field(default_factory=list)
+    out: str | os.PathLike[str] | None = None
+    jobs: int = 1
+    scheduler: object = None
+    timeout: float | None = None
+    retries: int = 0
+    retry_failed: bool = False
+    progress: bool = True
+    template: Paths = None
+    result: str | os.PathLike[str] | None = None
+    copy: Paths = None
+    keep_folders: bool = False
+    outcome: list[Notice] = field(default_factory=list)
     """What the user should be warned of, about all the runs so far."""
     _last: Ledger | None = None
 
@@ -260,31 +260,20 @@ def _record(
 
 def _warn_of_ignored(ignored: list[str], plan: Plan, templates: bool) -> None:
     if inputs := [name for name in ignored if name != SEED]:
-        subject = "The template or the command" if templates else "The command"
-        warn(f"{subject} does not use {listing(inputs)}. Add {{{inputs[0]}}} where it belongs.")
+        warn(notice("inputs_not_passed", names=inputs, templates=templates))
     if SEED in ignored and len({row[-1] for row in plan.cells}) < len(plan.cells):
-        warn(
-            "The design repeats its seeds, but the simulator is not given `seed`. Pass it on, or "
-            "drop that column before the analysis."
-        )
+        warn(notice("seed_not_passed"))
 
 
-def _outcome(ledger: Ledger, renamed: Mapping[str, str]) -> Iterator[str]:
+def _outcome(ledger: Ledger, renamed: Mapping[str, str]) -> Iterator[Notice]:
     if renamed:
-        changes = listing(f"'{old}' is in the column '{new}'" for old, new in renamed.items())
-        yield (f"Some outputs are named like another column, so {changes}.")
+        yield notice("outputs_renamed", names=renamed.items())
     if runs := [ledger.plan.cells[i][0] for i in ledger.timeless]:
-        yield (
-            f"{len(runs)} runs have no time, because they gave single values where the others gave "
-            f"courses: {listing(runs)}. To run them again, delete their rows from the file."
-        )
+        yield notice("runs_without_time", count=len(runs), runs=runs)
     if errors := ledger.errors:
-        runs = [ledger.plan.cells[i][0] for i in errors]
-        yield (
-            f"{len(runs)} of {len(ledger.finished)} runs failed: {listing(runs)}. The column "
-            f"`error` says why (run {runs[0]}: {next(iter(errors.values()))}). `retry_failed` "
-            "(--retry-failed) runs them again."
-        )
+        runs, error = [ledger.plan.cells[i][0] for i in errors], next(iter(errors.values()))
+        total = len(ledger.finished)
+        yield notice("runs_failed", count=len(runs), total=total, runs=runs, error=error)
 
 
 def _say(message: str) -> None:

@@ -17,6 +17,7 @@ from pyjointr.execution.parallel import parallel_map
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.solve import solve
 from pyjointr.fitting.specification import Specification
+from pyjointr.notices import notice
 from pyjointr.tables.runs import Runs
 
 _WITHOUT_REFIT = "folds='loo' and a test set need no new fit."
@@ -31,10 +32,7 @@ def on_test_set(
     repeated = sum(key in fitted for key in _keys(runs, model.inputs))
     # Counts on a grid repeat by chance.
     if repeated > len(runs) / 2 and len(fitted) > 0.9 * model.n:
-        notices.append(
-            f"{repeated} of the {len(runs)} test runs are among the fitted runs, so Q2 and the "
-            "coverage flatter the model."
-        )
+        notices.append(notice("test_runs_were_fitted", count=repeated, total=len(runs)))
     folds = np.zeros(len(runs), dtype=int)
     return _assemble(model, runs, "a test set", mean, variance, folds, notices, index)
 
@@ -68,7 +66,7 @@ def by_refitting(
     except RUnavailableError as error:
         raise RUnavailableError(f"{error} Without R: {_WITHOUT_REFIT}") from None
     if unsettled:
-        notices.append(f"The fit had not converged in {unsettled} of the {len(masks)} folds.")
+        notices.append(notice("folds_not_converged", count=unsettled, total=len(masks)))
     scheme = "leave-one-out" if isinstance(folds, str) else f"{len(masks)} folds"
     return _assemble(model, runs, scheme, mean, variance, fold, notices)
 
@@ -118,10 +116,7 @@ def _unit(model: Fit) -> tuple[bool, list[str]]:
     runs = model.runs
     if holds_out_sites(runs, model.mean.edf):
         return True, []
-    return False, [
-        f"With only {len(runs.sites)} distinct settings, single runs are held out. The figures say "
-        "nothing about the model between those settings of the inputs."
-    ]
+    return False, [notice("single_runs_held_out", sites=len(runs.sites))]
 
 
 def _folds(model: Fit, folds: int | str | ArrayLike, seed: int) -> tuple[Array, list[str]]:
@@ -141,7 +136,7 @@ def _folds(model: Fit, folds: int | str | ArrayLike, seed: int) -> tuple[Array, 
             "runs, with at least two different labels."
         )
     split = np.any(fold != fold[runs.sites.first][runs.sites.index]) and _unit(model)[0]
-    return fold, ["These folds part the replicates of a run, which flatters Q2."] * bool(split)
+    return fold, [notice("folds_part_replicates")] if split else []
 
 
 def _keys(runs: Runs, names: list[str]) -> list[bytes]:
@@ -166,10 +161,7 @@ def _assemble(
         )
     invalid = np.sum(~(np.isfinite(variance) & (variance >= 0)))
     if invalid:
-        notices.append(
-            f"At {invalid} held-out runs the model leaves its family's range. They count as "
-            "outside every interval."
-        )
+        notices.append(notice("held_out_undefined", count=invalid))
     columns = {"observed": runs.y, "mean": mean, "variance": variance, "fold": fold}
     return HeldOutPredictions(
         model.response,

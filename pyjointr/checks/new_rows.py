@@ -7,12 +7,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pyjointr.common.columns import Array, Table
-from pyjointr.common.messages import listing, suggestion
+from pyjointr.common.messages import suggestion
 from pyjointr.errors import DataError
 from pyjointr.fitting.fit import Fit
 from pyjointr.formula import evaluate
 from pyjointr.laws.inputs import Inputs, InputsLike, resolve_inputs
 from pyjointr.laws.joint import joint_points
+from pyjointr.notices import notice
 from pyjointr.tables.coding import new_points
 from pyjointr.tables.runs import Runs
 
@@ -59,7 +60,7 @@ def held_out_runs(
     model: Fit, frame: pd.DataFrame, weights: str | ArrayLike | None
 ) -> tuple[Runs, pd.Index, list[str]]:
     """The usable rows of a test set, their index in it, and notices."""
-    formula, fitted, notices = model.specification.mean, model.runs, []
+    formula, fitted, notices = model.specification.mean, model.runs, list[str]()
     names = list(dict.fromkeys([*formula.response_variables, *model.inputs]))
     columns = new_points(frame, names, fitted.table.factors)
     prior = prior_weights(model, frame, weights)
@@ -68,7 +69,7 @@ def held_out_runs(
     with np.errstate(all="ignore"):
         y, *failures = (evaluate(part, columns, fitted.table.factors) for part in formula.response)
         if prior is None and not failures and np.any(fitted.prior != 1):
-            notices.append("The fit had prior weights, but the test runs are given a weight of 1.")
+            notices.append(notice("test_runs_unweighted"))
         prior = np.ones(len(frame)) if prior is None else prior
         if failures:
             y, prior = y / (y + failures[0]), prior * (y + failures[0])
@@ -77,11 +78,8 @@ def held_out_runs(
         raise DataError(
             f"Q2 needs complete test runs with at least two values of {model.response}. Add runs."
         )
-    if not usable.all():
-        notices.append(
-            f"{np.sum(~usable)} of {len(frame)} test rows were left out for a missing value or a "
-            f"weight of zero: rows {listing(np.flatnonzero(~usable) + 1)}."
-        )
+    if len(rows := np.flatnonzero(~usable) + 1):
+        notices.append(notice("incomplete_test_rows", count=len(rows), total=len(frame), rows=rows))
     table = Table(columns, fitted.table.factors)
     runs = Runs(table, tuple(model.inputs), model.response, np.asarray(y, dtype=float), prior)
     return runs.take(usable), frame.index[usable], notices

@@ -6,9 +6,9 @@ import pandas as pd
 from pyjointr.checks.output_laws import OutputLaw, is_whole
 from pyjointr.checks.prediction_intervals import forecast_variance
 from pyjointr.common.columns import Array, Columns
-from pyjointr.common.messages import listing
 from pyjointr.errors import warn
 from pyjointr.fitting.fit import Fit
+from pyjointr.notices import notice
 from pyjointr.tables.coding import new_points
 
 
@@ -39,7 +39,7 @@ def _at(model: Fit, columns: Columns, n: int, level: float | None) -> list[Array
     mu, phi, variance = model.moments(columns, n)
     if not (np.isfinite(mu.sum() + variance.sum()) and variance.min() >= 0):
         invalid = np.sum(~(np.isfinite(mu + variance) & (variance >= 0)))
-        warn(f"At {invalid} rows the model leaves its family's range, or is undefined.")
+        warn(notice("predictions_undefined", count=invalid))
     if not level:
         return [mu, phi, variance]
     spread = forecast_variance(model, columns, variance)
@@ -54,7 +54,6 @@ def warn_of_extrapolation(model: Fit, columns: Columns) -> None:
         seen = model.runs.table.columns[name]
         low, high = seen.min() - np.ptp(seen) / 4, seen.max() + np.ptp(seen) / 4
         if count := np.count_nonzero((x < low) | (x > high)):
-            far.append(f"'{name}' in {count} of {len(x)} rows")
+            far.append((name, count))
     if far:
-        message = f"The predictions are extrapolated far beyond the runs: {listing(far)}."
-        warn(message)
+        warn(notice("extrapolated", counts=far, total=len(x)))

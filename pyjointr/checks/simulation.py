@@ -12,6 +12,7 @@ from pyjointr.common.columns import Array, Columns
 from pyjointr.errors import DataError, warn
 from pyjointr.fitting.fit import Fit
 from pyjointr.laws.inputs import Inputs
+from pyjointr.notices import notice
 from pyjointr.tables.coding import new_points
 
 NOISES = ("family", "residuals")
@@ -110,14 +111,7 @@ def _scores(model: Fit, rng: np.random.Generator) -> Array:
 
 
 def _warn(model: Fit, invalid: int) -> None:
-    messages = []
     if invalid:
-        messages.append(f"At {invalid} rows the model leaves its family's range, so they get NaN.")
-    missed = (model.misfit or 0) / np.var(model.runs.y)
-    if missed > 0.05:
-        messages.append(
-            f"The model misses {missed:.0%} of the output's variance, and the draws lack that "
-            "part. A richer mean would restore it."
-        )
-    for message in messages:
-        warn(message)
+        warn(notice("draws_undefined", count=invalid))
+    if (missed := (model.misfit or 0) / np.var(model.runs.y)) > 0.05:
+        warn(notice("draws_lack_misfit", share=missed))

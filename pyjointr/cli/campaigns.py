@@ -14,7 +14,7 @@ from pyjointr.api.convergence import is_command
 from pyjointr.campaigns import designs, runner
 from pyjointr.campaigns.ledger import check_csv_name
 from pyjointr.campaigns.plans import ERROR, RUN, read_plan, to_csv
-from pyjointr.cli.console import say
+from pyjointr.cli.console import say, say_notices
 from pyjointr.cli.tables import (
     ColumnsOption,
     DependenceOption,
@@ -29,6 +29,7 @@ from pyjointr.cli.targets import check_targets
 from pyjointr.errors import DataError
 from pyjointr.execution.writing import csv_text, replacing
 from pyjointr.laws.files import read_inputs
+from pyjointr.report.json_output import with_codes
 from pyjointr.report.text import describe_bands
 from pyjointr.tables.read import named_in
 
@@ -226,7 +227,7 @@ def convergence(
     bands, needed = result.to_frame(), result.runs_needed(width)
     if json:
         found = {"response": result.response, "level": level, "width": width, "runs_needed": needed}
-        rest = {"bands": bands.to_dict("records"), "notices": result.notices}
+        rest = {"bands": bands.to_dict("records"), **with_codes(result.notices)}
         print(json_format.dumps({"results": [found | rest]}, indent=2), flush=True)
     else:
         amount = f"At most {needed}" if needed == bands["n"].min() else f"About {needed}"
@@ -235,8 +236,7 @@ def convergence(
             f"{amount} runs are needed for bands {100 * width:g} percentage points wide.",
             flush=True,
         )
-    for notice in result.notices:
-        say(f"Notice: {notice}")
+    say_notices(result.notices)
     if out:
         with replacing(out) as file:
             file.write(csv_text(list(bands), (bands[name].tolist() for name in bands)).encode())

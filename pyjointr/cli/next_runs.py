@@ -17,6 +17,7 @@ from pyjointr.common.arguments import check_whole
 from pyjointr.common.messages import listing
 from pyjointr.errors import DataError
 from pyjointr.execution.writing import replacing
+from pyjointr.notices import notice
 from pyjointr.tables.evidence.numbering import is_label
 from pyjointr.tables.remarks import Remarks
 
@@ -49,7 +50,8 @@ def command_for(response: str | None, responses: Sequence[str | None]) -> str:
     if several:
         kept += ["--response", str(response)]
         for other in filter(None, responses):
-            kept += ["--ignore", f'"{other}"' if "," in other else other] * (other != response)
+            if other != response:
+                kept += ["--ignore", f'"{other}"' if "," in other else other]
     return shlex.join(kept)
 
 
@@ -82,13 +84,15 @@ def joined(tables: Sequence[tuple[Path, pd.DataFrame]], needed: Sequence[str]) -
                 f"{path} has no column {listing(lacking)}, so it cannot join {name}. Its columns "
                 f"are: {listing(table.columns, 40)}."
             )
-        remarks = remarks.adding(x for x in Remarks.of(table).notices if x not in remarks.notices)
+        remarks = remarks.adding(
+            *(x for x in Remarks.of(table).notices if x not in remarks.notices)
+        )
         ours, theirs = remarks.vectors, Remarks.of(table).vectors
-        agreed = {x: text * (ours.get(x) == theirs.get(x)) for x, text in (ours | theirs).items()}
+        agreed = {x: ours[x] if ours.get(x) == theirs.get(x) else "" for x in ours | theirs}
         remarks = replace(remarks, vectors=agreed)
     frame = pd.concat([table for _, table in tables], join="inner", ignore_index=True)
     if lost := [x for x in first.columns.difference(frame.columns) if first[x].nunique() > 1]:
-        notice = f"Left out, because only some of the tables have them: {listing(lost)}."
+        left_out = notice("columns_not_shared", left_out=lost)
         inputs = any(not is_label(x, first[x]) and x not in remarks.outputs for x in lost)
-        remarks = remarks.adding(doubts=[notice]) if inputs else remarks.adding([notice])
+        remarks = remarks.adding(left_out.as_caution() if inputs else left_out)
     return remarks.attach(frame)

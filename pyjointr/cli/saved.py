@@ -13,7 +13,7 @@ from pyjointr.api.loading import load
 from pyjointr.api.model import JointModel
 from pyjointr.api.series import SeriesStudy
 from pyjointr.api.study import analyze
-from pyjointr.cli.console import say
+from pyjointr.cli.console import say, say_notices
 from pyjointr.cli.tables import (
     ColumnsOption,
     IgnoreOption,
@@ -27,6 +27,7 @@ from pyjointr.cli.targets import check_targets
 from pyjointr.errors import DataError
 from pyjointr.execution.writing import csv_text, replacing
 from pyjointr.handover import crosscheck
+from pyjointr.notices import notice
 from pyjointr.report import terminal
 from pyjointr.storage import archive
 from pyjointr.storage.loading import load_model
@@ -81,10 +82,9 @@ def predict(
             stream.write(written)
         say(f"Wrote {len(frame):,} predictions of {fitted.response} to {out}.")
     if Remarks.of(frame).clock:  # Fewer rows may come out than the file has.
-        for notice in Remarks.of(frame).notices:
-            say(f"Notice: {notice}")
+        say_notices(Remarks.of(frame).notices)
     if gaps := predicted["mean"].isna().sum():
-        say(f"Notice: No prediction in {gaps:,} of the rows: an input is missing or impossible.")
+        say_notices([notice("predictions_missing", count=gaps)])
 
 
 def export(

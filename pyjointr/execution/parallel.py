@@ -20,6 +20,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from pyjointr.errors import DataError, PyjointrError, warn
 from pyjointr.execution.workers import Outcome, Worker, pack, require_posix
+from pyjointr.notices import notice
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -244,8 +245,7 @@ class _Cluster:
                 self._threads, self._counted = sum(self._client.nthreads().values()), now
             if not self._threads and now > self._warn_at:
                 self._warn_at = float("inf")
-                message = "The Dask cluster has no workers. Waiting for one to join."
-                warn(message)
+                warn(notice("no_workers"))
         return 2 * max(self._threads, 1)
 
     def collect(self, future: Any) -> Outcome:

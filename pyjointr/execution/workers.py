@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 
 from pyjointr.errors import DataError, PyjointrError
 from pyjointr.execution import reaper
+from pyjointr.notices import Notice
 
 _ONE_THREAD = {
     f"{library}_THREADS": "1"
@@ -198,8 +199,9 @@ def _load(function: bytes) -> Callable[[Any], Any]:
 def _perform(function: Callable[[Any], Any], task: bytes) -> bytes:
     warned: dict[Any, None] = {}
 
-    def record(message: object, category: type, file: str, line: int, *_: object) -> None:
-        warned[str(message), category, file, line] = None
+    def record(message: Warning, category: type, file: str, line: int, *_: object) -> None:
+        text = next((x for x in message.args if isinstance(x, Notice)), str(message))
+        warned[text, category, file, line] = None
 
     with warnings.catch_warnings():
         warnings.simplefilter("always")

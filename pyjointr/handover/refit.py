@@ -19,6 +19,7 @@ from pyjointr.fitting.site_means import SiteMeans
 from pyjointr.fitting.specification import Specification
 from pyjointr.formula import Expr, Name
 from pyjointr.handover.process import ProcessPart
+from pyjointr.notices import notice
 from pyjointr.tables.runs import Runs
 
 
@@ -72,10 +73,7 @@ class Refit:
             scale=new.scale_argument(self.y, factor),
         )
         if ours.kind == "gam" and not self._is_near(reached, 0.5):
-            warn(
-                f"R's refit of `{ours.formula}` ends elsewhere than the model. The R object has "
-                "the model's coefficients and predictions, but the refit's degrees of freedom."
-            )
+            warn(notice("refit_differs", formula=ours.formula))
         return serialised
 
     @cached_property

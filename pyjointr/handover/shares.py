@@ -13,6 +13,7 @@ from pyjointr.execution.writing import csv_text
 from pyjointr.fitting.fit import Fit
 from pyjointr.laws.inputs import Inputs, InputsLike, resolve_inputs
 from pyjointr.laws.marginals import Discrete
+from pyjointr.notices import notice
 from pyjointr.sensitivity.balance import Balance
 from pyjointr.sensitivity.findings import as_findings, finite, stated_inputs
 from pyjointr.sensitivity.indices import COLUMNS
@@ -72,7 +73,7 @@ def shares_of(model: Fit, inputs: InputsLike | None) -> Shares | None:
     except (DataError, FitError) as error:
         if inputs is not None:
             raise
-        warn(f"R gets no indices, as they need other laws (give `inputs`): {error}")
+        warn(notice("export_without_indices", error=str(error)))
         return None
 
 

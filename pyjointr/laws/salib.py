@@ -8,6 +8,7 @@ from pyjointr.common.arguments import check_choice
 from pyjointr.common.messages import listing
 from pyjointr.errors import DataError, warn
 from pyjointr.laws.catalogue import named_law
+from pyjointr.notices import notice
 
 _FORMS: dict[str, tuple[str, list[tuple[str, ...]]]] = {
     "unif": ("uniform", [("low", "high")]),
@@ -104,10 +105,7 @@ def parse_parameter_file(text: str) -> dict[str, Any]:
                 "numbers, as in SALib's parameter files. Correct it, or write the laws as TOML."
             )
         if group in _FORMS and not dist:
-            warn(
-                f"On line {number}, '{group}' is a group's name and '{name}' is uniform, as SALib "
-                f"reads it. For that law, write `{name} {a} {b} NA {group}`."
-            )
+            warn(notice("group_named_like_law", line=number, group=group, name=name, a=a, b=b))
         rows.append((name, bounds, group, dist or "unif"))
     keys = ("names", "bounds", "groups", "dists")
     return {key: [row[i] for row in rows] for i, key in enumerate(keys)}

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias, cast
 
 Severity: TypeAlias = Literal["caution", "warning", "note"]
 """A caution may void the numbers, and is shown above them. A warning limits what they mean. A note
@@ -15,6 +14,7 @@ class Notice(str):
     """A sentence for the user. Programs read its `code`, `severity` and `values`, not its words."""
 
     _fields = ("text", "code", "severity", "values")
+    """What is saved. The text is, so that a file outlives a change to the catalogue."""
     text: str
     code: str
     severity: Severity
@@ -45,6 +45,15 @@ class Entry(NamedTuple):
     """A template, as `wording` describes them."""
 
 
+def entries(**by_severity: Mapping[str, str]) -> dict[str, Entry]:
+    """From the words of each code, given under its severity."""
+    return {
+        code: Entry(cast(Severity, severity), words)
+        for severity, part in by_severity.items()
+        for code, words in part.items()
+    }
+
+
 def as_notice(text: str) -> Notice:
     """A bare sentence, as older files hold them, gets the code "stored"."""
     return text if isinstance(text, Notice) else Notice(text, "stored", "warning", {"text": text})
@@ -69,10 +78,11 @@ def to_data(value: Any) -> Any:
         return {name: getattr(value, name) for name in value._fields} | {"values": values}
     if isinstance(value, tuple):
         return [to_data(x) for x in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return value
 
 
 def from_data(data: Any) -> Any:
     if isinstance(data, dict):
-        return Notice(**data | {"values": {k: from_data(x) for k, x in data["values"].items()}})
+        values = {name: from_data(x) for name, x in data["values"].items()}
+        return Notice(data["text"], data["code"], data["severity"], values)
     return tuple(map(from_data, data)) if isinstance(data, list) else data

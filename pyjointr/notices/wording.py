@@ -1,59 +1,45 @@
-"""Put values into the catalogue's words, which are format strings with a few more forms.
+"""Put values into the catalogue's words, which are format strings with four more forms.
 
 | Form | Gives |
 | --- | --- |
 | `{x:percent}` | A share |
-| `{x:list}`, `{x:list20}` | A list, cut short after 12 or 20 items |
-| `{x:list WORDS}` | The same, with each item put into WORDS as `{_}` |
-| `{x:each WORDS||SEPARATOR}` | All the items, likewise |
-| `{x:and}` | "a, b and c" |
-| `{x:shell}` | A list as it is typed after an option |
+| `{x:list}`, `{x:list20 WORDS}` | A list, cut short after 12 or 20 items. WORDS has each as `{_}` |
+| `{x:shell}` | A list of names as it is typed after an option |
 | `{x:if WORDS}`, `{x:if WORDS||OTHERS}` | The words if x is true, and else the others |
+
+A tuple with no form holds sentences, which are given one after another.
 """
 
 import csv
 import io
 import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from string import Formatter
 from typing import Any
 
 from pyjointr.common.messages import listing, percent
 
-_FORMATTER = Formatter()
-
 
 def worded(words: str, values: Mapping[str, Any]) -> str:
-    parts = []
-    for literal, name, spec, conversion in _FORMATTER.parse(words):
+    parts, formatter = [], Formatter()
+    for literal, name, spec, _ in formatter.parse(words):
         parts.append(literal)
         if name:
-            value = _FORMATTER.convert_field(_FORMATTER.get_field(name, (), values)[0], conversion)
-            parts.append(_field(value, spec or "", values))
+            parts.append(_field(formatter.get_field(name, (), values)[0], spec or "", values))
     return "".join(parts)
-
-
-def for_shell(names: Iterable[str]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="").writerow(names)
-    return shlex.quote(text.getvalue())
 
 
 def _field(value: Any, spec: str, values: Mapping[str, Any]) -> str:
     form, _, words = spec.partition(" ")
+    if form == "percent":
+        return percent(value)
     if form.startswith("list"):
         items = (worded(words or "{_}", {**values, "_": item}) for item in value)
         return listing(items, int(form.removeprefix("list") or 12))
-    words, _, other = words.partition("||")
-    match form:
-        case "percent":
-            return percent(value)
-        case "each":
-            return other.join(worded(words, {**values, "_": item}) for item in value)
-        case "and":
-            return f"{listing(value[:-1])} and {value[-1]}"
-        case "shell":
-            return for_shell(value)
-        case "if":
-            return worded(words if value else other, values)
-    return format(value, spec)
+    if form == "shell":
+        csv.writer(line := io.StringIO(), lineterminator="").writerow(value)
+        return shlex.quote(line.getvalue())
+    if form == "if":
+        words, _, others = words.partition("||")
+        return worded(words if value else others, values)
+    return " ".join(value) if isinstance(value, tuple) else format(value, spec)

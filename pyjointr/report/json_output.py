@@ -8,6 +8,7 @@ import pandas as pd
 
 from pyjointr.analysis.series.answer import Series
 from pyjointr.analysis.study import Analysis
+from pyjointr.notices import as_notice
 from pyjointr.report.advice import advice
 
 
@@ -19,7 +20,7 @@ def to_json(studies: Iterable[Analysis], **more: object) -> str:
             "inputs": study.inputs,
             "q2": _cell(study.q2),
             "indices": _records(study.indices.to_frame()),
-            "notices": study.notices,
+            **with_codes(study.notices),
             "advice": advice(study),
             **more,
             **({"dependent": study.indices.dependent} if study.indices.dependent else {}),
@@ -40,11 +41,15 @@ def series_to_json(several: Iterable[Series]) -> str:
             "variance": _records(
                 pd.DataFrame({"time": series.clock.labels, "variance": series.variance})
             ),
-            "notices": series.notices,
+            **with_codes(series.notices),
             **({"dependent": series.overall.dependent} if series.overall.dependent else {}),
         }
         for series in several
     )
+
+
+def with_codes(notices: list[str]) -> dict[str, list[str]]:
+    return {"notices": notices, "codes": [as_notice(x).code for x in notices]}
 
 
 def _document(results: Iterable[object]) -> str:

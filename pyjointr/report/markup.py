@@ -3,6 +3,7 @@
 import functools
 from typing import Any
 
+from pyjointr.notices import cautions, without_cautions
 from pyjointr.report.terminal import printable
 
 
@@ -14,7 +15,7 @@ def render(template: str, **values: object) -> str:
 def _environment() -> Any:
     import jinja2
 
-    return jinja2.Environment(
+    environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pyjointr.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
@@ -22,3 +23,5 @@ def _environment() -> Any:
         lstrip_blocks=True,
         finalize=lambda value: value if hasattr(value, "__html__") else printable(str(value)),
     )
+    environment.filters |= {"cautions": cautions, "without_cautions": without_cautions}
+    return environment

@@ -26,8 +26,7 @@ def study_html(study: Analysis) -> str:
     return markup.render(
         "answer.html",
         title=f"{model.response}: {model.n:,} runs",
-        doubts=study.doubts,
-        notices=[notice for notice in study.notices if notice not in study.doubts],
+        notices=study.notices,
         trust={TRUST: answers.pop(TRUST)},
         budgets=budget_tables(rows, level),
         advice=advice(study),
@@ -52,7 +51,7 @@ def model_html(model: Fit) -> str:
 
 
 def indices_html(indices: Indices) -> str:
-    return _cell("", {}, *_index_parts(indices), indices.notices, doubts=indices.doubts)
+    return _cell("", {}, *_index_parts(indices), indices.notices)
 
 
 def _index_parts(indices: Indices) -> tuple[list[TextTable], list[str]]:
@@ -73,8 +72,7 @@ def _cell(
     tables: Sequence[TextTable],
     keys: Sequence[str],
     notices: Sequence[str],
-    doubts: Sequence[str] = (),
 ) -> str:
-    notices = [notice for notice in notices if notice not in doubts]
-    parts = {"facts": facts, "tables": tables, "keys": keys, "notices": notices}
-    return markup.render("cell.html", title=title, doubts=doubts, **parts)
+    return markup.render(
+        "cell.html", title=title, facts=facts, tables=tables, keys=keys, notices=notices
+    )

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from pyjointr.common.messages import percent
+from pyjointr.notices import cautions
 from pyjointr.report.terminal import WIDTH, TextTable
 from pyjointr.report.variance_budget import Rows, by_kind
 from pyjointr.sensitivity.indices import Indices, budget_kind
@@ -20,7 +21,7 @@ def overview(results: Mapping[str, Indices]) -> list[TextTable]:
     if len(results) < 2:
         return []
     columns = {
-        name + " (!)" * bool(indices.doubts): _column(by_kind(indices))
+        name + " (!)" * bool(cautions(indices.notices)): _column(by_kind(indices))
         for name, indices in results.items()
     }
     keys = list(dict.fromkeys(key for column in columns.values() for key in column))
@@ -36,7 +37,9 @@ def overview(results: Mapping[str, Indices]) -> list[TextTable]:
         room -= width
     cells = [cell for column in columns.values() for cell, _ in column.values()]
     note = _NOTE + " '?' is a share that the runs cannot show." * ("?" in cells)
-    note += " (!) marks a response with a caution." * any(x.doubts for x in results.values())
+    note += " (!) marks a response with a caution." * any(
+        cautions(x.notices) for x in results.values()
+    )
     return [
         TextTable(
             "Shares of each response's variance" + ", continued" * (part is not parts[0]),

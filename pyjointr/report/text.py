@@ -9,6 +9,7 @@ from pyjointr.analysis.convergence_bands import HEADLINE, Bands
 from pyjointr.analysis.study import Analysis
 from pyjointr.checks.calibration import HeldOutPredictions
 from pyjointr.common.messages import percent
+from pyjointr.notices import cautions, notice, without_cautions
 from pyjointr.report.advice import advice
 from pyjointr.report.findings import DRIVERS, findings, on_drivers
 from pyjointr.report.index_tables import budget_tables, further_tables, index_tables, legend
@@ -33,20 +34,18 @@ def describe_study(
     `beside` is a further table to go with the budget.
     """
     model, rows, level = study.model, by_kind(study.indices), study.indices.level
-    count = f"{len(study.inputs)} input{'s' * (len(study.inputs) != 1)}"
-    heading = printable(f"{model.response}: {model.n:,} runs, {count}.") + f" {MORE}" * (
-        not details
-    )
+    count = "1 input" if len(study.inputs) == 1 else f"{len(study.inputs)} inputs"
+    heading = printable(f"{model.response}: {model.n:,} runs, {count}.")
     effects = [
         *on_output(study, rows),
         *on_effects(study, rows, None if details else _MOST_EFFECTS),
         " ".join(on_drivers(study, rows)),
     ]
-    unconverged = ["The fit has not converged, so these numbers may be wrong."]
+    unconverged = [] if model.converged else [notice("numbers_not_converged")]
     parts = [
-        *caution_lines([*study.doubts, *unconverged * (not model.converged)]),
-        paragraph(heading),
-        *notice_lines([notice for notice in notices if notice not in study.doubts]),
+        *caution_lines([*study.notices, *unconverged]),
+        paragraph(heading if details else f"{heading} {MORE}"),
+        *notice_lines(notices),
         answer_lines(TRUST, plain(trust(study, rows))),
         *map(render, budget_tables(rows, level)),
         "\n".join(paragraph(plain([sentence]), "  - ") for sentence in effects),
@@ -72,8 +71,8 @@ def describe_study(
 def describe_indices(indices: Indices) -> str:
     rows, level = by_kind(indices), indices.level
     parts = [
-        *caution_lines(indices.doubts),
-        *notice_lines(indices.notices[len(indices.doubts) :]),
+        *caution_lines(indices.notices),
+        *notice_lines(indices.notices),
         *map(render, index_tables(rows, level)),
         "\n".join(map(paragraph, legend(rows, level))),
     ]
@@ -84,12 +83,12 @@ def answer_lines(question: str, answer: str) -> str:
     return f"{question}\n{paragraph(printable(answer), '  ')}"
 
 
-def caution_lines(doubts: Sequence[str]) -> list[str]:
-    return [paragraph(printable(doubt), "CAUTION: ") for doubt in doubts]
+def caution_lines(notices: Sequence[str]) -> list[str]:
+    return [paragraph(printable(x), "CAUTION: ") for x in cautions(notices)]
 
 
 def notice_lines(notices: Sequence[str]) -> list[str]:
-    lines = [paragraph(printable(notice), "  - ") for notice in notices]
+    lines = [paragraph(printable(x), "  - ") for x in without_cautions(notices)]
     return ["\n".join(["Notices", *lines])] if lines else []
 
 

@@ -9,6 +9,7 @@ from pyjointr.checks.patterns import Pattern, residual_patterns
 from pyjointr.common.messages import percent
 from pyjointr.fitting.fit import Fit
 from pyjointr.laws.inputs import Inputs
+from pyjointr.notices import cautions, without_cautions
 from pyjointr.report.variance_budget import Rows, is_dependent, is_on_grid, ranked
 from pyjointr.report.words import at_most, joined, marked, points
 from pyjointr.sensitivity.findings import stated_inputs
@@ -33,7 +34,7 @@ def trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None = Non
     unseen = any(row.method in (UNIDENTIFIED, WIDENED) for row in rows["first"].values())
     measured, reach = study.model.misfit is not None, _reach(rows)
     beyond = [] if on_grid else list(on_extrapolation(study.model))
-    if study.doubts or unseen or not study.model.converged:
+    if cautions(study.notices) or unseen or not study.model.converged:
         yield UNRELIABLE
     elif on_grid:
         yield from [ROUGH] * (reach > WIDE)
@@ -41,7 +42,7 @@ def trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None = Non
         unsettled = any(row.ci_high > 2 * WIDE for row in ranked(rows, "unexplained"))
         poor = missed > MISFIT or reach > WIDE or unsettled or bool(beyond)
         yield verdict(patterns, poor, unsure=study.q2 < LOW_Q2 and not measured)
-    if study.doubts:
+    if cautions(study.notices):
         yield "Read the caution at the top first."
     if not study.model.converged:
         yield "The fit has not converged."
@@ -59,7 +60,7 @@ def trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None = Non
     yield from precision * (reach <= WIDE)
     if held_out and rows["noise_total"]["noise"].method != "exact":
         yield _on_intervals(held_out)
-    yield from on_notices(len(study.notices) - len(study.doubts))
+    yield from on_notices(len(without_cautions(study.notices)))
 
 
 def verdict(patterns: Sequence[Pattern] | None, rough: bool, unsure: bool) -> str:

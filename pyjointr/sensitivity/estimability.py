@@ -14,8 +14,8 @@ import numpy as np
 from scipy import stats
 
 from pyjointr.common.columns import Array, Table
-from pyjointr.common.messages import listing
 from pyjointr.laws.joint import linked
+from pyjointr.notices import notice
 from pyjointr.sensitivity.contrasts import indicators, orthonormal, overlaps, polynomials, some_rows
 from pyjointr.sensitivity.dependence import is_evened_out
 from pyjointr.tables.strata import FEWEST_UNITS, combined, numbered, strata
@@ -92,21 +92,13 @@ def _linked(links: Array) -> list[list[int]]:
 
 def _one_at_a_time(sites: Table, names: Sequence[str], rows: int) -> Iterator[Gap]:
     """Inputs that do not leave their commonest values together."""
-
-    def gap(inputs: Sequence[str], fact: str) -> Gap:
-        return Gap(
-            tuple(inputs),
-            f"{fact} together: they move one at a time from a base point, so their interactions "
-            "and their effects away from it are unseen. Add runs that vary them together.",
-        )
-
     codes = [numbered(sites.columns[name]) for name in names]
     moved = np.column_stack([code != np.bincount(code).argmax() for code in codes])
     several = np.mean(moved.sum(axis=1) > 1)
     # A dose that is 0 only where its switch is off keeps no base value while the switch moves.
     based = (~moved).sum(axis=0).min() > 1
     if several < _STRAY_SITES and len(names) > 1 and based:
-        yield gap(names, f"{'Hardly any' if several else 'No'} run varies two of {listing(names)}")
+        yield Gap(tuple(names), notice("one_at_a_time", names=names, some=several > 0))
     shares, apart = moved.mean(axis=0), ~(moved.T @ moved)
     # Two switches that are never both on or both off are one switch.
     apart &= np.add.outer(shares, shares) < 1 - 1e-9
@@ -114,10 +106,11 @@ def _one_at_a_time(sites: Table, names: Sequence[str], rows: int) -> Iterator[Ga
         inside, inputs = apart[np.ix_(members, members)], [names[i] for i in members]
         expected = rows * shares[members] @ inside @ shares[members] / 2
         if expected > np.log(math.comb(len(names), 2) / _CHANCE):
-            pairs = [f"{inputs[i]} and {inputs[j]}" for i, j in np.argwhere(np.triu(inside))]
-            every = len(pairs) == math.comb(len(inputs), 2) > 1
-            which = f"two of {listing(inputs)}" if every else listing(pairs, 6)
-            yield gap(inputs, f"No run varies {which}")
+            pairs = [(inputs[i], inputs[j]) for i, j in np.argwhere(np.triu(inside))]
+            if len(pairs) == math.comb(len(inputs), 2) > 1:
+                yield Gap(tuple(inputs), notice("one_at_a_time", names=inputs, some=False))
+            else:
+                yield Gap(tuple(inputs), notice("pairs_one_at_a_time", pairs=pairs))
 
 
 def _contrasts(sites: Table, name: str, degree: int, ranks: bool) -> Array:
@@ -155,12 +148,8 @@ def _aliased(sites: Table, names: Sequence[str]) -> Iterator[Gap]:
     if aliases:
         involved = {name for first, second in aliases for name in (*first, *second)}
         inputs = tuple(name for name in names if name in involved)
-        examples = listing((f"{':'.join(a)} from {':'.join(b)}" for a, b in aliases), 3)
-        yield Gap(
-            inputs,
-            f"The runs are an aliased fraction of the combinations of {listing(inputs)}: they "
-            f"cannot tell {examples}. Run the other combinations, or a random sample of them.",
-        )
+        pairs = [(":".join(a), ":".join(b)) for a, b in aliases]
+        yield Gap(inputs, notice("aliased_design", names=inputs, aliases=pairs))
 
 
 def _few_settings(sites: Table, names: Sequence[str], repeated: bool) -> Iterator[Gap]:
@@ -177,9 +166,7 @@ def _few_settings(sites: Table, names: Sequence[str], repeated: bool) -> Iterato
     if chosen and few and len(names) > 1:
         yield Gap(
             tuple(names),
-            f"The inputs {listing(names)} take only {len(sites)} distinct settings, too few to "
-            "tell their effects and interactions apart. Add settings, or put one column that "
-            "names the setting in their place.",
+            notice("few_settings", names=names, sites=len(sites)),
             # Factors that are nested in one another have no other combinations.
             tied=max(levels) == len(sites) and all(name in sites.factors for name in names),
         )
@@ -211,13 +198,7 @@ def _tied(sites: Table, names: Sequence[str], inner: dict[tuple[str, ...], int])
             links[np.ix_(members, members)] = True
     for members in _linked(links):
         inputs = tuple(names[i] for i in members)
-        yield Gap(
-            inputs,
-            f"The inputs {listing(inputs)} move together: in these runs one of them almost follows "
-            "from the rest, so the effect of one cannot be told from another's. Vary them "
-            "independently, or leave out the one that follows.",
-            tied=True,
-        )
+        yield Gap(inputs, notice("inputs_move_together", names=inputs), tied=True)
 
 
 def _follows_one(

@@ -10,6 +10,7 @@ from pyjointr.fitting.fit import Findings, Fit, StatedLaw
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.joint import joint_points
 from pyjointr.laws.marginals import Continuous, Discrete, Law
+from pyjointr.notices import as_notice
 from pyjointr.sensitivity.indices import COLUMNS, Indices
 from pyjointr.sensitivity.law_matching import bind, joint_in_runs
 
@@ -26,7 +27,7 @@ def as_findings(model: Fit, inputs: Inputs, indices: Indices) -> Findings:
         u = qmc.Sobol(len(coded), seed=0).random(_POINTS).clip(1e-12)
         drawn = joint_points(coded, joint, u)
         points = {name: drawn[name].astype(float) for name in model.inputs}
-    return Findings(laws, rows, tuple(indices.notices), points)
+    return Findings(laws, rows, tuple(map(as_notice, indices.notices)), points)
 
 
 def stated_inputs(findings: Findings, names: Sequence[str]) -> Inputs:

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pyjointr.notices import as_notice
+
 COLUMNS = ["kind", "term", "estimate", "ci_low", "ci_high", "bound_low", "bound_high", "method"]
 
 
@@ -44,13 +46,12 @@ class Indices:
     """Var Y, of which the indices are shares."""
     level: float
     notices: list[str]
-    doubts: Sequence[str] = ()
-    """The first of the notices, which may void the numbers and so are shown above them."""
     dependent: Sequence[Sequence[str]] = ()
     """The sets of inputs that the joint law ties together."""
 
-    def doubted(self, *doubts: str) -> Indices:
-        return replace(self, notices=[*doubts, *self.notices], doubts=(*doubts, *self.doubts))
+    def doubted(self, *notices: str) -> Indices:
+        """With these notices first, as cautions."""
+        return replace(self, notices=[*(as_notice(x).as_caution() for x in notices), *self.notices])
 
     def to_frame(self, details: bool = False) -> pd.DataFrame:
         """A row for each index. `details` adds the sampling error and the bounds' own."""

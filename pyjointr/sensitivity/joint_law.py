@@ -18,6 +18,7 @@ from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.joint import Joint, is_held, joint_points, linked, stated_joint
 from pyjointr.laws.marginals import Discrete, Law
 from pyjointr.laws.sample import Sample
+from pyjointr.notices import as_notice, notice
 from pyjointr.sensitivity.contrasts import some_rows
 from pyjointr.sensitivity.dependence import CLEAR, FAINT, STRONG, dependent_pairs, design_rows
 from pyjointr.sensitivity.estimability import gaps
@@ -68,8 +69,7 @@ def with_dependence(
         return replace(inputs, shapley=True)
     if word == "auto":
         return replace(inputs, dependence=None)
-    notice = "`dependence` shows no two inputs to be dependent, so they are taken as independent."
-    return replace(inputs, dependence=None, shapley=True, notices=(notice,))
+    return replace(inputs, dependence=None, shapley=True, notices=(notice("no_dependence_found"),))
 
 
 def draw(
@@ -107,15 +107,12 @@ def _from_table(inputs: Inputs, frame: pd.DataFrame, runs: Runs | None, whole: b
 
     samples = _as_samples(frame, inputs)
     names = _varying(inputs, samples, samples.inputs)
-    sets = [names] * bool(names) if whole else _sets(samples, names, _ties(samples, names)[0])
+    sets = [names] if whole and names else _sets(samples, names, _ties(samples, names)[0])
     own = Inputs({x: None for x in samples.inputs if not inputs.laws[x]}).marginals(samples.table)
     inputs = replace(_with_blocks(inputs, samples, sets, "samples"), laws={**inputs.laws, **own})
     absent = [x for x, law in inputs.laws.items() if x not in samples.inputs and not is_held(law)]
     if absent and (unused := [x for x in frame.columns if x not in samples.inputs]):
-        warn(
-            f"The table given as `dependence` has no column for {listing(absent)}, taken as "
-            f"independent. Its columns {listing(unused)} are not inputs, and are ignored."
-        )
+        warn(notice("dependence_columns", absent=absent, unused=unused))
     return inputs
 
 
@@ -134,8 +131,8 @@ def _as_samples(frame: pd.DataFrame, inputs: Inputs) -> Runs:
             f"{frame.shape[1]} columns. Rank correlations need a square matrix, and samples at "
             f"least {_FEWEST_SAMPLES} rows."
         )
-    for notice in notices:
-        warn(f"In the table given as `dependence`: {notice}")
+    for each in notices:
+        warn(as_notice(each).within(notice("in_dependence_table")))
     table = table.take(some_rows(len(table), _MOST_SAMPLES))
     return Runs(table, tuple(names), "", np.zeros(len(table)), np.ones(len(table)))
 
@@ -199,11 +196,8 @@ def _with_blocks(
         moved += [name for name, x in numbers.items() if x is not table.columns[name]]
         values = {name: table.labels(name, x) for name, x in numbers.items()}
         blocks.append(Sample.of(values, np.column_stack([*numbers.values()]), table.factors))
-    notice = (
-        f"The {what} do not follow the stated laws of {listing(moved)}, so only their ranks are "
-        f"used there. Sums or orders that hold in the {what} may then no longer hold."
-    )
-    return replace(inputs, dependence=Joint(tuple(blocks), what), notices=(notice,) * bool(moved))
+    notices = (notice("only_ranks_used", source=what, names=moved),) if moved else ()
+    return replace(inputs, dependence=Joint(tuple(blocks), what), notices=notices)
 
 
 def _under_law(name: str, inputs: Inputs, runs: Runs, table: Table, what: str) -> Array:

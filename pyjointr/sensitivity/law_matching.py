@@ -13,6 +13,7 @@ from pyjointr.fitting.fit import Fit
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.joint import Joint, joint_points
 from pyjointr.laws.marginals import Continuous, Discrete, Law
+from pyjointr.notices import Notice, notice
 from pyjointr.sensitivity.dependence import dependent_pairs, design_rows
 from pyjointr.tables.coding import level_codes
 from pyjointr.tables.runs import Runs
@@ -56,11 +57,8 @@ def bind(model: Fit, inputs: Inputs, tilted: bool = False) -> tuple[dict[str, La
     known = {*model.inputs, *(name for omission in model.omitted for name in omission.inputs)}
     absent = [name for name in names if name not in known]
     if absent:
-        shared = ", but for what they share with other inputs" * bool(inputs.dependence)
-        notices.append(
-            f"The formulas leave out {listing(absent)}. Their indices are zero by construction"
-            f"{shared}, and any effect that they have is counted as noise or misfit."
-        )
+        dependent = bool(inputs.dependence)
+        notices.append(notice("inputs_not_in_formulas", names=absent, dependent=dependent))
     return laws, [
         *notices,
         *_dependence(runs, inputs, laws, tilted),
@@ -85,12 +83,9 @@ def law_in_runs(name: str, inputs: Inputs, runs: Runs) -> Law:
     return Discrete.observed(runs.table.columns[name][design_rows(runs)])
 
 
-def on_observed_laws(names: list[str]) -> Iterator[str]:
+def on_observed_laws(names: list[str]) -> Iterator[Notice]:
     if names:
-        yield (
-            f"No law was stated for {listing(names)}, so the observed values serve as their "
-            "laws. The indices describe the ranges of these runs."
-        )
+        yield notice("observed_laws", names=names)
 
 
 def _coded(name: str, law: Law, runs: Runs) -> Law:
@@ -114,40 +109,27 @@ def _codes(name: str, levels: Array, runs: Runs) -> Array:
     return values
 
 
-def _dependence(runs: Runs, inputs: Inputs, laws: Mapping[str, Law], tilted: bool) -> Iterator[str]:
+def _dependence(
+    runs: Runs, inputs: Inputs, laws: Mapping[str, Law], tilted: bool
+) -> Iterator[Notice]:
     joint = joint_in_runs(inputs, runs)
     if joint:
-        sets = "; ".join(f"{listing(names[:-1])} and {names[-1]}" for names in joint.tied)
-        source = {
-            "runs": "are dependent (correlated) in the runs, whose joint law is used",
-            "samples": "are dependent in the given samples, whose joint law is used",
-            "stated": "are dependent, with the stated rank correlations in a Gaussian copula",
-        }
-        yield (
-            f"These inputs {source[joint.source]}: {sets}. So the variance is shared out by "
-            "Shapley effects. dependence='none' treats them as independent."
-        )
+        code = {
+            "runs": "dependent_in_runs",
+            "samples": "dependent_in_samples",
+            "stated": "dependent_as_stated",
+        }[joint.source]
+        yield notice(code, sets=joint.tied)
     found = dependent_pairs(runs, [name for name in inputs.laws if name in runs.table.columns])
-    if apart := [f"{a} and {b}" for a, b in found if not (joint and joint.joins((a, b)))]:
-        outcome = (
-            "as the laws have them" if tilted else "so they describe combinations that were not run"
-        )
-        yield (
-            f"These inputs are dependent (correlated) in the runs: {'; '.join(apart[:12])}"
-            f"{'; and more' * (len(apart) > 12)}. The indices treat them as independent, "
-            f"{outcome}. dependence='observed' (--dependence observed) uses the runs' joint law "
-            "instead."
-        )
+    if apart := [pair for pair in found if not (joint and joint.joins(pair))]:
+        yield notice("dependence_ignored", pairs=apart, weighted=tilted)
     if (
         joint
         and not tilted
         and any(map(joint.joins, found))
         and not follow_joint(runs, laws, joint)
     ):
-        yield (
-            "The runs have a dependence of their own, with other rank correlations than the joint "
-            "law's. So the indices may describe combinations that were not run."
-        )
+        yield notice("dependence_differs")
 
 
 def share_beyond(runs: Runs, name: str, law: Law, tilted: bool = False) -> float:
@@ -158,21 +140,16 @@ def share_beyond(runs: Runs, name: str, law: Law, tilted: bool = False) -> float
     return share if share > np.clip((_FAR if tilted else 8) / len(runs.sites), 0.02, 0.25) else 0
 
 
-def _extrapolation(runs: Runs, laws: Mapping[str, Law], tilted: bool) -> Iterator[str]:
+def _extrapolation(runs: Runs, laws: Mapping[str, Law], tilted: bool) -> Iterator[Notice]:
     for name, law in laws.items():
         if name in runs.table.factors:
             continue
         column = runs.table.columns[name]
         if share := share_beyond(runs, name, law, tilted):
-            yield (
-                f"{share:.0%} of the law of '{name}' lies outside the runs ({column.min():.4g} to "
-                f"{column.max():.4g}), so that share of it is extrapolated."
-            )
+            low, high = column.min(), column.max()
+            yield notice("law_beyond_runs", name=name, share=share, low=low, high=high)
         if isinstance(law, Discrete) and len(law.values) == 2 and len(np.unique(column)) > 4:
-            yield (
-                f"The law of '{name}' is just the two values {law.values[0]:g} and "
-                f"{law.values[1]:g}. If a range was meant, use scipy.stats.uniform."
-            )
+            yield notice("law_of_two_values", name=name, low=law.values[0], high=law.values[1])
 
 
 def follow_laws(runs: Runs, laws: Mapping[str, Law]) -> bool:

@@ -4,11 +4,12 @@ import numpy as np
 from scipy import stats
 
 from pyjointr.fitting.fit import Fit
+from pyjointr.notices import Notice, notice
 from pyjointr.sensitivity.indices import Row
 from pyjointr.tables.runs import within_sites
 
 
-def noise_alone(model: Fit, row: Row, level: float) -> tuple[Row, str]:
+def noise_alone(model: Fit, row: Row, level: float) -> tuple[Row, Notice]:
     """The `noise_first` row with an estimate of Var E[Y | seed] / Var Y, and a notice.
 
     It is a one-way analysis of variance of the residuals by seed.
@@ -34,11 +35,5 @@ def noise_alone(model: Fit, row: Row, level: float) -> tuple[Row, str]:
     share = min((between - chance) / most, 1) * row.bound_high
     ends = np.maximum(ends - chance, 0) / most * row.bound_high
     low, high = ends / (1 - share + ends)
-    notice = (
-        f"The same {count} seeds recur across settings, so the noise that involves no input is "
-        "estimated as well as bounded. The intervals allow for there being only so many seeds"
-        f"{'; with fewer than 10 they are rough' * (count < 10)}."
-    )
-    return row._replace(
-        estimate=share, ci_low=min(low, share), ci_high=max(high, share), method="seeds"
-    ), notice
+    row = row._replace(estimate=share, ci_low=min(low, share), ci_high=max(high, share))
+    return row._replace(method="seeds"), notice("seeds_recur", count=count, few=count < 10)

@@ -15,7 +15,7 @@ from numpy.lib import format as npy
 from pyjointr.common.columns import Array
 from pyjointr.errors import DataError
 
-FORMAT = 2
+FORMAT = 3
 """Raise it with any change to what is stored, and keep reading the earlier ones."""
 
 _KIND = "pyjointr model"

@@ -25,6 +25,7 @@ from pyjointr.fitting.specification import Specification
 from pyjointr.fitting.uncertainty import Uncertainty
 from pyjointr.formula import Call, Constant, Formula, Name, deparse, parse_formula
 from pyjointr.formula.tree import names_in
+from pyjointr.notices import Notice, as_notice
 from pyjointr.predictors.families import Family, make_family
 from pyjointr.predictors.kernel import Axis, Kernel, Trend, Warp
 from pyjointr.predictors.linear import Layout, Term
@@ -102,6 +103,7 @@ TYPES: dict[str, Any] = {
     "name": Name,
     "constant": Constant,
     "call": Call,
+    "notice": Notice,
 }
 """The tags are part of the format: a class may move or be renamed, and its tag stays."""
 _STORED_AS = {"specification": "recipe"}
@@ -164,7 +166,10 @@ def decode(node: Any, arrays: Sequence[Array]) -> Any:
     if tag not in TYPES:
         raise Damaged(f"it holds a part of the unknown kind {tag[:40]!r}")
     names = stored_fields(TYPES[tag])
-    value = TYPES[tag](**{names[key]: decode(item, arrays) for key, item in body.items()})
+    fields = {names[key]: decode(item, arrays) for key, item in body.items()}
+    if "notices" in fields:  # Before format 3 they were bare sentences.
+        fields["notices"] = type(fields["notices"])(map(as_notice, fields["notices"]))
+    value = TYPES[tag](**fields)
     if isinstance(value, Family):
         # R looks the family up by its name.
         return make_family(value.name, value.link, value.variance, value.theta)

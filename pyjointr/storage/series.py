@@ -13,6 +13,7 @@ from pyjointr.analysis.series.answer import QUANTILES, Series
 from pyjointr.analysis.series.course_model import CourseModel
 from pyjointr.analysis.series.index_table import FIGURES, IndexTable
 from pyjointr.analysis.series.refitting import Means
+from pyjointr.notices import as_notice, cautions
 from pyjointr.sensitivity.indices import Indices, Row
 from pyjointr.storage.archive import Damaged
 from pyjointr.storage.saving import checked_model, data_hash, without_r_objects, write
@@ -48,7 +49,6 @@ def save_series(series: Series, path: str | os.PathLike[str]) -> None:
         "quantiles": series.quantiles,
         "q2": series.q2,
         "notices": series.notices,
-        "doubts": len(series.doubts),
     }
     hashes = [data_hash(key.runs) for key in model.keys]
     write(stored, model.keys[0], path, {"holds": SERIES, "data_sha256": hashes})
@@ -60,7 +60,9 @@ def restored_series(stored: Mapping[str, Any], manifest: Mapping[str, Any]) -> S
     means = [Means(keys[key].mean.layout, *rest) for key, *rest in stored["means"]]
     (methods, codes), (pattern, level) = stored["methods"], stored["noise"]
     figures = np.array([stored["figures"][name] for name in FIGURES])
-    doubts = stored["notices"][: stored["doubts"]]
+    # Format 2 has bare sentences, and counts the first ones that are cautions.
+    notices, count = list(map(as_notice, stored["notices"])), stored.get("doubts", 0)
+    notices[:count] = [x.as_caution() for x in notices[:count]]
     rows = tuple(Row(**row) for row in stored["overall"])
     series = Series(
         stored["response"],
@@ -73,16 +75,14 @@ def restored_series(stored: Mapping[str, Any], manifest: Mapping[str, Any]) -> S
             rows,
             stored["overall_variance"],
             stored["level"],
-            [*doubts],
-            tuple(doubts),
+            [*cautions(notices)],
             stored["dependent"],
         ),
         CourseModel(means, keys, pattern, level, stored["limits"]),
         stored["variance"],
         stored["quantiles"],
         stored["q2"],
-        stored["notices"],
-        doubts,
+        [*notices],
     )
     _check_shapes(series)
     return series

@@ -12,6 +12,7 @@ from pyjointr.common.columns import Array, Factor, Table
 from pyjointr.common.messages import listing, missing_column, suggestion
 from pyjointr.common.spelling import MISSING, is_gap, level_order
 from pyjointr.errors import DataError
+from pyjointr.notices import Notice, notice
 from pyjointr.tables.remarks import Remarks
 
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*\d,[\d.]+([eE][-+]?\d+)?")
@@ -124,22 +125,28 @@ def make_table(
         raise DataError("The table has no rows. It needs one row for each run.")
     gaps = {name: ~np.isfinite(column) for name, column in columns.items()}
     incomplete = np.any(list(gaps.values()), axis=0)
-    holed = listing(f"'{name}'" for name, gap in gaps.items() if gap.any())
+    holed = [name for name, gap in gaps.items() if gap.any()]
     if incomplete.all():
+        names = [f"'{name}'" for name in holed]
         raise DataError(
-            f"No row is complete: values are missing in {holed}. Leave such columns out."
+            f"No row is complete: values are missing in {listing(names)}. Leave such columns out."
         )
-    notices = [*Remarks.of(frame).notices, *_lookalikes(factors)]
-    if incomplete.any():
+    notices: list[str] = [*Remarks.of(frame).notices, *_lookalikes(factors)]
+    if len(rows := np.flatnonzero(incomplete) + 1):
         notices.append(
-            f"{incomplete.sum()} of {len(frame)} rows were left out for missing or infinite values "
-            f"in {holed}: rows {listing(np.flatnonzero(incomplete) + 1, 20)} (the first run is row "
-            "1). If runs fail for particular inputs, leaving them out can bias the indices."
+            notice(
+                "incomplete_rows",
+                count=len(rows),
+                total=len(frame),
+                columns=holed,
+                rows=rows[:20],
+                more=len(rows[20:]),
+            )
         )
     return without_unused_levels(Table(columns, factors).take(~incomplete)), notices
 
 
-def _lookalikes(factors: Mapping[str, Factor]) -> Iterator[str]:
+def _lookalikes(factors: Mapping[str, Factor]) -> Iterator[Notice]:
     for name, factor in factors.items():
         seen: dict[str, str] = {}
         for level in factor.levels:
@@ -147,10 +154,7 @@ def _lookalikes(factors: Mapping[str, Factor]) -> Iterator[str]:
                 unicodedata.normalize("NFKC", level).casefold().strip("."), level
             )
             if twin != level:
-                yield (
-                    f"In '{name}', '{twin}' and '{level}' count as different levels. If they are "
-                    "one, spell them alike."
-                )
+                yield notice("levels_alike", name=name, first=twin, second=level)
                 break
 
 

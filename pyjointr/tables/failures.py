@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from pyjointr.common.columns import Array
-from pyjointr.common.messages import listing
+from pyjointr.notices import Notice, notice
 from pyjointr.tables.coding import read_column
 from pyjointr.tables.groups import row_codes
 
@@ -16,8 +16,8 @@ _MANY, _LEVEL, _BINS = 0.1, 0.001, 5
 
 def on_failures(
     frame: pd.DataFrame, inputs: Collection[str], responses: Collection[str]
-) -> list[str]:
-    """A doubt, if many rows lack their response and an input tells which."""
+) -> list[Notice]:
+    """A caution, if many rows lack their response and an input tells which."""
     failed = np.any([~np.isfinite(read_column(x, frame[x], numeric=True)[0]) for x in responses], 0)
     if failed.mean() >= _MANY:  # A site with other results is known, however many it lacks.
         sites = row_codes(frame, inputs)
@@ -25,13 +25,7 @@ def on_failures(
     if failed.mean() < _MANY:
         return []
     names = [x for x in inputs if _chance(frame[x], failed) < _LEVEL / len(inputs)]
-    doubt = (
-        f"{failed.mean():.0%} of the runs gave no result, and whether one did depends on "
-        f"{listing(names)}. Nothing shows what the output is where runs fail, so the shares hold "
-        "only if it goes on there as it does elsewhere. Mend those runs, or keep the laws to where "
-        "the simulator works."
-    )
-    return [doubt] * bool(names)
+    return [notice("failures_depend_on_inputs", share=failed.mean(), names=names)] if names else []
 
 
 def _chance(column: pd.Series, failed: Array) -> float:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pyjointr.common.columns import Array
 from pyjointr.errors import DataError
 from pyjointr.formula import Formula, evaluate
+from pyjointr.notices import notice
 from pyjointr.tables.coding import make_table
 from pyjointr.tables.runs import SEED, GivenSeeds, Runs, check_response
 
@@ -52,7 +53,7 @@ def gather_runs(
         y, prior = y / np.where(trials > 0, trials, 1), prior * trials
     runs = Runs(table, inputs, mean.response_label, np.asarray(y, dtype=float), prior, given)
     if not prior.all():
-        notices.append(f"{np.sum(prior == 0)} rows with a weight of zero were left out.")
+        notices.append(notice("weightless_rows", count=np.sum(prior == 0)))
         runs = runs.take(prior > 0)
     check_response(runs)
     return runs, notices

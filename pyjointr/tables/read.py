@@ -14,6 +14,7 @@ from pyjointr.common.spelling import MISSING
 from pyjointr.errors import DataError
 from pyjointr.execution.reading import read_bytes
 from pyjointr.laws.inputs import Inputs, InputsLike, resolve_inputs, text_levels
+from pyjointr.notices import notice
 from pyjointr.tables.coding import level_label
 from pyjointr.tables.options import ReadOptions
 from pyjointr.tables.remarks import Remarks
@@ -228,11 +229,7 @@ def _read_file(path: FilePath, options: ReadOptions) -> pd.DataFrame:
         raise DataError(f"Cannot read {os.fspath(path)}: it is too large for the memory.") from None
     if not Path(path).with_name(f".{Path(path).name}.design").exists():
         return frame
-    notice = (
-        "The runner has not finished this file, and the runs so far may cover only part of "
-        "the inputs' ranges. Repeat the same `run` to complete it."
-    )
-    return Remarks.of(frame).adding([notice]).attach(frame)
+    return Remarks.of(frame).adding(notice("file_unfinished")).attach(frame)
 
 
 def _named(

@@ -10,7 +10,8 @@ import pandas as pd
 
 from pyjointr.common.columns import Array
 from pyjointr.common.messages import listing, missing_column
-from pyjointr.errors import DataError, warn
+from pyjointr.errors import DataError
+from pyjointr.notices import Notice, cautions, notice
 from pyjointr.tables import advice, labels
 from pyjointr.tables.coding import read_column
 from pyjointr.tables.evidence.blocks import stepped
@@ -47,9 +48,11 @@ _COMPARED_CELLS, _COMPARED_ROWS = 1_000_000, 3_000
 @dataclass(frozen=True)
 class Roles:
     inputs: list[str]
-    notices: list[str]
-    """The first gives every column's role."""
-    doubts: list[str]
+    notices: list[Notice]
+
+    @property
+    def doubts(self) -> list[Notice]:
+        return cautions(self.notices)
 
 
 def find_roles(
@@ -80,38 +83,26 @@ def find_roles(
         found |= _by_values(columns, source.inputs, y, source.ordered, number)
     verdicts = {name: found[name] for name in names}
     inputs = [name for name in names if verdicts[name].role == INPUT]
-    left_out = "".join(
-        f" Left out as {role}s: {listing(those)}."
+    others = [
+        notice("left_out_as", role=role, names=those)
         for role in (LABEL, _CONSTANT, OUTPUT, DERIVED, _IGNORED)
         if (those := [name for name in names if verdicts[name].role == role])
-    )
+    ]
     if not inputs:
         raise DataError(
             f"No column is left to be an input among {listing(frame.columns)}: each is an "
-            f"output, a label or constant.{left_out} Name the inputs (--columns)."
+            f"output, a label or constant. {' '.join([*others, 'Name'])} the inputs (--columns)."
         )
-    notices = [
-        f"Taken as inputs: {listing(inputs, 200)}.{left_out} Name the inputs to change this."
-    ]
-    if replicates:
-        notices.append(advice.on_replicates(list(frame.columns), y.name, replicates))
-    guessed = [name for name in inputs if name not in source.inputs]
-    clocks = [] if Remarks.of(frame).clock else find_clocks(frame, guessed, y.name)
-    doubts = [*map(advice.on_clock, clocks[:1]), *advice.on_roles(verdicts)]
+    guessed, notices = [name for name in inputs if name not in source.inputs], []
     # Numbers that start over at each site leave all the inputs to tell the runs apart.
     if 0 < len(split := [n for n in guessed if n in Remarks.of(frame).split]) < len(inputs):
-        doubts.insert(0, advice.on_split(split))
-    return Roles(inputs, notices, doubts)
-
-
-def guess_inputs(
-    frame: pd.DataFrame, responses: Sequence[str], ignored: Collection[str] = ()
-) -> tuple[list[str], str]:
-    """The inputs and one notice, for a fit. It has no place for doubts, so they are warnings."""
-    roles = find_roles(frame, responses, ignored)
-    for doubt in roles.doubts:
-        warn(doubt)
-    return roles.inputs, " ".join([*roles.doubts, *roles.notices])
+        notices.append(notice("runs_split", names=split))
+    if not Remarks.of(frame).clock and (clocks := find_clocks(frame, guessed, y.name)):
+        notices.append(notice("input_like_clock", name=clocks[0]))
+    notices += [*advice.on_roles(verdicts), notice("roles", inputs=inputs, others=others)]
+    if replicates:
+        notices.append(advice.on_replicates(list(frame.columns), y.name, replicates))
+    return Roles(inputs, notices)
 
 
 def check_ignored(frame: pd.DataFrame, ignored: Iterable[str], used: Collection[object]) -> None:
@@ -230,8 +221,7 @@ def _if_measured(z: Column, others: Sequence[Column], y: Column) -> Verdict:
     if z.position > y.position or not is_free(z, others) or not drives(z, others, y):
         return Verdict(OUTPUT)
     levelled = not z.factor and 2 < len(z.levels) <= FEW_LEVELS
-    doubt = "is named like an output, but is independent of the inputs and moves the response"
-    return Verdict(INPUT if levelled else OUTPUT, doubt)
+    return Verdict(INPUT if levelled else OUTPUT, notice("named_like_output", name=z.name))
 
 
 def _replicates(frame: pd.DataFrame, y: Column, names: Iterable[str]) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from pyjointr.notices import Notice, notice
 from pyjointr.tables import labels
 from pyjointr.tables.coding import read_column
 from pyjointr.tables.groups import row_codes, value_codes
@@ -13,12 +14,10 @@ from pyjointr.tables.groups import row_codes, value_codes
 _LEVEL = 0.001
 
 
-def on_one_seed(frame: pd.DataFrame, taken: Collection[str]) -> list[str]:
+def on_one_seed(frame: pd.DataFrame, taken: Collection[str]) -> list[Notice]:
     named = [x for x in frame.columns if x not in taken and labels.is_seed(x, frame[x])]
     return [
-        f"All the runs have the same '{name}', so they show one course of chance, and the noise "
-        "may be far larger than it seems. Give each run its own seed. If the simulator does not "
-        "use it, leave the column out (--ignore, `ignore` in Python)."
+        notice("one_seed", name=name)
         for name in named[:1]
         if frame[name].notna().all() and not value_codes(frame[name]).any()
     ]

@@ -10,6 +10,7 @@ import pandas as pd
 from pyjointr.common.columns import Array
 from pyjointr.common.messages import missing_column
 from pyjointr.errors import DataError
+from pyjointr.notices import notice
 from pyjointr.tables.labels import REPLICATE as _NUMBERS_REPLICATES
 from pyjointr.tables.labels import name_key
 from pyjointr.tables.remarks import Remarks
@@ -63,9 +64,9 @@ def stack(frame: pd.DataFrame, wanted: Sequence[str]) -> pd.DataFrame:
     long = frame[others].iloc[np.arange(len(frame)).repeat(len(columns))].reset_index(drop=True)
     long[free_name(REPLICATE, [*others, name])] = np.arange(len(long)) % len(columns) + 1
     long[name] = frame[columns].to_numpy().ravel()
-    notice = f"{len(columns)} columns were stacked as '{name}', which gives {len(long)} runs."
+    stacked = notice("columns_stacked", columns=len(columns), name=name, runs=len(long))
     outputs = [*(other for other in remarks.outputs if other in others), name]
-    return replace(remarks, outputs=outputs).adding([notice]).attach(long)
+    return replace(remarks, outputs=outputs).adding(stacked).attach(long)
 
 
 def are_exchangeable(values: Array) -> bool:

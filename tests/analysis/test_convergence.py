@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import has_notice
+from helpers import notice_of
 from processes import cli
 from scipy import stats
 
@@ -76,7 +76,7 @@ def test_a_site_is_learnt_from_or_tested_on_as_a_whole():
 def test_the_result_does_not_depend_on_the_workers(runs):
     alone, shared = (pj.convergence(runs, **QUICK, jobs=jobs) for jobs in (1, 2))
     pd.testing.assert_frame_equal(alone.samples, shared.samples, rtol=1e-9)
-    assert has_notice(alone, "3 repetitions")
+    assert notice_of(alone, "few_repetitions", repetitions=3)
 
 
 def test_a_chosen_model_with_a_factor_and_a_name_that_is_not_mathematics():
@@ -90,7 +90,7 @@ def test_a_chosen_model_with_a_factor_and_a_name_that_is_not_mathematics():
     assert dict(zip(first["term"], first["mean"], strict=True)) == pytest.approx(
         dict.fromkeys(laws, 1 / 3), abs=0.08
     )
-    assert has_notice(result, "settled once") and "$k_^$" in repr(result)
+    assert notice_of(result, "model_settled_once") and "$k_^$" in repr(result)
     figure = result.plot()
     figure.savefig(io.BytesIO(), format="svg")
     q2 = result.samples.query("kind == 'q2'").groupby("n")["estimate"].mean()
@@ -100,7 +100,7 @@ def test_a_chosen_model_with_a_factor_and_a_name_that_is_not_mathematics():
 def test_a_size_that_cannot_be_fitted_is_named_and_left_out(runs):
     result = pj.convergence(runs, **QUICK | {"mean": "y ~ s(a)", "sizes": [8, 60]})
     assert set(result.samples["n"]) == {60}
-    assert has_notice(result, "3 of 3 at 8 runs", "left out")
+    assert notice_of(result, "samples_not_fitted", failures=((8, 3),), sizes=(8,))
 
 
 def test_bad_arguments(runs):

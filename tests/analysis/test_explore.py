@@ -7,7 +7,7 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import has_notice, table
+from helpers import codes, has_notice, notice_of, table
 from pandas.testing import assert_frame_equal
 from processes import PYJOINTR, command, numbers_in, started, wait_until
 from scipy import stats
@@ -26,7 +26,7 @@ def simulator(a, kind, seed):
 def test_it_stops_at_the_precision_with_the_right_shares(capsys):
     study = pj.explore(simulator, LAWS, budget=5000, precision=0.05)
     rows = table(study).loc[["first", "noise_total"]]
-    assert study.ended_by == "precision" and has_notice(study, "was reached", "over 10 percent")
+    assert study.ended_by == "precision" and notice_of(study, "precision_reached", points=10)
     assert len(study.runs) < 1100 and (rows.ci_high - rows.ci_low).max() <= 0.1
     assert rows.estimate.tolist() == pytest.approx([0.6, 0.2, 0.2], abs=0.06)
     assert "After 128 runs: a " in capsys.readouterr().err
@@ -35,7 +35,7 @@ def test_it_stops_at_the_precision_with_the_right_shares(capsys):
 
 def test_an_interrupted_campaign_ends_with_the_same_runs(tmp_path):
     whole, calls = pj.explore(simulator, LAWS, budget=160, precision=0.01, **QUICK), []
-    assert whole.ended_by == "budget" and has_notice(whole, "budget of 160 runs is spent")
+    assert whole.ended_by == "budget" and notice_of(whole, "budget_spent", budget=160)
 
     def impatient(a, kind, seed):
         calls.append(seed)
@@ -95,9 +95,11 @@ def test_failed_runs_are_spent_and_told_of_once():
         pytest.warns(pj.PyjointrWarning),
     ):
         pj.explore(fragile, LAWS, budget=40, **QUICK)
-    with pytest.warns(pj.PyjointrWarning, match="of 100 runs failed") as heard:
+    with pytest.warns(pj.PyjointrWarning) as heard:
         study = pj.explore(fragile, LAWS, budget=100, precision=0, response="y", **QUICK)
-    assert len(heard) == 1 and study.model.n == study.runs.error.isna().sum() < 100
+    assert codes(x.message.args[0] for x in heard) == ["runs_failed"]
+    assert heard[0].message.args[0].values["total"] == 100
+    assert study.model.n == study.runs.error.isna().sum() < 100
 
 
 @pytest.mark.parametrize(
@@ -136,6 +138,6 @@ def test_the_times_of_a_course_are_not_one_of_its_outputs():
 
 def test_it_says_how_large_a_region_its_runs_could_have_missed():
     study = pj.explore(simulator, LAWS, budget=40, precision=0, **QUICK)
-    assert has_notice(study, "budget of 40", "missed a region as large as 7.5%")
+    assert notice_of(study, "budget_spent", budget=40, unseen=0.075)
     every_cell = pj.explore(simulator, LAWS | {"a": [0, 1]}, budget=40, precision=0, **QUICK)
-    assert not has_notice(every_cell, "missed a region")
+    assert [x.values["unseen"] for x in every_cell.notices if "unseen" in x.values] == [0]

@@ -8,7 +8,7 @@ import browser
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import has_notice, table
+from helpers import notice_of, table
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from processes import command
@@ -77,7 +77,7 @@ def test_times_that_the_key_times_cannot_reach_are_widened_under_a_caution(monke
     assert missed.any() and (noise.method == "widened").tolist() == missed.tolist()
     assert (noise.ci_low[missed] < 0.1).all() and (own.ci_high[missed] > 0.9).all()
     assert table(series.overall).ci_low["noise_total", "noise"] < 0.09 / 0.84
-    assert "CAUTION" in str(series) and has_notice(series, "effects that the fits miss")
+    assert "CAUTION" in str(series) and notice_of(series, "times_missed")
 
 
 def test_every_time_has_its_rows_and_a_budget_of_at_most_one(handover):
@@ -99,7 +99,7 @@ def test_uneven_times_count_by_the_stretch_that_they_cover():
     assert first["bc"] == pytest.approx(48 * 4 / (48 * 4 + 51.5), abs=0.015)
     start = series.to_frame().query("time == 0")
     assert start.estimate.isna().all() and set(start.method) == {"undefined"}
-    assert has_notice(series, "same value at time 0")
+    assert notice_of(series, "times_without_variance", times=("0",))
     assert series.predict(runs.head(1)).iloc[0].tolist() == [0, 0, 0, 0]
 
 

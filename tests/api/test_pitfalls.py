@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from fixtures.make import FOLDER
-from helpers import table, uniform_runs
+from helpers import table, uniform_runs, warns_of
 from numpy.testing import assert_allclose
 
 import pyjointr as pj
@@ -74,7 +74,7 @@ def test_missing_integers_and_levels_are_missing_rows(dtype):
     runs = RUNS.assign(k=np.arange(60) % 7, f=list("abc") * 20).astype({"k": "Int32", "f": dtype})
     holed = runs.copy()
     holed.loc[4, "k"], holed.loc[8, "f"] = pd.NA, None
-    with pytest.warns(pj.PyjointrWarning, match="2 of 60 rows"):
+    with warns_of("incomplete_rows", count=2, total=60):
         model = pj.fit(holed, "y ~ k + f")
     complete = pj.fit(runs.drop([4, 8]), "y ~ k + f")
     pd.testing.assert_series_equal(model.mean.coefficients, complete.mean.coefficients)

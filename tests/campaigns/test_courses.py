@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import has_notice, table
+from helpers import notice_of, table, warns_of
 from scipy import stats
 
 import pyjointr as pj
@@ -110,7 +110,7 @@ def test_what_becomes_of_each_kind_of_value(out, returned, expected):
     ],
 )
 def test_a_faulty_course_fails_its_run_alone(returned, cause):
-    with pytest.warns(pj.PyjointrWarning, match="1 of 2 runs failed"):
+    with warns_of("runs_failed", count=1, total=2):
         runs = pj.run(lambda a: returned if a == 1 else [3, 4], {"a": [1, 2]})
     assert cause in runs["error"][0]
     assert outputs(runs) == {"time": [_, 0, 1], "y": [_, 3, 4]}
@@ -119,13 +119,17 @@ def test_a_faulty_course_fails_its_run_alone(returned, cause):
 @pytest.mark.parametrize(
     ("simulator", "warning", "expected"),
     [
-        (lambda a: {"time": [0, 1, 1], "y": [1, 2, 3]}, "last of those", {"y": [1, 3] * 2}),
-        (lambda a: {"time": [0, 1], "y": [1, 2, 3]}, "as text", {"y": [_, "[1, 2, 3]"] * 2}),
-        (lambda a: 5 if a == 1 else [6, 7], "1 runs have no time", {"time": [_, 0, 1]}),
+        (lambda a: {"time": [0, 1, 1], "y": [1, 2, 3]}, "times_repeated", {"y": [1, 3] * 2}),
+        (
+            lambda a: {"time": [0, 1], "y": [1, 2, 3]},
+            "output_kept_as_text",
+            {"y": [_, "[1, 2, 3]"] * 2},
+        ),
+        (lambda a: 5 if a == 1 else [6, 7], "runs_without_time", {"time": [_, 0, 1]}),
     ],
 )
 def test_what_does_not_fit_is_told(simulator, warning, expected):
-    with pytest.warns(pj.PyjointrWarning, match=warning):
+    with warns_of(warning):
         assert expected.items() <= outputs(pj.run(simulator, {"a": [1, 2]})).items()
 
 
@@ -136,7 +140,7 @@ def test_a_course_of_one_step_has_its_time(order):
 
 
 def test_an_input_named_time_keeps_its_column(out):
-    with pytest.warns(pj.PyjointrWarning, match="'time' is in the column 'time_out'"):
+    with warns_of("outputs_renamed", names=(("time", "time_out"),)):
         pj.run(lambda time: [0, time], {"time": [7, 8]}, out=out)
     assert pj.read_table(out)[["time", "y"]].to_dict("list") == {"time": [7, 8], "y": [7, 8]}
 
@@ -198,16 +202,16 @@ def test_the_table_goes_into_both_analyses(out):
         steps = np.random.default_rng(seed).normal(np.sqrt(12) * a, 1, 4) + 0 / (run % 100)
         return {"y": pd.Series(steps.cumsum(), [1, 2, 3, 4]), "top": steps.max()}
 
-    with pytest.warns(pj.PyjointrWarning, match="5 of 512 runs failed"):
+    with warns_of("runs_failed", count=5, total=512):
         runs = pj.run(walk, pj.design({"a": stats.uniform(0, 1)}, 512), out=out)
     pd.testing.assert_frame_equal(pj.read_table(out), pj.read_table(runs).reset_index(drop=True))
     study = pj.analyze(out, "y", model="glm", progress=False)
-    assert study.inputs == ["a"] and not has_notice(study, "end before")
-    assert has_notice(study, "The last one counts") and has_notice(study, "5 of 512")
+    assert study.inputs == ["a"] and not notice_of(study, "runs_end_early")
+    assert notice_of(study, "last_step") and notice_of(study, "incomplete_rows", count=5)
     assert table(study).estimate["first", "a"] == pytest.approx(0.8, abs=0.05)
     series = pj.analyze_series(out, "y", model="glm", progress=False)
     first = series.to_frame().query("kind == 'first'")
-    assert set(first["term"]) == {"a"} and has_notice(series, "5 of 512")
+    assert set(first["term"]) == {"a"} and notice_of(series, "runs_without_values", count=5)
     assert first["estimate"].tolist() == pytest.approx([1 / 2, 2 / 3, 3 / 4, 4 / 5], abs=0.07)
 
 

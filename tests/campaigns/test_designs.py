@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import warns_of
 from scipy import stats
 from scipy.stats import qmc
 
@@ -75,7 +76,7 @@ def test_a_sobol_design_goes_on_with_its_sequence():
     old = pj.design(MIXED, 20, replicates=2, seed=3)
     both = pj.design(MIXED, 30, replicates=2, seed=3, extend=old)
     pd.testing.assert_frame_equal(both, pj.design(MIXED, 50, replicates=2, seed=3))
-    with pytest.warns(pj.PyjointrWarning, match="sequence of their own"):
+    with warns_of("new_sequence"):
         assert pj.design(MIXED, 30, extend=old)["x"].nunique() == 50
 
 

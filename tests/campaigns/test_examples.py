@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import notice_of
 from processes import command
 
 import pyjointr as pj
@@ -35,7 +36,7 @@ def test_the_mesa_study_supports_its_conclusions(tmp_path, monkeypatch):
     assert start["first"] == pytest.approx(1, abs=0.02)
     assert early["first"] > early["tiring"] and early["first"] > 2 * end["first"]
     assert end["telling"] > 0.45 > end["noise"] > 0.15 > end["tiring"] > early["tiring"]
-    assert not any("identical" in notice for notice in example["series"].notices)
+    assert not notice_of(example["series"], "identical_replicates")
     assert "telling" in Path("rumour.html").read_text()
 
     # The tutorial is that script, line for line, so it need not be run again.

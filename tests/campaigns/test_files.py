@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from helpers import warns_of
 from processes import command
 
 import pyjointr as pj
@@ -119,10 +120,11 @@ def test_the_program_may_be_a_template_among_others():
 def test_a_stale_result_fails_its_run(tmp_path, result):
     result = result.replace("HERE", str(tmp_path))
     script('test "$1" = 2.5 || echo "$1" > "$2"')
-    with pytest.warns(pj.PyjointrWarning, match="1 of 3 runs failed.*is stale"):
+    with warns_of("runs_failed", count=1, total=3):
         files = {"result": result, "copy": write("state.txt", "9.9\n"), "out": "runs.csv"}
         runs = pj.run(f"./sim {{a}} {result}", PLAN, **files)
     assert runs["y"].fillna(0).tolist() == [1.5, 0, 3.5]
+    assert "is stale" in runs["error"][1]
 
 
 COURSE = {"time": [0.5, 2], "n": [3, 4]}
@@ -195,7 +197,7 @@ def test_forms_of_result(content, expected):
     ],
 )
 def test_a_bad_result_fails_the_run_and_stays_to_be_seen(content, cause):
-    with pytest.warns(pj.PyjointrWarning, match="1 of 1 runs failed"):
+    with warns_of("runs_failed", count=1, total=1):
         ((error,),) = result_of(content).values()
     reason, folder = error.removesuffix(")").split(" (its folder: ")
     assert cause in reason and "(--" not in reason
@@ -204,7 +206,7 @@ def test_a_bad_result_fails_the_run_and_stays_to_be_seen(content, cause):
 
 
 def test_no_result_and_a_time_out():
-    with pytest.warns(pj.PyjointrWarning, match="2 of 2 runs failed"):
+    with warns_of("runs_failed", count=2, total=2):
         files = {"result": write("out", "1"), "out": "runs.csv"}
         runs = pj.run("sh -c 'touch other; sleep {s}'", {"s": [0, 60]}, timeout=1.5, **files)
     assert "did not write out, but other" in runs["error"][0] and "timed out" in runs["error"][1]
@@ -219,7 +221,7 @@ def test_a_folder_of_the_users_and_odd_run_labels_are_safe():
 
 
 def test_an_input_that_no_template_has():
-    with pytest.warns(pj.PyjointrWarning, match="does not use a"):
+    with warns_of("inputs_not_passed", names=("a",)):
         pj.run("echo 1", PLAN, template=write("p.in", "{A}"))
 
 

@@ -8,7 +8,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import has_notice, table
+from helpers import notice_of, table, warns_of
 from scipy import stats
 
 import pyjointr as pj
@@ -68,7 +68,7 @@ def test_late_and_clashing_outputs(out):
         late = {"late": np.float32(2), "grid": np.eye(2, dtype=int)} if run > 6 else {}
         return {"a": -a, "error": 0.5, "note": 'x,\n"y"', **late}
 
-    with pytest.warns(pj.PyjointrWarning, match="'a' is in the column 'a_out'"):
+    with warns_of("outputs_renamed", names=(("a", "a_out"), ("error", "error_out"))):
         runs = pj.run(simulator, PLAN, out=out)
     pd.testing.assert_frame_equal(runs[list(PLAN)], PLAN)
     assert (runs["a_out"] == -PLAN["a"]).all() and (runs["error_out"] == 0.5).all()
@@ -88,7 +88,7 @@ def test_failures_are_recorded_retried_and_repeated_only_on_request(out):
         return {3: None, 4: np.nan}.get(run, a) if run != 5 else sys.exit(3)
 
     for _ in range(2):
-        with pytest.warns(pj.PyjointrWarning, match="4 of 12 runs failed: 1, 3, 4, 5"):
+        with warns_of("runs_failed", total=12, runs=("1", "3", "4", "5")):
             runs = pj.run(simulator, PLAN, out=out, retries=2)
     assert [calls[run] for run in range(1, 7)] == [3, 2, 3, 3, 3, 1]
     assert runs["error"][0] == "ValueError: no solution"
@@ -182,7 +182,7 @@ def test_no_shell_sees_a_value(tmp_path, monkeypatch):
 
 def test_what_a_program_prints():
     scripts = ["echo 1.5D+02", "echo 1; echo oh no >&2; exit 3", "echo 1 2", ":", "kill -SEGV $$"]
-    with pytest.warns(pj.PyjointrWarning, match="4 of 5 runs failed"):
+    with warns_of("runs_failed", count=4, total=5):
         runs = pj.run("sh -c {script}", {"script": scripts})
     assert runs["y"][0] == 150
     causes = ["exit status 3: oh no", "JSON object: 1 2", "printed nothing", "signal 11"]
@@ -217,9 +217,9 @@ def test_bad_arguments_leave_no_file(tmp_path, monkeypatch, change, words):
 
 
 def test_inputs_and_repeated_seeds_that_never_reach_the_simulator():
-    with pytest.warns(pj.PyjointrWarning, match="does not use k"):
+    with warns_of("inputs_not_passed", names=("k",)):
         pj.run("echo {a}", PLAN[:1])
-    with pytest.warns(pj.PyjointrWarning, match="repeats its seeds"):
+    with warns_of("seed_not_passed"):
         pj.run(lambda a, k: a, pj.design(LAWS, 2, replicates=2, same_seeds=True))
 
 
@@ -227,9 +227,10 @@ def test_the_file_goes_into_analyze_with_its_failed_runs(out):
     def simulator(a, k, seed, run):
         return np.sqrt(12) * a + np.random.default_rng(seed).normal() + 0 / (run % 100)
 
-    with pytest.warns(pj.PyjointrWarning, match="ZeroDivisionError"):
-        pj.run(simulator, pj.design(LAWS, 512), out=out)
+    with warns_of("runs_failed", count=5):
+        runs = pj.run(simulator, pj.design(LAWS, 512), out=out)
+    assert runs["error"].str.contains("ZeroDivisionError").sum() == 5
     study = pj.analyze(out, "y", model="glm", progress=False)
     assert study.inputs == ["a", "k"]
-    assert has_notice(study, "5 of 512")
+    assert notice_of(study, "incomplete_rows", count=5, total=512)
     assert table(study).estimate["first", "a"] == pytest.approx(0.5, abs=0.07)

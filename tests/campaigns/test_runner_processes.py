@@ -10,6 +10,7 @@ from collections import Counter
 import pandas as pd
 import psutil
 import pytest
+from helpers import warns_of
 from processes import PYJOINTR, all_gone, gated_command, numbers_in, started, wait_until
 from scipy import stats
 
@@ -47,7 +48,7 @@ def test_a_stopped_campaign_leaves_no_process_and_resumes(tmp_path, stop, jobs):
 
 
 def test_a_time_out_ends_a_program_and_its_children(tmp_path):
-    with pytest.warns(pj.PyjointrWarning, match="timed out after 2 s"):
+    with warns_of("runs_failed", error="timeout: timed out after 2 s"):
         runs = pj.run(gated_command(tmp_path, 3), PLAN[:3], timeout=2)
     assert runs["error"].notna().tolist() == [False, False, True]
     pids = numbers_in(tmp_path / "waiting")
@@ -64,7 +65,7 @@ def test_a_function_that_hangs_or_crashes_costs_only_its_own_run(tmp_path):
             time.sleep(600) if run == 2 else os._exit(9)
         return a
 
-    with pytest.warns(pj.PyjointrWarning, match="2 of 10 runs failed: 2, 4"):
+    with warns_of("runs_failed", total=10, runs=("2", "4")):
         runs = pj.run(simulator, PLAN, jobs=2, timeout=2)
     assert "timed out" in runs["error"][1] and "exit status 9" in runs["error"][3]
     assert runs["y"].dropna().tolist() == PLAN["a"].drop([1, 3]).tolist()

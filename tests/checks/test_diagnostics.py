@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rscript
-from helpers import has_notice, uniform_runs
+from helpers import notice_of, uniform_runs, warns_of
 from scipy import special, stats
 
 import pyjointr as pj
@@ -119,7 +119,7 @@ def test_replicates_are_held_out_together():
         result = model.cross_validate(folds=folds)
         assert result.q2 < 0
         assert result.predictions.groupby(runs.x).fold.nunique().max() == 1
-    assert has_notice(model.cross_validate(folds=np.arange(160) // 40), "replicates")
+    assert notice_of(model.cross_validate(folds=np.arange(160) // 40), "folds_part_replicates")
 
 
 def test_workers_and_row_order_leave_the_folds_alone():
@@ -139,10 +139,10 @@ def test_a_test_set_keeps_its_index_and_loses_incomplete_rows(model, runs):
     assert result.q2 == pytest.approx(
         1 - np.mean((kept.Y - predicted["mean"]) ** 2) / np.var(kept.Y)
     )
-    assert has_notice(result, "2 of 300", "rows 3, 5")
+    assert notice_of(result, "incomplete_test_rows", total=300, rows=(3, 5))
     inside = kept.Y.between(predicted.lower, predicted.upper).mean()
     assert model.calibration(kept, levels=[0.8]).coverage[0] == pytest.approx(inside)
-    assert has_notice(model.cross_validate(runs), "among the fitted runs")
+    assert notice_of(model.cross_validate(runs), "test_runs_were_fitted")
 
 
 def test_a_linear_models_interval_is_students():
@@ -231,7 +231,7 @@ def test_misfit_is_not_drawn_as_noise():
     runs = pd.concat([sites] * 5, ignore_index=True)
     runs["y"] = np.sin(12 * runs.x) + rng.normal(0, 0.05, 300)
     model = pj.fit(runs, "y ~ x")
-    with pytest.warns(pj.PyjointrWarning, match="misses"):
+    with warns_of("draws_lack_misfit"):
         drawn = model.simulate(inputs={"x": 0.5}, noise="residuals").y
     assert drawn.std() == pytest.approx(0.05, rel=0.15)
     assert drawn.kurt() > -0.7  # a sine wave's is -1.5

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import has_notice, table
+from helpers import left_out, notice_of, table
 from scipy import stats
 from typer.testing import CliRunner
 
@@ -39,8 +39,9 @@ def labelled():
 def test_labels_and_constants_are_not_inputs(labelled):
     study = pj.analyze(labelled.drop(columns="Z"), "Y", model="gam")
     assert study.inputs == ["X1", "X2"]
-    assert has_notice(study, "inputs: X1, X2", "labels: run, Random Seed", "constants: g")
-    assert has_notice(study, "observed values")
+    assert notice_of(study, "roles", inputs=("X1", "X2")) and notice_of(study, "observed_laws")
+    assert left_out(study)["label"] == ("run", "Random Seed")
+    assert left_out(study)["constant"] == ("g",)
     assert 0.55 < study.q2 < 0.85
     assert "More runs do not narrow them" in " ".join(study.details().split())
 
@@ -67,7 +68,8 @@ def test_json_is_all_that_is_printed(labelled, tmp_path):
         "--json",
     )
     first, second = json.loads(done.stdout)["results"]
-    assert list(first) == ["response", "n", "inputs", "q2", "indices", "notices", "advice"]
+    assert list(first) == ["response", "n", "inputs", "q2", "indices", "notices", "codes", "advice"]
+    assert first["codes"][0] == "roles" and len(first["codes"]) == len(first["notices"])
     assert (first["n"], second["response"], second["inputs"]) == (200, "Z", ["X1", "X2"])
     expected = pj.analyze(labelled.drop(columns="Z"), "Y", model="gam").indices.to_frame()
     pd.testing.assert_frame_equal(pd.DataFrame(first["indices"]), expected, atol=1e-6)
@@ -200,8 +202,8 @@ def test_doubtful_tables_get_notices_and_are_not_overwritten(tmp_path):
     path.write_text("a,y\n" + "".join(f"{7 * i},{i % 5},{i * i % 7}\n" for i in range(1, 30)))
     (tmp_path / ".runs.csv.design").touch()
     study = pj.analyze(path, mean="y ~ a", dispersion="~ 1")
-    assert has_notice(study, "one column too few")
-    assert has_notice(study, "has not finished")
+    assert notice_of(study, "header_one_short")
+    assert notice_of(study, "file_unfinished")
     with pytest.raises(pj.DataError, match="not an HTML file"):
         study.report(path)
     path.write_text("c,a,y\nPartial,1,1\nTotal,2,2\nPartial,3,3\nTotal,4,3\n")

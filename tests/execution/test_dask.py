@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client
+from helpers import warns_of
 from processes import PYJOINTR, all_gone, gated_command, numbers_in, started, wait_until
 from scipy import stats
 
@@ -49,7 +50,7 @@ def files_travel(folder, client):
         "printf 'time,y\\n0,%s\\n1,{a}\\n' $(cat data.txt) > out.csv\n"
     )
     files = {"template": script, "copy": data, "result": "out.csv", "out": out}
-    with pytest.warns(pj.PyjointrWarning, match="1 of 6 runs failed"):
+    with warns_of("runs_failed", count=1, total=6):
         runs = pj.run("sh job.sh", PLAN[:6], scheduler=client, **files)
     assert runs["y"].dropna().tolist() == [x for a in PLAN["a"][:6].drop(1) for x in (7, a)]
     (kept,) = (folder / "files.csv.folders").iterdir()
@@ -93,8 +94,9 @@ def test_a_campaign_on_a_cluster(tmp_path):
         def simulator(a, seed):
             return a + weights[seed % len(weights)] if a != PLAN["a"][3] else os._exit(5)
 
-        with pytest.warns(pj.PyjointrWarning, match="exit status 5"):
+        with warns_of("runs_failed"):
             runs = pj.run(simulator, PLAN, scheduler=client)
+        assert "exit status 5" in runs["error"][3]
         pd.testing.assert_frame_equal(
             runs.drop(3).reset_index(drop=True)[["run", "y"]],
             pj.run(simulator, PLAN.drop(3))[["run", "y"]],

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import notice_of, table, uniform_runs
+from helpers import notice_of, table, uniform_runs, warns_of
 from numpy.testing import assert_allclose
 
 import pyjointr as pj
@@ -31,7 +31,7 @@ def test_smoothing_that_jumps_between_optima_is_held():
 
 
 def test_far_extrapolation_warns(model):
-    with pytest.warns(pj.PyjointrWarning, match="extrapolated.*'X2' in 1 of 2"):
+    with warns_of("extrapolated", counts=(("X2", 1),), total=2):
         model.predict({"X1": [0, 3.2], "X2": [0, 50]})
 
 
@@ -129,7 +129,7 @@ def test_failed_runs_are_left_out_with_a_notice(runs):
     holed = runs.astype({"Y": "Float64"})
     holed.loc[[2, 9], "Y"] = pd.NA
     holed.loc[20, "X1"] = np.inf
-    with pytest.warns(pj.PyjointrWarning, match=r"3 of 400 rows.*rows 3, 10, 21.*bias"):
+    with warns_of("incomplete_rows", total=400, rows=(3, 10, 21)):
         model = pj.fit(holed, "Y ~ X1")
     assert_allclose(
         model.mean.coefficients, pj.fit(runs.drop([2, 9, 20]), "Y ~ X1").mean.coefficients

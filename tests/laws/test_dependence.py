@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import warns_of
 from scipy import stats
 
 import pyjointr as pj
@@ -47,7 +48,7 @@ def test_a_design_draws_whole_rows_of_samples():
     samples["c"] = np.where(samples.a > 0.5, "wet", "dry")
     plan = pj.design(["a", "b", "c"], 30, dependence=samples)
     assert len(plan.merge(samples)) == 30 and plan.b.dtype.kind == "i"
-    with pytest.warns(pj.PyjointrWarning, match="no column for B, .* columns b, lp are not"):
+    with warns_of("dependence_columns", absent=("B",), unused=("b", "lp")):
         ranked = pj.design(
             {"a": stats.uniform(10, 1), "B": [1, 2], "c": None}, 30, dependence=samples
         )

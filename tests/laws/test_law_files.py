@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from helpers import warns_of
 from SALib import ProblemSpec
 from SALib.analyze import sobol as salib_analyze
 from SALib.sample import sobol as salib_sample
@@ -143,7 +144,7 @@ def test_parameter_files_mean_what_they_do_to_salib(read, tmp_path, separator):
 
 
 def test_a_fourth_column_is_a_group_even_if_it_looks_like_a_law(read):
-    with pytest.warns(pj.PyjointrWarning, match="a 0 1 NA norm"):
+    with warns_of("group_named_like_law", name="a", group="norm"):
         assert read("a 0 1 norm  # rain\n\n", "params.txt")["a"].support() == (0, 1)
     with pytest.raises(pj.DataError, match=r"Line 2 \('b 0'\)"):
         read("a 0 1\nb 0\n", "params.txt")

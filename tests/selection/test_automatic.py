@@ -282,7 +282,7 @@ def test_every_input_without_a_law_is_named_whether_the_model_uses_it_or_not():
     runs, rng = uniform_runs(100, "abc")
     runs["y"] = runs.a + rng.normal(0, 0.1, 100)
     study = pj.analyze(runs, mean="y ~ a", inputs={"a": None, "b": None, "c": UNIT})
-    assert has_notice(study, "No law was stated for a, b, so")
+    assert notice_of(study, "observed_laws", names=("a", "b"))
 
 
 @pytest.mark.parametrize("model", ["glm", "gp"])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rscript
-from helpers import has_notice, table, uniform_runs
+from helpers import has_notice, notice_of, table, uniform_runs
 from scipy import linalg, stats
 
 import pyjointr as pj
@@ -43,32 +43,46 @@ def long_table():
 
 SIGNS, SQUARE = 2 * factorial(2, 2, 2) - 1, factorial(5, 5)
 GAPS = {
-    "one at a time": (star(3, np.linspace(0, 1, 7), 0.1), "012", "one at a time"),
-    "switches one at a time": (np.r_[np.eye(5), np.zeros((1, 5))], "01234", "one at a time"),
-    "a star by scenarios": (cross(DRAWS[:30, :2], star(3, [0, 1, 2], 1)), "234", "one at a time"),
-    "five policies": (cross(DRAWS[:40, :2], DRAWS[40:45, :3]), "234", "only 5 distinct settings"),
-    "resolution III": (np.c_[SIGNS, SIGNS[:, 0] * SIGNS[:, 1]][::2, [0, 1, 3]], "012", "aliased"),
-    "resolution IV": (np.c_[SIGNS, SIGNS.prod(axis=1)], "0123", "x0:x1 from x2:x3"),
-    "part of a fraction": (linalg.hadamard(64)[:, [1, 2, 4, 8, 16, 32, 7]], "0126", "aliased"),
-    "Latin square": (np.c_[SQUARE, SQUARE.sum(axis=1) % 5], "012", "aliased"),
-    "a noisy copy": (np.c_[DRAWS[:, :3], DRAWS[:, 0] + DRAWS[:, 3] / 10], "03", "move together"),
-    "a wave": (np.c_[DRAWS, np.sin(9 * DRAWS[:, 1])], "14", "move together"),
-    "a product": (np.c_[DRAWS, DRAWS[:, 0] * DRAWS[:, 1]], "014", "move together"),
+    "one at a time": (star(3, np.linspace(0, 1, 7), 0.1), "012", "one_at_a_time"),
+    "switches one at a time": (np.r_[np.eye(5), np.zeros((1, 5))], "01234", "one_at_a_time"),
+    "a star by scenarios": (cross(DRAWS[:30, :2], star(3, [0, 1, 2], 1)), "234", "one_at_a_time"),
+    "five policies": (cross(DRAWS[:40, :2], DRAWS[40:45, :3]), "234", "few_settings"),
+    "resolution III": (
+        np.c_[SIGNS, SIGNS[:, 0] * SIGNS[:, 1]][::2, [0, 1, 3]],
+        "012",
+        "aliased_design",
+    ),
+    "resolution IV": (np.c_[SIGNS, SIGNS.prod(axis=1)], "0123", "aliased_design"),
+    "part of a fraction": (
+        linalg.hadamard(64)[:, [1, 2, 4, 8, 16, 32, 7]],
+        "0126",
+        "aliased_design",
+    ),
+    "Latin square": (np.c_[SQUARE, SQUARE.sum(axis=1) % 5], "012", "aliased_design"),
+    "a noisy copy": (
+        np.c_[DRAWS[:, :3], DRAWS[:, 0] + DRAWS[:, 3] / 10],
+        "03",
+        "inputs_move_together",
+    ),
+    "a wave": (np.c_[DRAWS, np.sin(9 * DRAWS[:, 1])], "14", "inputs_move_together"),
+    "a product": (np.c_[DRAWS, DRAWS[:, 0] * DRAWS[:, 1]], "014", "inputs_move_together"),
     "a mixture": (
         np.c_[DRAWS[:, :3] / DRAWS[:, :3].sum(1, keepdims=True), DRAWS[:, 3]],
         "012",
-        "move",
+        "inputs_move_together",
     ),
 }
 
 
 @pytest.mark.parametrize("kind", GAPS)
 def test_a_gap_names_its_inputs_and_its_reason(kind):
-    x, inputs, words = GAPS[kind]
+    x, inputs, code = GAPS[kind]
     runs = as_runs(x)
     (gap,) = gaps(runs.table, runs.inputs)
     assert gap.inputs == tuple(f"x{i}" for i in inputs)
-    assert words in gap.reason
+    assert gap.reason.code == code
+    if kind == "resolution IV":
+        assert ("x0:x1", "x2:x3") in gap.reason.values["aliases"]
 
 
 def test_a_label_for_each_setting_cannot_be_told_from_its_levers():
@@ -208,10 +222,11 @@ def test_runs_that_fail_in_one_region_get_a_caution_and_bad_luck_does_not():
         return pj.analyze(lost, "y", inputs=dict.fromkeys("abc", UNIT), model="glm")
 
     study = analysed(runs.a + runs.b > 1.25)
-    assert "whether one did depends on a, b." in study.notices[0] and "Do not rely" in str(study)
+    assert notice_of(study, "failures_depend_on_inputs", names=("a", "b"))
+    assert "Do not rely" in str(study)
     assert "passes its checks" in str(analysed(rng.random(300) < 0.3))
     unfinished = pd.concat([runs, runs[runs.a > 0.5].assign(y=np.nan)], ignore_index=True)
-    assert not has_notice(pj.analyze(unfinished, "y", model="glm"), "gave no result")
+    assert not notice_of(pj.analyze(unfinished, "y", model="glm"), "failures_depend_on_inputs")
 
 
 @pytest.mark.parametrize("share", [0.3, 0.6])
@@ -239,5 +254,5 @@ def test_a_factor_that_is_nested_in_another_is_kept():
     study = pj.analyze(runs, "y", inputs=["region", "site", "c"])
     assert study.q2 > 0.65
     assert study.comparison.score.notna().any()
-    assert has_notice(study, "whose joint law is used: region and site")
+    assert notice_of(study, "dependent_in_runs", sets=(("region", "site"),))
     assert holds(table(study.indices), {("first", "site"): 23 / 47, ("first", "region"): 15 / 47})

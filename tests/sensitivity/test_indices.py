@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import has_notice, table, uniform_runs
+from helpers import has_notice, notice_of, table, uniform_runs
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
@@ -75,7 +75,7 @@ def test_steps_levels_and_observed_values_are_exact():
     expected = model.mean.coefficients.iloc[1:] ** 2 * [0.21, runs.z.var(ddof=0), 0.09]
     found = table(indices).estimate["first"][["x", "z", "f"]] * indices.variance
     assert_allclose(found, expected, rtol=1e-8)
-    assert has_notice(indices, "observed values", "z")
+    assert "z" in notice_of(indices, "observed_laws").values["names"]
 
 
 def five_inputs(family):
@@ -231,12 +231,12 @@ def test_heavy_tail_does_not_swamp_a_log_link():
 def test_notices_name_what_undermines_the_indices(runs, model):
     assert len(pj.sobol(model, ISHIGAMI.laws).notices) == 1
     wide = pj.sobol(model, {**ISHIGAMI.laws, "X2": stats.uniform(-2 * np.pi, 4 * np.pi)})
-    assert has_notice(wide, "50%", "'X2'", "extrapolated")
+    assert notice_of(wide, "law_beyond_runs", name="X2", share=pytest.approx(0.5, abs=0.005))
     assert has_notice(wide, "Var Y", "in the data")
     for tied in (runs.X1 + runs.X2, runs.X1**2):
-        assert has_notice(
-            pj.sobol(pj.fit(runs.assign(Z=tied), "Y ~ X1 + Z")), "dependent", "X1 and Z"
-        )
+        indices = pj.sobol(pj.fit(runs.assign(Z=tied), "Y ~ X1 + Z"))
+        assert notice_of(indices, "dependent_in_runs", sets=(("X1", "Z"),))
     assert has_notice(pj.sobol(pj.fit(runs, "Y ~ X2")), "Q2 is low")
-    assert has_notice(pj.sobol(model, {**ISHIGAMI.laws, "X1": (-3, 3)}), "just the two values")
-    assert has_notice(pj.sobol(model, {**ISHIGAMI.laws, "Z": UNIT}), "leave out Z")
+    assert notice_of(pj.sobol(model, {**ISHIGAMI.laws, "X1": (-3, 3)}), "law_of_two_values")
+    wider = pj.sobol(model, {**ISHIGAMI.laws, "Z": UNIT})
+    assert notice_of(wider, "inputs_not_in_formulas", names=("Z",))

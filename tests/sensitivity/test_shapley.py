@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import has_notice, table, uniform_runs
+from helpers import notice_of, table, uniform_runs
 from scipy import stats
 from typer.testing import CliRunner
 
@@ -59,13 +59,13 @@ def test_dependent_runs_get_their_own_joint_law(study):
     assert largest_error(study, LINEAR.exact()) < 0.06
     assert budget(study) == pytest.approx(1)
     assert not {"second", "higher"} & set(study.indices.to_frame().kind)
-    assert has_notice(study, "dependent", "a and b", "joint law is used")
+    assert notice_of(study, "dependent_in_runs", sets=(("a", "b"),))
 
 
 def test_stated_laws_stay_independent_and_name_the_option(study):
     for result in pj.sobol(study.model, LINEAR.laws), pj.sobol(study.model, dependence="none"):
         assert table(result).estimate["noise_total", "noise"] == pytest.approx(0.1, abs=0.02)
-        assert has_notice(result, "a and b", "dependence='observed'")
+        assert notice_of(result, "dependence_ignored", pairs=(("a", "b"),))
         assert "shapley" not in set(result.to_frame().kind)
     observed = pj.sobol(study.model, LINEAR.laws, dependence="observed")
     assert largest_error(observed, LINEAR.exact()) < 0.06
@@ -73,7 +73,7 @@ def test_stated_laws_stay_independent_and_name_the_option(study):
 
 def test_a_weak_correlation_that_may_be_chance_gets_only_a_notice():
     indices = pj.sobol(pj.fit(ISHIGAMI.sample(200, 2), "Y ~ X1 + X2"))
-    assert has_notice(indices, "X1 and X2", "dependence='observed'")
+    assert notice_of(indices, "dependence_ignored", pairs=(("X1", "X2"),))
     assert "second" in set(indices.to_frame().kind)
 
 

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from fixtures import make
+from helpers import codes
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from processes import command
@@ -23,7 +24,9 @@ import pyjointr as pj
 from pyjointr.bridge import session
 from pyjointr.bridge.coordinates import change_of_basis
 from pyjointr.bridge.fallback import RBasis
+from pyjointr.notices import cautions
 from pyjointr.predictors.linear import Basis
+from pyjointr.storage import archive
 from pyjointr.storage.codec import TYPES
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyjointr.PyjointrWarning")
@@ -51,6 +54,7 @@ def test_a_loaded_model_is_the_same_model(models, kind, tmp_path):
         model.notices,
     )
     pickle.loads(pickle.dumps(loaded)).save(tmp_path / "b.pyjointr")
+    assert list(map(vars, loaded.notices)) == list(map(vars, model.notices))
     assert (tmp_path / "a.pyjointr").read_bytes() == (tmp_path / "b.pyjointr").read_bytes()
 
 
@@ -79,6 +83,26 @@ def test_files_of_every_format_open(folder, kind):
     assert found == pytest.approx(expected["indices"], abs=0.005)
 
 
+@pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
+def test_notices_have_codes_in_every_format(folder):
+    found = codes(pj.load(folder / "fallback.pyjointr").notices)
+    assert found == ["stored" if folder.name < "format-3" else "term_predicted_by_r"]
+
+
+def test_a_course_keeps_its_cautions_in_every_format(tmp_path):
+    old = make.FOLDER.parent / "format-2" / "course.pyjointr"
+    contents = archive.read(old)
+    dict(contents.tree["mapping"])["notices"]["list"].insert(0, "Beware.")
+    contents.tree["mapping"].append(["doubts", 1])
+    with (tmp_path / "old.pyjointr").open("wb") as stream:
+        archive.write(stream, contents)
+    pj.load(tmp_path / "old.pyjointr").save(tmp_path / "new.pyjointr")
+    for name in "old", "new":
+        course = pj.load(tmp_path / f"{name}.pyjointr")
+        assert set(codes(course.notices)) == {"stored"}
+        assert cautions(course.notices) == course.overall.notices == ["Beware."]
+
+
 def test_what_is_stored_changes_only_with_the_format():
     stored = json.loads((make.FOLDER / "schema.json").read_text())
     assert make.schema() == stored, "Raise archive.FORMAT, and run tests/fixtures/make.py."
@@ -87,6 +111,7 @@ def test_what_is_stored_changes_only_with_the_format():
 def test_every_type_that_a_stored_field_names_has_a_tag():
     named = set(re.findall(r"\b[A-Z]\w+", json.dumps(make.schema())))
     general = {"None", "Array", "Columns", "Mapping", "Sequence", "Basis", "Margin", "Expr"}
+    general |= {"Any", "Severity"}
     assert named - general - {cls.__name__ for cls in TYPES.values()} == {"Formula"}
 
 

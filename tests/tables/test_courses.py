@@ -5,6 +5,7 @@ import csv
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import notice_of
 from numpy.testing import assert_allclose, assert_array_equal
 from processes import command
 from scipy.io import savemat
@@ -77,7 +78,7 @@ def test_every_shape_gives_the_same_courses(shape, tmp_path):
 
 
 def test_the_last_step_alone_comes_with_a_pointer_to_the_others():
-    assert any("--over-time" in notice for notice in Remarks.of(pj.read_table(LONG)).notices)
+    assert notice_of(Remarks.of(pj.read_table(LONG)), "last_step")
 
 
 def test_a_wide_tables_times_are_in_its_names_or_stated():
@@ -127,7 +128,8 @@ def test_an_input_that_is_named_like_the_course_stays_an_input(form, inputs):
 def test_columns_of_other_times_are_no_inputs():
     table = wide([f"stock{i}" for i in range(6)]).assign(stock0=np.arange(30) % 3)
     found = asked(table, ["stock2", "stock4"]).question
-    assert list(found.inputs.laws) == ["a"] and found.doubts[0].startswith("stock0, stock1: named")
+    assert list(found.inputs.laws) == ["a"]
+    assert notice_of(found, "taken_as_earlier_times", names=("stock0", "stock1"))
     assert_array_equal(asked(table, "stock", ignore=("stock0",)).clock.times, range(1, 6))
     with pytest.raises(pj.DataError, match="'stock2' is one of the response's columns"):
         asked(table, ["stock2", "stock4"], inputs=["a", "stock2"])
@@ -198,14 +200,14 @@ def test_dates_that_are_given_stay_dates(shape):
 def test_runs_that_stop_early_are_held_or_dropped():
     table, held = LONG[(LONG.run >= 4) | (LONG.step <= 2)], VALUES.copy()
     held[:4, 3:] = held[:4, [2]]
-    for early, expected, words in (
-        ("hold", held, "holds its last"),
-        ("drop", VALUES[4:], "left out"),
+    for early, expected, code in (
+        ("hold", held, "early_runs_held"),
+        ("drop", VALUES[4:], "early_runs_dropped"),
     ):
         found = courses(table, early=early)
         assert_array_equal(found.values, expected)
         (notice,) = Remarks.of(found.frame).notices
-        assert "4 of 30 runs stop early" in notice and words in notice
+        assert (notice.code, notice.values["count"], notice.values["total"]) == (code, 4, 30)
 
 
 def timed(times, values=np.sqrt):
@@ -261,7 +263,7 @@ def test_few_events_in_many_runs_are_read_at_many_times():
     time = np.c_[np.zeros(300), np.sort(RNG.random((300, 9)), axis=1)]
     found = courses(timed(time, lambda t: np.arange(len(t))), time="t")
     assert 150 < len(found.clock.times) <= 200
-    assert any("2,701 different times" in notice for notice in Remarks.of(found.frame).notices)
+    assert notice_of(Remarks.of(found.frame), "too_many_times", count=2701)
 
 
 @pytest.mark.parametrize(

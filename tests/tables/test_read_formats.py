@@ -7,12 +7,13 @@ import openpyxl
 import pandas as pd
 import pytest
 import rscript
+from helpers import codes, left_out
 from SALib.sample import latin
 
 import pyjointr as pj
 from pyjointr.execution.writing import csv_text
 from pyjointr.tables.read import as_frame
-from pyjointr.tables.roles import guess_inputs
+from pyjointr.tables.roles import find_roles
 
 RUNS = pd.DataFrame(
     {
@@ -115,7 +116,7 @@ def test_netlogo_keeps_the_last_step_of_interleaved_runs(tmp_path):
     (tmp_path / "table.csv").write_text("\n".join(lines))
     frame = as_frame(tmp_path / "table.csv")
     assert frame.burned.tolist() == [108, 209, 310, 411]
-    assert guess_inputs(frame, ["burned"])[0] == ["wind?", "density"]
+    assert find_roles(frame, ["burned"]).inputs == ["wind?", "density"]
     assert len(as_frame(pj.read_table(tmp_path / "table.csv", steps="all"))) == len(lines) - 7
 
 
@@ -145,11 +146,11 @@ def test_mesa(tmp_path, agents):
     for data in rows, pd.DataFrame(rows), tmp_path / "batch.csv":
         frame = as_frame(data)
         assert frame.Gini.tolist() == expected
-        assert guess_inputs(frame, ["Gini"])[0] == ["N", "p"]
+        assert find_roles(frame, ["Gini"]).inputs == ["N", "p"]
     with pytest.warns(pj.PyjointrWarning):
         model = pj.fit(rows, "Gini ~ p")
     assert model.n == 24
-    assert "The last one counts" in model.notices[0]
+    assert codes(model.notices)[0] == "last_step"
 
 
 def test_joined_mesa_batches_lose_no_run():
@@ -168,7 +169,7 @@ def test_salib_x_and_y(tmp_path):
     np.savetxt(tmp_path / "Y.txt", x**2, delimiter=",")
     frame = pj.read_table(tmp_path / "X.txt", tmp_path / "Y.txt")
     assert list(frame) == ["X1", "X2", "Y1", "Y2"]
-    assert guess_inputs(frame, ["Y2"])[0] == ["X1", "X2"]
+    assert find_roles(frame, ["Y2"]).inputs == ["X1", "X2"]
     with pytest.raises(pj.DataError, match="2 columns, but there are 3 names"):
         pj.read_table(tmp_path / "X.txt", tmp_path / "Y.txt", names=list("abc"))
     np.savetxt(tmp_path / "Y.txt", x[1:, 0])
@@ -179,8 +180,8 @@ def test_salib_x_and_y(tmp_path):
 def test_bookkeeping_is_told_from_inputs_of_the_same_name():
     values = np.random.default_rng(0).random((4, 6))
     ordinary = pd.DataFrame(values.T, columns=["error", "seconds", "index", "y"])
-    assert guess_inputs(ordinary, ["y"])[0] == ["error", "seconds", "index"]
-    assert guess_inputs(ordinary.reset_index(names="run"), ["y"])[0] == list(ordinary)[:3]
+    assert find_roles(ordinary, ["y"]).inputs == ["error", "seconds", "index"]
+    assert find_roles(ordinary.reset_index(names="run"), ["y"]).inputs == list(ordinary)[:3]
 
 
 def test_the_runners_outputs_are_not_inputs(tmp_path):
@@ -193,9 +194,9 @@ def test_the_runners_outputs_are_not_inputs(tmp_path):
     with pytest.warns(pj.PyjointrWarning):
         runs = pj.run(simulator, design, out=tmp_path / "runs.csv")
     for frame in runs, as_frame(tmp_path / "runs.csv"):
-        inputs, notice = guess_inputs(frame, ["y"])
-        assert inputs == ["a", "seconds"]
-        assert "other outputs: peak." in notice
+        roles = find_roles(frame, ["y"])
+        assert roles.inputs == ["a", "seconds"]
+        assert left_out(roles)["other output"] == ("peak",)
 
 
 def test_text_guarded_against_spreadsheets_comes_back(tmp_path):
@@ -207,7 +208,7 @@ def test_text_guarded_against_spreadsheets_comes_back(tmp_path):
 def test_public_files(shared):
     butterflies = pj.read_table(shared / "data" / "netlogo_butterfly.csv")
     assert butterflies.shape == (50, 6)
-    assert guess_inputs(butterflies, ["corridor-width"])[0] == ["q"]
+    assert find_roles(butterflies, ["corridor-width"]).inputs == ["q"]
     for name, separator in ("marthedata.txt", "\t"), ("ato.csv", ","):
         expected = pd.read_csv(shared / "data" / name, sep=separator)
         pd.testing.assert_frame_equal(pj.read_table(shared / "data" / name), expected, rtol=1e-14)

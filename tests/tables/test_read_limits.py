@@ -18,7 +18,7 @@ import pytest
 import rdata
 
 import pyjointr as pj
-from pyjointr.tables.roles import guess_inputs
+from pyjointr.tables.roles import find_roles
 
 RUNS = pd.DataFrame({"x": [0.5, 1.25, -3.0, 4e-9], "kind": list("abab"), "y": [1, 2, 3, 4]})
 PIECES = [
@@ -74,7 +74,7 @@ def read_and_guess(path):
     frame = pj.read_table(path)
     assert frame.columns.is_unique
     with contextlib.suppress(pj.DataError):
-        guess_inputs(frame, [])
+        find_roles(frame, [])
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import unicodedata
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import codes, notice_of, warns_of
 
 import pyjointr as pj
 from pyjointr.tables.read import as_frame
@@ -191,8 +192,9 @@ def test_wrong_options(read, options, message):
 def test_what_was_left_out_or_assumed_reaches_the_model(read):
     frame = read(f"{HEADER}m,-,,kg\n{BODY}Total,1,,2\n".encode("cp1252"))
     with pytest.warns(pj.PyjointrWarning):
-        notices = " ".join(pj.fit(frame, "y ~ n").notices)
-    assert all(words in notices for words in ("Line 2 was taken as units", "footer", "cp1252"))
+        model = pj.fit(frame, "y ~ n")
+    assert codes(model.notices) == ["units_line", "footer_line", "encoding_guessed"]
+    assert notice_of(model, "units_line", line=2)
 
 
 def test_recurring_levels_can_be_a_factor(read):
@@ -203,5 +205,5 @@ def test_recurring_levels_can_be_a_factor(read):
 
 
 def test_levels_that_differ_only_in_case_get_a_notice():
-    with pytest.warns(pj.PyjointrWarning, match="'sand' and 'Sand' count as different levels"):
+    with warns_of("levels_alike", first="sand", second="Sand"):
         pj.fit(RUNS.replace("clay", "Sand"), "y ~ séol")

@@ -8,7 +8,7 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import has_notice, table
+from helpers import codes, left_out, notice_of, table
 from typer.testing import CliRunner
 
 import pyjointr as pj
@@ -56,7 +56,7 @@ def test_a_second_output_is_no_input(rng, design, order):
     d = d.assign(cost=3 * d.y + 0.1 * rng.normal(size=len(d)))[order.split()]
     roles = find_roles(d, ["y"])
     assert roles.inputs == ["a", "b"]
-    assert "other outputs: cost." in roles.notices[0]
+    assert left_out(roles)["other output"] == ("cost",)
     assert not roles.doubts or "cost a" in order
 
 
@@ -94,12 +94,13 @@ def test_an_input_after_the_response(rng):
     assert sure(with_y(rng, d)[["a", "c", "y", "b"]]) == ["a", "c", "b"]
     roles = find_roles(with_y(rng, d.assign(b=rng.normal(size=200) / 2))[["a", "y", "b"]], ["y"])
     assert roles.inputs == ["a", "b"]
-    assert "--columns a." in roles.doubts[0]
+    assert ("a",) in (roles.doubts[0].values[x] for x in ("inputs", "otherwise"))
 
 
 def test_columns_before_the_response_are_in_doubt_if_the_grid_comes_after_it(rng):
     d = pd.DataFrame(rng.normal(size=(300, 3)) + rng.normal(size=(300, 1)) / 2, columns=list("uvy"))
-    assert "--columns n" in " ".join(find_roles(d.assign(n=[50, 100, 200] * 100), ["y"]).doubts)
+    roles = find_roles(d.assign(n=[50, 100, 200] * 100), ["y"])
+    assert notice_of(roles, "role_unclear", names=("u", "v"), inputs=("n",))
 
 
 def test_doubt_goes_first_with_the_option_that_settles_it(rng, tmp_path):
@@ -107,7 +108,7 @@ def test_doubt_goes_first_with_the_option_that_settles_it(rng, tmp_path):
     d.insert(2, "peak, in m", np.exp(d.a - d.b + 0.1 * rng.normal(size=150)))
     result = pj.analyze(d, "y", **QUICK)
     assert result.inputs == ["a", "b"]
-    assert result.notices[0].startswith("The role of peak, in m is unclear")
+    assert result.notices[0] is notice_of(result, "role_unclear", names=("peak, in m",))
     assert repr(result).index("unclear") < repr(result).index("Q2")
     option = shlex.split(result.notices[0].split("If that is wrong, use ")[1].split(". If")[0])
     d.to_csv(tmp_path / "runs.csv")
@@ -157,7 +158,7 @@ def test_ignore(rng, tmp_path):
     d = with_y(rng, repeated(GRID, 4).assign(c=rng.random(60)))
     result = pj.analyze(d, "y", ignore="c", **QUICK)
     assert result.inputs == ["a", "b"]
-    assert has_notice(result, "ignored columns: c")
+    assert left_out(result)["ignored column"] == ("c",)
     for ignore, message in (["C"], "Did you mean 'c'"), (["y"], "the model uses it"):
         with pytest.raises(pj.DataError, match=message):
             pj.analyze(d, "y", ignore=ignore)
@@ -172,7 +173,7 @@ def test_replicates_in_columns(rng):
     d = d.assign(**{f"y{i}": with_y(rng, d).y for i in range(1, 5)})
     roles = find_roles(d, ["y1"])
     assert roles.inputs == ["a", "b"]
-    assert "--stack y1,y2,y3,y4 --response y" in roles.notices[1]
+    assert notice_of(roles, "replicates_in_columns", columns=("y1", "y2", "y3", "y4"), stacked="y")
     for wanted in "y", ["y1", "y2", "y3", "y4"]:
         long = pj.read_table(d, stack=wanted)
         assert list(long) == ["a", "b", "replicate", "y"]
@@ -223,7 +224,8 @@ def test_a_draw_at_set_up_is_no_input(rng, draw, layout):
 def test_a_uniform_column_that_varies_among_a_samples_replicates_is_in_doubt(rng):
     d = repeated(sample(rng, 40), 3).assign(degree=rng.random(120))
     roles = find_roles(d.assign(y=with_y(rng, d).y + d.degree), ["y"])
-    assert roles.inputs == ["a", "b", "degree"] and "use --columns a,b." in roles.doubts[0]
+    assert roles.inputs == ["a", "b", "degree"]
+    assert notice_of(roles, "role_unclear", otherwise=("a", "b"))
 
 
 @pytest.mark.parametrize("top", [10**6, 2**31, 2**63 - 1])
@@ -231,7 +233,7 @@ def test_a_seed_shows_by_its_values(rng, top):
     d = with_y(rng, sample(rng, 120).assign(graine=rng.integers(0, top, 120)))
     roles = find_roles(d, ["y"])
     assert roles.inputs == ["a", "b", *["graine"] * (top < 2**31)]  # A million may be a population.
-    assert "as a seed does" in roles.doubts[0]
+    assert codes(roles.doubts[0].values["reasons"]) == ["like_a_seed"]
     assert sure(d.assign(y=d.y + 2 * (d.graine / top))) == ["a", "b", "graine"]
 
 
@@ -239,7 +241,7 @@ def test_a_run_time_that_was_set_is_an_input(rng):
     d = with_y(rng, sample(rng, 120).assign(run_time=rng.choice([5, 10, 20, 40], 120)))
     roles = find_roles(d.assign(y=d.y + d.run_time / 20), ["y"])
     assert roles.inputs == ["a", "b", "run_time"]
-    assert "named like an output" in roles.doubts[0]
+    assert codes(roles.doubts[0].values["reasons"]) == ["named_like_output"]
     assert sure(d) == sure(d.assign(run_time=np.round(3 * d.a + rng.random(120)))) == ["a", "b"]
 
 

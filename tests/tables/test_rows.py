@@ -5,10 +5,12 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import codes, notice_of
 
 import pyjointr as pj
 from pyjointr.analysis.study import Settings, prepare
 from pyjointr.laws.inputs import resolve_inputs
+from pyjointr.notices import cautions
 from pyjointr.tables.courses.readings import read_courses
 from pyjointr.tables.read import named_in, with_stated_levels
 
@@ -20,6 +22,10 @@ def question(data, response="y", inputs=None, mean=None):
     laws = inputs and resolve_inputs(inputs)
     frame = with_stated_levels(data, laws, named_in(mean))
     return prepare(frame, response, laws, Settings(mean))
+
+
+def doubts(*arguments, **options):
+    return codes(cautions(question(*arguments, **options).notices))
 
 
 def courses(steps=10, runs=60):
@@ -42,7 +48,7 @@ def test_ticks_of_a_plain_long_table_are_not_runs(order, label, steps):
     assert sorted(found.runs.y) == sorted(d.y[d.time == steps])
     assert list(found.inputs.laws) == ["a", "b"]
     # Three times under a replicate's number could also be three durations.
-    assert bool(found.doubts) == (label == "rep" and steps == 3)
+    assert bool(cautions(found.notices)) == (label == "rep" and steps == 3)
 
 
 @pytest.mark.parametrize("clock", ["t", "Day", "tick", "time (s)", "iteration"])
@@ -65,7 +71,7 @@ def test_every_step_is_kept_where_it_is_asked_for(tmp_path):
         assert len(pj.read_table(data, steps="all")) == 600
         assert len(question(data, inputs=["a", "b", "time"]).runs) == 600
         assert len(question(data, mean="y ~ a * log(time)").runs) == 600
-    assert "Every step counts as a run" in question(pj.read_table(d, steps="all")).doubts[0]
+    assert doubts(pj.read_table(d, steps="all")) == ["steps_as_runs"]
     with pytest.raises(pj.DataError, match='steps="all"'):
         question(pj.read_table(d), inputs=["a", "time"])
 
@@ -83,7 +89,7 @@ def test_a_time_that_is_a_setting_or_a_measurement_costs_no_row():
 
 def test_a_clock_that_cannot_be_placed_is_a_doubt():
     for d in courses().drop(columns=["run", "rep"]), courses().rename(columns={"time": "zeit"}):
-        assert "as a clock does" in question(d).doubts[0]
+        assert doubts(d)[0] == "input_like_clock"
 
 
 def test_runs_that_end_early_are_named_first():
@@ -95,9 +101,9 @@ def test_runs_that_end_early_are_named_first():
     d = pd.DataFrame(rows, columns=NETLOGO)
     found = question(d)
     assert len(found.runs) == 30
-    assert "runs 29 (at 2), 30 (at 2)" in found.doubts[0]
-    assert found.doubts[0] not in found.on_rows
-    assert question(d, "[step]").doubts == []
+    early = notice_of(found, "runs_end_early", ends=(("29", "2"), ("30", "2")))
+    assert early.severity == "caution" and early not in found.on_rows
+    assert doubts(d, "[step]") == []
 
 
 @pytest.mark.parametrize("fault", ["", "inf", "about 1"])
@@ -107,7 +113,11 @@ def test_a_faulty_setting_in_an_earlier_step_does_no_harm(tmp_path, names, fault
     d.loc[11, "b"] = fault
     d.to_csv(tmp_path / "runs.csv", index=False)
     found = question(tmp_path / "runs.csv")
-    assert (len(found.runs), list(found.inputs.laws), found.doubts) == (60, ["a", "b"], [])
+    assert (len(found.runs), list(found.inputs.laws), cautions(found.notices)) == (
+        60,
+        ["a", "b"],
+        [],
+    )
 
 
 def test_a_response_of_the_agents_is_explained():
@@ -144,11 +154,11 @@ def test_parts_of_a_run_are_not_runs_in_silence(label, part, levels):
     d = courses()[[label, "a", "b", "time", "y"]].merge(pd.DataFrame({part: levels}), how="cross")
     d["y"] += np.random.default_rng(1).normal(size=len(d))
     if (label, part) != ("rep", "patch_id"):  # Both number the replicates of a site.
-        assert f"differ in {part}," in question(d, inputs=["a", "b"]).doubts[0]
-    assert question(d, inputs=["a", "b", part]).doubts == []
+        assert notice_of(question(d, inputs=["a", "b"]), "runs_split", names=(part,))
+    assert doubts(d, inputs=["a", "b", part]) == []
     if label == "run":
-        assert f"differ in {part}," in question(d).doubts[0]
-        assert "several rows for one run" in question(d.drop(columns=part)).doubts[0]
+        assert notice_of(question(d), "runs_split", names=(part,))
+        assert doubts(d.drop(columns=part))[0] == "courses_unclear"
         with pytest.raises(pj.DataError, match=f"differ in {part}.*run, {part} as `run`"):
             pj.analyze_series(d, "y", time="time", run="run", inputs=["a", "b"])
         assert len(read_courses(d, "y", "time", ["run"], ["a", "b", part]).frame) == 60 * len(
@@ -158,7 +168,7 @@ def test_parts_of_a_run_are_not_runs_in_silence(label, part, levels):
 
 def test_numbers_may_start_over_at_each_site_or_scenario():
     scenarios = courses().merge(pd.DataFrame({"scenario": ["wet", "dry"]}), how="cross")
-    assert question(scenarios).doubts == []
+    assert doubts(scenarios) == []
     d = courses().drop(columns="run")
     assert len(read_courses(d, "y", "time", ["rep"]).frame) == 60
 
@@ -179,10 +189,10 @@ def test_a_setting_on_a_runs_first_row_holds_throughout(label, blank):
 @pytest.mark.parametrize("number", ["replicate", "member", "particle", "lauf"])
 def test_a_clock_is_a_doubt_whatever_the_runs_are_called(number):
     d = courses().drop(columns="rep").rename(columns={"run": number, "time": "doy"})
-    assert "'doy' goes up" in question(d).doubts[0]
+    assert notice_of(question(d), "input_like_clock", name="doy")
 
 
 def test_a_clock_shows_by_lasting_noise_and_a_grids_last_factor_does_not():
     d = courses().drop(columns="run").rename(columns={"time": "doy"})
-    assert "'doy' goes up" in question(d).doubts[0]
-    assert question(d.assign(y=d.a * d.doy + np.random.default_rng(0).random(600))).doubts == []
+    assert notice_of(question(d), "input_like_clock", name="doy")
+    assert doubts(d.assign(y=d.a * d.doy + np.random.default_rng(0).random(600))) == []

@@ -12,7 +12,7 @@ import pytest
 import rscript
 
 import pyjointr as pj
-from pyjointr.tables.advice import doubts_on_rows
+from pyjointr.tables.advice import cautions_on_rows
 from pyjointr.tables.roles import find_roles
 
 GRID = list(itertools.product([0, 0.25, 0.5, 0.75, 1], [0, 0.5, 1]))
@@ -199,7 +199,7 @@ def test_ema_pair_and_archives(tmp_path, results):
     study = pj.analyze(results, "y", model="glm", dispersion="~ 1", progress=False)
     assert (study.inputs, study.model.n) == (["u1", "u2", "lever"], 60)
     # The pair does not say that `path` is a time series.
-    doubts = [doubts_on_rows(pj.read_table(results), ["u1"], [name]) for name in ("y", "path")]
+    doubts = [cautions_on_rows(pj.read_table(results), ["u1"], [name]) for name in ("y", "path")]
     assert list(map(len, doubts)) == [0, 1]
     with pytest.raises(pj.DataError, match=r"60 experiments.*'y'"):
         pj.read_table((x, {"y": outcomes["y"][1:]}))

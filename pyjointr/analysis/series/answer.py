@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,11 +21,11 @@ from pyjointr.analysis.series.quick_shares import quick_shares
 from pyjointr.analysis.series.refitting import BySite, Refit, refits
 from pyjointr.analysis.study import Analysis, Question, answer
 from pyjointr.common.columns import Array
-from pyjointr.common.messages import listing
 from pyjointr.errors import DataError, FitError
 from pyjointr.execution.threads import one_blas_thread
 from pyjointr.execution.workload import Workers
 from pyjointr.fitting.lack_of_fit import FEW_REPLICATES
+from pyjointr.notices import Notice, cautions, cautions_first, notice
 from pyjointr.sensitivity.indices import COLUMNS, Indices
 from pyjointr.tables.courses.alignment import Clock
 from pyjointr.tables.runs import Runs
@@ -56,8 +56,6 @@ class Series:
     """Of the runs' values: (QUANTILES, times)."""
     q2: float
     notices: list[str]
-    doubts: Sequence[str]
-    """The first of the notices, which are shown above the numbers."""
 
     def to_frame(self, details: bool = False) -> pd.DataFrame:
         frame = self.table.among(self.varies).to_frame(self.clock.labels)
@@ -93,31 +91,27 @@ def answer_series(asked: SeriesQuestion, workers: Workers) -> Series:
     flattery = max(1 - found.error[keys[0]] / spread[keys[0]] - studies[0].q2, 0)
     q2 = float(1 - span @ found.error / (span @ spread) - flattery)
     by_weight = sorted(found.studies.items(), key=lambda pair: -variance[pair[0]])
-    names = studies[0].inputs
-    doubts = list(pooled({times[i]: s.doubts for i, s in by_weight}, clock, names))
-    others = pooled({times[i]: s.notices[len(s.doubts) :] for i, s in by_weight}, clock, names)
-    failures = [f"At {clock.name} {clock.text(times[i])}: {why}" for i, why in found.failed.items()]
-    doubts += [f"The indices near this time have no fit of their own. {x}" for x in failures[:1]]
-    doubts += _on_missed_times(clock, times[found.missed > 0])
-    notices = [*doubts, *_on_still_times(asked), *others]
+    notices = [
+        *pooled({times[i]: s.notices for i, s in by_weight}, clock),
+        *_on_times(asked, times, found),
+    ]
     whole = Indices(rows, float(span @ variance / clock.weights.sum()), settings.level, [])
     whole = replace(whole, dependent=studies[0].indices.dependent)
     every = asked.values.var(axis=0)
     every[varies] = variance
     return Series(
         runs.response,
-        names,
+        studies[0].inputs,
         clock,
         varies,
         np.sort(times[keys]),
         table,
-        whole.doubted(*doubts),
+        whole.doubted(*cautions(notices)),
         model,
         every,
         np.quantile(asked.values, QUANTILES, axis=0),
         q2,
-        notices,
-        doubts,
+        [*cautions_first(notices)],
     )
 
 
@@ -210,20 +204,11 @@ def _noise(data: BySite, residual: Array, studies: list[Analysis]) -> tuple[Arra
     return within, np.maximum(residual - within, 0), runs.sites.spare
 
 
-def _on_missed_times(clock: Clock, times: Array) -> Iterator[str]:
-    if len(times):
-        yield (
-            f"At {clock.name} {listing(map(clock.text, times), 6)} the inputs have effects that "
-            "the fits miss, so the noise's share is too large and the intervals are widened. At "
-            f"most {_MOST_KEYS} times get a full analysis. Analyse a shorter stretch of the "
-            "course, or those times on their own."
-        )
-
-
-def _on_still_times(asked: SeriesQuestion) -> Iterator[str]:
-    clock = asked.clock
-    if len(still := clock.times[~asked.varies]):
-        yield (
-            f"All the runs, or nearly all, have the same value at {clock.name} "
-            f"{listing(map(clock.text, still), 6)}. There is no variance to share, and so no index."
-        )
+def _on_times(asked: SeriesQuestion, times: Array, found: _Keys) -> Iterator[Notice]:
+    name, text = asked.clock.name, asked.clock.text
+    for i, error in list(found.failed.items())[:1]:
+        yield notice("key_time_failed", clock=name, time=text(times[i]), error=error)
+    if len(missed := times[found.missed > 0]):
+        yield notice("times_missed", clock=name, times=map(text, missed), most=_MOST_KEYS)
+    if len(still := asked.clock.times[~asked.varies]):
+        yield notice("times_without_variance", clock=name, times=map(text, still))

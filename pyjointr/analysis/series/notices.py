@@ -1,37 +1,43 @@
 """The key times' notices, each said once."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 
-from pyjointr.common.messages import listing
-from pyjointr.fitting.notices import IDENTICAL_REPLICATES
+from pyjointr.notices import Notice, as_notice, notice
 from pyjointr.tables.courses.alignment import Clock
 
-_FIGURE = re.compile(r"(?<![\w'])-?\d[\d.,]*(?:e[-+]?\d+)?%?")
 
+def pooled(by_time: Mapping[float, Sequence[str]], clock: Clock) -> Iterator[Notice]:
+    """One notice of each kind, which says at what times it applies unless all have it alike.
 
-def pooled(
-    by_time: Mapping[float, Sequence[str]], clock: Clock, inputs: Sequence[str]
-) -> Iterator[str]:
-    """Notices are of one kind if they open alike, but for their figures and the inputs named.
-
-    The one that is given names the most inputs, and among those its time comes first.
+    The one that is given has the longest lists, and among those its time comes first.
     """
-    name = "|".join(map(re.escape, sorted(inputs, key=len, reverse=True)))
-    names = re.compile(rf"(?<!\w)(?:{name})(?:(?:, | and )(?:{name}))*(?!\w)")
-    kinds: dict[str, dict[float, str]] = {}
+    kinds: dict[tuple[str, ...], dict[float, Notice]] = {}
     for time, notices in by_time.items():
-        for notice in notices:
-            opening = _FIGURE.sub("", names.sub("", notice).partition(". ")[0])
-            kinds.setdefault(opening, {}).setdefault(time, notice)
+        for each in map(as_notice, notices):
+            kinds.setdefault(_kind(each), {}).setdefault(time, each)
     for found in kinds.values():
-        first = max(found, key=lambda time: len("".join(names.findall(found[time]))))
-        notice, always = found[first], len(found) == len(by_time)
-        if notice == IDENTICAL_REPLICATES and not always:
-            continue  # Runs that part at another time are no copies.
-        if always and (len(set(found.values())) == 1 or not _FIGURE.search(names.sub("", notice))):
-            yield notice
-            continue
-        others = listing(clock.text(time) for time in sorted(found) if time != first)
-        again = f", and likewise at {'every time checked' if always else others}" * bool(others)
-        yield f"At {clock.name} {clock.text(first)}{again}: {notice}"
+        first = max(found, key=lambda time: _listed(found[time]))
+        shown, always = found[first], len(found) == len(by_time)
+        if always and all(x.values == shown.values for x in found.values()):
+            yield shown
+        elif shown.code != "identical_replicates":  # Runs that part at another time are no copies.
+            others = [clock.text(time) for time in sorted(found) if time != first]
+            yield shown.within(
+                notice(
+                    "at_times",
+                    clock=clock.name,
+                    time=clock.text(first),
+                    others=others,
+                    always=always,
+                )
+            )
+
+
+def _kind(found: Notice) -> tuple[str, ...]:
+    """Notices are of one kind if they differ only in their numbers and their lists."""
+    names = (x for x in found.values.values() if isinstance(x, str))
+    return found.code, found.severity, *(x.code if isinstance(x, Notice) else x for x in names)
+
+
+def _listed(found: Notice) -> int:
+    return sum(len(x) for x in found.values.values() if isinstance(x, tuple))

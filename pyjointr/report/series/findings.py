@@ -8,6 +8,7 @@ import numpy as np
 from pyjointr.analysis.series.answer import Series
 from pyjointr.checks.patterns import residual_patterns
 from pyjointr.common.messages import percent
+from pyjointr.notices import cautions, without_cautions
 from pyjointr.report import verdict
 from pyjointr.report.main_effects import EFFECTS
 from pyjointr.report.series.key_effects import dated_keys, on_key_effects
@@ -164,7 +165,7 @@ def _trust(series: Series, every: list[Layer]) -> Iterator[str]:
     missed = max((row.estimate for row in ranked(rows, "unexplained")), default=0)
     beyond = list(verdict.on_extrapolation(key))
     rough = missed > verdict.MISFIT or np.median(reach) > verdict.WIDE or beyond
-    if series.doubts:
+    if cautions(series.notices):
         yield f"{verdict.UNRELIABLE} Read the caution at the top first."
     elif not all(key.converged for key in checked):
         yield f"{verdict.UNRELIABLE} At some times the fit has not converged."
@@ -182,4 +183,4 @@ def _trust(series: Series, every: list[Layer]) -> Iterator[str]:
         f"At a typical time the shares are known to within {points(float(np.median(reach)))}, and "
         f"at the worst to within {max(math.ceil(100 * reach.max()), 1)}."
     )
-    yield from verdict.on_notices(len(series.notices) - len(series.doubts))
+    yield from verdict.on_notices(len(without_cautions(series.notices)))

@@ -38,9 +38,8 @@ def series_html(series: Series) -> str:
     return markup.render(
         "answer.html",
         title=f"{series.response}: {extent(series)}",
-        doubts=series.doubts,
         picture=picture,
-        notices=series.notices[len(series.doubts) :],
+        notices=series.notices,
         trust={TRUST: answers.pop(TRUST), LEADERS: answers.pop(LEADERS)},
         budgets=budgets,
         advice=series_advice(series),
@@ -59,7 +58,6 @@ def _section(series: Series) -> dict[str, object]:
     return {
         "response": series.response,
         "extent": extent(series),
-        "doubts": series.doubts,
         "picture": picture,
         "trust": {TRUST: answers.pop(TRUST)},
         "advice": series_advice(series),
@@ -67,7 +65,7 @@ def _section(series: Series) -> dict[str, object]:
         "groups": groups,
         "tables": [by_time, *budgets, *tables],
         "keys": keys,
-        "notices": series.notices[len(series.doubts) :],
+        "notices": series.notices,
         "provenance": {
             "Key times": f"{listing(map(clock.text, series.key_times), 24)}. These had a full "
             "analysis, and their models were fitted again at the other times.",

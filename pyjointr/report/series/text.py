@@ -22,11 +22,11 @@ def describe_series(series: Series, notices: Sequence[str], details: bool = Fals
     """What could make the answer wrong, the shares, and what to run next; then any details."""
     answers = {name: "".join(x) for name, x in series_findings(series, details).items()}
     by_time, budgets, tables, keys = series_tables(series)
-    heading = printable(f"{series.response}: {extent(series)}.") + f" {MORE}" * (not details)
+    heading = printable(f"{series.response}: {extent(series)}.")
     parts = [
-        *caution_lines(series.doubts),
-        paragraph(heading),
-        *notice_lines([notice for notice in notices if notice not in series.doubts]),
+        *caution_lines(series.notices),
+        paragraph(heading if details else f"{heading} {MORE}"),
+        *notice_lines(notices),
         answer_lines(TRUST, answers.pop(TRUST)),
         render(by_time._replace(note=answers.pop(LEADERS))),
         *map(render, budgets),

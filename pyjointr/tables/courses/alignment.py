@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from pyjointr.common.columns import Array
-from pyjointr.common.messages import listing
 from pyjointr.errors import DataError
+from pyjointr.notices import Notice, cautions, notice
 from pyjointr.tables.courses.readings import Readings
 from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.runs import MIN_RUNS
@@ -92,12 +92,17 @@ def align(readings: Readings, early: str) -> Courses:
     run, time, value = _in_order(readings)
     starts = np.flatnonzero(np.diff(run, prepend=-1))
     ends = np.r_[starts[1:], len(run)]
-    kept, notices, doubts = run[starts], list[str](), list[str]()
-    if empty := sorted(set(range(len(readings.frame))) - set(kept)):
+    kept, notices, total = run[starts], [], len(readings.frame)
+    if len(empty := readings.names[np.setdiff1d(np.arange(total), kept)]):
         notices.append(
-            f"{len(empty)} of {len(readings.frame)} runs have no value of '{readings.response}', "
-            f"and were left out: {listing(readings.names[empty], 20)}. If runs fail for particular "
-            "inputs, that can bias the indices."
+            notice(
+                "runs_without_values",
+                count=len(empty),
+                total=total,
+                response=readings.response,
+                runs=empty[:20],
+                more=len(empty[20:]),
+            )
         )
     # A run's last time says nothing of its grid: many tools write the final step wherever it falls.
     own_times = len(np.unique(np.delete(time, ends - 1))) > 1.5 * (np.max(ends - starts) - 1)
@@ -105,8 +110,7 @@ def align(readings: Readings, early: str) -> Courses:
     short = last + _slack(run, time, last, own_times) < last.max()
     if short.any():
         clock = Clock(readings.clock, np.unique(time), readings.origin)
-        notice = _on_early(readings.names[kept], short, last, clock, early)
-        (doubts if early == "drop" or np.mean(~short) >= USUAL_END else notices).append(notice)
+        notices.append(_on_early(readings.names[kept], short, last, clock, early))
         if early == "drop":
             kept, starts, ends = kept[~short], starts[~short], ends[~short]
     courses = [(time[a:b], value[a:b]) for a, b in zip(starts, ends, strict=True)]
@@ -115,19 +119,20 @@ def align(readings: Readings, early: str) -> Courses:
     if len(times) > max(_MOST_DIFFERING, 2 * longest):
         fine = min(_EVENT_TIMES, MOST_VALUES // len(kept)) if events else 0
         levels = np.linspace(0, 1, min(max(longest, fine), _MOST_DIFFERING))
-        notices.append(f"The table has {len(times):,} different times, too many to analyse each.")
+        notices.append(notice("too_many_times", count=len(times)))
         times = np.unique(np.quantile(every, levels, method="nearest"))
     clock = Clock(readings.clock, times, readings.origin)
     if len(times) < 2:
         raise DataError(f"'{readings.response}' has values at one time only. Use `analyze`.")
     if len(kept) < MIN_RUNS:
-        raise DataError(" ".join([f"Only {len(kept)} runs are left, which is too few.", *doubts]))
+        too_few = f"Only {len(kept)} runs are left, which is too few."
+        raise DataError(" ".join([too_few, *cautions(notices)]))
     check_extent(len(kept), len(times))
 
     values = np.array([_read_at(times, *course, events) for course in courses])
     notices += _on_filling(courses, clock, events)
     frame = readings.frame.iloc[kept].reset_index(drop=True)
-    Remarks.of(readings.frame).adding(notices, doubts).attach(frame)
+    Remarks.of(readings.frame).adding(*notices).attach(frame)
     return Courses(frame, readings.response, clock, values)
 
 
@@ -181,34 +186,23 @@ def _read_at(times: Array, own: Array, values: Array, events: bool) -> Array:
     return np.clip(values[near] + slope * (times - own[near]), values.min(), values.max())
 
 
-def _on_early(names: Array, short: Array, ends: Array, clock: Clock, early: str) -> str:
+def _on_early(names: Array, short: Array, ends: Array, clock: Clock, early: str) -> Notice:
     order = np.flatnonzero(short)[np.argsort(ends[short], kind="stable")]
-    shown = listing((f"{names[i]} (at {clock.text(ends[i])})" for i in order[:8]), 8)
-    more = f" and {len(order) - 8} more" * (len(order) > 8)
-    outcome = (
-        "Each holds its last value from then on, which is right if a stop condition ended it. If "
-        'they are unfinished, leave them out with early="drop" (--early drop).'
-        if early == "hold"
-        else "They were left out. If it depends on a run's course whether it stops, the indices "
-        'are those of the runs that last; early="hold" (--early hold) keeps them all.'
+    found = notice(
+        "early_runs_held" if early == "hold" else "early_runs_dropped",
+        count=len(order),
+        total=len(short),
+        clock=clock.name,
+        end=clock.text(clock.times[-1]),
+        ends=[(names[i], clock.text(ends[i])) for i in order[:8]],
+        more=len(order[8:]),
     )
-    return (
-        f"{short.sum()} of {len(short)} runs stop early, before '{clock.name}' reaches "
-        f"{clock.text(clock.times[-1])}: runs {shown}{more}. {outcome}"
-    )
+    return found.as_caution() if np.mean(~short) >= USUAL_END else found
 
 
-def _on_filling(courses: list[tuple[Array, Array]], clock: Clock, events: bool) -> Iterator[str]:
+def _on_filling(courses: list[tuple[Array, Array]], clock: Clock, events: bool) -> Iterator[Notice]:
     times = clock.times
-    lacking = [np.sum(~np.isin(times[times <= own[-1]], own)) for own, _ in courses]
-    if any(lacking):
-        how = (
-            "its latest value, as the output moves in single events"
-            if events
-            else "its nearest value, moved along the slope of its course"
-        )
-        yield (
-            f"The runs' times differ, or values are missing. All are read at {len(times):,} common "
-            f"times; for the {sum(lacking) / len(times) / len(courses):.1%} of these that a run "
-            f"lacks, it gives {how}. Before its first value, it gives that."
-        )
+    lacking = sum(np.sum(~np.isin(times[times <= own[-1]], own)) for own, _ in courses)
+    if lacking:
+        share = lacking / len(times) / len(courses)
+        yield notice("times_filled", count=len(times), share=share, events=events)

@@ -15,6 +15,7 @@ from pandas.api.types import is_list_like
 from pyjointr.common.columns import Array
 from pyjointr.common.messages import listing, missing_column
 from pyjointr.errors import DataError
+from pyjointr.notices import notice
 from pyjointr.tables.advice import check_has_response
 from pyjointr.tables.coding import read_column
 from pyjointr.tables.groups import count, value_codes
@@ -27,7 +28,6 @@ from pyjointr.tables.sources.steps import (
     changing,
     clock_values,
     find_runs,
-    on_agents,
     with_settings,
 )
 from pyjointr.tables.stacking import free_name, numbered
@@ -122,7 +122,7 @@ def _steps(
 def _long(frame: pd.DataFrame, response: str, steps: Steps, inputs: Sequence[str]) -> Readings:
     rows, remarks, clock = find_runs(frame, steps), Remarks.of(frame), steps.clock
     if response in rows.own:
-        raise DataError(on_agents(rows)[0])
+        raise DataError(notice("rows_of_agents", left_out=rows.own))
     timed = rows.time > UNREAD
     if not timed.any():
         raise DataError(f"The times in '{clock}' must be numbers, or dates such as 2024-03-31.")
@@ -141,16 +141,16 @@ def _long(frame: pd.DataFrame, response: str, steps: Steps, inputs: Sequence[str
     place = np.argsort(rows.run[np.searchsorted(rows.kept, rows.last)])
     whole = frame if source_of(frame).steps else with_settings(frame, rows)
     runs = whole.iloc[rows.last].drop(columns=[*rows.own, clock]).reset_index(drop=True)
-    notices = on_agents(rows)
+    remarks = remarks.adding(*rows.notices)
     if not timed.all():
-        notices.append(f"{np.sum(~timed):,} rows have no time in '{clock}', and were left out.")
+        remarks = remarks.adding(notice("rows_without_time", count=np.sum(~timed), clock=clock))
     outputs = [*remarks.outputs, *outputs]
     remarks = replace(steps.noted(remarks), outputs=outputs, every_step=False)
     number = runs[steps.run[0]] if steps.run else None
     named = number is not None and count(value_codes(number)) == len(runs)
     values = read_column(response, frame[response], numeric=True)[0][rows.kept]
     return Readings(
-        remarks.adding(notices, rows.doubts).attach(runs),
+        remarks.attach(runs),
         response,
         clock,
         place[rows.run[timed]],
@@ -222,16 +222,11 @@ def _wide(
     course = [name for name in frame.columns if _shape(name) in shapes and name not in inputs]
     if vector := _vector_of_times(rest, time, len(course)):
         at = dict(zip(course, _split(Remarks.of(rest).vectors[vector]), strict=True))
-        notice = f"The times are those of the file's vector '{vector}'."
-        rest = Remarks.of(rest).adding([notice]).attach(rest)
+        rest = Remarks.of(rest).adding(notice("times_from_vector", vector=vector)).attach(rest)
         readings = _of_matrix(rest, response, values, [at[name] for name in columns], None)
         return replace(readings, clock=time if isinstance(time, str) else vector)
     if times is None and isinstance(time, str | None):
-        notice = (
-            f"The names {listing(columns, 4)} show no times, so they count 0, 1, 2 and so on, in "
-            "that order. To state the times, give them as `time`."
-        )
-        rest = Remarks.of(rest).adding([notice]).attach(rest)
+        rest = Remarks.of(rest).adding(notice("times_counted", columns=columns)).attach(rest)
     return _of_matrix(rest, response, values, time, times)
 
 
@@ -276,11 +271,8 @@ def _without_course(frame: pd.DataFrame, columns: list[str], inputs: Sequence[st
     guessed = set(alike).difference(remarks.outputs)
     # One that comes before them all could also be a setting, as N0 is before N1 to N12.
     unsure = [x for x in takewhile(lambda x: x not in columns, frame) if x in guessed]
-    doubt = (
-        f"{listing(unsure, 6)}: named like the response's columns, so taken as the output at "
-        "earlier times. If any is an input, name the inputs (--columns)."
-    )
-    remarks = remarks.adding(doubts=[doubt] * bool(unsure and not inputs))
+    if unsure and not inputs:
+        remarks = remarks.adding(notice("taken_as_earlier_times", names=unsure))
     return replace(remarks, outputs=[*remarks.outputs, *alike]).attach(rest)
 
 

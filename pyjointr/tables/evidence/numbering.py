@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from pyjointr.notices import notice
 from pyjointr.tables import labels
 from pyjointr.tables.evidence.links import Links
 from pyjointr.tables.evidence.marks import FEW_LEVELS, Column
@@ -89,10 +90,10 @@ def _seed(z: Column, others: Sequence[Column], y: Column) -> Verdict | None:
     )
     if not large or z.spaced or np.mean(sizes % 10 == 0) > 0.5 or not is_free(z, others):
         return None
-    doubt = "holds large arbitrary whole numbers, as a seed does"
-    huge = sizes.max() > 2**30
-    if not drives(z, others, y):
-        return Verdict(LABEL if huge else INPUT, f"{doubt}, and the response has no trend in it")
+    huge, trend = sizes.max() > 2**30, drives(z, others, y)
+    doubt = notice("like_a_seed", name=z.name, trend=trend)
+    if not trend:
+        return Verdict(LABEL if huge else INPUT, doubt)
     # A few seeds that all the sites share may show a trend by chance.
     shared = len(sizes) < len(z.values) / 2 and z.position < y.position
     return Verdict(INPUT, doubt) if shared and huge else None
@@ -122,7 +123,7 @@ def _group(
     if kinds > FEW_LEVELS or fixed:
         return Verdict(LABEL)
     if drives(z, others, y):
-        return Verdict(INPUT, "is named like a label, but the response changes with it")
+        return Verdict(INPUT, notice("named_like_label", name=z.name))
     return Verdict(LABEL)
 
 
@@ -139,7 +140,7 @@ def _replicate_counter(z: Column, others: Sequence[Column], y: Column) -> Verdic
     left = links.residuals(y.ranks, grid)
     if any(links.find(part, [z], len(y.rows)).parents for part in (left, np.abs(left))):
         return None
-    return Verdict(LABEL, "counts the runs at each setting, and the response has no trend in it")
+    return Verdict(LABEL, notice("counts_replicates", name=z.name))
 
 
 def _counter(z: Column, others: Sequence[Column], y: Column) -> Verdict | None:
@@ -149,4 +150,4 @@ def _counter(z: Column, others: Sequence[Column], y: Column) -> Verdict | None:
     links = Links([z, *others, y])
     if not links.find(y.ranks, [z], len(y.rows)).parents or any(x.regular for x in others):
         return Verdict(LABEL)
-    return Verdict(INPUT, "counts the rows, but the response changes with it")
+    return Verdict(INPUT, notice("counts_rows", name=z.name))

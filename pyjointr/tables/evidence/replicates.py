@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pyjointr.common.columns import Array
+from pyjointr.notices import notice
 from pyjointr.tables import labels
 from pyjointr.tables.evidence.design import Design
 from pyjointr.tables.evidence.inquiry import NEARLY_ALL
@@ -45,7 +46,7 @@ def _verdict(design: Design, z: Column, number: Array, ordered: bool) -> Verdict
     """A batch, which is `ordered`, repeats its parameters exactly. Other tables may draw inputs."""
     if design.fixes(z):
         return None
-    doubt = "differs among the replicates of a site, as an output does"
+    doubt = notice("differs_among_replicates", name=z.name)
     complete = count(joint_codes(design.sites, number)) == len(number)
     shared = is_constant_within(z.codes, number)
     if not ordered:

@@ -6,7 +6,7 @@ only its place, its law and its tie to the response tell it from a correlated in
 
 from dataclasses import dataclass
 
-from pyjointr.common.messages import listing
+from pyjointr.notices import Notice, notice
 from pyjointr.tables.evidence.inquiry import MOST, NEARLY_ALL, Inquiry
 from pyjointr.tables.evidence.links import Link
 from pyjointr.tables.evidence.marks import FEW_LEVELS, Column
@@ -25,8 +25,8 @@ _MANY_SITES = 10
 @dataclass(frozen=True)
 class Verdict:
     role: str
-    doubt: str | None = None
-    """Why the role is unclear, as it follows the column's name."""
+    doubt: Notice | None = None
+    """Why the role is unclear."""
 
 
 def judge(q: Inquiry) -> dict[str, Verdict]:
@@ -78,7 +78,7 @@ def _verdict(q: Inquiry, z: Column) -> Verdict:
         effect, close = q.is_common_effect(z, link.parents), link.share > NEARLY_ALL
         if link.parents and (late or close or effect) and not z.flat:
             role = DERIVED if effect and close else INPUT
-            return Verdict(role, f"has no noise, but follows {_names(link)}")
+            return Verdict(role, notice("has_no_noise", name=z.name, inputs=_names(link)))
         return Verdict(INPUT)
     if not fixed and (design.regular or design.pinned):
         return _among_replicates(q, z, link, late)
@@ -97,20 +97,21 @@ def _if_derived(q: Inquiry, z: Column, late: bool) -> Verdict | None:
         lockstep = tied and (on_grid or len(x.levels) >= 8 or q.ordered)
         crossed = sure and ratio >= 1 and x.spaced and 2 * len(x.levels) <= design.size
         if lockstep or (crossed and design.is_full_grid and _is_function(z, x)):
-            return Verdict(DERIVED, None if sure else f"changes in step with {x.name}")
+            doubt = notice("in_step_with", name=z.name, other=x.name)
+            return Verdict(DERIVED, None if sure else doubt)
     if not design.is_full_grid or any(_is_function(z, x) for x in design.inputs):
         return None
     # The further factors of a fractional design are even, and at right angles to the others.
     if z.regular and q.links.strongest(z, design.inputs) < 0.1 and len(z.levels) < 6:
         return None
-    names = listing(x.name for x in design.inputs)
+    names = [x.name for x in design.inputs]
     if design.size < 8 and not sure:
-        return Verdict(INPUT, f"has one value for each combination of {names}")
+        return Verdict(INPUT, notice("fixed_by_inputs", name=z.name, inputs=names, output=False))
     if q.links.find(z.ranks, design.inputs, design.size).parents or sure:
         return Verdict(DERIVED if z.regular else OUTPUT)
     if z.flat:
         return None
-    return Verdict(OUTPUT, f"has one value for each combination of {names}, as an output has")
+    return Verdict(OUTPUT, notice("fixed_by_inputs", name=z.name, inputs=names, output=True))
 
 
 def _among_replicates(q: Inquiry, z: Column, link: Link, late: bool) -> Verdict:
@@ -121,7 +122,7 @@ def _among_replicates(q: Inquiry, z: Column, link: Link, late: bool) -> Verdict:
     if crossed and (not link.parents or (not late and (z.regular or link.share < MOST))):
         return Verdict(INPUT)
     settled = design.pinned and design.size >= _MANY_SITES
-    doubt = f"varies among runs that agree in {listing(x.name for x in design.inputs)}"
+    doubt = notice("varies_within_sites", name=z.name, inputs=[x.name for x in design.inputs])
     # Rows of a Saltelli or Morris design agree in some inputs too, but the next one's values recur.
     anew = not z.regular and (design.regular or len(z.levels) > NEARLY_ALL * len(z.values))
     if settled and anew and z.flat and not link.parents and not design.adding(z).regular:
@@ -161,20 +162,19 @@ def _if_independent(q: Inquiry, z: Column, late: bool) -> Verdict:
         if q.is_followed(z):
             return Verdict(INPUT)
         if tie > (MOST if planned else NEARLY_ALL):
-            return Verdict(INPUT, "goes closely with the response, as a second output does")
+            return Verdict(INPUT, notice("follows_response", name=z.name))
         if q.links.find(z.ranks, list(q.unclear), rows).parents:
-            return Verdict(OUTPUT, "goes with a column that may be an output")
+            return Verdict(OUTPUT, notice("follows_possible_output", name=z.name))
         return Verdict(INPUT)
     if q.links.find(z.ranks, q.outputs, rows).parents:
         return Verdict(OUTPUT)
-    doubt = "comes after an output, but does not depend on the inputs"
     keep = z.even or (q.acts_as_input(z) and not q.outputs)
-    return Verdict(INPUT if keep else OUTPUT, doubt)
+    return Verdict(INPUT if keep else OUTPUT, notice("after_an_output", name=z.name))
 
 
 def _if_dependent(q: Inquiry, z: Column, link: Link, late: bool) -> Verdict:
     """Without replicates to decide. A correlated input has the look of the other inputs."""
-    doubt = f"depends on {_names(link)}, as an output or a correlated input does"
+    doubt = notice("depends_on_inputs", name=z.name, inputs=_names(link))
     kin = stem(z.name) is not None and any(stem(x.name) == stem(z.name) for x in link.parents)
     kin = kin and stem(z.name) != stem(q.y.name)
     same_law = any(z.is_like(x, in_scale=True) for x in link.parents)
@@ -209,5 +209,5 @@ def _is_function(z: Column, x: Column) -> bool:
     return len(z.levels) <= len(x.levels) and is_constant_within(z.codes, x.codes)
 
 
-def _names(link: Link) -> str:
-    return listing((parent.name for parent in link.parents), 4)
+def _names(link: Link) -> list[str]:
+    return [parent.name for parent in link.parents]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pyjointr.errors import DataError
 from pyjointr.execution.reading import GUESSED_CODE_PAGE, find_encoding, unpacked
+from pyjointr.notices import notice
 from pyjointr.tables.formats import archives, json_records, matlab, numpy_arrays, r_data
 from pyjointr.tables.formats.delimited import Text
 from pyjointr.tables.formats.grid import read_grid
@@ -55,11 +56,7 @@ def read_content(raw: bytes, options: ReadOptions, nested: bool = False) -> pd.D
         frame = read_grid(text.rows(), options, text.separator, text.lines)
     if encoding != GUESSED_CODE_PAGE or options.encoding:
         return frame
-    notice = (
-        "The file is not UTF-8 and was read as Western European (cp1252). If names look wrong, "
-        "state its `encoding` (--encoding)."
-    )
-    return Remarks.of(frame).adding([notice]).attach(frame)
+    return Remarks.of(frame).adding(notice("encoding_guessed")).attach(frame)
 
 
 def _read_archive(raw: bytes, options: ReadOptions, nested: bool) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from pyjointr.common.spelling import is_gap, is_number, is_word
 from pyjointr.errors import DataError
 from pyjointr.execution.reading import check_shape
 from pyjointr.execution.writing import GUARD
+from pyjointr.notices import Notice, notice
 from pyjointr.tables.formats.cells import Cells
 from pyjointr.tables.formats.layout import Layout, Row, find_layout, head, is_rule, tidy
 from pyjointr.tables.formats.unused import type_used_rows
@@ -41,7 +42,7 @@ def read_grid(
         tidy(first, options.missing), options.header_line, ragged=separator is None
     )
     check_shape(lines, layout.width)
-    notices = [f"Line {layout.units} was taken as units, not as a run."] if layout.units else []
+    notices = [notice("units_line", line=layout.units)] if layout.units else []
     runs = _runs(itertools.chain(first, rows), layout, separator is None, notices)
     columns, numbers = _transpose(runs, layout.width)
     names = layout.names or [str(i) for i in range(layout.width)]
@@ -61,10 +62,7 @@ def read_grid(
         if twins and not again:
             cells.name = f"{name} (reported)"
         if spare and i == 0 and layout.row_names and not _count_rows(column):
-            notices.append(
-                "The header names one column too few, so the first cell of each row was taken as "
-                "R's row name. If it is data, every column is misnamed: complete the header."
-            )
+            notices.append(notice("header_one_short"))
         if not spare and not again:
             kept.append(cells)
     if not kept:
@@ -90,7 +88,9 @@ def _count_rows(column: pa.ChunkedArray) -> bool:
     return all(cell.strip() == str(i) for i, cell in enumerate(column.to_pylist(), 1))
 
 
-def _runs(rows: Iterable[Row], layout: Layout, ragged: bool, notices: list[str]) -> Iterator[Row]:
+def _runs(
+    rows: Iterable[Row], layout: Layout, ragged: bool, notices: list[Notice]
+) -> Iterator[Row]:
     """The rows that are runs, each of the table's width."""
     names = [name for name in layout.names or [] if name]
     held: list[Row] = []
@@ -117,7 +117,7 @@ def _runs(rows: Iterable[Row], layout: Layout, ragged: bool, notices: list[str])
         yield row if usual else _fitted(row, layout, ragged)
     for row in held:
         text = " ".join(row.cells).strip()[:60]
-        notices.append(f"Line {row.line} ('{text}') was taken as a footer, not as a run.")
+        notices.append(notice("footer_line", line=row.line, text=text))
 
 
 def _without_remark(cells: list[str], layout: Layout) -> list[str]:

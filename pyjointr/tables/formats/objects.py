@@ -11,6 +11,7 @@ import pandas as pd
 from pyjointr.common.messages import listing, suggestion
 from pyjointr.errors import DataError
 from pyjointr.execution.reading import check_shape
+from pyjointr.notices import notice
 from pyjointr.tables.formats.libraries import typed
 from pyjointr.tables.options import ReadOptions
 from pyjointr.tables.remarks import Remarks
@@ -100,10 +101,13 @@ def _tables(parts: Mapping[str, Any]) -> list[list[str]]:
             outputs = [n for n in names if _side(n) == 2 and _leaf(n) not in parts[wide[0]]]
             choices.append(list(dict.fromkeys([*wide, *outputs])))
         elif len(wide) < 2 or roles == [0, 2]:
-            choices += [names] * (len(names) > 1 or bool(wide) or len(parts) == 1)
+            if len(names) > 1 or wide or len(parts) == 1:
+                choices.append(names)
         else:
             pair = sorted(names, key=_side)[:: len(names) - 1]
-            choices += [pair] * (list(map(_side, pair)) == [0, 2]) + [[name] for name in wide]
+            if list(map(_side, pair)) == [0, 2]:
+                choices.append(pair)
+            choices += [[name] for name in wide]
     # Bounds, names and the like have an entry for each column of a matrix, or only a few.
     widths = {part.shape[1] for part in parts.values() if part.ndim == 2}
     longest = max((_rows(names[0], parts) for names in choices), default=0)
@@ -144,15 +148,16 @@ def _side_by_side(
     known = len(names) > 1 and any(parts[n].ndim == 2 for n in names if not _side(n))
     inputs, outputs = (list(frame.columns[(sides == side) & known]) for side in (0, 2))
     unused = [name for name in parts if name not in names and _rows(name, parts) in rows]
-    notices = [f"The table is made of {listing(names)}, without {listing(unused)}."]
     vectors = {
         _leaf(name): ",".join(map(str, _plain(part))) if len(part) <= frame.shape[1] else ""
         for name, part in parts.items()
         if part.ndim == 1 and name not in names and not _NAMES.fullmatch(name)
         if name.rpartition("/")[0] == names[-1].rpartition("/")[0]
     }
-    notices *= bool(unused and not stated)
-    return Remarks(notices, [], inputs, outputs, vectors=vectors).attach(frame)
+    notices = (
+        [notice("objects_chosen", names=names, left_out=unused)] if unused and not stated else []
+    )
+    return Remarks(notices, inputs, outputs, vectors=vectors).attach(frame)
 
 
 def _block(name: str, parts: Mapping[str, Any], alone: bool) -> pd.DataFrame:

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from pyjointr.common.columns import Array
-from pyjointr.common.messages import check_distinct, listing
+from pyjointr.common.messages import check_distinct
 from pyjointr.errors import DataError
 from pyjointr.execution.reading import MOST_CELLS, check_shape, too_large
+from pyjointr.notices import notice
 from pyjointr.tables.options import ReadOptions
 from pyjointr.tables.remarks import Remarks
-from pyjointr.tables.sources.steps import OVER_TIME
 from pyjointr.tables.stacking import REPLICATE, are_exchangeable, free_name
 
 _EXPERIMENTS, _METADATA, _OLD_METADATA = "experiments.csv", "metadata.json", "outcomes metadata.csv"
@@ -51,7 +51,8 @@ def read_archive(names: Collection[str], member: Member, options: ReadOptions) -
                 outcomes[name] = np.load(io.BytesIO(member(file)), allow_pickle=False)
             else:
                 outcomes[name] = _array(member(file), len(experiments))
-            series += [name] * (kind == "TimeSeriesOutcome")
+            if kind == "TimeSeriesOutcome":
+                series.append(name)
     else:
         for line in filter(str.strip, member(_OLD_METADATA).decode().splitlines()):
             name, _, shape = line.rpartition(",(")
@@ -77,16 +78,14 @@ def join(
         frame = _repeated(frame, replications)
         frame[free_name(REPLICATE, [*frame, *arrays])] = np.arange(len(frame)) % replications + 1
         arrays = {name: v.reshape(len(frame), *v.shape[2:]) for name, v in arrays.items()}
-        notice = f"The outcomes hold {replications} replications of each experiment. Each is a run."
-        remarks = remarks.adding([notice])
+        remarks = remarks.adding(notice("replications", count=replications))
     scalars = {name: values for name, values in arrays.items() if values.ndim == 1}
     courses = {name: values for name, values in arrays.items() if values.ndim == 2}
     frame = pd.concat([frame, pd.DataFrame(scalars, frame.index)], axis="columns")
     if courses:
         frame, remarks = _with_courses(frame, courses, remarks, options, series)
     if unread := [name for name in arrays if name not in frame.columns]:
-        notice = f"Left out for their shape: the outcomes {listing(unread)}. Sum each up in one."
-        remarks = remarks.adding([notice])
+        remarks = remarks.adding(notice("outcomes_unread", left_out=unread))
     found = [name for name in arrays if name in frame.columns and name != remarks.clock]
     return replace(remarks, outputs=found).attach(frame)
 
@@ -102,7 +101,6 @@ def _with_courses(
     clock = _TIME if timed else free_name("time", [*frame, *courses])
     widths = Counter(values.shape[1] for values in courses.values())
     width = courses[_TIME].shape[1] if timed else widths.most_common(1)[0][0]
-    names = listing(name for name in courses if name != _TIME)
     if options.keeps_steps(clock):
         check_shape(len(frame) * width, frame.shape[1] + len(courses))
         run = {free_name("run", [*frame, *courses]): np.arange(len(frame)).repeat(width) + 1}
@@ -112,13 +110,10 @@ def _with_courses(
         return frame, replace(remarks, clock=clock, every_step=True)
     ends = {clock: width - 1} | {name: values[:, -1] for name, values in courses.items()}
     frame = pd.concat([frame, pd.DataFrame(ends, frame.index)], axis="columns")
-    notice = f"Of the outcomes with several values for a run ({names}), the last value counts."
-    unknown = [name for name in courses if not timed and name not in series]
-    if unknown:
-        notice += " That suits a time series. Any other array must be summed up first."
-    notice += f" {OVER_TIME}"
-    remarks = replace(remarks, clock=clock, if_response=dict.fromkeys(unknown, notice))
-    return frame, remarks.adding([notice])
+    names = [name for name in courses if name != _TIME]
+    arrays = [name for name in courses if not timed and name not in series]
+    remarks = remarks.adding(notice("last_values", names=names, arrays=arrays))
+    return frame, replace(remarks, clock=clock)
 
 
 def _outcome(name: object, values: Any, rows: int) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pyjointr.common.columns import Array
-from pyjointr.common.messages import listing
+from pyjointr.notices import Notice, notice
 from pyjointr.tables.groups import (
     count,
     is_constant_within,
@@ -19,7 +19,6 @@ from pyjointr.tables.groups import (
 from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.sources.source import Steps
 
-OVER_TIME = "To analyse every step, use --over-time (analyze_series in Python)."
 _STRAY = 0.05
 """The share of runs in which a setting may have a faulty cell."""
 UNREAD = float(np.finfo(np.float32).min / 2)
@@ -40,7 +39,7 @@ class RunRows:
     """The position of each run's last row."""
     own: list[str]
     """The columns in which agents differ."""
-    doubts: list[str]
+    notices: list[Notice]
 
 
 def clock_values(column: pd.Series) -> Array:
@@ -66,28 +65,18 @@ def last_rows(frame: pd.DataFrame, steps: Steps) -> Array:
 
 def last_steps(frame: pd.DataFrame, steps: Steps) -> pd.DataFrame:
     """One row for each run, with remarks on what that left out."""
-    rows, remarks, notices = find_runs(frame, steps), Remarks.of(frame), []
+    rows, remarks = find_runs(frame, steps), Remarks.of(frame)
     courses, runs = len(rows.last) < len(rows.kept), frame.iloc[rows.last].drop(columns=rows.own)
     if courses:
-        notices.append(
-            f"The table has several steps for a run, counted by '{steps.clock}'. The last one "
-            f"counts, which leaves {len(runs)} runs of its {len(frame)} rows. {OVER_TIME}"
-        )
+        code = "clock_may_be_input" if steps.unsure else "last_step"
+        remarks = remarks.adding(notice(code, clock=steps.clock, runs=len(runs), rows=len(frame)))
         remarks = replace(remarks, outputs=[*remarks.outputs, *changing(frame, steps, rows)])
-    doubts = list(rows.doubts)
-    if courses and steps.unsure:
-        doubts.append(
-            f"{notices.pop()} If '{steps.clock}' is a setting instead, and each row a run, name it "
-            "among the inputs (--columns)."
-        )
-    notices += on_agents(rows)
+    remarks = remarks.adding(*rows.notices)
     ends = clock_values(runs[steps.clock])
     began = ends > UNREAD if courses else np.full(len(runs), True)  # A failed run has no time.
     if began.any() and (ends := ends[began]).min() < ends.max():
-        notices.append(_on_ends(runs[began], steps, ends))
-        if courses and np.mean(ends == ends.max()) >= USUAL_END:
-            remarks = replace(remarks, early=notices[-1])
-    return steps.noted(remarks).adding(notices, doubts).attach(runs)
+        remarks = remarks.adding(_on_ends(runs[began], steps, ends, courses))
+    return steps.noted(remarks).attach(runs)
 
 
 def with_settings(frame: pd.DataFrame, rows: RunRows) -> pd.DataFrame:
@@ -101,14 +90,6 @@ def with_settings(frame: pd.DataFrame, rows: RunRows) -> pd.DataFrame:
         if np.array_equal(codes[first][filled], codes[filled]):
             whole[name] = frame[name].array.take(first)
     return whole
-
-
-def on_agents(rows: RunRows) -> list[str]:
-    notice = (
-        "The table has a row for each agent. Each run counts once, without the agents' own "
-        f"columns: {listing(rows.own)}. To analyse one of those, sum it up in a model reporter."
-    )
-    return [notice] * bool(rows.own)
 
 
 def changing(frame: pd.DataFrame, steps: Steps, rows: RunRows) -> list[str]:
@@ -127,18 +108,22 @@ def _changes(column: pd.Series, run: Array) -> bool:
     return changed > max(1, _STRAY * count(run))
 
 
-def _on_ends(runs: pd.DataFrame, steps: Steps, ends: Array) -> str:
+def _on_ends(runs: pd.DataFrame, steps: Steps, ends: Array, courses: bool) -> Notice:
     early, clock = ends < ends.max(), runs[steps.clock]
     number = runs[steps.run[0]]
     named = count(value_codes(number)) == len(runs)
     which = number.to_numpy() if named else np.arange(1, len(runs) + 1)
     order = np.argsort(ends, kind="stable")[: early.sum()]
-    shown = listing((f"{which[i]} (at {clock.iloc[i]})" for i in order), 20)
-    return (
-        f"{early.sum()} of {len(runs)} runs end before '{steps.clock}' reaches "
-        f"{clock.iloc[int(ends.argmax())]}: {'runs' if named else 'rows'} {shown}. Each counts "
-        "with its own last step, which is right if a stop condition ended it. If they are "
-        "unfinished, they inflate the noise: finish them, or take them out of the table."
+    return notice(
+        "runs_end_early",
+        count=len(order),
+        total=len(runs),
+        clock=steps.clock,
+        end=str(clock.iloc[int(ends.argmax())]),
+        numbered=named,
+        ends=[(str(which[i]), str(clock.iloc[i])) for i in order[:20]],
+        more=len(order[20:]),
+        planned_end=courses and np.mean(~early) >= USUAL_END,
     )
 
 
@@ -150,10 +135,12 @@ def find_runs(frame: pd.DataFrame, steps: Steps) -> RunRows:
     if steps.agent and len(frame):
         kept, own = _first_agents(frame, steps.agent, joint_codes(key, value_codes(time)))
     key, time = value_codes(key[kept]), time[kept]
-    run, doubts = _number_runs(key, time, steps) if len(frame) else (key, [])
+    run, notices = _number_runs(key, time, steps) if len(frame) else (key, [])
+    if own:
+        notices.append(notice("rows_of_agents", left_out=own))
     order = np.lexsort((time, run))
     last = np.sort(order[np.diff(run[order], append=-1) != 0])
-    return RunRows(kept, run, time, kept[last], own, doubts)
+    return RunRows(kept, run, time, kept[last], own, notices)
 
 
 def _is_enough(number: Array, time: Array) -> bool:
@@ -175,8 +162,8 @@ def _first_agents(frame: pd.DataFrame, agent: str, moment: Array) -> tuple[Array
     return np.flatnonzero(turns(record) == 0), own
 
 
-def _number_runs(key: Array, time: Array, steps: Steps) -> tuple[Array, list[str]]:
-    """Each row's run, and any doubt. Joined experiments reuse their run numbers."""
+def _number_runs(key: Array, time: Array, steps: Steps) -> tuple[Array, list[Notice]]:
+    """Each row's run, and any caution. Joined experiments reuse their run numbers."""
     back = (pd.Series(time).groupby(key).diff() < 0).to_numpy()
     recurs = count(joint_codes(key, value_codes(time))) < len(key)
     if not recurs and (steps.stated or not back.any()):
@@ -186,29 +173,20 @@ def _number_runs(key: Array, time: Array, steps: Steps) -> tuple[Array, list[str
     by_lap = pd.Series(time).groupby(lap)
     first, several = by_lap.min().to_numpy(), (by_lap.max() > by_lap.min()).to_numpy()
     if not _are_courses(lap, time, first, several):
-        doubt = (
-            f"Run numbers recur with '{steps.clock}' in no order, so each row was taken as a run. "
-            "If a run has several rows, give each run a number of its own."
-        )
-        return np.arange(len(key)), [doubt] if time.min() == 0 < time.max() else []
+        recurring = notice("run_numbers_recur", clock=steps.clock)
+        return np.arange(len(key)), [recurring] if time.min() == 0 < time.max() else []
     moment = joint_codes(lap, value_codes(time))
     copies = np.bincount(moment)[moment]
     at_start = np.bincount(lap, time == first[lap])[lap]
     # Runs that share a number all have the first step. A step written again has more rows.
     abreast = (np.bincount(lap, copies > at_start) == 0)[lap] & (at_start > 1)
     apart = ~several[lap] | (abreast & (not steps.repeats))
-    doubts = []
+    notices = []
     if steps.repeats and np.mean(abreast & several[lap]) > 0.5:
-        doubts.append(
-            "Every step of a run is written several times, and its last row counts. If these are "
-            f"different runs, from batches that were joined and sorted, renumber '{steps.run[0]}'."
-        )
+        notices.append(notice("steps_repeated", run=steps.run[0]))
     elif not steps.repeats and np.mean((copies > 1) & several[lap]) > 0.5:
-        doubts.append(
-            f"The table has several rows for one run and '{steps.clock}', so it is unclear which "
-            "rows form a course. Give each run a number of its own, and one row at each time."
-        )
-    return joint_codes(lap, np.where(apart, turns(moment), 0)), doubts
+        notices.append(notice("courses_unclear", clock=steps.clock))
+    return joint_codes(lap, np.where(apart, turns(moment), 0)), notices
 
 
 def _are_courses(lap: Array, time: Array, first: Array, several: Array) -> bool:

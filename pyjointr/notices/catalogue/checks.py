@@ -1,0 +1,30 @@
+"""Notices on a model's predictions and simulations, its held-out runs, and its export to R."""
+
+from pyjointr.notices.record import entries
+
+_WARNINGS = {
+    "extrapolated": "The predictions are extrapolated far beyond the runs: "
+    "{counts:list '{_[0]}' in {_[1]} of {total} rows}.",
+    "predictions_undefined": "At {count} rows the model leaves its family's range, or is "
+    "undefined.",
+    "predictions_missing": "No prediction in {count:,} of the rows: an input is missing or "
+    "impossible.",
+    "draws_undefined": "At {count} rows the model leaves its family's range, so they get NaN.",
+    "draws_lack_misfit": "The model misses {share:.0%} of the output's variance, and the draws "
+    "lack that part. A richer mean would restore it.",
+    "test_runs_unweighted": "The fit had prior weights, but the test runs are given a weight of 1.",
+    "incomplete_test_rows": "{count} of {total} test rows were left out for a missing value or a "
+    "weight of zero: rows {rows:list}.",
+    "test_runs_were_fitted": "{count} of the {total} test runs are among the fitted runs, so Q2 "
+    "and the coverage flatter the model.",
+    "folds_not_converged": "The fit had not converged in {count} of the {total} folds.",
+    "folds_part_replicates": "These folds part the replicates of a run, which flatters Q2.",
+    "single_runs_held_out": "With only {sites} distinct settings, single runs are held out. The "
+    "figures say nothing about the model between those settings of the inputs.",
+    "held_out_undefined": "At {count} held-out runs the model leaves its family's range. They "
+    "count as outside every interval.",
+    "refit_differs": "R's refit of `{formula}` ends elsewhere than the model. The R object has the "
+    "model's coefficients and predictions, but the refit's degrees of freedom.",
+    "export_without_indices": "R gets no indices, as they need other laws (give `inputs`): {error}",
+}
+ENTRIES = entries(warning=_WARNINGS)

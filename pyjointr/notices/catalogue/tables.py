@@ -1,0 +1,127 @@
+"""Notices on reading a table: its file, its rows, the roles of its columns, and its courses."""
+
+from pyjointr.notices.record import entries
+
+_OVER_TIME = "To analyse every step, use --over-time (analyze_series in Python)."
+_LAST_STEP = (
+    "The table has several steps for a run, counted by '{clock}'. The last one counts, which "
+    "leaves {runs} runs of its {rows} rows. " + _OVER_TIME
+)
+_MORE = "{more:if  and {more} more}"
+_ENDS = "{ends:list20 {_[0]} (at {_[1]})}" + _MORE
+_STOP_EARLY = "{count} of {total} runs stop early, before '{clock}' reaches {end}: runs " + _ENDS
+
+_CAUTIONS = {
+    "role_unclear": "The role of {names:list} is unclear, and the indices depend on it. {reasons} "
+    "{kept:if Taken as input||Left out} for now. If that is wrong, {otherwise:if use --columns "
+    "{otherwise:shell}||name the inputs}. If it is right, confirm it with --columns {inputs:shell} "
+    "(`inputs` in Python).",
+    "input_like_clock": "'{name}' goes up from row to row as a clock does, but it was taken as an "
+    "input and each row as a run. If the rows are steps of runs, call that column `step` and "
+    "number the runs in a column `run`. If they are runs, name the inputs (--columns).",
+    "runs_split": "The table has several rows for one run and time, which differ in {names:list}, "
+    "and each was taken for a run of its own. If they are parts of one run, keep the rows of one "
+    "part, or sum them. If they are different runs, name {names:list} among the inputs "
+    "(--columns), or give each run a number of its own.",
+    "steps_as_runs": "Every step counts as a run, and '{clock}' is not an input, so the change "
+    "over time is taken for noise. Use --over-time (analyze_series), or --steps last.",
+    "clock_may_be_input": _LAST_STEP + " If '{clock}' is a setting instead, and each row a run, "
+    "name it among the inputs (--columns).",
+    "run_numbers_recur": "Run numbers recur with '{clock}' in no order, so each row was taken as a "
+    "run. If a run has several rows, give each run a number of its own.",
+    "steps_repeated": "Every step of a run is written several times, and its last row counts. If "
+    "these are different runs, from batches that were joined and sorted, renumber '{run}'.",
+    "courses_unclear": "The table has several rows for one run and '{clock}', so it is unclear "
+    "which rows form a course. Give each run a number of its own, and one row at each time.",
+    "taken_as_earlier_times": "{names:list6}: named like the response's columns, so taken as the "
+    "output at earlier times. If any is an input, name the inputs (--columns).",
+    "early_runs_dropped": _STOP_EARLY + ". They were left out. If it depends on a run's course "
+    'whether it stops, the indices are those of the runs that last; early="hold" (--early hold) '
+    "keeps them all.",
+    "failures_depend_on_inputs": "{share:.0%} of the runs gave no result, and whether one did "
+    "depends on {names:list}. Nothing shows what the output is where runs fail, so the shares hold "
+    "only if it goes on there as it does elsewhere. Mend those runs, or keep the laws to where the "
+    "simulator works.",
+    "one_seed": "All the runs have the same '{name}', so they show one course of chance, and the "
+    "noise may be far larger than it seems. Give each run its own seed. If the simulator does not "
+    "use it, leave the column out (--ignore, `ignore` in Python).",
+}
+_WARNINGS = {
+    "encoding_guessed": "The file is not UTF-8 and was read as Western European (cp1252). If names "
+    "look wrong, state its `encoding` (--encoding).",
+    "header_one_short": "The header names one column too few, so the first cell of each row was "
+    "taken as R's row name. If it is data, every column is misnamed: complete the header.",
+    "file_unfinished": "The runner has not finished this file, and the runs so far may cover only "
+    "part of the inputs' ranges. Repeat the same `run` to complete it.",
+    "columns_not_shared": "Left out, because only some of the tables have them: {left_out:list}.",
+    "incomplete_rows": "{count} of {total} rows were left out for missing or infinite values in "
+    "{columns:list '{_}'}: rows {rows:list20}" + _MORE + " (the first run is row 1). If runs fail "
+    "for particular inputs, leaving them out can bias the indices.",
+    "levels_alike": "In '{name}', '{first}' and '{second}' count as different levels. If they are "
+    "one, spell them alike.",
+    "runs_end_early": "{count} of {total} runs end before '{clock}' reaches {end}: "
+    "{numbered:if runs||rows} " + _ENDS + ". Each counts with its own last step, which is right if "
+    "a stop condition ended it. If they are unfinished, they inflate the noise: finish them, or "
+    "take them out of the table.",
+    "early_runs_held": _STOP_EARLY + ". Each holds its last value from then on, which is right if "
+    'a stop condition ended it. If they are unfinished, leave them out with early="drop" '
+    "(--early drop).",
+    "runs_without_values": "{count} of {total} runs have no value of '{response}', and were left "
+    "out: {runs:list20}" + _MORE + ". If runs fail for particular inputs, that can bias the "
+    "indices.",
+    "rows_without_time": "{count:,} rows have no time in '{clock}', and were left out.",
+}
+_NOTES = {
+    "units_line": "Line {line} was taken as units, not as a run.",
+    "footer_line": "Line {line} ('{text}') was taken as a footer, not as a run.",
+    "objects_chosen": "The table is made of {names:list}, without {left_out:list}.",
+    "columns_stacked": "{columns} columns were stacked as '{name}', which gives {runs} runs.",
+    "replicates_in_columns": "{twins:list} look like further runs of {response}: replicates laid "
+    "out in columns. To use them all, stack them with --stack {columns:shell} --response "
+    "{stacked} (`stack` of read_table in Python).",
+    "response_in_columns": "If {twins:list4} are replicates of it, stack them with --stack "
+    "{stems:shell} (`stack` of read_table in Python).",
+    "weightless_rows": "{count} rows with a weight of zero were left out.",
+    "last_step": _LAST_STEP,
+    "rows_of_agents": "The table has a row for each agent. Each run counts once, without the "
+    "agents' own columns: {left_out:list}. To analyse one of those, sum it up in a model reporter.",
+    "replications": "The outcomes hold {count} replications of each experiment. Each is a run.",
+    "outcomes_unread": "Left out for their shape: the outcomes {left_out:list}. Sum each up in "
+    "one.",
+    "last_values": "Of the outcomes with several values for a run ({names:list}), the last value "
+    "counts. {arrays:if That suits a time series. Any other array must be summed up first. }"
+    + _OVER_TIME,
+    "times_from_vector": "The times are those of the file's vector '{vector}'.",
+    "times_counted": "The names {columns:list4} show no times, so they count 0, 1, 2 and so on, in "
+    "that order. To state the times, give them as `time`.",
+    "too_many_times": "The table has {count:,} different times, too many to analyse each.",
+    "times_filled": "The runs' times differ, or values are missing. All are read at {count:,} "
+    "common times; for the {share:.1%} of these that a run lacks, it gives {events:if its latest "
+    "value, as the output moves in single events||its nearest value, moved along the slope of its "
+    "course}. Before its first value, it gives that.",
+    "roles": "Taken as inputs: {inputs:list200}. {others:if {others} }Name the inputs to change "
+    "this.",
+    "left_out_as": "Left out as {role}s: {names:list}.",
+    # The reasons of "role_unclear".
+    "varies_within_sites": "'{name}' varies among runs that agree in {inputs:list}.",
+    "differs_among_replicates": "'{name}' differs among the replicates of a site, as an output "
+    "does.",
+    "has_no_noise": "'{name}' has no noise, but follows {inputs:list4}.",
+    "follows_response": "'{name}' goes closely with the response, as a second output does.",
+    "follows_possible_output": "'{name}' goes with a column that may be an output.",
+    "after_an_output": "'{name}' comes after an output, but does not depend on the inputs.",
+    "depends_on_inputs": "'{name}' depends on {inputs:list4}, as an output or a correlated input "
+    "does.",
+    "like_a_seed": "'{name}' holds large arbitrary whole numbers, as a seed does{trend:if ||, and "
+    "the response has no trend in it}.",
+    "in_step_with": "'{name}' changes in step with {other}.",
+    "fixed_by_inputs": "'{name}' has one value for each combination of {inputs:list}{output:if , "
+    "as an output has}.",
+    "named_like_label": "'{name}' is named like a label, but the response changes with it.",
+    "counts_replicates": "'{name}' counts the runs at each setting, and the response has no trend "
+    "in it.",
+    "counts_rows": "'{name}' counts the rows, but the response changes with it.",
+    "named_like_output": "'{name}' is named like an output, but is independent of the inputs and "
+    "moves the response.",
+}
+ENTRIES = entries(caution=_CAUTIONS, warning=_WARNINGS, note=_NOTES)
