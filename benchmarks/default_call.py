@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import rough_simulators as rough
+from benchmarks import suite
 from benchmarks.common import public_file
 from benchmarks.rough import ROOT, unpack_release
 
@@ -33,8 +33,8 @@ for case in cases:
 
 def cases():
     for runs in 200, 500, 2000:
-        for i, name in enumerate(rough.SIMULATORS):
-            yield f"rough, {runs} runs", rough.sample(name, runs, i % 2, 0), rough.laws(name)
+        for i, name in enumerate(suite.ROUGH):
+            yield f"rough, {runs} runs", suite.sample(name, runs, i % 2, 0), suite.laws(name)
     if path := public_file("ato.csv"):
         yield (
             "ATO",
@@ -47,7 +47,7 @@ def cases():
 
 
 def seconds(who, package, some, folder):
-    warm_up = rough.sample("jump", 60, 0, 0), rough.laws("jump")
+    warm_up = suite.sample("jump", 60, 0, 0), suite.laws("jump")
     (folder / "cases").write_bytes(pickle.dumps([warm_up, *(case[1:] for case in some)]))
     environment = os.environ | {"PYTHONPATH": f"{package}{os.pathsep}{ROOT / 'benchmarks'}"}
     command = [sys.executable, "-P", "-c", TIMER, folder / "cases", who]

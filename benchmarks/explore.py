@@ -12,7 +12,7 @@ from SALib.analyze import sobol as analyse
 from SALib.sample import sobol as sample
 
 import pyjointr as pj
-from benchmarks import rough_simulators as rough
+from benchmarks import suite
 from benchmarks.common import BY_NAME, FIRST_SEED, in_parallel
 
 SAMPLES = int(os.environ.get("BENCH_SAMPLES", 12))
@@ -24,7 +24,7 @@ def described(name):
     if name in BY_NAME:
         laws, exact, output = BY_NAME[name].laws, BY_NAME[name].exact, BY_NAME[name].output
     else:
-        laws, exact, function = rough.laws(name), rough.truth(name), rough.SIMULATORS[name][0]
+        laws, exact, function = suite.laws(name), suite.truth(name), suite.SIMULATORS[name][0]
 
         def output(x, rng):
             return function(np.array([x[name] for name in laws]), rng)
@@ -93,7 +93,7 @@ def runs_by_pick_freeze(name, error, base=512, repetitions=12):
 
 
 def main():
-    halves = {"rough": list(rough.SIMULATORS), "smooth": list(BY_NAME)}
+    halves = {"rough": list(suite.ROUGH), "smooth": list(BY_NAME)}
     names = [name for half in halves.values() for name in half]
     tasks = [(name, FIRST_SEED + i) for name in names for i in range(SAMPLES)]
     table = pd.DataFrame(in_parallel(one_campaign, tasks)).groupby("simulator", sort=False).mean()

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks import rough_simulators as rough
+from benchmarks import suite
 from benchmarks.common import BY_NAME
 
 ROOT, RELEASE = Path(__file__).parents[1], "27cc079"
@@ -25,8 +25,8 @@ KEY = ["simulator", "runs", "replicated", "seed"]
 
 def rough_samples():
     designs = [(runs, replicated) for runs in (200, 500) for replicated in (0, 1)]
-    keys = [(x, *d, seed) for seed in range(SAMPLES) for x in rough.SIMULATORS for d in designs]
-    return [(key, rough.sample(*key), rough.laws(key[0])) for key in keys]
+    keys = [(x, *d, seed) for seed in range(SAMPLES) for x in suite.ROUGH for d in designs]
+    return [(key, suite.sample(*key), suite.laws(key[0])) for key in keys]
 
 
 def smooth_samples():
@@ -50,7 +50,7 @@ def analysed(folder, samples, package):
     print(f"{folder.name}: {len(paths) - len(done)} of {len(paths)} analyses failed.")
     rows = pd.concat(map(pd.read_csv, done), ignore_index=True)
     rows["exact"] = [
-        (BY_NAME[name].exact if name in BY_NAME else rough.truth(name))[kind, term]
+        (BY_NAME[name].exact if name in BY_NAME else suite.truth(name))[kind, term]
         for name, kind, term in zip(rows.simulator, rows.kind, rows.term, strict=True)
     ]
     rows["square"] = (rows.estimate - rows.exact) ** 2
@@ -95,14 +95,14 @@ def report(folder):
     chaos = analysed(folder / "chaos", rough_samples(), ROOT)
     now = analysed(folder / "now", samples, ROOT)
 
-    table = compared(now, then, "simulator").reindex(rough.SIMULATORS)
+    table = compared(now, then, "simulator").reindex(suite.ROUGH)
     for name, column in beside_chaos(now, chaos).items():
         table["chaos", name] = column
     halves = {"tuning": rough.TUNING, "kept back": rough.KEPT_BACK}
     means = {half: table.loc[[f.__name__ for f in some]].mean() for half, some in halves.items()}
     print(pd.concat([table, pd.DataFrame(means | {"all": table.mean()}).T]).round(3).to_string())
     print("Targets: noise covered 90% overall; worst simulator 85%; RMSE 20% lower; z below 2.\n")
-    is_rough = now.index.isin(list(rough.SIMULATORS), level="simulator")
+    is_rough = now.index.isin(list(suite.ROUGH), level="simulator")
     print(compared(now[is_rough], then, ["runs", "replicated"]).round(3).to_string(), "\n")
     smooth = compared(now[~is_rough], then, ["simulator", "runs"])
     print(

@@ -1,13 +1,10 @@
-"""Simulators with jumps, kinks, extinctions and zeros, and their indices by brute force.
+"""Simulators with jumps, kinks, extinctions and zeros. Methods may be tuned on these.
 
 Each takes columns `x[0]`, `x[1]`, ... that are uniform on (0, 1), and a generator.
 """
 
-import functools
-
 import numpy as np
-import pandas as pd
-from scipy import special, stats
+from scipy import special
 
 
 def jump(x, rng):
@@ -106,44 +103,5 @@ def scarcest(x, rng):
 
 
 TUNING = {jump: 4, kinks: 5, epidemic: 4, zeros: 4, rare: 4, many: 30}
-"""Each simulator's number of inputs, idle ones included. Methods may be tuned on these."""
-KEPT_BACK = {three_way: 5, queue: 4, forest: 4, lake: 4, stairs: 5, scarcest: 4}
-SIMULATORS = {f.__name__: (f, inputs) for f, inputs in (TUNING | KEPT_BACK).items()}
-
-
-def laws(name):
-    return {f"x{i}": stats.uniform() for i in range(SIMULATORS[name][1])}
-
-
-def sample(name, runs, replicated, seed):
-    """So many runs at random sites. If `replicated`, a quarter of the sites are run twice."""
-    simulator, inputs = SIMULATORS[name]
-    rng = np.random.default_rng([seed, runs, replicated, *name.encode()])
-    twice = runs // 5 * replicated
-    x = rng.random((inputs, runs - twice))
-    x = np.hstack([x, x[:, :twice]])
-    return pd.DataFrame(x.T, columns=list(laws(name))).assign(Y=simulator(x, rng).astype(float))
-
-
-@functools.cache
-def truth(name, points=2**16, repetitions=6):
-    """`first`, `total_mean` and `noise_total` by pick-freeze, to about 0.002."""
-    simulator, inputs = SIMULATORS[name]
-    rng, sums = np.random.default_rng(0), np.zeros(2 * inputs + 2)
-    for _ in range(repetitions):
-        a, b = np.split(stats.qmc.Sobol(2 * inputs, seed=rng).random(points).T, 2)
-        mixed = [np.where(np.arange(inputs)[:, None] == i, b, a) for i in range(inputs)]
-        at_a, again, at_b, *swapped = (simulator(x, rng).astype(float) for x in [a, a, b, *mixed])
-        first = [np.mean((at_b - at_b.mean()) * (y - (at_a + again) / 2)) for y in swapped]
-        noise = np.mean((at_a - again) ** 2) / 2
-        total = [np.mean((y - at_a) ** 2 + (y - again) ** 2) / 4 - noise for y in swapped]
-        sums += [*first, *total, noise, np.var([at_a, at_b, *swapped])]
-    keys = [(kind, x) for kind in ("first", "total_mean") for x in laws(name)]
-    found = pd.Series(sums[:-1] / sums[-1], [*keys, ("noise_total", "noise")])
-    # An input that changes no run is idle, and its indices are exactly zero.
-    a, b = rng.random((2, inputs, 2000))
-    for i, x in enumerate(laws(name)):
-        moved = np.where(np.arange(inputs)[:, None] == i, b, a)
-        if np.array_equal(*(simulator(z, np.random.default_rng(0)) for z in (a, moved))):
-            found[[("first", x), ("total_mean", x)]] = 0.0
-    return found.clip(lower=0).to_dict()
+TUNING |= {three_way: 5, queue: 4, forest: 4, lake: 4, stairs: 5, scarcest: 4}
+"""Each simulator's number of inputs, idle ones included."""

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pyjointr as pj
-from benchmarks import rough_simulators as rough
+from benchmarks import suite
 from pyjointr.campaigns.simulators import ISHIGAMI
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyjointr.PyjointrWarning")
@@ -103,11 +103,11 @@ def test_runs_that_do_not_follow_the_laws_keep_the_integral():
 
 @pytest.mark.parametrize(("runs", "replicated", "kind"), [(150, 1, "glm"), (200, 0, "gam")])
 def test_many_zeros_give_a_noise_that_agrees_with_held_out_runs(runs, replicated, kind):
-    sample = rough.sample("zeros", runs, replicated, 1)
-    study = pj.analyze(sample, "Y", inputs=rough.laws("zeros"), model=kind)
+    sample = suite.sample("zeros", runs, replicated, 1)
+    study = pj.analyze(sample, "Y", inputs=suite.laws("zeros"), model=kind)
     row = table(study).loc[NOISE]
     assert study.q2 > 0.2 and row.estimate < 1.1 - study.q2
-    assert holds(row, rough.truth("zeros", 2**14, 2)[NOISE])
+    assert holds(row, suite.truth("zeros", 2**14, 2)[NOISE])
 
 
 @pytest.mark.parametrize("kind", ["glm", "gam"])
@@ -224,5 +224,5 @@ def test_a_process_tuned_on_few_runs_of_many_inputs_does_not_hide_the_noise():
 
 def test_random_runs_of_a_rare_event_get_no_weights():
     for seed in range(3):
-        study = pj.analyze(rough.sample("rare", 200, 0, seed), "Y", inputs=rough.laws("rare"))
+        study = pj.analyze(suite.sample("rare", 200, 0, seed), "Y", inputs=suite.laws("rare"))
         assert not has_notice(study, "more densely")
