@@ -20,9 +20,9 @@ from pyjointr.selection.model_choice import Automatic
 from pyjointr.selection.omitted_terms import omissions
 from pyjointr.sensitivity.determinism import is_deterministic
 from pyjointr.sensitivity.grid import Grid, full_grid
-from pyjointr.sensitivity.grid_indices import exact_indices, noisy_indices
+from pyjointr.sensitivity.grid_indices import exact_shares, noisy_shares
 from pyjointr.sensitivity.grid_noise import Noise, from_interactions, from_replicates
-from pyjointr.sensitivity.indices import Indices
+from pyjointr.sensitivity.indices import Indices, at_level
 from pyjointr.sensitivity.integration.integrate import Integration
 from pyjointr.sensitivity.law_matching import on_observed_laws
 from pyjointr.sensitivity.model_indices import model_indices
@@ -52,30 +52,35 @@ def analyse_grid(
             grid.counts.min() > 1 or (grid.residuals.any() and spare >= MIN_SPARE_RUNS)
         )
         if is_deterministic(grid):
-            noise, indices = None, exact_indices(grid, inputs.terms, level, inputs.shapley)
+            noise, found = None, exact_shares(grid, inputs.terms, inputs.shapley)
         elif _is_coarse(grid, inputs, replicated):
             noise = from_replicates(grid) if replicated else from_interactions(grid)
-            indices = noisy_indices(
-                grid, noise, replicated, inputs.terms, level, seed, inputs.shapley
-            )
+            found = noisy_shares(grid, noise, replicated, inputs.terms, seed, inputs.shapley)
         else:
             return None
         chosen = _describe(runs, grid, noise, request, wanted, seed)
-    model, rows = chosen.model, list(indices.rows)
-    observed = [name for name, law in inputs.laws.items() if law is None]
-    notices = [*indices.notices, *on_observed_laws(observed), *inputs.notices]
+    model, observed = chosen.model, [name for name, law in inputs.laws.items() if law is None]
+    notices = [found.notice, *on_observed_laws(observed), *inputs.notices]
     if left_out := len(runs) - len(grid.runs):
         notices.append(notice("levels_outside_laws", count=left_out))
-    if noise and noise.variances is None:
+    modelled = None
+    if not found.drivers:
         # Only a model can smooth single runs' residuals into a variance.
-        modelled = model_indices(model, inputs, Integration(seed=seed), level, q2=chosen.q2).rows
-        place = len(rows) - replicated
-        rows[place:place] = [row for row in modelled if row.kind.startswith("dispersion")]
-    if noise and runs.seeds and not left_out:
-        i = next(i for i, row in enumerate(rows) if row.kind == "noise_first")
-        rows[i], on_seeds = noise_alone(model, rows[i], level)
-        notices.append(on_seeds)
-    return chosen, replace(indices, rows=tuple(rows), notices=notices)
+        modelled = model_indices(model, inputs, Integration(seed=seed), level, q2=chosen.q2)
+
+    def indices(level: float, usual: Indices | None) -> Indices:
+        own = found.indices(level)
+        rows, said = list(own.rows), list(notices)
+        if modelled:
+            others, place = (modelled if usual else modelled.usual).rows, len(rows) - replicated
+            rows[place:place] = [row for row in others if row.kind.startswith("dispersion")]
+        if noise and runs.seeds and not left_out:
+            i = next(i for i, row in enumerate(rows) if row.kind == "noise_first")
+            rows[i], on_seeds = noise_alone(model, rows[i], level)
+            said.append(on_seeds)
+        return replace(own, rows=tuple(rows), notices=said)
+
+    return chosen, at_level(indices, level)
 
 
 def _is_coarse(grid: Grid, inputs: Inputs, replicated: bool) -> bool:
@@ -104,10 +109,7 @@ def _describe(
     model = replace(model, omitted=omissions(model, ["mean", "dispersion"]), seed=seed)
     q2, kind, notices = leave_one_out_q2(model), model.mean.kind, []
     if not holds_out_sites(runs, model.mean.edf):
-        notices.append(
-            f"The runs have only {len(runs.sites)} distinct sites (settings of the inputs), so "
-            "Q2 holds out single runs. It says nothing about the model between those settings."
-        )
+        notices.append(notice("few_sites_for_q2", sites=len(runs.sites)))
     row = {"score": np.nan, "q2": q2, "chosen": True, "note": "A full grid needs no comparison."}
     table = pd.DataFrame(row, index=pd.Index([kind], name="model"))
     return Automatic(model, q2, table if wanted == "auto" else None, notices)

@@ -25,6 +25,16 @@ class Omission(NamedTuple):
     """The variance of Y_m, or of Y_d, that adds 1 to the statistic's expectation."""
 
 
+class Rival(NamedTuple):
+    """A kind of model that lost the comparison."""
+
+    kind: str
+    chance: float
+    """That it predicts better than any other."""
+    gap: Array
+    """At each run, its held-out mean less that of the chosen kind."""
+
+
 class StatedLaw(NamedTuple):
     """An input's law in words, and as finitely many values."""
 
@@ -70,6 +80,7 @@ class Fit:
     automatic: bool = False
     """Whether the mean was chosen from the runs, so that no user's formula has a claim on it."""
     findings: Findings | None = None
+    rivals: tuple[Rival, ...] = ()
 
     @property
     def response(self) -> str:
@@ -87,6 +98,11 @@ class Fit:
     @property
     def method(self) -> str:
         return self.specification.method
+
+    @property
+    def has_misfit_row(self) -> bool:
+        """Whether replicates give the misfit a line of its own in the budget."""
+        return self.misfit is not None or bool(self.specification.pooled)
 
     def moments(self, columns: Columns, n: int) -> tuple[Array, Array, Array]:
         """mu, phi and the variance phi v(mu), at n points."""

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from pyjointr.common import tuning
 from pyjointr.common.columns import Array
 from pyjointr.fitting.component import FittedComponent, Step
 from pyjointr.fitting.lack_of_fit import Misfit
@@ -88,9 +89,8 @@ class Uncertainty:
 
 
 def linearisation_allowance(units: int) -> float:
-    """The linearisation holds weights and smoothing fixed. What that leaves out fades with the
-    sample; the factor is set so that the smooth test simulators reach their nominal coverage."""
-    return 1 + min(2.5 / float(np.sqrt(units)), 0.3)
+    """The factor on the errors for what the linearisation holds fixed."""
+    return 1 + min(tuning.ALLOWANCE / float(np.sqrt(units)), tuning.MOST_ALLOWANCE)
 
 
 def _studentise(influence: Array, counts: Array) -> Array:

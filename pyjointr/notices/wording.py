@@ -40,6 +40,13 @@ def _field(value: Any, spec: str, values: Mapping[str, Any]) -> str:
         csv.writer(line := io.StringIO(), lineterminator="").writerow(value)
         return shlex.quote(line.getvalue())
     if form == "if":
-        words, _, others = words.partition("||")
-        return worded(words if value else others, values)
+        return worded(_branches(words)[0 if value else 1], values)
     return " ".join(value) if isinstance(value, tuple) else format(value, spec)
+
+
+def _branches(words: str) -> tuple[str, str]:
+    """The words before and after the first || that is not inside a field of its own."""
+    for i in range(len(words)):
+        if words.startswith("||", i) and words.count("{", 0, i) == words.count("}", 0, i):
+            return words[:i], words[i + 2 :]
+    return words, ""

@@ -25,7 +25,7 @@ from pyjointr.report.variance_budget import (
 )
 from pyjointr.report.verdict import TRUST, trust
 from pyjointr.report.words import at_most, in_pieces, joined, marked, span
-from pyjointr.sensitivity.misfit_rows import MAY_BE_MISFIT
+from pyjointr.sensitivity.rows import MAY_BE_MISFIT
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
 DRIVERS = "Which inputs drive the noise"

@@ -16,7 +16,7 @@ from pyjointr.report.variance_budget import (
     ranked,
 )
 from pyjointr.report.words import at_most, joined, span
-from pyjointr.sensitivity.misfit_rows import MAY_BE_MISFIT
+from pyjointr.sensitivity.rows import MAY_BE_MISFIT
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
 _MOST_ZEROS = 4

@@ -3,14 +3,19 @@
 import math
 from typing import Any, NamedTuple, TypeAlias
 
-from pyjointr.sensitivity.indices import Indices, budget_kind
+import pandas as pd
+
+from pyjointr.sensitivity.indices import Indices, Row, budget_kind
 from pyjointr.sensitivity.support import UNIDENTIFIED
 
 Rows: TypeAlias = dict[str, dict[str, Any]]
-"""The rows of `to_frame()` by kind, then by term."""
+"""The rows of `to_frame()` by kind, then by term. Each has its row at the `usual` level too."""
 
+POOLED = "pooled"
 _NAMES = {"noise_total": "noise", "unexplained": "missed by the model"}
 _SMALL = 0.0005
+_OWN_LINE = 0.02
+"""Smaller interactions of three or more inputs go among the other interactions."""
 
 
 class Part(NamedTuple):
@@ -20,13 +25,14 @@ class Part(NamedTuple):
     """That of its row, or `other` for the interactions that have no line of their own."""
     name: str
     estimate: float
-    row: Any = None
-    """None where several rows are pooled, unless the runs cannot show one of them."""
+    row: Any
+    """Where several are pooled, it has the method `pooled`, unless the runs cannot show one."""
 
 
 def by_kind(indices: Indices) -> Rows:
     rows: Rows = {}
-    for row in indices.to_frame(details=True).itertuples():
+    usual = pd.Series(list(indices.usual.rows), dtype=object)
+    for row in indices.to_frame(details=True).assign(usual=usual).itertuples():
         rows.setdefault(row.kind, {})[row.term] = row
     return rows
 
@@ -71,28 +77,35 @@ def budget_of(
     first = ranked(rows, kind)
     shown = first if most is None or len(first) <= most + 1 else first[:most]
     parts = [Part(kind, row.term, row.estimate, row) for row in shown]
-    if pooled := first[len(shown) :]:
-        name, share = f"{len(pooled)} other inputs", sum(row.estimate for row in pooled)
-        parts.append(
-            Part(kind, name, share, pooled[0] if pooled[0].method == UNIDENTIFIED else None)
-        )
+    if small := first[len(shown) :]:
+        parts.append(_pooled(kind, f"{len(small)} other inputs", small))
     rest = [Part(k, name, r.estimate, r) for k, name in _NAMES.items() for r in ranked(rows, k)]
     if is_on_grid(rows):  # where no model is used, none misses anything
         rest = [part for part in rest if part.kind == "noise_total" or part.row.ci_high > 0]
     if kind == "shapley":
         return [*parts, *rest]
     pairs = [row for row in ranked(rows, "second") if row.method != UNIDENTIFIED]
-    pairs = [row for row in pairs[:most_pairs] if row.estimate >= least_pair]
-    parts += [Part("second", row.term, row.estimate, row) for row in pairs]
-    parts += [Part("higher", row.term, row.estimate, row) for row in ranked(rows, "higher")]
-    other = 1 - sum(part.estimate for part in (*parts, *rest))
-    # Shares of the data's variance beside 1 - Q2 need not add up, and one input has no partner.
+    listed = [row for row in pairs[:most_pairs] if row.estimate >= least_pair]
+    listed += [row for row in ranked(rows, "higher") if row.estimate >= _OWN_LINE]
+    parts += [Part(row.kind, row.term, row.estimate, row) for row in listed]
+    others = [row for row in (*pairs, *ranked(rows, "higher")) if row not in listed]
+    other = _pooled("other", "other interactions", [row for row in others if row.estimate])
     unseen = [row for row in first if row.method == UNIDENTIFIED]
     if unseen and len(first) > 1:
-        parts.append(Part("other", "other interactions", other, unseen[0]))
-    elif other >= 4 * _SMALL and len(first) > 1 and not any(p.row.method == "q2" for p in rest):
-        parts.append(Part("other", "other interactions", other))
+        left = 1 - sum(part.estimate for part in (*parts, *rest))
+        parts.append(other._replace(estimate=left, row=unseen[0]))
+    elif other.estimate >= 4 * _SMALL:
+        parts.append(other)
     return [*parts, *rest]
+
+
+def _pooled(kind: str, name: str, rows: list[Any]) -> Part:
+    """The sum of some rows. Their distances to each limit add in squares (Zou and Donner, 2008)."""
+    share = sum(row.estimate for row in rows)
+    low = share - math.hypot(*(row.estimate - row.ci_low for row in rows))
+    high = share + math.hypot(*(row.ci_high - row.estimate for row in rows))
+    unseen = (row for row in rows if row.method == UNIDENTIFIED)
+    return Part(kind, name, share, next(unseen, Row(kind, name, share, low, high, method=POOLED)))
 
 
 def drivers_of(rows: Rows) -> list[Any]:

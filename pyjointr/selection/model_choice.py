@@ -18,6 +18,7 @@ from pyjointr.selection.comparison import Choice, Trial, compare
 from pyjointr.selection.drafts import relative_error
 from pyjointr.selection.final_fit import fault, final_fit
 from pyjointr.selection.omitted_terms import omissions
+from pyjointr.selection.rivals import rivals
 from pyjointr.tables.runs import Runs
 
 MODELS = ("auto", "glm", "gam", "gp")
@@ -71,7 +72,10 @@ def choose_model(
     roles = ["mean"] * (not request.mean) + ["dispersion"] * (not request.dispersion)
     with workers.busy("Testing the terms that were left out"), one_blas_thread():
         omitted = omissions(fits[kind], roles)
+    trials = choice.trials.items()
+    means = {k: x.predicted[0] for k, x in trials if not isinstance(x.predicted, str)}
     model = replace(fits[kind], omitted=omitted, seed=seed, automatic=not request.mean)
+    model = replace(model, rivals=rivals(means, kind, runs))
 
     q2, notices = choice.q2 if kind == choice.ranking[0] else table.q2[kind], choice.notices
     if request.ranking:

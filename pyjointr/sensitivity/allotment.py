@@ -1,52 +1,35 @@
 """Which inputs a misfit belongs to.
 
-It is taken for a random field that varies on the scale of the runs' spacing, and along the same
-axes as the fitted mean. Such a field's closed index for some inputs is its mean correlation between
-points that share them.
+It is taken for a random field with the correlation exp(-distance / length), where the length is a
+part of the runs' spacing. Such a field's closed index for some inputs is its mean correlation
+between points that share them.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import NamedTuple
-
 import numpy as np
 from scipy.spatial import KDTree
 
-from pyjointr.common.columns import Array
-from pyjointr.sensitivity.integration.integrands import Terms, pairs
-from pyjointr.sensitivity.intervals import DRAWS, versions
+from pyjointr.common import tuning
+from pyjointr.common.columns import Array, Columns
+from pyjointr.sensitivity.integration.integrands import Terms, Variances, pairs
+from pyjointr.sensitivity.neighbours import Metric, coordinates
 
-_REACH = 0.35
-"""The field's range, in spacings: what varies more slowly, the model has followed."""
-_DOUBT = 0.6
-"""Each part's relative error. So large that a part may be nothing, or twice the estimate."""
-_PAIRS = 1000
+_PAIRS, _MOST_SITES = 1000, 500
 
 
-class Allotment(NamedTuple):
-    """The shares of the misfit that belong to each term, to each pair, and to each term in all."""
-
-    first: Array
-    second: Array
-    total: Array
-    higher: Array
-    """The share of all the interactions of three or more terms."""
-    shapley: Array
-
-
-def allot(axes: Mapping[str, Array], terms: Terms, rng: np.random.Generator) -> Allotment:
-    """`axes` are the `coordinates` of the runs."""
-    points = np.unique(np.hstack([np.zeros((1, 0)), *axes.values()][bool(axes) :]), axis=0)
+def allot(metric: Metric, runs: Columns, terms: Terms, rng: np.random.Generator) -> Variances:
+    """The decomposition of such a field, whose variance is 1."""
+    points = np.unique(coordinates(metric, runs), axis=0) if metric else np.zeros((1, 0))
     i, j = rng.integers(len(points), size=(2, _PAIRS))
-    owners = np.repeat(list(axes), [u.shape[1] for u in axes.values()])
-    squares, reach = (points[i] - points[j]) ** 2, _REACH * _spacing(points)
+    owners = np.repeat(list(metric), [axis.places.shape[1] for axis in metric.values()])
+    squares, length = (points[i] - points[j]) ** 2, correlation_length(points)
 
     def correlation(shared: frozenset[str]) -> float:
         distances = np.sqrt(squares[:, ~np.isin(owners, list(shared))].sum(axis=1))
-        return float(np.exp(-distances / reach).mean())
+        return float(np.exp(-distances / length).mean())
 
-    base, every = correlation(frozenset()), frozenset(axes)
+    base, every = correlation(frozenset()), frozenset(metric)
 
     def closed(shared: frozenset[str]) -> float:
         return (correlation(shared) - base) / max(1 - base, 1e-12) if shared & every else 0.0
@@ -57,17 +40,15 @@ def allot(axes: Mapping[str, Array], terms: Terms, rng: np.random.Generator) -> 
         for a, b in pairs(terms)
     ]
     total = [1 - closed(every - names) if names & every else 0.0 for names in terms.values()]
-    error = versions(np.ones(()), _DOUBT * rng.standard_normal(DRAWS))
-    parts = list(first.values()), second, total, [bool(axes) - sum(first.values()) - sum(second)]
+    alone, paired, in_all = (np.c_[np.clip(x, 0, 1)] for x in (list(first.values()), second, total))
     # Halfway between a term's first-order and total shares is exact up to pairs.
-    halfway = np.clip(parts[0], 0, 1) + np.clip(total, 0, 1)
-    shapley = halfway / (halfway.sum() or 1)
-    return Allotment(*(np.outer(np.clip(part, 0, 1), error) for part in (*parts, shapley)))
+    shapley = (alone + in_all) / ((alone + in_all).sum() or 1)
+    return Variances(np.zeros(1), np.full(1, float(bool(metric))), alone, in_all, paired, shapley)
 
 
-def _spacing(points: Array) -> float:
-    """The mean distance from one of the distinct points to its nearest neighbour."""
+def correlation_length(points: Array) -> float:
+    """From the mean distance between one of these distinct points and its nearest neighbour."""
     if len(points) < 2:
         return 1.0
-    some = points[:: -(-len(points) // 500)]
-    return float(KDTree(points).query(some, 2, eps=0.1)[0][:, 1].mean())
+    some = points[:: -(-len(points) // _MOST_SITES)]
+    return tuning.MISFIT_RANGE * float(KDTree(points).query(some, 2, eps=0.1)[0][:, 1].mean())

@@ -5,15 +5,13 @@ from __future__ import annotations
 import numpy as np
 from scipy import optimize
 
-from pyjointr.checks.roughness import canonical_prior
+from pyjointr.common import tuning
 from pyjointr.common.columns import Array
 from pyjointr.fitting.fit import Fit
 from pyjointr.sensitivity.intervals import DRAWS
+from pyjointr.sensitivity.linearised import canonical_prior
 
-_EACH = 0.5
-"""For each coefficient, the information of two runs whose outcomes are a toss-up."""
-_CROSSED, _MOST_RUNS = 4, 2000
-"""A boundary that is wrong on 4 runs' worth of the inputs is caught 98 times in 100."""
+_MOST_RUNS = 2000
 _FLATTEST = 40
 """On the log scale: beyond any slope that a fit reaches."""
 
@@ -33,14 +31,14 @@ def boundary_errors(model: Fit, rng: np.random.Generator) -> Array:
             mean.family.interior(mean.family.mu(flat))
         )
 
-    wanted, flattening = min(_EACH * max(mean.edf, 2), information(_FLATTEST).sum() / 2), 0.0
+    wanted = min(tuning.BOUNDARY_INFORMATION * max(mean.edf, 2), information(_FLATTEST).sum() / 2)
+    flattening = 0.0
     if information(0).sum() < wanted:
         flattening = optimize.brentq(lambda f: information(f).sum() - wanted, 0, _FLATTEST)
-    basis, penalty, beta = canonical_prior(model)
-    z = x if basis is None else x @ basis
-    precision = z.T @ (information(flattening)[:, None] * z) * np.exp(-2 * flattening) + np.diag(
-        penalty
-    )
+    prior = canonical_prior(model)
+    z, beta = prior.design(x), prior.beta
+    precision = z.T @ (information(flattening)[:, None] * z) * np.exp(-2 * flattening)
+    precision += np.diag(prior.penalty)
     size = np.sqrt(np.maximum(np.diag(precision), 1e-300))
     values, vectors = np.linalg.eigh(precision / np.outer(size, size))
     root = vectors / np.sqrt(np.maximum(values, 1e-10)) @ vectors.T / size[:, None]
@@ -51,5 +49,5 @@ def boundary_errors(model: Fit, rng: np.random.Generator) -> Array:
     # Each draw stops where it would carry the boundary across more than a few runs.
     nearest = np.argsort(np.abs(eta))[:_MOST_RUNS]
     crossings = np.sort(-(z[nearest] @ errors) / (eta[nearest, None] + 1e-300), axis=0)
-    errors /= np.maximum(crossings[-min(_CROSSED, len(nearest))], 1)
-    return errors if basis is None else basis @ errors
+    errors /= np.maximum(crossings[-min(tuning.BOUNDARY_CROSSINGS, len(nearest))], 1)
+    return prior.coefficients(errors)

@@ -20,14 +20,16 @@ from pyjointr.errors import DataError
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.joint import joint_points
 from pyjointr.laws.marginals import Law
+from pyjointr.notices import notice
 from pyjointr.predictors.linear import mix
-from pyjointr.sensitivity.indices import Indices, Row
+from pyjointr.sensitivity.indices import Indices, Row, at_level
 from pyjointr.sensitivity.integration.conditional import adding_up
 from pyjointr.sensitivity.integration.integrands import Terms, pairs
 from pyjointr.sensitivity.integration.integrate import Integration
 from pyjointr.sensitivity.integration.pick_freeze import samples
 from pyjointr.sensitivity.integration.subsets import Walk, walk
-from pyjointr.sensitivity.shares import higher_name
+from pyjointr.sensitivity.notices import out_of_range
+from pyjointr.sensitivity.rows import higher_name
 
 _SEEDS = 4
 
@@ -114,24 +116,19 @@ def function_indices(
             "The function is constant under these laws: there is no variance to explain."
         )
     moments = moments if joint else _with_higher(moments, variance, terms)
-    rows = list(_rows(moments, variance, method, level))
-    notices = list(inputs.notices)
-    if noisy and not simulator.seeded:
-        rows = list(_unseeded(rows))
-        notices.append(
-            "The function is random but takes no `seed`, so its interactions with the noise are "
-            "only bounded. With a `seed` argument they are estimated."
-        )
+    unseeded, notices = noisy and not simulator.seeded, list(inputs.notices)
+    if unseeded:
+        notices.append(notice("function_unseeded"))
     if variance.std() > 0.25 * variance.mean():
-        notices.append(
-            "The variance differs greatly between samples, so a few extreme outputs hold much of "
-            "it. It "
-            "may be infinite, and then there are no indices. Raise `n`, or truncate the laws."
-        )
-    if any(row.estimate < -5e-4 or row.estimate > 1 + 5e-4 for row in rows):
-        notices.append("Sampling error puts some estimates outside [0, 1]; they are not clipped.")
-    tied = joint.tied if joint else ()
-    return Indices(tuple(rows), float(variance.mean()), level, notices, dependent=tied)
+        notices.append(notice("variance_unsteady"))
+
+    def indices(level: float, _: Indices | None) -> Indices:
+        rows = list(_rows(dict(moments), variance, method, level))
+        rows = list(_unseeded(rows)) if unseeded else rows
+        said, tied = [*notices, *out_of_range(rows)], joint.tied if joint else ()
+        return Indices(tuple(rows), float(variance.mean()), level, said, dependent=tied)
+
+    return at_level(indices, level)
 
 
 def _moments(

@@ -72,10 +72,14 @@ class Grid:
     def table(self, contrasts: Array) -> Array:
         return self._along([np.linalg.inv(matrix) for matrix in self._analysis], contrasts)
 
+    def members(self, terms: Terms) -> dict[str, Array]:
+        """For each term, the contrasts that involve it."""
+        moves = dict(zip(self.laws, self.degrees > 0, strict=True))
+        return {term: np.any([moves[name] for name in terms[term]], axis=0) for term in terms}
+
     def decompose(self, mean: Array, squares: Array, terms: Terms) -> Variances:
         """Add the squared contrasts, (cells, versions), up by the terms that they involve."""
-        moves = dict(zip(self.laws, self.degrees > 0, strict=True))
-        has = {term: np.any([moves[name] for name in terms[term]], axis=0) for term in terms}
+        has = self.members(terms)
         order = np.sum(list(has.values()), axis=0)
         second = [squares[has[a] & has[b] & (order == 2)].sum(axis=0) for a, b in pairs(terms)]
         return Variances(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from pyjointr.notices import as_notice
+from pyjointr.sensitivity.estimator import Shares
+from pyjointr.sensitivity.intervals import USUAL_LEVEL
 
 COLUMNS = ["kind", "term", "estimate", "ci_low", "ci_high", "bound_low", "bound_high", "method"]
 
@@ -48,6 +50,15 @@ class Indices:
     notices: list[str]
     dependent: Sequence[Sequence[str]] = ()
     """The sets of inputs that the joint law ties together."""
+    draws: Shares | None = None
+    """Of the shares, where the intervals come from draws. They are not saved."""
+    at_usual_level: Indices | None = None
+    """The same indices with 95% intervals, if these have another level."""
+
+    @property
+    def usual(self) -> Indices:
+        """What verdicts go by, so that `level` sets the intervals and nothing else."""
+        return self.at_usual_level or self
 
     def doubted(self, *notices: str) -> Indices:
         """With these notices first, as cautions."""
@@ -59,3 +70,9 @@ class Indices:
         if details:
             return frame
         return frame[[*COLUMNS, "sd"] if (frame["method"] == "monte_carlo").any() else COLUMNS]
+
+
+def at_level(tabulate: Callable[[float, Indices | None], Indices], level: float) -> Indices:
+    """`tabulate` takes a level, and the indices at the usual one if that is another."""
+    usual = tabulate(USUAL_LEVEL, None)
+    return usual if level == USUAL_LEVEL else replace(tabulate(level, usual), at_usual_level=usual)

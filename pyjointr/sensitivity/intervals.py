@@ -1,58 +1,48 @@
-"""From an index under each draw of the coefficients to its interval."""
+"""Draws, and the intervals that they give.
 
-from dataclasses import dataclass
+An array of *versions* has the estimate, the draws and the mirrored draws along its last axis.
+"""
 
 import numpy as np
-from scipy import special
 
 from pyjointr.common.columns import Array
-from pyjointr.sensitivity.indices import Row
 
 DRAWS = 1000
 MIRRORED = 200
 """The first draws are repeated with the opposite sign, which shows an index's curvature."""
+USUAL_LEVEL = 0.95
+"""Verdicts and notices go by intervals of this level, whichever level is shown."""
 
 
-def versions(estimate: Array, errors: Array) -> Array:
+def versions(estimate: Array | float, errors: Array) -> Array:
     """The estimate, the draws and the mirrored draws along the last axis."""
     zero = np.zeros((*errors.shape[:-1], 1))
-    return estimate[..., None] + np.concatenate([zero, errors, -errors[..., :MIRRORED]], axis=-1)
+    moves = np.concatenate([zero, errors, -errors[..., :MIRRORED]], axis=-1)
+    return np.asarray(estimate)[..., None] + moves
 
 
-def standard_error(repeats: Array, level: float) -> Array:
-    """Of the mean over the last axis, widened from Student's quantile to the normal one."""
-    count, upper = repeats.shape[-1], (1 + level) / 2
-    widening = special.stdtrit(count - 1, upper) / special.ndtri(upper)
-    return widening * np.std(repeats, axis=-1, ddof=1) / np.sqrt(count)
+def straightened(values: Array) -> Array:
+    """The estimate and the draws of some versions, with their curvature taken off the draws.
+
+    A variance is convex in the coefficients, so their error inflates it: once in each draw, and
+    once more in the estimate unless smoothing has undone that. Lower draws lose both, so that an
+    interval can reach a true zero, and upper draws lose the first only.
+    """
+    estimate, draws = values[..., :1], values[..., 1 : 1 + DRAWS]
+    with np.errstate(all="ignore"):
+        bends = (draws[..., :MIRRORED] + values[..., 1 + DRAWS :]) / 2 - estimate
+        known = np.isfinite(bends)
+        bias = np.sum(bends, -1, where=known, keepdims=True) / known.sum(-1, keepdims=True)
+        is_lower = draws < estimate + bias
+    return np.concatenate([estimate, draws - bias - bias * (is_lower == (bias > 0))], axis=-1)
 
 
-@dataclass(frozen=True)
-class Summariser:
-    level: float
-    jitter: Array
-    """A standard normal number for each draw, which carries the integration error into it."""
-    shrunk: bool = False
-    """Whether the draws are a posterior around a shrunk estimate, whose upper end then stands."""
-
-    def limits(self, draws: Array, repeats: Array) -> tuple[float, float]:
-        """The interval of a share, within [0, 1] unless its estimate is not."""
-        estimate, plain = draws[0], draws[1 : 1 + DRAWS]
-        # A variance is convex in the coefficients, so their error inflates it: once in the
-        # estimate, and again in each draw. Taking off both lets an interval reach a true zero.
-        # Smoothing may already have undone the first, so the other end takes off one only.
-        with np.errstate(all="ignore"):
-            bends = (plain[:MIRRORED] + draws[1 + DRAWS :]) / 2 - estimate
-            plain = plain + standard_error(repeats, self.level) * self.jitter
-        known = np.isfinite(plain)
-        if not np.isfinite(estimate):
-            return np.nan, np.nan
-        if np.mean(~known) > (1 - self.level) / 2 or not np.isfinite(bends).any():
-            return min(0, estimate), max(1, estimate)
-        bias = np.mean(bends[np.isfinite(bends)])
-        low, high = np.quantile(plain[known], [(1 - self.level) / 2, (1 + self.level) / 2])
-        low, high = low - max(bias, 2 * bias), high - min(bias * (not self.shrunk), 2 * bias)
-        return min(max(low, 0), estimate), max(min(high, 1), estimate)
-
-    def row(self, kind: str, term: str, draws: Array, repeats: Array, method: str) -> Row:
-        sd = np.std(repeats, ddof=1) if method in ("qmc", "monte_carlo") else np.nan
-        return Row(kind, term, draws[0], *self.limits(draws, repeats), method=method, sd=float(sd))
+def limits(values: Array, level: float) -> tuple[float, float]:
+    """The interval of a share from its estimate and draws, in [0, 1] unless the estimate is not."""
+    estimate, known = float(values[0]), values[np.isfinite(values)]
+    if not np.isfinite(estimate):
+        return np.nan, np.nan
+    if len(known) < len(values) * (1 + level) / 2:
+        return min(0.0, estimate), max(1.0, estimate)
+    low, high = np.quantile(known, [(1 - level) / 2, (1 + level) / 2])
+    return min(max(float(low), 0.0), estimate), max(min(float(high), 1.0), estimate)

@@ -1,71 +1,41 @@
-"""Indices of a fitted joint model: Var Y = Var Y_m + E Y_d, plus any misfit."""
+"""Indices of a fitted joint model: choose the estimator, take its draws, and make the table."""
 
-import functools
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import NamedTuple
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
 
 from pyjointr.checks.q2 import leave_one_out_q2
-from pyjointr.common.columns import Array
-from pyjointr.errors import DataError, FitError
-from pyjointr.execution.threads import one_blas_thread, together
+from pyjointr.common import tuning
+from pyjointr.errors import DataError
+from pyjointr.execution.threads import one_blas_thread
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.separation import is_separated
-from pyjointr.fitting.uncertainty import Errors
 from pyjointr.laws.inputs import Inputs
-from pyjointr.laws.joint import Joint
-from pyjointr.laws.marginals import Law
-from pyjointr.sensitivity.anchoring import anchor, may_misfit, overshoots, widening
+from pyjointr.notices import notice
+from pyjointr.sensitivity import notices as on
 from pyjointr.sensitivity.balance import Balance, balance
-from pyjointr.sensitivity.boundary import boundary_errors
-from pyjointr.sensitivity.indices import Indices, Row
-from pyjointr.sensitivity.integration.integrands import (
-    Integrand,
-    Variances,
-    mean_integrand,
-    noise_integrand,
-)
-from pyjointr.sensitivity.integration.integrate import (
-    Integral,
-    Integration,
-    each_version,
-    integrate,
-)
-from pyjointr.sensitivity.intervals import DRAWS, Summariser, versions
+from pyjointr.sensitivity.draws import Population, anchored_draws, plug_in_draws
+from pyjointr.sensitivity.estimator import Shares
+from pyjointr.sensitivity.indices import Indices, Row, at_level
+from pyjointr.sensitivity.integration.integrands import Integrand, Variances
+from pyjointr.sensitivity.integration.integrate import Integration, each_version
+from pyjointr.sensitivity.intervals import USUAL_LEVEL, limits, straightened
 from pyjointr.sensitivity.law_matching import bind, joint_in_runs
-from pyjointr.sensitivity.misfit_rows import marked, spanning
-from pyjointr.sensitivity.notices import disagreement, on_weights, out_of_range, poor_model, trust
-from pyjointr.sensitivity.omitted_limits import allow_for, under_law
+from pyjointr.sensitivity.model_shares import Integrals, Source, integrals, model_shares
+from pyjointr.sensitivity.neighbours import misfit_metric, thinned
 from pyjointr.sensitivity.recurring_seeds import noise_alone
-from pyjointr.sensitivity.shares import Outside, Tabulator, shares
+from pyjointr.sensitivity.residuals import mean_square
+from pyjointr.sensitivity.rows import MAY_BE_MISFIT, Tabulator, driver_kinds
 from pyjointr.sensitivity.support import as_supported
-from pyjointr.sensitivity.tails import tame
+from pyjointr.sensitivity.tails import fenced
 
-_NOISE = "noise variance"
 ESTIMATORS = ("auto", "anchored", "plug_in")
-
-
-class _Integrals(NamedTuple):
-    """Y_m and Y_d, and the decompositions of these and of sqrt(Y_d)."""
-
-    mean: Integrand
-    noise: Integrand
-    parts: list[Integral]
-    inputs: Inputs
-    summariser: Summariser
-
-    def tabulate(self, outside: Outside) -> Tabulator:
-        mean, noise, sigma = self.parts
-        draws = shares(mean.draws, noise.draws, sigma.draws, outside)
-        repeats = shares(mean.repeats, noise.repeats, sigma.repeats, outside.estimate())
-        if not draws.variance[0] > 0:
-            raise FitError(
-                "The model gives the output no variance under these laws. Check the laws."
-            )
-        return Tabulator(self.inputs, draws, repeats, self.summariser)
+_CLOSE = 0.25
+"""A given formula keeps its own E Y_d if that is within this share of the runs' mean square."""
 
 
 def model_indices(
@@ -84,188 +54,162 @@ def model_indices(
     with one_blas_thread():
         even = even or balance(model, inputs)
         q2 = even.q2(model, leave_one_out_q2(model)) if q2 is None else q2
+        origin = Source(source, even.variance(model.runs.y), q2)
         estimator = estimator if source == "model" else "plug_in"
-        indices = _indices(model, inputs, plan, level, source, q2, estimator, even)
-        indices = replace(indices, dependent=inputs.dependence.tied if inputs.dependence else ())
-        return as_supported(indices, model, inputs, q2, even)
+        return at_level(_estimate(model, inputs, plan, origin, estimator, even).indices, level)
 
 
 def column_variances(integrand: Integrand, model: Fit, inputs: Inputs, seed: int = 0) -> Variances:
     """The parts of the variance of every version of a function that has this model's inputs."""
-    laws = tame(integrand, bind(model, inputs)[0], model.runs.table, "mean")[0]
+    laws = fenced(integrand, bind(model, inputs)[0], model.runs.table, "mean")[0]
     joint = joint_in_runs(inputs, model.runs)
     return each_version(integrand, laws, inputs.terms, seed, joint, inputs.shapley)
 
 
-def _indices(
-    model: Fit,
-    inputs: Inputs,
-    plan: Integration,
-    level: float,
-    source: str,
-    q2: float,
-    estimator: str,
-    even: Balance,
-) -> Indices:
+def _estimate(
+    model: Fit, inputs: Inputs, plan: Integration, source: Source, estimator: str, even: Balance
+) -> _Estimate:
+    """Under "auto", a chosen mean is anchored. A given formula keeps its own estimates unless they
+    are at odds with the runs, and has anchored draws if it may miss something."""
     laws, notices = bind(model, inputs, even.is_mild)
-    notices += on_weights(even)
-    joint = joint_in_runs(inputs, model.runs)
+    population, seed = Population(laws, joint_in_runs(inputs, model.runs), even), plan.seed
     anchored = estimator == "anchored" or (estimator == "auto" and model.automatic)
-    rng = np.random.default_rng(plan.seed)
-    errors = model.uncertainty.draw(rng, DRAWS)
-    if is_separated(model.runs, model.mean.family, model.last.mean):
-        errors = errors._replace(mean=boundary_errors(model, np.random.default_rng([plan.seed, 4])))
-    elif anchored:
-        errors = errors._replace(mean=widening(model) * errors.mean)
-    # A process pulls a factor's levels together, the more so the fewer runs each has.
-    shrunk = model.mean.kind == "gp" and not model.runs.table.factors.keys().isdisjoint(laws)
-    summariser = Summariser(level, rng.standard_normal(DRAWS), shrunk)
-    anchoring = functools.partial(anchor, model, laws, joint, even, inputs.terms, plan.seed)
-    (found, on_tails), held = together(
-        lambda: _integrate(model, laws, joint, inputs, plan, errors, summariser),
-        lambda: anchoring() if anchored else None,
+    draws = (anchored_draws if anchored else plug_in_draws)(model, population, seed)
+    found = integrals(draws, population, inputs, plan)
+    shares, repeats = model_shares(draws, found, inputs.terms, source, seed)
+    missed = shares if anchored else None
+    if estimator == "auto" and not anchored:
+        if anchored := _is_at_odds(model, population, found.noise.draws.mean[0], seed):
+            notices.append(notice("dispersion_at_odds"))
+        if anchored or _may_miss_something(model):
+            draws = anchored_draws(model, population, seed)
+            missed = model_shares(draws, found, inputs.terms, source, seed)[0]
+            both = zip(shares, missed, strict=True)
+            own = Shares(*(np.concatenate([x[..., :1], y[..., 1:]], axis=-1) for x, y in both))
+            shares = missed if anchored else own
+    return _Estimate(model, inputs, even, source, found, shares, repeats, anchored, missed, notices)
+
+
+def _is_at_odds(model: Fit, population: Population, integral: float, seed: int) -> bool:
+    """Whether the fitted E Y_d clearly differs from the spread of runs that follow the laws."""
+    even = population.balance
+    if not even.stands:
+        return False
+    weights = np.ones(model.n) if even.weights is None else even.weights
+    value, influence = mean_square(
+        model, model.misfit is not None, weights, population.points(seed)
     )
-    integral = found.parts[1].draws.mean
-    outside = plain = _outside(model, errors, source, q2, integral, even)
-
-    if (
-        estimator == "auto"
-        and not anchored
-        and overshoots(model, laws, joint, even, integral[0], plan.seed)
-    ):
-        anchored = True
-        notices.append(
-            "The fitted dispersion is at odds with the runs' own spread, so the indices take the "
-            "noise from the runs. estimator='plug_in' gives the model's own."
-        )
-    wary = None
-    if anchored or (estimator == "auto" and may_misfit(model)):
-        apart = model.misfit is not None or bool(model.specification.pooled)
-        wary = (held or anchoring()).applied(plain, integral)._replace(replicated=apart)
-        outside = wary if anchored else plain
-    table = found.tabulate(outside)
-    rows, on_rows = _rows(model, found, table, source, anchored)
-    if wary:
-        allowing = found.tabulate(wary)
-        if not anchored:
-            rows = spanning(rows, _rows(model, found, allowing, source, True)[0])
-        rows, on_misfit = marked(rows, model, allowing.draws, level)
-        on_rows += on_misfit
-    if model.omitted:
-        variances = table.draws.variance[0], integral[0], found.parts[1].draws.variance[0]
-        omitted, apart = under_law(model, joint), model.misfit is not None
-        rows = list(allow_for(rows, omitted, inputs.terms, level, variances, apart))
-
-    modelled = found.parts[0].draws.variance[0] + integral[0] + max(model.misfit or 0, 0)
-    notices += [*on_rows, *on_tails, *trust(model, table.draws, source, q2, anchored)]
-    notices += disagreement(model, even, table.draws.variance[0] if anchored else modelled)
-    notices += out_of_range(rows)
-    indices = Indices(
-        tuple(rows), float(table.draws.variance[0]), level, [*model.notices, *notices]
-    )
-    return indices.doubted(*poor_model(allowing.draws.unexplained[0])) if wary else indices
+    clear = abs(np.log(integral / value)) > tuning.CLEAR * np.linalg.norm(influence)
+    return bool(clear and abs(integral / value - 1) > _CLOSE)
 
 
-def _integrate(
-    model: Fit,
-    laws: Mapping[str, Law],
-    joint: Joint | None,
-    inputs: Inputs,
-    plan: Integration,
-    errors: Errors,
-    summariser: Summariser,
-) -> tuple[_Integrals, list[str]]:
-    beta = versions(model.mean.beta, errors.mean)
-    gamma = versions(model.dispersion.beta, errors.dispersion)
-    mean = mean_integrand(model.mean, beta)
-    noise, sigma = (noise_integrand(model.mean, beta, model.dispersion, gamma, e) for e in (1, 0.5))
-    mean_laws, mean_notices = tame(mean, laws, model.runs.table, "mean")
-    noise_laws, noise_notices = tame(noise, laws, model.runs.table, _NOISE)
-    over = functools.partial(integrate, terms=inputs.terms, plan=plan, joint=joint)
-    parts = together(
-        lambda: _finite(over(mean, mean_laws, second=True, shapley=inputs.shapley), "mean"),
-        lambda: _finite(over(noise, noise_laws, second=False, shapley=inputs.shapley), _NOISE),
-        lambda: _finite(over(sigma, noise_laws, second=False), _NOISE),
-    )
-    return _Integrals(mean, noise, parts, inputs, summariser), [*mean_notices, *noise_notices]
+def _may_miss_something(model: Fit) -> bool:
+    """Whether the noise may hold misfit. A process follows its neighbours, and so would hide it."""
+    if model.misfit is not None:
+        return model.runs.lopsided  # otherwise it is measured, and has a row of its own
+    if model.mean.ridge is not None or is_separated(model.runs, model.mean.family, model.last.mean):
+        return True
+    return misfit_metric(thinned(model)[0])[1] > tuning.CLEAR
 
 
-def _rows(
-    model: Fit, found: _Integrals, table: Tabulator, source: str, anchored: bool
-) -> tuple[list[Row], list[str]]:
-    parts, level, notices = found.parts, found.summariser.level, list[str]()
-    rows = list(table.mean_rows(found.mean, parts[0].method))
-    if source == "q2":
-        return [*rows, table.noise_row("q2")], notices
-    by_difference = source == "data" and model.misfit is None
-    method = "anchored" if anchored else parts[0 if by_difference else 1].method
-    rows += list(table.bound_rows(found.noise, rows, table.noise_row(method)))
-    if model.runs.seeds:
-        i = next(i for i, row in enumerate(rows) if row.kind == "noise_first")
-        rows[i], notice = noise_alone(model, rows[i], level)
-        notices.append(notice)
-    rows += _drivers(found, table, notices)
-    if model.misfit is not None or (anchored and model.specification.pooled):
-        row = table.misfit_row()
-        if source == "model" and row.estimate < 0:
-            notices.append(
-                f"The replicates show no misfit: its raw estimate, {100 * row.estimate:.2g}%, is "
-                "below zero by chance and is given as 0."
-            )
+@dataclass(frozen=True, eq=False)
+class _Estimate:
+    """All that does not depend on the intervals' level."""
+
+    model: Fit
+    inputs: Inputs
+    balance: Balance
+    source: Source
+    found: Integrals
+    shares: Shares
+    repeats: Shares
+    anchored: bool
+    with_misfit: Shares | None
+    """The anchored shares, if the draws are theirs."""
+    notices: list[str]
+
+    def indices(self, level: float, usual: Indices | None) -> Indices:
+        model, shares, found = self.model, self.shares, self.found
+        closed = not (self.anchored or model.omitted)
+        table = Tabulator(self.inputs.terms, shares, level, self.repeats, closed)
+        notices = [*model.notices, *self.notices, *on.weights(self.balance)]
+        rows = [*self._of_mean(table), *self._of_noise(table, notices)]
+        variance = float(shares.variance[0])
+        modelled = found.mean.draws.variance[0] + found.noise.draws.mean[0]
+        modelled = variance if self.anchored else modelled + max(model.misfit or 0, 0)
+        notices += found.notices
+        notices += on.trust(model, shares, self.source, self.anchored, level)
+        notices += on.disagreement(model, self.balance, modelled)
+        notices += on.out_of_range(rows)
+        dependent = self.inputs.dependence.tied if self.inputs.dependence else ()
+        indices = Indices(tuple(rows), variance, level, notices, dependent, shares)
+        if self.with_misfit:
+            indices = indices.doubted(*on.poor_model(self.with_misfit.unexplained[0]))
+        return as_supported(indices, model, self.inputs, self.source.q2, self.balance, usual)
+
+    def _of_mean(self, table: Tabulator) -> Iterator[Row]:
+        mean, method = self.found.functions[0], self.found.mean.method
+        yield from table.term_rows("first", method, self._reach(mean, "first"))
+        if not self.inputs.dependence:
+            yield from table.pair_rows(method, mean)
+            yield from table.higher_rows(method)
+        yield from table.term_rows("total_mean", method, mean.variables)
+        if self.inputs.shapley:
+            yield from table.term_rows("shapley", method, self._reach(mean, "shapley"))
+
+    def _reach(self, function: Integrand, kind: str) -> frozenset[str]:
+        """An input that the function lacks still tells of those that it depends on."""
+        own, joint = function.variables, self.inputs.dependence
+        if not joint or "total" in kind:
+            return own
+        return own.union(*(tied for tied in joint.tied if own & set(tied)))
+
+    def _of_noise(self, table: Tabulator, notices: list[str]) -> Iterator[Row]:
+        model, found = self.model, self.found
+        by_difference = self.source.name == "data" and model.misfit is None
+        method = (found.mean if by_difference else found.noise).method
+        method = "q2" if self.source.name == "q2" else "anchored" if self.anchored else method
+        noise = table.row("noise_total", "noise", "noise", None, method)
+        if method == "q2":
+            yield noise
+            return
+        if self.with_misfit and model.misfit is None:
+            noise = noise._replace(misfit=limits(self.with_misfit.unexplained, table.level)[1])
+        for row in table.noise_rows(noise, found.functions[1].variables):
+            if row.kind == "noise_first" and model.runs.seeds:
+                row, on_seeds = noise_alone(model, row, table.level)
+                notices.append(on_seeds)
+            yield row
+        yield from self._drivers(table, notices)
+        if model.has_misfit_row:
+            yield self._misfit_row(table, notices)
+
+    def _drivers(self, table: Tabulator, notices: list[str]) -> list[Row]:
+        function, (parts, _, method) = self.found.functions[1], self.found.noise
+        kinds = driver_kinds(self.inputs.shapley)
+        if not parts.variance[0] > 1e-18 * parts.mean[0] ** 2:
+            return [Row(kind, term, method="undefined") for kind in kinds for term in table.terms]
+        rows = [x for k in kinds for x in table.term_rows(k, method, self._reach(function, k))]
+        with np.errstate(all="ignore"):
+            uneven = straightened(parts.variance / (parts.variance + parts.mean**2))
+        if len(function.variables) > 1 and limits(uneven, USUAL_LEVEL)[0] <= 0:
+            notices.append(notice("noise_may_be_even"))
+            rows = [x._replace(ci_low=0.0, ci_high=1.0) if x.method == method else x for x in rows]
+        if self.with_misfit and on.may_explain_drivers(self.model, self.with_misfit):
+            names = dict.fromkeys(row.term for row in rows if row.estimate > 0)
+            notices.append(notice("drivers_may_be_misfit", names=list(names)))
+            doubt = {"ci_low": 0.0, "ci_high": 1.0, "method": MAY_BE_MISFIT}
+            rows = [x._replace(**doubt) if x.estimate > 0 else x for x in rows]  # type: ignore[arg-type]
+        return rows
+
+    def _misfit_row(self, table: Tabulator, notices: list[str]) -> Row:
+        row = table.row("unexplained", "metamodel", "unexplained", None, "replicates")
+        if (pooled := self.model.specification.pooled) and not self.with_misfit:
+            margin = stats.norm.ppf((1 + table.level) / 2) * pooled.error
+            most = self.shares.noise[0] * (1 - min(1 - pooled.share, 1) * np.exp(-margin))
+            return row._replace(ci_high=most)
+        if self.source.name == "model" and row.estimate < 0:
+            notices.append(notice("misfit_below_zero", share=row.estimate))
             most = min(max(row.ci_high, -row.estimate), 1.0)
-            row = row._replace(estimate=0.0, ci_low=0.0, ci_high=most)
-        rows.append(row)
-    elif pooled := model.specification.pooled:
-        margin = stats.norm.ppf((1 + level) / 2) * pooled.error
-        most = table.draws.noise[0] * (1 - min(1 - pooled.share, 1) * np.exp(-margin))
-        rows.append(Row("unexplained", "metamodel", 0.0, 0.0, most, method="replicates"))
-    return rows, notices
-
-
-def _drivers(found: _Integrals, table: Tabulator, notices: list[str]) -> list[Row]:
-    noise = found.parts[1]
-    varies = noise.draws.variance[0] > 1e-18 * noise.draws.mean[0] ** 2
-    rows = list(table.dispersion_rows(found.noise, noise.method, varies))
-    if varies and len(found.noise.variables) > 1 and _may_be_constant(noise, table.summariser):
-        notices.append(
-            "The runs do not clearly show the noise's variance changing with the inputs, so "
-            "they cannot say which inputs drive it."
-        )
-        return [
-            r._replace(ci_low=0.0, ci_high=1.0) if r.method == noise.method else r for r in rows
-        ]
-    return rows
-
-
-def _finite(result: Integral, what: str) -> Integral:
-    if not np.isfinite(result.draws.mean[0] + result.draws.variance[0]):
-        raise FitError(
-            f"The fitted {what} is undefined, infinite or outside its range over part of the input "
-            "laws. Keep the laws to where the formulas are defined, or use a log link."
-        )
-    return result
-
-
-def _may_be_constant(noise: Integral, summariser: Summariser) -> bool:
-    """Whether the interval of Var Y_d, as a share of E Y_d^2, reaches zero."""
-    with np.errstate(all="ignore"):
-        both = [
-            part.variance / (part.variance + part.mean**2) for part in (noise.draws, noise.repeats)
-        ]
-    return summariser.limits(*both)[0] <= 0
-
-
-def _outside(
-    model: Fit, errors: Errors, source: str, q2: float, noise: Array, even: Balance
-) -> Outside:
-    level = np.exp(versions(np.zeros(()), errors.log_level))
-    observed, factor = even.variance(model.runs.y), even.on_errors(model)
-    return Outside(
-        level=level,
-        misfit=factor * versions(np.array(model.misfit or 0.0), errors.misfit),
-        variance=None
-        if source == "model"
-        else observed * np.exp(versions(np.zeros(()), errors.log_variance)),
-        residual=(1 - q2) * observed * level * noise / noise[0] if source == "q2" else None,
-        replicated=model.misfit is not None,
-    )
+            return row._replace(estimate=0.0, ci_low=0.0, ci_high=most)
+        return row

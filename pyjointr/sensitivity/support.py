@@ -7,11 +7,11 @@ import numpy as np
 from scipy import stats
 
 from pyjointr.common.columns import Table
-from pyjointr.common.messages import listing, percent
 from pyjointr.fitting.fit import Fit
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.joint import is_held, joint_points
 from pyjointr.laws.marginals import Law
+from pyjointr.notices import Notice, as_notice, notice
 from pyjointr.sensitivity.balance import Balance
 from pyjointr.sensitivity.contrasts import polynomials
 from pyjointr.sensitivity.dependence import dependent_pairs
@@ -39,8 +39,13 @@ _UNDER_DEPENDENCE = 20
 """A correlation of 0.93 changes Var Y by a factor of 14 at most."""
 
 
-def as_supported(indices: Indices, model: Fit, inputs: Inputs, q2: float, even: Balance) -> Indices:
-    """The indices, widened and with doubts if the design or the model cannot bear them."""
+def as_supported(
+    indices: Indices, model: Fit, inputs: Inputs, q2: float, even: Balance, usual: Indices | None
+) -> Indices:
+    """The indices, widened and with cautions if the design or the model cannot bear them.
+
+    `usual` is the result at the usual level, if these have another.
+    """
     runs = model.runs
     names = [name for name in inputs.laws if name in runs.table.columns]
     laws = {name: law_in_runs(name, inputs, runs) for name in names}
@@ -50,35 +55,28 @@ def as_supported(indices: Indices, model: Fit, inputs: Inputs, q2: float, even: 
         if model.automatic and not any(gap.inputs[0] in other.inputs for other in found):
             found.append(gap)
         elif not model.automatic:
-            notice = f"{gap.reason} Its indices rest on the shape that the formula has there."
-            indices = replace(indices, notices=[*indices.notices, notice])
+            indices = _noting(indices, notice("formula_fills_gap", reason=gap.reason))
     found = [gap for gap in found if set(gap.inputs) & set(free)]
     for gap in [gap for gap in found if _is_of_law(gap, runs, inputs)]:
         found.remove(gap)
-        notice = (
-            f"The inputs {listing(gap.inputs)} move together so closely that the runs can hardly "
-            "tell which acts. The Shapley effects share out what they explain together, and a "
-            "total near 0 only means that the others can stand in for that input."
-        )
-        indices = replace(indices, notices=[*indices.notices, notice])
+        indices = _noting(indices, notice("inputs_move_together", names=gap.inputs))
     unseen = {name for gap in found for name in gap.inputs if name in free}
     if not unseen:
-        indices = _with_absorbed_noise(indices, runs, q2)
+        indices = _with_absorbed_noise(indices, runs, q2, usual)
         return _unless_contradicted(indices, runs, even.variance(runs.y), laws, inputs)
     terms = inputs.terms
     unseen = unseen.union(*(block for block in indices.dependent if unseen & set(block)))
     lost = [term for term, columns in terms.items() if columns & unseen]
-    others = (
-        f" The other shares allow for the unseen variance to be {_LEEWAY} times less than it "
-        f"seems, or to make the whole {_LEEWAY} times more; the runs cannot rule out worse."
-    ) * (len(lost) < len(terms))
-    outcome = f"So the runs cannot show the indices of {listing(lost)}.{others}"
-    if any(gap.tied for gap in found):
-        outcome += " If the inputs are tied in reality too, use dependence='observed'."
-    rows = tuple(
-        _widened(indices, runs, terms, set(lost)) if others else map(_withdrawn, indices.rows)
+    leeway, tied = _LEEWAY if len(lost) < len(terms) else 0, any(gap.tied for gap in found)
+    rows = _widened(indices, runs, terms, set(lost)) if leeway else map(_withdrawn, indices.rows)
+    reasons = [gap.reason for gap in found]
+    return replace(indices, rows=tuple(rows)).doubted(
+        notice("indices_unidentified", reasons=reasons, names=lost, leeway=leeway, tied=tied)
     )
-    return replace(indices, rows=rows).doubted(" ".join([*(g.reason for g in found), outcome]))
+
+
+def _noting(indices: Indices, further: Notice) -> Indices:
+    return replace(indices, notices=[*indices.notices, further])
 
 
 def _is_of_law(gap: Gap, runs: Runs, inputs: Inputs) -> bool:
@@ -110,7 +108,7 @@ def _budget_kinds(indices: Indices) -> tuple[str, ...]:
 
 def _never_varied(runs: Runs, names: list[str]) -> Iterator[Gap]:
     if still := tuple(name for name in names if np.ptp(runs.table.columns[name]) == 0):
-        yield Gap(still, f"No run varies {listing(still)}, although the stated laws do.")
+        yield Gap(still, notice("never_varied", names=still))
 
 
 def _not_run(runs: Runs, laws: dict[str, Law]) -> Iterator[Gap]:
@@ -126,10 +124,11 @@ def _not_run(runs: Runs, laws: dict[str, Law]) -> Iterator[Gap]:
         share = 1 - law.share_outside(low + slack, high - slack)
         if share > _MOST_NOT_RUN and high - low > _SHORT * np.ptp(values):
             if np.isfinite(high - low):
-                where = f"between {low:.4g} and {high:.4g}"
+                reason = notice("not_run_between", name=name, low=low, high=high, share=share)
             else:
-                where = f"above {low:.4g}" if above else f"below {high:.4g}"
-            yield Gap((name,), f"No run has {name} {where}, where {share:.0%} of its law lies.")
+                end = low if above else high
+                reason = notice("not_run_beyond", name=name, above=above > 0, end=end, share=share)
+            yield Gap((name,), reason)
 
 
 def _withdrawn(row: Row) -> Row:
@@ -188,19 +187,22 @@ def _widened(indices: Indices, runs: Runs, terms: Terms, lost: set[str]) -> Iter
             yield _only_bounded(row, low, high, WIDENED)
 
 
-def _with_absorbed_noise(indices: Indices, runs: Runs, q2: float) -> Indices:
+def _with_absorbed_noise(indices: Indices, runs: Runs, q2: float, usual: Indices | None) -> Indices:
     """Noise that a setting's rows share can pass for its inputs' effect, until it is held out."""
     noise = next(row for row in indices.rows if row.kind == "noise_total")
     gap = (1 - max(q2, 0)) * float(np.var(runs.y, ddof=1)) / indices.variance - noise.estimate
     gap = min(gap, 1 - noise.estimate)
-    if noise.estimate + gap <= noise.ci_high or has_replicates(runs):
+    shows = noise.estimate + gap > noise.ci_high and not has_replicates(runs)
+    if usual:
+        shows = any(as_notice(x).code == "settings_share_noise" for x in usual.notices)
+    if not shows:
         return indices
     if (units := independent_units(runs)) is None:
         return indices
 
     def allowing(row: Row) -> Row:
         if row.kind == "noise_total":
-            return row._replace(ci_high=row.estimate + gap)
+            return row._replace(ci_high=max(row.ci_high, row.estimate + gap))
         if not np.isnan(row.bound_low):
             wide = row.bound_ci_low, row.bound_ci_high
             low, high = max(row.bound_low - gap, 0), min(row.bound_high + gap, 1)
@@ -210,16 +212,16 @@ def _with_absorbed_noise(indices: Indices, runs: Runs, q2: float) -> Indices:
             return row._replace(ci_low=min(row.ci_low, max(row.estimate - gap, 0)))
         return row
 
-    notice = (
-        f"The {len(runs):,} rows share {units.max() + 1} settings of some inputs. Noise that a "
-        "setting's rows have in common, as the time steps of one run do, can pass for an effect of "
-        f"those inputs. Held-out settings leave {percent(noise.estimate + gap)} of the variance "
-        f"unexplained, not {percent(noise.estimate)}, and the intervals allow for that."
+    said = notice(
+        "settings_share_noise",
+        rows=len(runs),
+        settings=units.max() + 1,
+        held_out=noise.estimate + gap,
+        noise=noise.estimate,
     )
     indices = replace(indices, rows=tuple(map(allowing, indices.rows)))
-    if gap > max(noise.estimate, _LARGE_GAP):
-        return indices.doubted(notice)
-    return replace(indices, notices=[*indices.notices, notice])
+    is_large = gap > max(noise.estimate, _LARGE_GAP)
+    return indices.doubted(said) if is_large else _noting(indices, said)
 
 
 def _unless_contradicted(
@@ -244,7 +246,5 @@ def _unless_contradicted(
     if distance < np.log(_UNDER_DEPENDENCE) and dependent_pairs(runs, list(laws)):
         return indices
     return replace(indices, rows=tuple(map(_withdrawn, indices.rows))).doubted(
-        f"The model contradicts its own runs: it gives a variance of {modelled:.4g}, and they "
-        f"{observed:.4g}, although they follow the laws. It goes astray between or beyond the "
-        "runs, so it cannot show any index. Use fewer terms or another model, or add runs."
+        notice("model_contradicts_runs", modelled=modelled, observed=observed)
     )

@@ -8,15 +8,16 @@ import numpy as np
 from pyjointr.common.columns import Table
 from pyjointr.errors import DataError
 from pyjointr.laws.marginals import Continuous, Law
+from pyjointr.notices import Notice, notice
 from pyjointr.sensitivity.integration.integrands import Integrand
 
 _ANCHORS = 3
 _VERSIONS = slice(101)
 
 
-def tame(
+def fenced(
     integrand: Integrand, laws: Mapping[str, Law], runs: Table, what: str
-) -> tuple[dict[str, Law], list[str]]:
+) -> tuple[dict[str, Law], list[Notice]]:
     """The laws over which to integrate an integrand, and notices.
 
     A spline continues as a straight line, and the exponential of a line has no finite mean under
@@ -24,7 +25,7 @@ def tame(
     input is held at a fence just beyond them. Under an identity link nothing is altered, and an
     infinite variance is an error.
     """
-    tamed, notices = dict(laws), []
+    held, notices = dict(laws), []
     rng = np.random.default_rng(0)
     anchors = {
         name: laws[name].quantile(rng.uniform(0.1, 0.9, _ANCHORS))
@@ -57,12 +58,13 @@ def tame(
             integrand.form != "sum"
             and np.mean(~(total <= 3 * near)) + ~(total[0] <= 3 * near[0]) > 0.02
         ):
-            tamed[name] = replace(law, low=low, high=high)
+            held[name] = replace(law, low=low, high=high)
+            percentage = 100 * law.share_outside(low, high)
+            low, high = max(low, law.support[0]), min(high, law.support[1])
             notices.append(
-                f"The {what} would be swamped by extrapolation into the far tail of '{name}', so "
-                f"it is held constant outside {max(low, law.support[0]):.4g} to "
-                f"{min(high, law.support[1]):.4g} ({100 * law.share_outside(low, high):.2g}% of "
-                "the law)."
+                notice(
+                    "tail_fenced", what=what, name=name, low=low, high=high, percentage=percentage
+                )
             )
         elif integrand.form == "sum" and total[0] > 0 and np.isfinite(mass[middle, 0]):
             if np.isinf(total[0]) or mass[:16, 0].sum() + mass[-16:, 0].sum() > 0.01 * total[0]:
@@ -73,8 +75,5 @@ def tame(
                 )
             inside = mass[(nodes >= seen.min()) & (nodes <= seen.max()), 0].sum()
             if inside < 0.8 * total[0] and law.share_outside(seen.min(), seen.max()) < 0.25:
-                notices.append(
-                    f"{1 - inside / total[0]:.0%} of the effect of '{name}' comes from the tail of "
-                    "its law beyond the runs, where the model is extrapolated."
-                )
-    return tamed, notices
+                notices.append(notice("effect_in_tail", name=name, share=1 - inside / total[0]))
+    return held, notices

@@ -17,7 +17,7 @@ from pyjointr.bridge.fallback import Origin
 from pyjointr.bridge.rebuilt import RebuiltBasis
 from pyjointr.common.columns import Array, Factor, Table
 from pyjointr.fitting.component import FittedComponent, HeldOut, Step
-from pyjointr.fitting.fit import Findings, Fit, Omission, StatedLaw
+from pyjointr.fitting.fit import Findings, Fit, Omission, Rival, StatedLaw
 from pyjointr.fitting.lack_of_fit import LackOfFit
 from pyjointr.fitting.problem import Round
 from pyjointr.fitting.smoothing import Smoothing
@@ -81,6 +81,7 @@ TYPES: dict[str, Any] = {
     "held-out": HeldOut,
     "uncertainty": Uncertainty,
     "omission": Omission,
+    "rival": Rival,
     "findings": Findings,
     "stated-law": StatedLaw,
     "seeds": GivenSeeds,

@@ -15,7 +15,7 @@ from scipy import special
 from pyjointr.analysis.series.index_table import FIGURES, IndexTable, Label
 from pyjointr.common.columns import Array
 from pyjointr.sensitivity.indices import Indices, budget_kind
-from pyjointr.sensitivity.misfit_rows import MAY_BE_MISFIT
+from pyjointr.sensitivity.rows import MAY_BE_MISFIT
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
 CARRIED = "carried"

@@ -10,7 +10,7 @@ from pyjointr.analysis.series.carrying import NOISE
 from pyjointr.analysis.series.index_table import FIGURES, IndexTable
 from pyjointr.common.columns import Array
 from pyjointr.sensitivity.indices import Row
-from pyjointr.sensitivity.misfit_rows import MAY_BE_MISFIT
+from pyjointr.sensitivity.rows import MAY_BE_MISFIT
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
 WEIGHTED = "weighted"

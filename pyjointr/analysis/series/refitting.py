@@ -10,11 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from pyjointr.checks.q2 import holds_out_sites
-from pyjointr.checks.roughness import canonical_prior
 from pyjointr.common.columns import Array, Columns
 from pyjointr.fitting.fit import Fit
 from pyjointr.predictors.families import Family, make_family
 from pyjointr.predictors.linear import Layout
+from pyjointr.sensitivity.linearised import canonical_prior
 from pyjointr.tables.sites import Sites
 
 _PENALTIES = np.geomspace(1e-2, 1e3, 11)

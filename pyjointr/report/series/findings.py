@@ -17,7 +17,7 @@ from pyjointr.report.terminal import printable
 from pyjointr.report.variance_budget import by_kind, drivers_of, ranked
 from pyjointr.report.words import in_pieces, joined, marked, points
 from pyjointr.sensitivity.indices import budget_kind
-from pyjointr.sensitivity.misfit_rows import MAY_BE_MISFIT
+from pyjointr.sensitivity.rows import MAY_BE_MISFIT
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
 _MOST_SPELLS = 6

@@ -1,0 +1,47 @@
+"""Every tuned constant of the estimator. docs/validation.md has what each part is worth."""
+
+STEP = 0.5
+"""How much of the one-step correction is taken. All of it would undo the smoothing's bias, but at
+the variance of an unweighted fit."""
+
+ALLOWANCE, MOST_ALLOWANCE = 2.5, 0.3
+"""The linearised errors hold weights and smoothing fixed. They are widened by ALLOWANCE over the
+root of the number of units, which gives smooth simulators their nominal coverage."""
+
+CONTROL_CAP = 0.98
+"""The fitted variance is a control variate up to this quantile of its values at the runs. Beyond
+that, few runs check it."""
+
+PLENTY_OF_REPLICATES = 200
+"""So many repeated runs measure the noise well enough on their own, however large the table."""
+
+ROUGH_PRIOR = 0.5
+"""The chance, before the runs are seen, that the fitted mean misses something."""
+
+ROUGH_RANGE = 0.1, 300.0
+"""The rough part's variance over the noise's is log-uniform between these: from too little to
+matter, to a noise that is all but gone."""
+
+SMOOTH_FACTORS = 0.15, 0.5, 1.2
+"""The smooth part's variance, over what the fit chose when it had the rough part to follow too."""
+
+NEIGHBOURS = 3
+"""A run is compared with so many of its nearest."""
+
+RANK_STEP = 0.1
+"""The mean's slope is measured over this share of an input's ranks: long enough to cross a blurred
+jump, and short beside a smooth wave."""
+
+CLEAR = 4.0
+"""Standard errors. Neighbours' residuals that are correlated by so much are all but never chance."""
+
+MISFIT_RANGE = 0.35
+"""The misfit's correlation length, in spacings of the runs. What varies more slowly, the model has
+followed."""
+
+ALLOTMENT_ERROR = 0.6
+"""The relative error of a term's part of the misfit, which may then be nothing or twice as much."""
+
+BOUNDARY_INFORMATION, BOUNDARY_CROSSINGS = 0.5, 4
+"""Where the inputs separate zeros from ones, each coefficient gets the information of two runs that
+are a toss-up. A boundary that is wrong on 4 runs' worth of the inputs is caught 98 times in 100."""
