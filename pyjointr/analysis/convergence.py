@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -28,38 +28,34 @@ _FEWEST_SITES = 10
 _ENOUGH_REPETITIONS = 20
 
 
-def study_table(
-    question: Question, sizes: list[int] | None, repetitions: int, workers: Workers
-) -> Bands:
+@dataclass(frozen=True)
+class Resampling:
+    """The arguments of `convergence` that say how many samples to fit, and where."""
+
+    sizes: list[int] | None
+    repetitions: int
+    test_runs: int
+    workers: Workers
+
+
+def study_table(question: Question, plan: Resampling) -> Bands:
     """Each sample is some of the table's sites, and Q2 is taken on the others."""
     runs = question.runs
-    sizes = _table_sizes(sizes, len(runs), len(runs.sites))
-    specification, notices = _settle(question, lambda: runs, False, workers)
-    trial = Trial(
-        Pool(runs, float(np.var(runs.y))),
-        specification,
-        question.inputs,
-        question.settings.seed,
-        not question.request.mean,
-    )
-    samples, remarks = _repeat(trial, sizes, repetitions, workers)
+    sizes = _table_sizes(plan.sizes, len(runs), len(runs.sites))
+    specification, notices = _common_model(question, lambda: runs, False, plan.workers)
+    pool = Pool(runs, float(np.var(runs.y)))
+    samples, remarks = _repeat(Trial(pool, specification, question), sizes, plan)
     notices = [*cautions(question.notices), *notices, *question.on_rows, *remarks]
     return Bands(runs.response, samples, question.settings.level, notices, len(runs))
 
 
 def study_simulator(
-    sampler: Sampler,
-    response: str | None,
-    settings: Settings,
-    sizes: list[int] | None,
-    repetitions: int,
-    test_runs: int,
-    workers: Workers,
+    sampler: Sampler, response: str | None, settings: Settings, plan: Resampling
 ) -> Bands:
     """Each sample is a fresh design, and Q2 is taken on one sample of `test_runs`."""
-    sizes, seed = sizes or list(_FRESH_SIZES), settings.seed
+    sizes, seed, workers = plan.sizes or list(_FRESH_SIZES), settings.seed, plan.workers
     tests = replace(sampler, method="monte_carlo")
-    frame = tests.table(test_runs, np.random.default_rng([seed, 0]), workers.scheduler)
+    frame = tests.table(plan.test_runs, np.random.default_rng([seed, 0]), workers.scheduler)
     response = response if response or settings.mean else _only_output(frame)
     test = prepare(frame, response, sampler.inputs, settings)
     fresh = Fresh(sampler, response, settings, Pool(test.runs, float(np.var(test.runs.y))))
@@ -67,21 +63,16 @@ def study_simulator(
     def pilot() -> Runs:
         return fresh.runs(sizes[-1], np.random.default_rng([seed, 1]), workers.scheduler)
 
-    specification, notices = _settle(test, pilot, True, workers)
-    samples, remarks = _repeat(
-        Trial(fresh, specification, test.inputs, seed, not test.request.mean),
-        sizes,
-        repetitions,
-        workers,
-    )
+    specification, notices = _common_model(test, pilot, True, workers)
+    samples, remarks = _repeat(Trial(fresh, specification, test), sizes, plan)
     notices += [*(as_notice(x).within(notice("in_test_sample")) for x in test.on_rows), *remarks]
     return Bands(test.runs.response, samples, settings.level, notices)
 
 
-def _settle(
+def _common_model(
     question: Question, pilot: Callable[[], Runs], sampled: bool, workers: Workers
 ) -> tuple[Specification, list[str]]:
-    """The model of all the samples. What the arguments leave open is chosen on the pilot."""
+    """The model that every sample gets. What the user left open is chosen on the pilot runs."""
     request, settings = question.request, question.settings
     if request.mean and request.dispersion and settings.model == "auto":
         family = request.family or make_family("gaussian")
@@ -100,11 +91,9 @@ def _settle(
     ]
 
 
-def _repeat(
-    trial: Trial, sizes: list[int], repetitions: int, workers: Workers
-) -> tuple[pd.DataFrame, list[str]]:
-    tasks = [(n, repetition) for n in sizes for repetition in range(1, repetitions + 1)]
-    return _gather(tasks, workers.map(trial, tasks, "Fits"), repetitions)
+def _repeat(trial: Trial, sizes: list[int], plan: Resampling) -> tuple[pd.DataFrame, list[str]]:
+    tasks = [(n, repetition) for n in sizes for repetition in range(1, plan.repetitions + 1)]
+    return _gather(tasks, plan.workers.map(trial, tasks, "Fits"), plan.repetitions)
 
 
 def _only_output(runs: pd.DataFrame) -> str:

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pyjointr.analysis.study import Settings, prepare
+from pyjointr.analysis.study import Question, Settings, prepare
 from pyjointr.campaigns.calls import Simulator
 from pyjointr.campaigns.designs import design
+from pyjointr.campaigns.options import RunOptions
 from pyjointr.campaigns.plans import ERROR
 from pyjointr.campaigns.runner import Runner
 from pyjointr.errors import DataError, FitError, FormulaError, PyjointrWarning, warn
@@ -57,7 +58,7 @@ class Sampler:
 
     def table(self, n: int, rng: np.random.Generator, scheduler: object = None) -> pd.DataFrame:
         plan = design(self.inputs, n, method=self.method, seed=int(rng.integers(2**63)))
-        runner = Runner(self.simulator, scheduler=scheduler, progress=False)
+        runner = Runner(self.simulator, RunOptions(scheduler=scheduler, progress=False))
         table = runner.perform(plan)
         for each in runner.outcome:
             if each.code != "runs_failed":
@@ -93,16 +94,14 @@ class Score(NamedTuple):
 class Trial:
     source: Pool | Fresh
     specification: Specification
-    inputs: Inputs
-    seed: int
-    automatic: bool
-    """Whether the mean was chosen from runs, which `analyze` would then anchor."""
+    question: Question
+    """Gives the laws and the settings. The runs come from `source`."""
 
     def __call__(self, task: tuple[int, int]) -> Score:
         """The score for a size and a repetition, which with the seed decide all its randomness."""
-        n, repetition = task
+        n, seed = task[0], self.question.settings.seed
         try:
-            runs, test = self.source.draw(n, np.random.default_rng([self.seed, n, repetition]))
+            runs, test = self.source.draw(n, np.random.default_rng([seed, *task]))
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", PyjointrWarning)
                 return self._score(runs, test)
@@ -112,9 +111,10 @@ class Trial:
     def _score(self, runs: Runs, test: Pool) -> Score:
         check_response(runs)
         check_range(runs, self.specification.family)
-        model = replace(solve(self.specification, runs, _TOLERANCE), automatic=self.automatic)
+        question, model = self.question, solve(self.specification, runs, _TOLERANCE)
+        model = replace(model, automatic=not question.request.mean)
         q2 = _test_q2(model, test)
-        rows = model_indices(model, self.inputs, Integration(seed=self.seed)).rows
+        rows = model_indices(model, question.inputs, Integration(seed=question.settings.seed)).rows
         known = [row[:3] for row in rows if not np.isnan(row.estimate)]
         return Score([("q2", "mean", q2), *known], model.converged)
 

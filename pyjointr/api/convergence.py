@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pyjointr.analysis.convergence import study_simulator, study_table
+from pyjointr.analysis.convergence import Resampling, study_simulator, study_table
 from pyjointr.analysis.convergence_bands import Bands
 from pyjointr.analysis.convergence_trials import Sampler
 from pyjointr.analysis.study import Settings, prepare
 from pyjointr.api.wrapper import Wrapper, shown
 from pyjointr.campaigns.designs import check_method
-from pyjointr.common.arguments import check_whole
+from pyjointr.common.arguments import check_whole, options_from
 from pyjointr.errors import DataError
 from pyjointr.execution.parallel import count_jobs
 from pyjointr.execution.workload import Workers
@@ -167,38 +167,23 @@ def convergence(
     >>> list(bands.to_frame())
     ['n', 'kind', 'term', 'mean', 'low', 'high', 'width', 'repetitions']
     """
-    settings = Settings(
-        mean,
-        dispersion,
-        model,
-        family,
-        link,
-        method,
-        groups,
-        level,
-        seeds=False,
-        seed=seed,
-        ignore=column_names(ignore),
-        dependence=dependence,
-    )
+    settings = options_from(Settings, locals(), ignore=column_names(ignore), seeds=False)
     check_whole("repetitions", repetitions, 2)
     check_whole("test_runs", test_runs, 10)
     count_jobs(jobs)
-    wanted, sampling = None if sizes is None else _check_sizes(sizes), check_method(sampling)
-    given = None if inputs is None else resolve_inputs(inputs)
-    workers = Workers(jobs, scheduler, progress)
+    workers = options_from(Workers, locals())
+    plan = Resampling(_check_sizes(sizes), repetitions, test_runs, workers)
+    sampling, given = check_method(sampling), None if inputs is None else resolve_inputs(inputs)
     if not callable(data) and not is_command(data):
         frame = with_stated_levels(data, given, named_in(mean, dispersion), settings.ignore)
         question = prepare(frame, response, given, settings)
-        return Convergence(study_table(question, wanted, repetitions, workers))
+        return Convergence(study_table(question, plan))
     if given is None:
         raise DataError("To sample a simulator, give the laws of its `inputs`.")
     given = with_dependence(given, dependence, False, None)
     settings = replace(settings, dependence="auto")
     sampler = Sampler(data, given, sampling)  # type: ignore[arg-type]
-    return Convergence(
-        study_simulator(sampler, response, settings, wanted, repetitions, test_runs, workers)
-    )
+    return Convergence(study_simulator(sampler, response, settings, plan))
 
 
 def is_command(data: object) -> bool:
@@ -206,7 +191,9 @@ def is_command(data: object) -> bool:
     return isinstance(data, str) and "{" in data and not os.path.exists(data)
 
 
-def _check_sizes(sizes: Iterable[int]) -> list[int]:
+def _check_sizes(sizes: Iterable[int] | None) -> list[int] | None:
+    if sizes is None:
+        return None
     listed = list(sizes) if isinstance(sizes, Iterable) and not isinstance(sizes, str) else []
     if not listed:
         raise DataError(f"`sizes` must list numbers of runs, such as [50, 100], not {sizes!r}.")

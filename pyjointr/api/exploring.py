@@ -12,11 +12,11 @@ from pyjointr.analysis.study import Analysis, Settings
 from pyjointr.api.study import Study, as_study
 from pyjointr.campaigns.calls import Simulator
 from pyjointr.campaigns.designs import stated_laws
-from pyjointr.campaigns.folders import Paths
 from pyjointr.campaigns.ledger_file import started_plan
+from pyjointr.campaigns.options import Paths, RunOptions
 from pyjointr.campaigns.plans import RUN, SEED
 from pyjointr.campaigns.runner import Runner
-from pyjointr.common.arguments import check_whole
+from pyjointr.common.arguments import check_whole, options_from
 from pyjointr.common.messages import listing
 from pyjointr.errors import DataError, warn
 from pyjointr.execution.workload import Workers
@@ -98,13 +98,10 @@ def explore(
         raise DataError(
             f"`precision` is a share from 0 to under 0.5, such as 0.03, not {precision!r}."
         )
-    settings = Settings(
-        model=model, groups=groups, level=level, seed=seed, dependence=dependence, shapley=shapley
-    )
+    settings = options_from(Settings, locals())
     laws = resolve_inputs(inputs).grouped(groups)
     laws = with_dependence(laws, dependence, shapley, None, whole=True)
-    files = template, result, copy, keep_folders
-    runner = Runner(simulator, out, jobs, scheduler, timeout, retries, False, progress, *files)
+    runner = Runner(simulator, options_from(RunOptions, locals()))
 
     def tell(done: int, study: Analysis | str) -> None:
         if progress:

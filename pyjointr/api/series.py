@@ -7,10 +7,11 @@ import pandas as pd
 
 from pyjointr.analysis.series.answer import QUANTILES, Series, answer_series
 from pyjointr.analysis.series.prediction import predict_courses
-from pyjointr.analysis.series.question import prepare_series
+from pyjointr.analysis.series.question import Timing, prepare_series
 from pyjointr.analysis.study import Settings
 from pyjointr.api.indices import SobolIndices
 from pyjointr.api.wrapper import Wrapper, shown
+from pyjointr.common.arguments import options_from
 from pyjointr.execution.workload import Workers
 from pyjointr.laws.groups import Groups
 from pyjointr.laws.inputs import InputsLike, resolve_inputs
@@ -219,27 +220,11 @@ def analyze_series(
     >>> shares.iloc[0].idxmax(), shares.iloc[-1].idxmax()
     ('start', 'growth')
     """
-    settings = Settings(
-        mean=mean,
-        dispersion=dispersion,
-        model=model,
-        family=family,
-        link=link,
-        method=method,
-        groups=groups,
-        level=level,
-        variance=variance,
-        simple=simple,
-        seeds=seeds,
-        seed=seed,
-        ignore=column_names(ignore),
-        estimator=estimator,
-        dependence=dependence,
-        shapley=shapley,
-    )
+    settings = options_from(Settings, locals(), ignore=column_names(ignore))
+    workers, timing = options_from(Workers, locals()), Timing(time, column_names(run), early)
     given = None if inputs is None else resolve_inputs(inputs)
     used = named_in(mean, dispersion)
     frame = with_stated_levels(data, given, used, settings.ignore, steps="all")
     names = response if isinstance(response, str) else column_names(response)
-    asked = prepare_series(frame, names, time, column_names(run), early, given, settings)
-    return SeriesStudy(answer_series(asked, Workers(jobs, scheduler, progress)))
+    asked = prepare_series(frame, names, timing, given, settings)
+    return SeriesStudy(answer_series(asked, workers))

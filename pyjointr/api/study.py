@@ -10,7 +10,7 @@ from pyjointr.analysis.next_runs import next_runs
 from pyjointr.analysis.study import Analysis, Settings, answer, prepare
 from pyjointr.api.indices import SobolIndices
 from pyjointr.api.model import JointModel
-from pyjointr.common.arguments import check_whole
+from pyjointr.common.arguments import check_whole, options_from
 from pyjointr.errors import DataError
 from pyjointr.execution.workload import Workers
 from pyjointr.laws.groups import Groups
@@ -253,28 +253,11 @@ def analyze(
     >>> shares["dispersion_first"].idxmax()  # makes it noisier
     'b'
     """
-    settings = Settings(
-        mean,
-        dispersion,
-        model,
-        family,
-        link,
-        method,
-        groups,
-        level,
-        variance,
-        simple,
-        seeds,
-        seed,
-        column_names(ignore),
-        estimator,
-        dependence,
-        shapley,
-    )
+    settings = options_from(Settings, locals(), ignore=column_names(ignore))
+    workers = options_from(Workers, locals())
     if isinstance(response, list | tuple):
         raise DataError("`analyze` takes one response. Call it once for each.")
     given = None if inputs is None else resolve_inputs(inputs)
-    workers = Workers(jobs, scheduler, progress)
     with workers.busy("Reading and checking the runs"):
         frame = with_stated_levels(data, given, named_in(mean, dispersion), settings.ignore)
         question = prepare(frame, response, given, settings)

@@ -11,9 +11,10 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 from pyjointr.campaigns.courses import RunFailed
+from pyjointr.campaigns.options import Paths, RunOptions
 from pyjointr.campaigns.outputs import Outputs, outputs_of
 from pyjointr.campaigns.plans import RUN
 from pyjointr.campaigns.programs import Program, printed_result
@@ -24,7 +25,6 @@ from pyjointr.errors import DataError
 from pyjointr.execution.reading import MOST_BYTES
 from pyjointr.execution.writing import as_path
 
-Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
 OUTPUT, ERRORS = "pyjointr.stdout", "pyjointr.stderr"
 _TEMPLATE_ENDING = re.compile(r"(.+\.\w+)\.(tmpl|tpl|template)")
 _SCRIPTS = (
@@ -62,19 +62,12 @@ class ProgramInFolder:
     result: Template | None
 
     @classmethod
-    def of(
-        cls,
-        program: Program,
-        columns: Sequence[str],
-        template: Paths,
-        copy: Paths,
-        result: str | os.PathLike[str] | None,
-        one_at_a_time: bool,
-    ) -> ProgramInFolder:
-        files = _given_files(template, copy, columns)
-        if result is None:
+    def of(cls, program: Program, columns: Sequence[str], options: RunOptions) -> ProgramInFolder:
+        files = _given_files(options.template, options.copy, columns)
+        if options.result is None:
             return cls(program, files, None)
-        path = os.fspath(as_path(result))
+        path = os.fspath(as_path(options.result))
+        one_at_a_time = options.scheduler is None and options.jobs == 1
         name = Template.parse(path, columns)
         if not (is_inside(path) or RUN in name.takes or one_at_a_time):
             raise DataError(

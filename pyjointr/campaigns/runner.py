@@ -1,14 +1,11 @@
 """`run`: from a simulator and a design to a table of runs."""
 
 import contextlib
-import math
 import os
 import sys
-import threading
 from collections import Counter, deque
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from numbers import Real
 
 import pandas as pd
 
@@ -22,17 +19,18 @@ from pyjointr.campaigns.calls import (
     failed,
     unused_columns,
 )
-from pyjointr.campaigns.folders import Paths, ProgramInFolder
+from pyjointr.campaigns.folders import ProgramInFolder
 from pyjointr.campaigns.growth import continued
 from pyjointr.campaigns.keeping import Folders
 from pyjointr.campaigns.ledger import Ledger
 from pyjointr.campaigns.ledger_file import FileLedger
+from pyjointr.campaigns.options import Paths, RunOptions
 from pyjointr.campaigns.outputs import free_name, one_line
 from pyjointr.campaigns.plans import ERROR, SEED, Plan, read_plan
 from pyjointr.campaigns.programs import Program
-from pyjointr.common.arguments import check_whole
+from pyjointr.common.arguments import options_from
 from pyjointr.errors import DataError, warn
-from pyjointr.execution.parallel import count_jobs, parallel_map
+from pyjointr.execution.parallel import parallel_map
 from pyjointr.execution.progress import track
 from pyjointr.notices import Notice, notice
 from pyjointr.tables.read import Data
@@ -109,20 +107,7 @@ def run(
     >>> list(runs), len(runs)
     (['run', 'a', 'b', 'seed', 'y', 'error'], 16)
     """
-    runner = Runner(
-        simulator,
-        out,
-        jobs,
-        scheduler,
-        timeout,
-        retries,
-        retry_failed,
-        progress,
-        template,
-        result,
-        copy,
-        keep_folders,
-    )
+    runner = Runner(simulator, options_from(RunOptions, locals()))
     table = runner.perform(design)
     for message in runner.outcome:
         warn(message)
@@ -131,92 +116,75 @@ def run(
 
 @dataclass(eq=False)
 class Runner:
-    """The arguments of `run`, for one plan or for one that grows from call to call."""
+    """Runs one plan, or a plan that grows from call to call."""
 
     simulator: Simulator
-    out: str | os.PathLike[str] | None = None
-    jobs: int = 1
-    scheduler: object = None
-    timeout: float | None = None
-    retries: int = 0
-    retry_failed: bool = False
-    progress: bool = True
-    template: Paths = None
-    result: str | os.PathLike[str] | None = None
-    copy: Paths = None
-    keep_folders: bool = False
+    options: RunOptions
     outcome: list[Notice] = field(default_factory=list)
     """What the user should be warned of, about all the runs so far."""
     _last: Ledger | None = None
 
-    def __post_init__(self) -> None:
-        count_jobs(self.jobs)
-        check_whole("retries", self.retries, 0)
-        timeout = self.timeout
-        if timeout is not None and not (isinstance(timeout, Real) and timeout > 0):
-            raise DataError(f"`timeout` must be a positive number of seconds, not {timeout!r}.")
-        limit = float(timeout or math.inf)
-        self.timeout = limit if limit < threading.TIMEOUT_MAX else None
-
     def perform(self, design: Data) -> pd.DataFrame:
-        plan, progress = read_plan(design), self.progress
-        if isinstance(self.out, str | os.PathLike):
-            plan = continued(plan, self.out)
+        plan, options, progress = read_plan(design), self.options, self.options.progress
+        if isinstance(options.out, str | os.PathLike):
+            plan = continued(plan, options.out)
         call, folders = self._call(plan)
         # A program is ended without ending the worker that started it.
-        timeout = self.timeout if isinstance(call.simulator, Function) else None
+        timeout = options.time_limit if isinstance(call.simulator, Function) else None
         with contextlib.closing(self._ledger(plan)) as ledger:
-            if self.retry_failed:
+            if options.retry_failed:
                 ledger.forget_failures()
             waiting = (i for i in range(len(plan.cells)) if i not in ledger.finished)
             tasks = deque(_task(plan, i) for i in waiting)
             total = len(tasks)
             if progress and ledger.finished and not self._last:
-                _say(f"{len(ledger.finished)} of {len(plan.cells)} runs are already in {self.out}.")
+                done = len(ledger.finished)
+                _say(f"{done} of {len(plan.cells)} runs are already in {options.out}.")
             attempts = parallel_map(
                 call,
                 tasks,
-                jobs=self.jobs,
-                scheduler=self.scheduler,
+                jobs=options.jobs,
+                scheduler=options.scheduler,
                 ordered=False,
                 timeout=timeout,
                 lost=failed,
             )
-            results = track(_settled(attempts, tasks, plan, self.retries), total, "Runs", progress)
+            results = track(
+                _with_retries(attempts, tasks, plan, options.retries), total, "Runs", progress
+            )
             with contextlib.closing(attempts), contextlib.closing(results):  # type: ignore[type-var]
                 renamed = _record(results, ledger, folders, progress)
             table = ledger.finish()
             if folders:
                 folders.tidy()
-        if folders and self.keep_folders and total and progress:
+        if folders and options.keep_folders and total and progress:
             _say(f"The runs' folders are in {folders.parent}.")
         self._last, self.outcome = ledger, list(_outcome(ledger, renamed))
         return table
 
     def _ledger(self, plan: Plan) -> Ledger:
-        if self.out is not None:
-            return FileLedger(plan, self.out)
+        if self.options.out is not None:
+            return FileLedger(plan, self.options.out)
         ledger = self._last or Ledger(plan)
         ledger.plan = plan
         return ledger
 
     def _call(self, plan: Plan) -> tuple[Call | CallInFolder, Folders | None]:
-        call: Call | CallInFolder = Call.of(self.simulator, plan.columns, self.timeout)
-        folders, here = None, self.scheduler is None
-        if self.template or self.copy or self.keep_folders or self.result is not None:
+        options, folders, here = self.options, None, self.options.scheduler is None
+        call: Call | CallInFolder = Call.of(self.simulator, plan.columns, options.time_limit)
+        if options.needs_folders:
             if not isinstance(call.simulator, Program):
                 raise DataError(
                     "`template`, `result`, `copy` and `keep_folders` are for a command, such as "
                     "'./sim params.in'. A function returns its result."
                 )
-            files, alone = (self.template, self.copy, self.result), here and self.jobs == 1
-            program = ProgramInFolder.of(call.simulator, plan.columns, *files, alone)
-            folders = Folders.beside(self.out, self.keep_folders, remote=not here)
+            program = ProgramInFolder.of(call.simulator, plan.columns, options)
+            folders = Folders.beside(options.out, options.keep_folders, remote=not here)
             call = CallInFolder(program, plan.columns, folders)
         if not isinstance(call.simulator, Function):
             call.simulator.check(*_task(plan, 0).named(plan.columns), here)
         if not self._last:
-            _warn_of_ignored(unused_columns(call), plan, bool(self.template))
+            _warn_of_ignored(unused_columns(call), plan, bool(options.template))
         return call, folders
 
 
@@ -224,7 +192,7 @@ def _task(plan: Plan, position: int) -> Task:
     return Task(position, plan.values[position], plan.cells[position])
 
 
-def _settled(
+def _with_retries(
     attempts: Iterable[Result], tasks: deque[Task], plan: Plan, retries: int
 ) -> Generator[Result, None, None]:
     """Each run's last attempt. One that may be tried again goes back among the tasks."""

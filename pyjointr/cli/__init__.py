@@ -16,7 +16,7 @@ _COMMANDS = {
     "explore": ("exploring", "Run a program in batches until its indices settle."),
     "design": ("campaigns", "Plan the runs of a simulator."),
     "run": ("campaigns", "Run a program at each row of a design."),
-    "convergence": ("campaigns", "See how the indices settle as the runs grow in number."),
+    "convergence": ("convergence", "See how the indices settle as the runs grow in number."),
     "predict": ("saved", "Predict from a saved model."),
     "validate": ("saved", "Repeat a fit in plain R, and compare the two."),
     "export": ("saved", "Write a saved model for R."),

@@ -1,19 +1,21 @@
 """Everything but results goes to standard error."""
 
+from __future__ import annotations
+
 import contextlib
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Annotated, Any, TextIO
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
 
-from typer import Option
+from typer import Exit
 
 from pyjointr.errors import PyjointrError
 from pyjointr.report.terminal import paragraph, printable
 
-DetailsOption = Annotated[
-    bool, Option("--details", help="Also print the findings, the further tables and the model.")
-]
+if TYPE_CHECKING:
+    from pyjointr.cli.options import OutputOptions
 
 
 def say(text: str) -> None:
@@ -40,24 +42,42 @@ def say_notices(notices: Iterable[str]) -> None:
         say(f"Notice: {notice}")
 
 
-def show(describe: Callable[[Sequence[str]], str], notices: Sequence[str]) -> None:
-    """A result under its notices. They go to standard error, unless both reach one terminal."""
-    together = sys.stdout.isatty() and sys.stderr.isatty()
-    say_notices([] if together else notices)
-    print(describe(notices if together else []), flush=True)
+def show(
+    describe: Callable[..., str], result: Any, output: OutputOptions, first: bool = True
+) -> None:
+    """Print `describe(result, notices, details)`, or under --json only the result's notices.
+
+    The notices go to standard error, unless both streams reach one terminal.
+    """
+    if not (first or output.json):
+        print()
+    together = not output.json and sys.stdout.isatty() and sys.stderr.isatty()
+    say_notices([] if together else result.notices)
+    if not output.json:
+        print(describe(result, result.notices if together else [], output.details), flush=True)
 
 
 @contextlib.contextmanager
-def outliving_readers() -> Iterator[None]:
+def resumable(out: Path) -> Iterator[None]:
+    """On Ctrl-C, say where the finished runs are, and exit as shells expect."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        say(f"Interrupted. The finished runs are in {out}, and the same command goes on from them.")
+        raise Exit(130) from None
+
+
+@contextlib.contextmanager
+def ignoring_broken_pipes() -> Iterator[None]:
     """Work goes on, and its files are written, when a reader such as `head` stops early."""
     with open(os.devnull, "w", encoding="utf-8") as void:
-        out, err = (_Forgiving(stream or void, void) for stream in (sys.stdout, sys.stderr))
+        out, err = (_PipeSafeStream(stream or void, void) for stream in (sys.stdout, sys.stderr))
         with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
             yield
         out.flush()
 
 
-class _Forgiving:
+class _PipeSafeStream:
     """A stream that discards its text once nobody reads it."""
 
     def __init__(self, stream: TextIO, void: TextIO) -> None:

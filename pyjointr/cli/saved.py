@@ -2,6 +2,7 @@
 
 import os
 import sys
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -14,15 +15,8 @@ from pyjointr.api.model import JointModel
 from pyjointr.api.series import SeriesStudy
 from pyjointr.api.study import analyze
 from pyjointr.cli.console import say, say_notices
-from pyjointr.cli.tables import (
-    ColumnsOption,
-    IgnoreOption,
-    LawsOption,
-    TableOptions,
-    chosen_inputs,
-    ignored_names,
-    reads_table,
-)
+from pyjointr.cli.options import with_option_groups
+from pyjointr.cli.tables import ColumnOptions, LawsOption, TableOptions
 from pyjointr.cli.targets import check_targets
 from pyjointr.errors import DataError
 from pyjointr.execution.writing import csv_text, replacing
@@ -39,7 +33,7 @@ ModelArgument = Annotated[Path, Argument(help="A file from `analyze --save` or m
 _SHOWN_RUNS = 5
 
 
-@reads_table
+@with_option_groups
 def predict(
     model: ModelArgument,
     points: Annotated[
@@ -58,7 +52,7 @@ def predict(
     """
     check_targets([out], [model, points, table.outputs])
     fitted = load(model)
-    frame = table.read(points, used=fitted.inputs) if points else _fitted_inputs(fitted)
+    frame = table.read(points, ColumnOptions(), fitted.inputs) if points else _fitted_inputs(fitted)
     if isinstance(fitted, SeriesStudy):
         if level is not None:
             raise DataError(
@@ -107,21 +101,26 @@ def export(
     say(f"Wrote the model to {folder}. Its README.txt describes each file.")
 
 
-@reads_table
+@dataclass(frozen=True)
+class FitOptions:
+    """What to fit to a table. None has a default, as a saved model refuses each of them."""
+
+    response: Annotated[str | None, Option(help="For a table: the output column.")] = None
+    mean: Annotated[str | None, Option(help="For a table: an R formula, 'Y ~ s(a) + b'.")] = None
+    dispersion: Annotated[str | None, Option(help="For a table: an R formula, '~ s(a)'.")] = None
+    model: Annotated[
+        str | None, Option(help="For a table: gam (the default), glm, gp or auto.")
+    ] = None
+    family: Annotated[str | None, Option(help="For a table: R's name for the family.")] = None
+    link: Annotated[str | None, Option(help="For a table: R's name for the link.")] = None
+    method: Annotated[str | None, Option(help="For a table: stable, reml, classic or ML.")] = None
+
+
+@with_option_groups
 def validate(
     source: Annotated[Path, Argument(help="A saved model, or a table of runs to fit first.")],
-    inputs: LawsOption = None,
-    columns: ColumnsOption = None,
-    ignore: IgnoreOption = None,
-    response: Annotated[str | None, Option(help="For a table: the output column.")] = None,
-    mean: Annotated[str | None, Option(help="For a table: an R formula, 'Y ~ s(a) + b'.")] = None,
-    dispersion: Annotated[str | None, Option(help="For a table: an R formula, '~ s(a)'.")] = None,
-    kind: Annotated[
-        str | None, Option("--model", help="For a table: gam (the default), glm, gp or auto.")
-    ] = None,
-    family: Annotated[str | None, Option(help="For a table: R's name for the family.")] = None,
-    link: Annotated[str | None, Option(help="For a table: R's name for the link.")] = None,
-    method: Annotated[str | None, Option(help="For a table: stable, reml, classic or ML.")] = None,
+    columns: ColumnOptions,
+    options: FitOptions,
     tolerance: Annotated[
         float | None,
         Option(help="For fitted means, over the sd of Y. Default: 0.003; with no smooth, 0.0001."),
@@ -132,33 +131,23 @@ def validate(
     """Repeat a fit in a separate Rscript and compare the two. Exits 1 if they disagree."""
     if tolerance is not None and not 0 < tolerance < 1:
         raise DataError(f"--tolerance must lie between 0 and 1, such as 0.001, not {tolerance}.")
-    given, ignored = chosen_inputs(inputs, columns), ignored_names(ignore)
-    options = response, mean, dispersion, kind, family, link, method, ignore
+    given = columns.given
     if _is_model(source):
-        if any(options):
+        if columns.ignore or any(vars(options).values()):
             raise DataError(
                 "A saved model has its own formulas and options, so leave them out. To validate a "
                 "new fit, give a table with --mean or --response."
             )
         model = JointModel(load_model(source))
-    elif not (response or mean):
+    elif not (options.response or options.mean):
         raise DataError(
             f"'{source}' is not a saved pyjointr model. If it is a table of runs, say what to fit "
             "with --mean or --response."
         )
     else:
-        model = analyze(
-            table.read(source, given, named_in(mean, dispersion), ignored),
-            response,
-            inputs=given,
-            ignore=ignored,
-            mean=mean,
-            dispersion=dispersion,
-            model=kind or "gam",
-            family=family,
-            link=link,
-            method=method or "stable",
-        ).model
+        frame = table.read(source, columns, named_in(options.mean, options.dispersion))
+        asked = replace(options, model=options.model or "gam", method=options.method or "stable")
+        model = analyze(frame, inputs=given, ignore=columns.ignored, **vars(asked)).model
     comparison = crosscheck.compare(model._record, given, tolerance)
     print(_describe(model, comparison))
     if comparison.disagreeing:

@@ -1,17 +1,18 @@
 """`pyjointr analyze --over-time`."""
 
-import functools
-from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Annotated
 
 import pandas as pd
+from typer import Option
 
 from pyjointr.analysis.series.answer import Series, answer_series
-from pyjointr.analysis.series.question import prepare_series
+from pyjointr.analysis.series.question import SeriesQuestion, Timing, prepare_series
 from pyjointr.analysis.study import Settings
-from pyjointr.cli.console import about, say, say_notices, show
+from pyjointr.cli.console import about, say, show
+from pyjointr.cli.options import OutputOptions
 from pyjointr.cli.tables import split_names
+from pyjointr.cli.targets import one_each
 from pyjointr.errors import DataError
 from pyjointr.execution.workload import Workers
 from pyjointr.laws.inputs import Inputs
@@ -25,60 +26,59 @@ from pyjointr.tables.courses.readings import courses_named
 
 
 @dataclass(frozen=True)
-class Timing:
-    """The options that only a course has."""
+class TimeOptions:
+    over_time: Annotated[
+        bool, Option("--over-time", help="Analyse every step of each run, not only its last.")
+    ] = False
+    time: Annotated[
+        str | None, Option(help="Over time: the column of times, or a wide table's: 0,1,5.")
+    ] = None
+    run: Annotated[str | None, Option(help="Over time: the columns that name a run.")] = None
+    early: Annotated[
+        str | None, Option(help="Over time: hold (the default) or drop runs that stop early.")
+    ] = None
 
-    time: str | None
-    run: str | None
-    early: str
 
-
-def responses_over_time(
-    frame: pd.DataFrame, named: Sequence[str], timing: Timing
+def courses_of(
+    frame: pd.DataFrame, named: list[str], options: TimeOptions
 ) -> dict[str, str | list[str]]:
     """Each course by its name: a long table's column, or a wide table's columns."""
-    names = [x for name in named for x in ([name] if name in frame.columns else split_names(name))]
-    if not names:
+    if not named:
         raise DataError("Give --response: the output's column, or a wide table's columns.")
-    return courses_named(frame, list(dict.fromkeys(names)), timing.time)
+    return courses_named(frame, named, options.time)
+
+
+def prepare_courses(
+    frame: pd.DataFrame,
+    courses: dict[str, str | list[str]],
+    options: TimeOptions,
+    laws: Inputs | None,
+    settings: Settings,
+) -> dict[str, SeriesQuestion]:
+    timing = Timing(options.time, split_names(options.run or ""), options.early or "hold")
+    questions = {}
+    for name, columns in courses.items():
+        others = [other for other in courses if other != name and laws is None]
+        with about(name if len(courses) > 1 else None):
+            questions[name] = prepare_series(frame, columns, timing, laws, settings, others)
+    return questions
 
 
 def analyze_over_time(
-    frame: pd.DataFrame,
-    responses: dict[str, str | list[str]],
-    timing: Timing,
-    laws: Inputs | None,
-    settings: Settings,
-    workers: Workers,
-    json: bool,
-    details: bool,
-    report: Path | None,
-    saved: Sequence[Path],
+    questions: dict[str, SeriesQuestion], workers: Workers, output: OutputOptions
 ) -> None:
-    run, questions = split_names(timing.run or ""), []
-    for name, columns in responses.items():
-        others = [other for other in responses if other != name and laws is None]
-        with about(name if len(responses) > 1 else None):
-            asked = prepare_series(
-                frame, columns, timing.time, run, timing.early, laws, settings, others
-            )
-        questions.append(asked)
-    several: list[Series] = []
-    for name, asked in zip(responses, questions, strict=True):
-        with about(name if len(responses) > 1 else None):
+    several, paths = list[Series](), one_each(output.save, list(questions))
+    for i, (name, asked) in enumerate(questions.items()):
+        with about(name if len(questions) > 1 else None):
             several.append(series := answer_series(asked, workers))
-        if saved:
-            save_series(series, path := saved[len(several) - 1])
-            say(f"Saved the analysis of {series.response} as {path}")
-        if json:
-            say_notices(series.notices)
-        else:
-            print(end="\n" * (len(several) > 1))
-            show(functools.partial(describe_series, series, details=details), series.notices)
-    if report:
-        write_series_report(several, report)
-        say(f"Wrote the report to {report}")
-    if json:
+        if paths:
+            save_series(series, paths[i])
+            say(f"Saved the analysis of {series.response} as {paths[i]}")
+        show(describe_series, series, output, first=i == 0)
+    if output.report:
+        write_series_report(several, output.report)
+        say(f"Wrote the report to {output.report}")
+    if output.json:
         print(series_to_json(several), flush=True)
     elif tables := overview({series.response: series.overall for series in several}):
         print("", *map(render, tables), sep="\n")

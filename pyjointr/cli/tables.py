@@ -1,16 +1,16 @@
 """The options of every command that reads a table of runs."""
 
 import csv
-import functools
-import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import pandas as pd
 from typer import Option
 
+from pyjointr.common.arguments import options_from
 from pyjointr.errors import DataError
 from pyjointr.laws.files import read_inputs
 from pyjointr.laws.inputs import InputsLike, resolve_inputs, text_levels
@@ -20,20 +20,39 @@ from pyjointr.tables.read import read_with
 LawsOption = Annotated[
     Path | None, Option(help="The inputs' laws: a TOML file or a SALib parameter file.")
 ]
-ColumnsOption = Annotated[
-    str | None, Option(help="The input columns, as a,b,c. Default: found from the table.")
-]
-DependenceOption = Annotated[
-    str, Option(help="auto, none, observed, or a file of rank correlations or of samples.")
-]
-IgnoreOption = Annotated[
-    list[str] | None, Option(help="Columns that are not inputs, as a,b. Repeatable.")
-]
+
+
+@dataclass(frozen=True)
+class ColumnOptions:
+    """Which of the table's columns are inputs."""
+
+    inputs: LawsOption = None
+    columns: Annotated[
+        str | None, Option(help="The input columns, as a,b,c. Default: found from the table.")
+    ] = None
+    ignore: Annotated[
+        list[str] | None, Option(help="Columns that are not inputs, as a,b. Repeatable.")
+    ] = None
+
+    @cached_property
+    def given(self) -> InputsLike | None:
+        """The laws of --inputs, or the names of --columns."""
+        if self.inputs is None:
+            return None if self.columns is None else split_names(self.columns)
+        if self.columns is not None:
+            raise DataError(
+                "Give --inputs or --columns, not both: the laws name the inputs already."
+            )
+        return read_inputs(self.inputs)
+
+    @property
+    def ignored(self) -> tuple[str, ...]:
+        return tuple(name for text in self.ignore or () for name in split_names(text))
 
 
 @dataclass(frozen=True)
 class TableOptions:
-    """Each field is an option of the commands that `reads_table` decorates."""
+    """How to read the table's file."""
 
     outputs: Annotated[
         Path | None, Option(help="A second file with the runs' outputs, as SALib's Y file.")
@@ -67,55 +86,24 @@ class TableOptions:
     ] = None
     steps: Annotated[str, Option(help="Of a run with a row for each step: last or all.")] = "last"
 
-    def read(
-        self,
-        path: Path,
-        inputs: InputsLike | None = None,
-        used: Iterable[str] = (),
-        ignored: Iterable[str] = (),
-    ) -> pd.DataFrame:
-        """The table. The `inputs` name the columns of an X file that comes with --outputs.
+    def read(self, path: Path, columns: ColumnOptions, used: Iterable[str]) -> pd.DataFrame:
+        """The table. The inputs name the columns of an X file that comes with --outputs.
 
         If they or the other `used` columns include the time, every step is kept.
         """
-        names = split_names(self.names) if self.names else None
+        names, inputs = split_names(self.names or ""), columns.given
         stated = text_levels(resolve_inputs(inputs)) if inputs and not self.outputs else {}
-        options = ReadOptions.checked(
-            separator=self.separator,
-            decimal=self.decimal,
-            encoding=self.encoding,
-            header_line=self.header_line,
-            skip_lines=self.skip_line or (),
-            sheet=self.sheet,
-            missing=self.missing or (),
+        options = options_from(
+            ReadOptions,
+            vars(self),
+            skip_lines=self.skip_line,
             categorical=[*(self.categorical or ()), *stated],
-            object=self.object,
             stack=split_names(self.stack or ""),
-            steps=self.steps,
             used=frozenset([*used, *(resolve_inputs(inputs).laws if inputs else ())]),
-            ignored=frozenset(ignored),
+            ignored=frozenset(columns.ignored),
         )
         laws = inputs if self.outputs and not isinstance(inputs, list) else None
-        return read_with(options, path, self.outputs, names or laws)
-
-
-def reads_table(command: Callable[..., None]) -> Callable[..., None]:
-    """Offer the fields of `TableOptions` in place of the keyword-only parameter `table`."""
-    options = inspect.signature(TableOptions, eval_str=True).parameters
-    own = inspect.signature(command, eval_str=True).parameters
-    parameters = [
-        *(parameter for parameter in own.values() if parameter.name != "table"),
-        *(option.replace(kind=option.KEYWORD_ONLY) for option in options.values()),
-    ]
-
-    @functools.wraps(command)
-    def wrapper(**arguments: Any) -> None:
-        table = TableOptions(**{name: arguments.pop(name) for name in options})
-        command(**arguments, table=table)
-
-    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return wrapper
+        return read_with(options.checked(), path, self.outputs, names or laws)
 
 
 def split_names(text: str) -> list[str]:
@@ -124,14 +112,7 @@ def split_names(text: str) -> list[str]:
     return [name.strip() for name in names if name.strip()]
 
 
-def ignored_names(given: list[str] | None) -> tuple[str, ...]:
-    return tuple(name for text in given or () for name in split_names(text))
-
-
-def chosen_inputs(laws: Path | None, columns: str | None) -> InputsLike | None:
-    """What --inputs or --columns says."""
-    if laws is not None and columns is not None:
-        raise DataError("Give --inputs or --columns, not both: the laws name the inputs already.")
-    if laws is not None:
-        return read_inputs(laws)
-    return None if columns is None else split_names(columns)
+def response_names(frame: pd.DataFrame, given: Iterable[str]) -> list[str]:
+    """The distinct names after --response. Each is a column, or else a list such as a,b."""
+    lists = ([text] if text in frame.columns else split_names(text) for text in given)
+    return list(dict.fromkeys(name for names in lists for name in names))

@@ -35,8 +35,10 @@ def _fault(path: Path) -> str | None:
     return None
 
 
-def one_each(path: Path, responses: Sequence[str | None]) -> list[Path]:
+def one_each(path: Path | None, responses: Sequence[str | None]) -> list[Path]:
     """fit.pyjointr for one response; fit-Y.pyjointr, fit-Z.pyjointr and so on for several."""
+    if path is None:
+        return []
     if len(responses) == 1 or not path.name:
         return [path] * len(responses)
     words = [re.sub(r"[^\w.-]+", "_", str(name)).strip("_")[:40] for name in responses]

@@ -1,11 +1,24 @@
-"""Checks of arguments that several stages take."""
+"""Check the arguments that several stages take, and gather them into records."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from numbers import Integral, Real
+from typing import Any, TypeVar
 
 from pyjointr.common.messages import suggestion
 from pyjointr.errors import DataError
+
+Record = TypeVar("Record")
+
+
+def options_from(record: type[Record], arguments: Mapping[str, Any], **changes: Any) -> Record:
+    """Build a dataclass from the arguments that are named like its fields, and the `changes`.
+
+    A public function passes its `locals()`, so that its signature is the only list of its options.
+    """
+    names = [field.name for field in fields(record)]  # type: ignore[arg-type]
+    return record(**{name: arguments[name] for name in names if name in arguments} | changes)
 
 
 def check_choice(argument: str, value: object, choices: Sequence[str]) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -33,24 +33,21 @@ class ReadOptions:
     """The columns that a model takes as inputs."""
     ignored: frozenset[str] = frozenset()
 
-    @classmethod
-    def checked(cls, **given: Any) -> ReadOptions:
-        """From the values that a user may give."""
-        check_choice("choice of steps", given["steps"], ("last", "all"))
-        header, chosen = given["header_line"], given["object"]
-        settled: dict[str, Any] = {
-            "separator": separator_mark(given["separator"]),
-            "decimal": decimal_mark(given["decimal"]),
-            "header_line": None if header is None else line_number("header_line", header),
-            "skip_lines": frozenset(
-                line_number("skip_lines", line) for line in several(given["skip_lines"])
-            ),
-            "missing": tuple(str(word).strip() for word in several(given["missing"])),
-            "categorical": column_names(given["categorical"]),
-            "object": None if chosen is None else ",".join(column_names(chosen)),
-            "stack": column_names(given["stack"]),
-        }
-        return cls(**given | settled)
+    def checked(self) -> ReadOptions:
+        """The same options in the types above, from any of the forms that `read_table` takes."""
+        check_choice("choice of steps", self.steps, ("last", "all"))
+        header, chosen = self.header_line, self.object
+        return replace(
+            self,
+            separator=separator_mark(self.separator),
+            decimal=decimal_mark(self.decimal),
+            header_line=None if header is None else line_number("header_line", header),
+            skip_lines=frozenset(line_number("skip_lines", x) for x in several(self.skip_lines)),
+            missing=tuple(str(word).strip() for word in several(self.missing)),
+            categorical=column_names(self.categorical),
+            object=None if chosen is None else ",".join(column_names(chosen)),
+            stack=column_names(self.stack),
+        )
 
     def keeps_steps(self, clock: str) -> bool:
         """Whether every step of a run is wanted, rather than its last."""

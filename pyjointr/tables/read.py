@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from pyjointr.common.arguments import options_from
 from pyjointr.common.messages import check_distinct, listing, missing_column
 from pyjointr.common.spelling import MISSING
 from pyjointr.errors import DataError
@@ -99,20 +100,7 @@ def read_table(
     >>> pj.read_table("runs.csv")["flow"].tolist()
     [0.5, 1.5]
     """
-    options = ReadOptions.checked(
-        separator=separator,
-        decimal=decimal,
-        encoding=encoding,
-        header_line=header_line,
-        skip_lines=skip_lines,
-        sheet=sheet,
-        missing=missing,
-        categorical=categorical,
-        object=object,
-        stack=stack,
-        steps=steps,
-    )
-    return read_with(options, path, outputs, names)
+    return read_with(options_from(ReadOptions, locals()).checked(), path, outputs, names)
 
 
 def read_with(

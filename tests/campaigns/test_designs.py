@@ -4,9 +4,10 @@ import pytest
 from helpers import warns_of
 from scipy import stats
 from scipy.stats import qmc
+from typer.testing import CliRunner
 
 import pyjointr as pj
-from pyjointr.cli import campaigns as commands
+from pyjointr.cli import _app
 
 UNIT = dict.fromkeys("ab", stats.uniform(0, 1))
 MIXED = {
@@ -103,15 +104,21 @@ def test_bad_arguments(change, words):
 def test_the_command_extends_in_place_and_overwrites_nothing_else(tmp_path):
     laws, out = tmp_path / "inputs.toml", tmp_path / "design.csv"
     laws.write_text('[a]\ndistribution = "uniform"\nlow = 0\nhigh = 1\n')
-    commands.design(laws, 8, out)
-    commands.design(laws, 8, out)
+
+    def design(*options):
+        words = ["design", laws, "-n", 8, "--out", *options]
+        done = CliRunner().invoke(_app, list(map(str, words)), catch_exceptions=False)
+        assert done.exit_code == 0
+
+    design(out)
+    design(out)
     first = out.read_text()
     with pytest.raises(pj.DataError, match="--force"):
-        commands.design(laws, 8, out, seed=1)
+        design(out, "--seed", 1)
     with pytest.raises(pj.DataError, match="holds the input laws"):
-        commands.design(laws, 8, laws, force=True)
+        design(laws, "--force")
     assert out.read_text() == first
-    commands.design(laws, 8, out, extend=out)
+    design(out, "--extend", out)
     assert out.read_text().startswith(first)
     written = pd.read_csv(out, converters={"a": float})
     pd.testing.assert_frame_equal(written, pj.design(laws, 16), check_exact=True)

@@ -11,7 +11,7 @@ from processes import command
 from scipy.io import savemat
 
 import pyjointr as pj
-from pyjointr.analysis.series.question import prepare_series
+from pyjointr.analysis.series.question import Timing, prepare_series
 from pyjointr.analysis.study import Settings
 from pyjointr.cli.next_runs import joined
 from pyjointr.laws.inputs import resolve_inputs
@@ -95,7 +95,7 @@ def asked(table, response="y", time=None, inputs=None, ignore=()):
     """The question that `analyze_series` would answer."""
     laws = inputs and resolve_inputs(inputs)
     frame, settings = pj.read_table(table, steps="all"), Settings(ignore=ignore)
-    return prepare_series(frame, response, time, (), "hold", laws, settings)
+    return prepare_series(frame, response, Timing(time), laws, settings)
 
 
 def wide(names, **inputs):
@@ -176,7 +176,7 @@ def test_the_command_takes_a_wide_tables_times_as_a_list(tmp_path):
 
 def test_the_columns_of_another_wide_response_are_no_inputs():
     table = wide([f"z{i}" for i in range(6)]).join(pd.DataFrame(VALUES**2).add_prefix("y"))
-    found = prepare_series(table, "y", None, (), "hold", None, Settings(), ["z"])
+    found = prepare_series(table, "y", Timing(), None, Settings(), ["z"])
     assert list(found.question.inputs.laws) == ["a"]
 
 

@@ -24,6 +24,15 @@ _MOST_ROWS = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
+class Timing:
+    """The arguments of `analyze_series` that say how its table holds the courses."""
+
+    time: str | Sequence[float] | None = None
+    run: Sequence[str] = ()
+    early: str = "hold"
+
+
+@dataclass(frozen=True, eq=False)
 class SeriesQuestion:
     question: Question
     """With the response at one of the times."""
@@ -43,14 +52,13 @@ class SeriesQuestion:
 def prepare_series(
     frame: pd.DataFrame,
     response: str | Sequence[str],
-    time: str | Sequence[float] | None,
-    run: Sequence[str],
-    early: str,
+    timing: Timing,
     inputs: Inputs | None,
     settings: Settings,
     other_responses: Sequence[str] = (),
 ) -> SeriesQuestion:
     """`frame` has every row of the user's table."""
+    time, run, early = timing.time, timing.run, timing.early
     check_choice("choice for runs that stop early", early, EARLY)
     named = [*(inputs.laws if inputs else ()), *named_in(settings.mean, settings.dispersion)]
     courses = align(read_courses(frame, response, time, run, named, settings.ignore), early)
