@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from pyjointr.api.model import JointModel
 from pyjointr.common.arguments import check_choice, check_positive, check_whole
-from pyjointr.common.messages import missing_column
+from pyjointr.common.messages import check_columns
 from pyjointr.errors import DataError, FormulaError, warn
 from pyjointr.fitting.notices import announce
 from pyjointr.fitting.smoothing import checked_smoothing
@@ -118,8 +118,7 @@ def fit(
     if offset is not None:
         if not isinstance(offset, str):
             raise DataError("`offset` must name a column, so that new rows can have one too.")
-        if offset not in columns:
-            raise missing_column(offset, columns)
+        check_columns([offset], columns)
         mean_formula = mean_formula.with_offset(offset)
     noise = parse_dispersion(dispersion, columns, mean_formula)
     specification = specify(
@@ -200,8 +199,7 @@ def fit_gp(
     notices: list[str] = []
     ignored = column_names(ignore)
     check_ignored(frame, ignored, [response, *named])
-    if str(response) not in frame.columns:
-        raise missing_column(str(response), list(frame.columns))
+    check_columns([str(response)], frame.columns)
     if inputs is None:
         weighted = [weights] if isinstance(weights, str) and weights in frame.columns else []
         roles = find_roles(frame.drop(columns=weighted), [str(response)], ignored)

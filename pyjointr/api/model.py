@@ -73,18 +73,19 @@ class JointModel(Wrapper[Fit]):
     def arguments(self) -> dict[str, Any]:
         """What `fit` needs, beside the data and any weights, to repeat this fit."""
         spec = self._record.specification
-        theta, plain = spec.family.theta, {"scale": 0, **asdict(Smoothing())}
+        name, theta = spec.family.name, spec.family.theta
+        plain = {"scale": 0, **asdict(Smoothing())}
         switches = {"scale": spec.scale, **asdict(spec.smoothing)}
         return {
             "mean": spec.mean.text,
             "dispersion": spec.dispersion.text,
-            "family": spec.family.name + f"(theta={theta!r})" * (theta is not None),
+            "family": name if theta is None else f"{name}(theta={theta!r})",
             "link": spec.family.link,
             "variance": spec.family.variance,
             "dispersion_link": spec.dispersion_family.link,
             "method": spec.method,
             "replicates": spec.replicates and list(self._record.runs.inputs),
-            **{name: value for name, value in switches.items() if value != plain[name]},
+            **{key: value for key, value in switches.items() if value != plain[key]},
         }
 
     def predict(self, frame: Data | None = None, *, level: float | None = None) -> pd.DataFrame:

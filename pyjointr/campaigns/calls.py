@@ -29,11 +29,8 @@ class Task(NamedTuple):
 
     def named(self, columns: Sequence[str]) -> tuple[dict[str, Any], dict[str, str]]:
         """The values and the cells, by their columns."""
-        values, cells = (
-            zip(columns, self.values, strict=True),
-            zip(columns, self.cells, strict=True),
-        )
-        return dict(values), dict(cells)
+        values = dict(zip(columns, self.values, strict=True))
+        return values, dict(zip(columns, self.cells, strict=True))
 
     @property
     def folder_name(self) -> str:
@@ -104,13 +101,12 @@ class CallInFolder:
     folders: Folders
 
     def __call__(self, task: Task) -> Result:
-        name = task.folder_name
         try:
-            folder = self.folders.open(name)
+            folder = self.folders.open(task.folder_name)
         except OSError as error:
             raise DataError(f"Cannot make the folder {error.filename}: {error.strerror}.") from None
         result = _attempt(task, lambda: self.simulator.perform(folder, *task.named(self.columns)))
-        return result._replace(kept=self.folders.close(folder, name, bool(result.error)))
+        return result._replace(kept=self.folders.close(folder, bool(result.error)))
 
 
 def unused_columns(call: Call | CallInFolder) -> list[str]:
@@ -129,6 +125,6 @@ def _attempt(task: Task, perform: Callable[[], Outputs]) -> Result:
 
 def failed(task: Task, reason: str) -> Result:
     text = one_line(reason)
-    return Result(
-        task.position, Outputs({}), text[:_LONGEST_ERROR] + "..." * (len(text) > _LONGEST_ERROR)
-    )
+    if len(text) > _LONGEST_ERROR:
+        text = f"{text[:_LONGEST_ERROR]}..."
+    return Result(task.position, Outputs({}), text)

@@ -50,7 +50,7 @@ class Folders:
             return Path(tempfile.mkdtemp(prefix=f"pyjointr-{name}-"))
         return fresh_folder(self.parent, name)
 
-    def close(self, folder: Path, name: str, failed: bool) -> Kept | None:
+    def close(self, folder: Path, failed: bool) -> Kept | None:
         """Called where the run took place."""
         kept = None
         if failed or self.keep_all:

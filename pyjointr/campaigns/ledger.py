@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pyjointr.campaigns.courses import RunFailed, as_times
-from pyjointr.campaigns.outputs import Outputs, free_name, outputs_of
+from pyjointr.campaigns.outputs import Outputs, output_name, outputs_of
 from pyjointr.campaigns.plans import ERROR, Plan, as_series, parse_cells
 from pyjointr.errors import DataError
 from pyjointr.tables.sources.runner import TIME
@@ -78,7 +78,7 @@ class Ledger:
         if self._clock and outputs.moment:
             columns, clock = outputs.columns, {self._clock: [outputs.moment]}
             rest = {x: cells for x, cells in columns.items() if cells != clock.get(x)}
-            outputs = Outputs(clock | {free_name(x, clock, rest): y for x, y in rest.items()})
+            outputs = Outputs(clock | {output_name(x, clock, rest): y for x, y in rest.items()})
         self._outputs += [name for name in outputs.columns if name not in self._outputs]
         self.finished[position] = outputs, error
 

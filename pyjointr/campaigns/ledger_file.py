@@ -36,12 +36,12 @@ from pyjointr.campaigns.plans import (
 from pyjointr.common.messages import listing
 from pyjointr.errors import DataError, warn
 from pyjointr.execution.workers import require_posix
-from pyjointr.execution.writing import as_path, replacing, taking_place_of
+from pyjointr.execution.writing import as_path, taking_place_of, write_whole
 from pyjointr.notices import notice
 from pyjointr.tables.sources.runner import CLOCK
 
 _SYNC_SECONDS = 0.5
-_GOES_ON = b',""\n'
+_CONTINUED = b',""\n'
 _ELSEWHERE = "Nothing was changed. Restore the design, or write the runs to another file."
 
 
@@ -111,8 +111,7 @@ class FileLedger(Ledger):
                 self._locate(dict(zip(names, row, strict=False)))
         self._rewrite()
         if len(self.finished) < len(self.plan.cells):
-            with replacing(self._copy) as copy:
-                copy.write(to_csv([self.plan.columns, *self.plan.cells]))
+            write_whole(self._copy, to_csv([self.plan.columns, *self.plan.cells]))
 
     def _load(self, data: bytes) -> None:
         try:
@@ -180,15 +179,13 @@ class FileLedger(Ledger):
 
     def _lines(self, position: int) -> bytes:
         outputs, error = self.finished[position]
-        design, columns = (
-            self.plan.cells[position],
-            [self._cells(position, x) for x in self._outputs],
-        )
+        design = self.plan.cells[position]
+        columns = [self._cells(position, name) for name in self._outputs]
         if outputs.rows == 1:
             return to_csv([[*design, *(column[0] for column in columns), error]])
         start = to_csv([design])[:-1] + b","
         lines = to_csv(zip(*columns, strict=True)).splitlines()
-        return _GOES_ON.join(start + line for line in lines) + b",\n"
+        return _CONTINUED.join(start + line for line in lines) + b",\n"
 
     def _rewrite(self) -> None:
         """Bring the file up to date. Its replacement is locked before it takes the name."""
@@ -317,7 +314,7 @@ def _design_copy(path: Path) -> Path:
 def _whole_runs(data: bytes) -> bytes:
     """Without a last line or a last course that was cut short. No cell holds a line break."""
     end = data.rfind(b"\n") + 1
-    while data.endswith((_GOES_ON, _GOES_ON.replace(b"\n", b"\r\n")), 0, end):
+    while data.endswith((_CONTINUED, _CONTINUED.replace(b"\n", b"\r\n")), 0, end):
         end = data.rfind(b"\n", 0, end - 1) + 1
     return data[:end]
 

@@ -15,6 +15,7 @@ import pandas as pd
 
 from pyjointr.campaigns.courses import Course, RunFailed, as_times, line_up, time_cell, with_clock
 from pyjointr.campaigns.plans import to_cell
+from pyjointr.common.columns import free_name
 from pyjointr.common.spelling import INFINITY
 from pyjointr.errors import warn
 from pyjointr.notices import notice
@@ -61,28 +62,23 @@ def outputs_of(returned: Any) -> Outputs:
         else:
             cells = [_cell(value)] * rows
         if not (rows > 1 and name == TIME and name in lined):
-            columns[free_name(name, columns, named)] = cells
+            columns[output_name(name, columns, named)] = cells
     if not any(map(any, list(columns.values())[rows > 1 :])):
         raise RunFailed("the simulator gave no values")
     return Outputs(columns, time_cell(times[0]) if len(times) == 1 else "")
 
 
-def free_name(name: str, taken: Collection[str], others: Collection[str]) -> str:
-    """The name itself unless it is taken, and otherwise one that `others` do not have either."""
-    if name in taken:
-        while name in taken or name in others:
-            name += "_out"
-    return name
+def output_name(name: str, taken: Collection[str], others: Collection[str]) -> str:
+    """An output's name, changed only if it is `taken`, and then so as to avoid `others` too."""
+    return free_name(name, {*taken, *others}, "_out") if name in taken else name
 
 
 def one_line(text: object) -> str:
     """Safe to write to a file or a terminal."""
     text = str(text)
-    return (text if text.isprintable() else "".join(map(_printable, text))).strip()
-
-
-def _printable(character: str) -> str:
-    return character if character.isprintable() else " "
+    if not text.isprintable():
+        text = "".join(character if character.isprintable() else " " for character in text)
+    return text.strip()
 
 
 def _named(returned: Any) -> dict[str, Any]:
@@ -113,7 +109,7 @@ def _named(returned: Any) -> dict[str, Any]:
             if name not in named and name not in plain:
                 named[name] = column
             elif name != TIME:
-                named[free_name(f"{one_line(key)}_{name}", {*named, *plain}, ())] = column
+                named[free_name(f"{one_line(key)}_{name}", {*named, *plain}, "_out")] = column
     return named
 
 
@@ -236,7 +232,7 @@ def _course_cells(name: str, values: list[Any], times: list[Any]) -> list[str]:
     start = next((i for i, x in enumerate(values) if not _is_gap(x)), 0)
     for time, value in zip(times[start:], values[start:], strict=True):
         if _is_not_finite(value):
-            when = f" at time {time_cell(time)}" * (len(times) > 1)
+            when = f" at time {time_cell(time)}" if len(times) > 1 else ""
             raise RunFailed(f"the simulator gave {value}{_for(name)}{when}")
     return list(map(_cell, values))
 

@@ -137,8 +137,8 @@ class Program:
         if late.is_set() and child.returncode:
             raise RunFailed(describe_timeout(self.timeout or 0))
         if child.returncode:
-            said = _last_line(errors) or _last_line(output)
-            raise RunFailed(describe_exit(child.returncode) + f": {said}" * bool(said))
+            ending, said = describe_exit(child.returncode), _last_line(errors) or _last_line(output)
+            raise RunFailed(f"{ending}: {said}" if said else ending)
 
 
 def _mark(template: str, columns: Sequence[str]) -> tuple[str, list[tuple[str, str]]]:

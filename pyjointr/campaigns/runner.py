@@ -25,7 +25,7 @@ from pyjointr.campaigns.keeping import Folders
 from pyjointr.campaigns.ledger import Ledger
 from pyjointr.campaigns.ledger_file import FileLedger
 from pyjointr.campaigns.options import Paths, RunOptions
-from pyjointr.campaigns.outputs import free_name, one_line
+from pyjointr.campaigns.outputs import one_line, output_name
 from pyjointr.campaigns.plans import ERROR, SEED, Plan, read_plan
 from pyjointr.campaigns.programs import Program
 from pyjointr.common.arguments import options_from
@@ -216,7 +216,7 @@ def _record(
         if place and error:
             error += f" (its folder: {one_line(place)})"
         given = outputs.columns
-        names = {name: free_name(name, taken, given) for name in given if name in taken}
+        names = {name: output_name(name, taken, given) for name in given if name in taken}
         columns = {names.get(name, name): cells for name, cells in given.items()}
         ledger.record(position, outputs._replace(columns=columns), error)
         renamed.update(names)

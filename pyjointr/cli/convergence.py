@@ -25,7 +25,7 @@ from pyjointr.cli.options import (
 from pyjointr.cli.tables import ColumnOptions, TableOptions
 from pyjointr.cli.targets import check_targets
 from pyjointr.errors import DataError
-from pyjointr.execution.writing import csv_text, replacing
+from pyjointr.execution.writing import frame_csv, replacing, write_whole
 from pyjointr.report.json_output import with_codes
 from pyjointr.report.text import describe_bands
 from pyjointr.tables.read import named_in
@@ -95,8 +95,7 @@ def convergence(
         )
     say_notices(result.notices)
     if out:
-        with replacing(out) as file:
-            file.write(csv_text(list(bands), (bands[name].tolist() for name in bands)).encode())
+        write_whole(out, frame_csv(bands))
     if plot:
         with replacing(plot) as file:
             result.plot().savefig(file, format=plot.suffix[1:].lower(), dpi=150)

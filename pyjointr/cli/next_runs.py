@@ -16,7 +16,7 @@ from pyjointr.cli.console import say
 from pyjointr.common.arguments import check_whole
 from pyjointr.common.messages import listing
 from pyjointr.errors import DataError
-from pyjointr.execution.writing import replacing
+from pyjointr.execution.writing import write_whole
 from pyjointr.notices import notice
 from pyjointr.tables.evidence.numbering import is_label
 from pyjointr.tables.remarks import Remarks
@@ -64,8 +64,7 @@ def check_next(count: int, path: Path, responses: Sequence[object]) -> None:
 
 def write_next(study: Analysis, table: pd.DataFrame, count: int, path: Path) -> None:
     plan = read_plan(next_runs(study, table, count, study.seed))
-    with replacing(path) as file:
-        file.write(to_csv([plan.columns, *plan.cells]))
+    write_whole(path, to_csv([plan.columns, *plan.cells]))
     say(
         f"Wrote the next {count:,} runs to {path}. Give them to `pyjointr run`, then give this "
         "command both tables."

@@ -9,7 +9,7 @@ from pyjointr.cli.console import say
 from pyjointr.cli.targets import check_targets
 from pyjointr.errors import DataError
 from pyjointr.execution.parallel import count_jobs
-from pyjointr.execution.writing import csv_text, replacing
+from pyjointr.execution.writing import frame_csv, replacing, write_whole
 from pyjointr.paper.figures import FIGURES
 from pyjointr.paper.ishigami import Settings, describe, recompute, with_spread
 
@@ -47,9 +47,7 @@ def paper(
         results = with_spread(results, settings, samples, jobs)
     print(f"Ishigami with X3 hidden: {runs} runs, seed {seed}. The paper's own runs differ.\n")
     print(describe(results), flush=True)
-    cells = results.astype(object).where(results.notna(), None)
-    with replacing(out / _TABLES) as file:
-        file.write(csv_text(list(cells), (cells[name].tolist() for name in cells)).encode())
+    write_whole(out / _TABLES, frame_csv(results))
     for name, draw in FIGURES.items():
         with replacing(out / name) as file:
             draw(models).savefig(file, format="png", dpi=110)

@@ -19,7 +19,7 @@ from pyjointr.cli.options import with_option_groups
 from pyjointr.cli.tables import ColumnOptions, LawsOption, TableOptions
 from pyjointr.cli.targets import check_targets
 from pyjointr.errors import DataError
-from pyjointr.execution.writing import csv_text, replacing
+from pyjointr.execution.writing import frame_csv, write_whole
 from pyjointr.handover import crosscheck
 from pyjointr.notices import notice
 from pyjointr.report import terminal
@@ -65,15 +65,12 @@ def predict(
         predicted = fitted.predict(
             frame if points else None, level=0.95 if level is None else level
         )
-    header = [f"{name} (given)" if name in predicted.columns else name for name in frame.columns]
-    columns = [column for part in (frame, predicted) for _, column in part.items()]
-    cells = [column.astype(object).where(column.notna(), None).tolist() for column in columns]
-    written = csv_text([*header, *predicted.columns], cells).encode()
+    given = frame.rename(columns={name: f"{name} (given)" for name in predicted.columns})
+    written = frame_csv(pd.concat([x.reset_index(drop=True) for x in (given, predicted)], axis=1))
     if out is None:
         sys.stdout.buffer.write(written)
     else:
-        with replacing(out) as stream:
-            stream.write(written)
+        write_whole(out, written)
         say(f"Wrote {len(frame):,} predictions of {fitted.response} to {out}.")
     if Remarks.of(frame).clock:  # Fewer rows may come out than the file has.
         say_notices(Remarks.of(frame).notices)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -46,3 +46,10 @@ class Table:
     def matrix(self, names: Iterable[str]) -> Array:
         """The named columns side by side, shape (rows, names)."""
         return np.array([self.columns[name] for name in names]).reshape(-1, len(self)).T
+
+
+def free_name(name: str, taken: Collection[str], suffix: str = "_") -> str:
+    """The name, with the suffix added as often as it takes to differ from those that are taken."""
+    while name in taken:
+        name += suffix
+    return name

@@ -2,7 +2,7 @@
 
 import difflib
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from pyjointr.errors import DataError
 
@@ -19,6 +19,11 @@ def percent(share: float) -> str:
     return f"{round(100 * share, 1) + 0.0:.1f}%"
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "1 round" or "5 rounds"."""
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
+
+
 def suggestion(name: str, known: Sequence[str]) -> str:
     """A question that offers the known name closest to `name`, or nothing."""
     folded = {candidate.casefold().strip(): candidate for candidate in known}
@@ -32,6 +37,13 @@ def missing_column(name: str, columns: Sequence[str]) -> DataError:
         f"The table has no column '{name}'.{suggestion(name, columns)} "
         f"Its columns are: {listing(columns, 40)}."
     )
+
+
+def check_columns(names: Iterable[str], columns: Collection[str]) -> None:
+    """Refuse the first of the names that is not among a table's columns."""
+    for name in names:
+        if name not in columns:
+            raise missing_column(name, list(columns))
 
 
 def check_distinct(columns: Iterable[str]) -> None:

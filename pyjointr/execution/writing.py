@@ -1,5 +1,7 @@
 """Writing files so that nothing is lost: whole or not at all, and harmless in a spreadsheet."""
 
+from __future__ import annotations
+
 import contextlib
 import csv
 import io
@@ -9,9 +11,12 @@ import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from pyjointr.errors import DataError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _RUNS_IN_A_SPREADSHEET = re.compile(r"\s*[=+\-@]|[\t\r\n']")
 GUARD = r"^'(\s*[=+\-@]|[\t\r\n'])"
@@ -40,6 +45,12 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             f"Cannot write '{path}': {error.strerror or error}. Check that its folder exists, can "
             "be written to and has room."
         ) from None
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    """Replace the file with these bytes, or leave it as it was."""
+    with replacing(path) as stream:
+        stream.write(data)
 
 
 @contextlib.contextmanager
@@ -73,3 +84,9 @@ def csv_text(header: Sequence[str], columns: Iterable[Iterable[object]]) -> str:
     writer.writerow(map(cell, header))
     writer.writerows(map(cell, row) for row in zip(*columns, strict=True))
     return stream.getvalue()
+
+
+def frame_csv(frame: pd.DataFrame) -> bytes:
+    """A table as `csv_text` writes it, with an empty cell for each missing value."""
+    columns = (x.astype(object).where(x.notna(), None).tolist() for _, x in frame.items())
+    return csv_text(list(frame.columns), columns).encode()

@@ -23,9 +23,9 @@ from pyjointr.laws.inputs import InputsLike
 # mgcv's search for smoothing parameters can stop anywhere on a plateau, and a process's scoring
 # stops as early.
 _TOLERANCES = {"glm": 1e-4, "gam": 3e-3, "gp": 3e-3}
-_EXPORTED = 1e-8
+_EXPORT_TOLERANCE = 1e-8
 # R's indices come from sampling. This many of their standard errors are put down to it.
-_CHANCE = 5
+_STANDARD_ERRORS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,9 @@ def compare(
     """Export the model, predict from it in R, and repeat its fit there without its coefficients."""
     shares, runs = shares_of(model, inputs), model.runs
     components = {"mean": model.mean, "dispersion": model.dispersion}
-    kinds = [c.kind for c in components.values()] + ["gam"] * model.mean.family.is_extended
+    kinds = [model.mean.kind, model.dispersion.kind]
+    if model.mean.family.is_extended:
+        kinds.append("gam")
     tolerance = tolerance or max(_TOLERANCES[kind] for kind in kinds)
     matrices = {
         role: component.layout.matrix(runs.table.columns, model.n)
@@ -86,12 +88,14 @@ def compare(
     slack = {"mean": np.std(runs.y), "dispersion": 10 * fitted["dispersion"].to_numpy()}
     for role in components:
         allowed = tolerance * slack[role] + 1e-14 * fitted[role].abs().to_numpy()
-        table = _beside(fitted[role].to_numpy(), found[f"{role}-fitted"], allowed)
+        table = _compared(fitted[role].to_numpy(), found[f"{role}-fitted"], allowed)
         tables[f"Fitted {role}"] = table.set_axis([f"run {i + 1}" for i in range(model.n)])
     tables |= _predictions(model, found["points"], found["predictions"].reshape(2, -1))
     if shares:
         theirs, error = found["indices"].reshape(2, -1)[:, : len(shares.plug_in)]
-        table = _beside(shares.plug_in.to_numpy(), theirs, 0.002 + tolerance + _CHANCE * error)
+        table = _compared(
+            shares.plug_in.to_numpy(), theirs, 0.002 + tolerance + _STANDARD_ERRORS * error
+        )
         tables["Indices"] = table.set_axis([" ".join(key) for key in shares.plug_in.index])
     return Comparison(tables, bool(found["converged"][0]), versions, bool(shares and shares.points))
 
@@ -115,14 +119,14 @@ def _predictions(model: Fit, points: Array, theirs: Array) -> dict[str, pd.DataF
     labels = [f"point {i + 1}" for i in range(n)]
     sizes = np.std(model.runs.y) + np.abs(mean), variance + 0.01 * np.mean(variance)
     return {
-        f"Exported {what}": _beside(ours, found, _EXPORTED * size).set_axis(labels)
+        f"Exported {what}": _compared(ours, found, _EXPORT_TOLERANCE * size).set_axis(labels)
         for what, ours, found, size in zip(
             ("mean", "variance"), (mean, variance), theirs, sizes, strict=True
         )
     }
 
 
-def _beside(ours: Array, theirs: Array, allowed: Array) -> pd.DataFrame:
+def _compared(ours: Array, theirs: Array, allowed: Array) -> pd.DataFrame:
     columns = {"pyjointr": ours, "R": theirs, "difference": ours - theirs, "allowed": allowed}
     return pd.DataFrame(columns)
 
@@ -139,4 +143,4 @@ def _coefficients(
     error = np.sqrt(np.abs(np.diag(component.covariance)))
     allowed = tolerance * (50 * error + np.std(x @ beta) / sizes) + 1e-9 * np.abs(beta)
     allowed = allowed + 1e-9 * np.max(np.abs(x @ beta)) / sizes
-    return _beside(component.values, theirs, allowed).set_axis(list(component.names))
+    return _compared(component.values, theirs, allowed).set_axis(list(component.names))

@@ -8,7 +8,7 @@ from typing import Any
 
 from pyjointr.bridge import native
 from pyjointr.errors import DataError
-from pyjointr.execution.writing import as_path, replacing
+from pyjointr.execution.writing import as_path, write_whole
 from pyjointr.fitting.fit import Fit
 from pyjointr.handover.readme import readme
 from pyjointr.handover.refit import refit
@@ -53,5 +53,4 @@ def _write_all(folder: Path, files: Mapping[str, bytes], overwrite: bool) -> Non
             "Name a new folder, or replace them with overwrite=True (--overwrite)."
         )
     for name, data in files.items():
-        with replacing(folder / name) as stream:
-            stream.write(data)
+        write_whole(folder / name, data)

@@ -45,7 +45,7 @@ def readme(model: Fit, shares: Shares | None, files: Collection[str]) -> str:
     if shares:
         lines += ["", "The inputs' laws"]
         lines += [f"  {name}: {text}" for name, text in shares.descriptions.items()]
-        lines += ["", textwrap.fill(_PLUG_IN + _DEPENDENT * bool(shares.points), 100)]
+        lines += ["", textwrap.fill(_PLUG_IN + _DEPENDENT if shares.points else _PLUG_IN, 100)]
     if notices := shares.notices if shares else model.notices:
         lines += ["", "Notices"]
         lines += [

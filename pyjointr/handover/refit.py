@@ -7,7 +7,7 @@ import numpy as np
 
 from pyjointr.bridge import native
 from pyjointr.bridge.coordinates import change_of_basis, telling_rows
-from pyjointr.common.columns import Array, Table
+from pyjointr.common.columns import Array, Table, free_name
 from pyjointr.errors import FitError, warn
 from pyjointr.fitting.component import Component, FittedComponent
 from pyjointr.fitting.constant import ConstantDispersion
@@ -122,7 +122,7 @@ def refit(model: Fit) -> dict[str, Refit | ProcessPart]:
         fit_dispersion(noise, last.d, last.d_weights, last, fresh=True)
     written = spec.mean.response
     y = written[0] if len(written) == 1 else Name(runs.response)
-    d = Name(".d" + "_" * sum(name.startswith(".d") for name in runs.table.columns))
+    d = Name(free_name(".d", runs.table.columns))
     return {
         "mean": _part(model.mean, problem.mean, runs, runs.y, last.weights, centre, y),
         "dispersion": _part(model.dispersion, noise, runs, last.d, last.d_weights, 0.0, d),

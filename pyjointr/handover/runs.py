@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from pyjointr.common.columns import Table
+from pyjointr.common.columns import Table, free_name
 from pyjointr.execution.writing import csv_text
 from pyjointr.fitting.fit import Fit
 from pyjointr.formula import evaluate
@@ -31,7 +30,7 @@ class ExportedRuns:
             prior = prior / sum(evaluate(part, columns) for part in response)
         if np.any(prior != 1):
             same = (name for name in columns if np.array_equal(columns[name], prior))
-            weights = next(same, None) or unused("weight", columns)
+            weights = next(same, None) or free_name("weight", columns)
             columns[weights] = prior
         if codes is not None and (seeds := runs.given_seeds) and seeds.name not in columns:
             places = np.maximum(codes, -1).astype(int)  # a missing seed has a negative number
@@ -54,10 +53,3 @@ def _cell(value: float | str) -> float | str | None:
     if isinstance(value, str) or value != value:
         return value if value == value else None
     return int(value) if value.is_integer() and abs(value) < 2**53 else value
-
-
-def unused(name: str, taken: Iterable[str]) -> str:
-    known = set(taken)
-    while name in known:
-        name += "_"
-    return name

@@ -13,13 +13,14 @@ import numpy as np
 from pyjointr.bridge.aliases import Aliases
 from pyjointr.bridge.design import right_side
 from pyjointr.bridge.embed import scripts_folder
+from pyjointr.common.columns import free_name
 from pyjointr.execution.writing import csv_text
 from pyjointr.fitting.fit import Fit
 from pyjointr.formula import Call, Formula, deparse
 from pyjointr.formula.tree import RESERVED, quote
 from pyjointr.handover.process import ProcessPart
 from pyjointr.handover.refit import Refit
-from pyjointr.handover.runs import ExportedRuns, unused
+from pyjointr.handover.runs import ExportedRuns
 from pyjointr.handover.shares import Shares
 from pyjointr.predictors.families import Family
 
@@ -46,13 +47,13 @@ class Script:
         names = _r_names(runs.names)
         formulas = specification.mean, specification.dispersion
         calls = dict.fromkeys(e for f in formulas for e, _ in Aliases.choose(f, runs.table).derived)
-        derived = [(e, unused(f"group{i}", names.values())) for i, e in enumerate(calls, 1)]
+        derived = [(e, free_name(f"group{i}", names.values())) for i, e in enumerate(calls, 1)]
         return cls(model, parts, runs, Aliases(tuple(names.items()), derived=tuple(derived)))
 
     def files(self, shares: Shares | None) -> dict[str, bytes]:
         folder, model = scripts_folder(), self.model
         reference = (folder / "reference.R").read_text(encoding="utf-8")
-        sources = ["helpers.R", *["process.R"] * self._has_process]
+        sources = ["helpers.R", "process.R"] if self._has_process else ["helpers.R"]
         blanks = {
             "HERE": (folder / "standalone" / "here.R").read_text().strip(),
             "SOURCES": "\n".join(f"source(file.path(here, {_string(x)}))" for x in sources),
@@ -64,7 +65,8 @@ class Script:
             "DEPENDENT": str(bool(shares and shares.points)).upper(),
         }
         texts = {"runs.csv": self.runs.text()}
-        for name in ["fit.R", "predict.R", *sources, *["indices.R", "sampling.R"] * bool(shares)]:
+        for_indices = ["indices.R", "sampling.R"] if shares else []
+        for name in ["fit.R", "predict.R", *sources, *for_indices]:
             template = (folder / "standalone" / name).read_text(encoding="utf-8")
             texts[name] = re.sub(f"__({'|'.join(blanks)})__", lambda x: blanks[x[1]], template)
         if self._has_process:
@@ -93,9 +95,8 @@ class Script:
         lines = textwrap.wrap(columns, 100, subsequent_indent=" " * 13)
         if types:
             lines.append("types <- list(" + (",\n" + " " * 14).join(types) + ")")
-        lines.append(
-            f'runs <- read_runs(file.path(here, "runs.csv"), columns{", types" * bool(types)})'
-        )
+        arguments = "columns, types" if types else "columns"
+        lines.append(f'runs <- read_runs(file.path(here, "runs.csv"), {arguments})')
         derived = [f"{x} <- {_ascii(text)}" for x, text in self.aliases.definitions().items()]
         if derived:
             lines.append(f"add_groups <- function(runs) within(runs, {{{'; '.join(derived)}}})")
@@ -187,13 +188,13 @@ def _r_names(names: Iterable[str]) -> dict[str, str]:
     chosen = {name: word for name, word in plain.items() if name == word}
     for name, word in plain.items():
         if name not in chosen:
-            chosen[name] = unused(word, chosen.values())
+            chosen[name] = free_name(word, chosen.values())
     return chosen
 
 
 def _family(family: Family) -> str:
-    variance = f", variance = {_string(family.variance)}" * (family.name == "quasi")
-    theta = f"theta = {family.theta!r}, " * (family.theta is not None)
+    variance = f", variance = {_string(family.variance)}" if family.name == "quasi" else ""
+    theta = "" if family.theta is None else f"theta = {family.theta!r}, "
     return f"{family.name}({theta}link = {_string(family.link)}{variance})"
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyjointr.common.columns import Table
 from pyjointr.errors import DataError, FitError, warn
-from pyjointr.execution.writing import csv_text
+from pyjointr.execution.writing import frame_csv
 from pyjointr.fitting.fit import Fit
 from pyjointr.laws.inputs import Inputs, InputsLike, resolve_inputs
 from pyjointr.laws.marginals import Discrete
@@ -39,26 +39,19 @@ class Shares:
 
     def files(self) -> dict[str, bytes]:
         laws = [
-            (name, value, probability)
+            (name, *level)
             for name, law in self.laws.items()
-            for value, probability in zip(
-                law.values.tolist(), law.probabilities.tolist(), strict=True
-            )
+            for level in zip(law.values.tolist(), law.probabilities.tolist(), strict=True)
         ]
         reported = self.reported.set_index(["kind", "term"])
-        table = reported.reindex(reported.index.union(self.plug_in.index, sort=False))
-        table = table.assign(plug_in=self.plug_in).reset_index()
-        cells = [x.astype(object).where(x.notna(), None).tolist() for _, x in table.items()]
-        files = {}
-        if (points := self.points) is not None:
-            columns = [points.labels(name).tolist() for name in points.columns]
-            files["points.csv"] = csv_text(list(points.columns), columns).encode()
-        return files | {
-            "laws.csv": csv_text(
-                ["input", "value", "probability"], zip(*laws, strict=True)
-            ).encode(),
-            "indices.csv": csv_text(list(table.columns), cells).encode(),
+        indices = reported.reindex(reported.index.union(self.plug_in.index, sort=False))
+        tables = {
+            "laws.csv": pd.DataFrame(laws, columns=["input", "value", "probability"], dtype=object),
+            "indices.csv": indices.assign(plug_in=self.plug_in).reset_index(),
         }
+        if (points := self.points) is not None:
+            tables["points.csv"] = pd.DataFrame({x: points.labels(x) for x in points.columns})
+        return {name: frame_csv(table) for name, table in tables.items()}
 
 
 def shares_of(model: Fit, inputs: InputsLike | None) -> Shares | None:

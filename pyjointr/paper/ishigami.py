@@ -121,7 +121,7 @@ def _estimates(settings: Settings) -> pd.Series:
 
 def describe(results: pd.DataFrame) -> str:
     """The three tables as text."""
-    spread = ["other samples"] * ("samples_mean" in results)
+    spread = ["other samples"] if "samples_mean" in results else []
     header = ["", "", "exact", "published", "recomputed", "MC sd", *spread]
     return "\n\n".join(
         aligned(str(title), header, list(_lines(rows)))
@@ -135,7 +135,8 @@ def _lines(rows: pd.DataFrame) -> Iterator[list[str]]:
         cells += [row["published"], _recomputed(row), _figure(row["sd"])]
         if "samples_mean" in row:
             estimated = np.isfinite(row["recomputed"] + row["samples_sd"])
-            cells.append(f"{row['samples_mean']:.3f} ± {row['samples_sd']:.3f}" * bool(estimated))
+            spread = f"{row['samples_mean']:.3f} ± {row['samples_sd']:.3f}"
+            cells.append(spread if estimated else "")
         yield cells
 
 

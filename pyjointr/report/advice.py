@@ -9,13 +9,13 @@ from pyjointr.report.words import points, span
 from pyjointr.sensitivity.indices import Indices, Row, budget_kind
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
-_SETTLED = 0.0025
+_NEGLIGIBLE_HALF_WIDTH = 0.0025
 
 
 def advice(study: Analysis) -> str:
     count, words = more_runs(study.indices, study.model, len(study.inputs))
     how = f" To plan them: next_runs({count}) in Python, or --next {count} plan.csv."
-    return words + how * bool(count)
+    return words + how if count else words
 
 
 def more_runs(indices: Indices, model: Fit, inputs: int) -> tuple[int, str]:
@@ -27,7 +27,7 @@ def more_runs(indices: Indices, model: Fit, inputs: int) -> tuple[int, str]:
         if model.findings and len(model.findings.laws) < inputs:
             words += " State the inputs' laws too, or the new runs will become part of them."
         return more, words
-    if half_width(row) < _SETTLED:
+    if half_width(row) < _NEGLIGIBLE_HALF_WIDTH:
         return 0, "More runs would not change these shares by as much as a percentage point."
     more = runs_for(indices, 3 * n, half_width(row))
     words = (
@@ -49,10 +49,10 @@ def next_commands(study: Analysis, command: str = "") -> dict[str, str]:
     return {"Command": shell} if command else {"Command": shell, "In Python": python}
 
 
-def so_far(study: Analysis, most: int = 3) -> str:
+def so_far(study: Analysis) -> str:
     """The answer in a line, for a campaign's progress."""
     rows = by_kind(study.indices)
-    shares = sorted(rows[budget_kind(rows)].values(), key=lambda row: -row.estimate)[:most]
+    shares = sorted(rows[budget_kind(rows)].values(), key=lambda row: -row.estimate)[:3]
     parts = [
         f"{row.term} {percent(row.estimate)}" for row in (*shares, *rows["noise_total"].values())
     ]
@@ -63,4 +63,5 @@ def _name(row: Row, indices: Indices) -> str:
     if indices.dependent and row.kind in ("first", "total_mean"):
         return f"{row.term} {'alone' if row.kind == 'first' else 'given the others'}"
     others = {"noise_total": "the noise", "unexplained": "what the model misses"}
-    return others.get(row.kind) or row.term + " with its interactions" * (row.kind == "total_mean")
+    own = f"{row.term} with its interactions" if row.kind == "total_mean" else row.term
+    return others.get(row.kind, own)

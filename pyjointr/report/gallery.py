@@ -122,7 +122,9 @@ def _effects(study: Analysis, rows: Rows) -> Iterator[Group]:
     model, level = study.model, study.indices.level
     laws = laws_of(study)
     in_mean = model.mean.layout.variables
-    in_noise = model.dispersion.layout.variables + in_mean * (model.mean.family.variance_power != 0)
+    in_noise = model.dispersion.layout.variables
+    if model.mean.family.variance_power != 0:
+        in_noise += in_mean
     for component, used, order, most in (
         ("mean", in_mean, ranked(rows, "total_mean"), _MOST_EFFECTS),
         ("noise", in_noise, drivers_of(rows), _MOST_DRIVERS),
@@ -138,16 +140,17 @@ def _effects(study: Analysis, rows: Rows) -> Iterator[Group]:
             for name, figure in figures.items()
         ]
         what = "The mean output" if component == "mean" else "The noise's standard deviation"
-        caption = (
-            f"{what} along each input, averaged over the others, with a "
-            f"{level * 100:g}% band."
-            + " Grey points are the runs, less the other inputs' effects."
-            * (component == "mean" and model.mean.link == "identity")
-            + " Dependent inputs do not follow along here, so a curve's ends may rest on "
-            "combinations that were not run."
-            * bool(study.indices.dependent)
-            + f" These are the first {most} of {len(names)} inputs." * (len(names) > most)
-        )
+        band = f"{level * 100:g}% band"
+        caption = f"{what} along each input, averaged over the others, with a {band}."
+        if component == "mean" and model.mean.link == "identity":
+            caption += " Grey points are the runs, less the other inputs' effects."
+        if study.indices.dependent:
+            caption += (
+                " Dependent inputs do not follow along here, so a curve's ends may rest on "
+                "combinations that were not run."
+            )
+        if len(names) > most:
+            caption += f" These are the first {most} of {len(names)} inputs."
         yield Group(f"Effects on the {component}", caption, images)
     pairs = {f"{a}:{b}": (a, b) for a in in_mean for b in in_mean if a != b}
     strong = [r.term for r in ranked(rows, "second") if r.estimate >= 0.01 and r.term in pairs]

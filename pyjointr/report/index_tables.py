@@ -30,7 +30,9 @@ _OVERLAP = "What inputs do together counts for each of them, so {} can add up to
 
 def budget_tables(rows: Rows, level: float) -> list[TextTable]:
     """The parts that add up to the whole variance; then any Shapley effects that were asked for."""
-    ways = [True] if is_dependent(rows) else [False, True][: 1 + ("shapley" in rows)]
+    ways = [is_dependent(rows)]
+    if "shapley" in rows and not is_dependent(rows):
+        ways.append(True)
     return [_budget(rows, f"{level * 100:g}% interval", shapley) for shapley in ways]
 
 
@@ -90,7 +92,7 @@ def _interval(row: Any) -> str:
         return "not in the model"
     if row.method == "screened":
         return at_most(row.ci_high)
-    widened = ", widened" * (row.method == WIDENED)
+    widened = ", widened" if row.method == WIDENED else ""
     return "" if np.isnan(row.ci_low) else span(*interval_of(row)) + widened
 
 
@@ -140,14 +142,15 @@ def _budget(rows: Rows, interval: str, shapley: bool) -> TextTable:
             "may be effects that the model misses. A second run of a quarter of the settings "
             "narrows that."
         )
-    note = " ".join(filter(None, [_FAIR * shapley, *notes]))
+    note = " ".join(filter(None, [_FAIR, *notes] if shapley else notes))
     title = "Where the output's variance comes from"
     if is_dependent(rows):
-        title += f" (Shapley effects{', as inputs are dependent' * (len(rows['first']) > 1)})"
+        why = ", as inputs are dependent" if len(rows["first"]) > 1 else ""
+        title += f" (Shapley effects{why})"
     elif shapley:
         title = "Shapley effects: each interaction shared equally among its inputs"
-    bars = [part.estimate * (line[1] != "?") for part, line in zip(parts, lines, strict=True)]
-    header = ["", "share", interval * any(line[2] for line in lines)]
+    bars = [0 if line[1] == "?" else x.estimate for x, line in zip(parts, lines, strict=True)]
+    header = ["", "share", interval if any(line[2] for line in lines) else ""]
     return TextTable(title, header, lines, note, np.clip(bars, 0, 1).tolist())
 
 
@@ -164,7 +167,7 @@ def _bounded(row: Any) -> str:
     if row.method in ("screened", "structural"):
         return _interval(row)
     interval = "" if row.method == UNIDENTIFIED else _interval(row)
-    return _share(row) + f" ({interval})" * bool(interval)
+    return f"{_share(row)} ({interval})" if interval else _share(row)
 
 
 def _totals(rows: Rows) -> TextTable:
@@ -187,7 +190,7 @@ def _totals(rows: Rows) -> TextTable:
     if "noise_interaction" in kinds:
         notes.append("'Through the noise' is the input's part in the noise's share.")
     for row in ranked(rows, "noise_first"):
-        source = ", from the recurring seeds" * (row.method == "seeds")
+        source = ", from the recurring seeds" if row.method == "seeds" else ""
         notes.append(f"Noise that involves no input: {_bounded(row)}{source}.")
     deduced = [row for row in ranked(rows, "total") if row.method == "deduced"]
     if deduced := [f"{row.term} {percent(row.estimate)}" for row in deduced]:

@@ -23,7 +23,7 @@ from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 EFFECTS = "Which way, and by how much"
 MATTERS = 0.01
 _POINTS = 41
-_WIGGLE = 0.1
+_LEAST_TURN = 0.1
 """A turn of less than this share of a curve's range is not mentioned."""
 
 
@@ -39,7 +39,9 @@ class Curve(NamedTuple):
 def on_output(study: Analysis, rows: Rows) -> Iterator[str]:
     model, y = study.model, study.model.runs.y
     yield f"In the runs, {marked(model.response)} {on_spread(y)}."
-    if not _is_seen(rows["noise_total"]["noise"]) or not all(map(_is_seen, ranked(rows, "first"))):
+    if not _is_identified(rows["noise_total"]["noise"]) or not all(
+        map(_is_identified, ranked(rows, "first"))
+    ):
         return
     laws, sd = laws_of(study), math.sqrt(study.indices.variance)
     if not any(laws.laws.values()) or np.any(model.runs.prior != 1):
@@ -67,7 +69,9 @@ def on_spread(y: Array) -> str:
 def on_effects(study: Analysis, rows: Rows, most: int | None = None) -> Iterator[str]:
     """A sentence for each input that matters by itself, largest first."""
     laws, on_grid = laws_of(study), is_on_grid(rows)
-    leading = [x for x in ranked(rows, budget_kind(rows)) if _is_seen(x) and x.estimate >= MATTERS]
+    leading = [
+        x for x in ranked(rows, budget_kind(rows)) if _is_identified(x) and x.estimate >= MATTERS
+    ]
     names = [x for row in leading for x in study.inputs if x in laws.terms.get(row.term, ())]
     said = []
     for name in names[:most]:
@@ -117,15 +121,15 @@ def in_words(name: str, curve: Curve) -> str:
 
     def steady(first: int, end: int) -> bool:
         part = mean[first : end + 1] * np.sign(mean[end] - mean[first] or 1)
-        return bool(np.max(np.maximum.accumulate(part) - part) <= _WIGGLE * size)
+        return bool(np.max(np.maximum.accumulate(part) - part) <= _LEAST_TURN * size)
 
-    doubt = ", but the runs do not establish that"
-    end = doubt * bool(size < 2 * math.hypot(curve.sd[low], curve.sd[high])) + "."
+    uncertain = size < 2 * math.hypot(curve.sd[low], curve.sd[high])
+    end = ", but the runs do not establish that." if uncertain else "."
     if not curve.ordered:
         return (
             f"The mean is {extent} higher where {marked(name)} is {at[high]} "
             f"({value(high)}) than where it is {at[low]} ({value(low)})"
-            f"{', its two extremes' * (last > 1)}{end}"
+            f"{', its two extremes' if last > 1 else ''}{end}"
         )
     start = f"As {marked(name)} goes from {at[0]} to {at[last]}, the mean"
     if steady(0, last):
@@ -150,7 +154,7 @@ def laws_of(study: Analysis) -> Inputs:
     return study.laws or Inputs(dict.fromkeys(study.inputs))
 
 
-def _is_seen(row: Any) -> bool:
+def _is_identified(row: Any) -> bool:
     return row.method not in (UNIDENTIFIED, WIDENED)
 
 

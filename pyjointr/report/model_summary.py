@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from pyjointr.common.messages import counted
 from pyjointr.fitting.component import FittedComponent
 from pyjointr.fitting.fit import Fit
 from pyjointr.predictors.kernel import Kernel
@@ -41,7 +42,7 @@ def kernel_parameters(component: FittedComponent) -> pd.DataFrame | None:
 
 def model_title(model: Fit) -> str:
     state = "converged" if model.converged else "NOT CONVERGED"
-    rounds = f"{model.iterations} round{'s' * (model.iterations != 1)}"
+    rounds = counted(model.iterations, "round")
     return f"Joint model of {model.response}: {model.n} runs, {model.method}, {state} in {rounds}"
 
 

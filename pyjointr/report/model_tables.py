@@ -16,11 +16,10 @@ from pyjointr.report.terminal import TextTable, number
 
 def formulas(model: Fit) -> dict[str, str]:
     mean, dispersion = model.mean, model.dispersion
+    link = "" if dispersion.link == "log" else f"  ({dispersion.link} link)"
     facts = {
         "Mean": f"{mean.formula}  ({mean.family.title}, {mean.link} link)",
-        "Dispersion": dispersion.formula
-        + f"  ({dispersion.link} link)" * (dispersion.link != "log")
-        + f"  ({_on_dispersion(model)})",
+        "Dispersion": f"{dispersion.formula}{link}  ({_on_dispersion(model)})",
     }
     if mean.nugget_share is not None:
         facts["Nugget"] = (
@@ -53,7 +52,7 @@ def model_tables(
 
 def _comparison(table: pd.DataFrame, q2: float) -> TextTable:
     lines = [
-        [str(row.Index).upper(), number(row.score), _q2(row.q2), "chosen" * bool(row.chosen)]
+        [str(row.Index).upper(), number(row.score), _q2(row.q2), "chosen" if row.chosen else ""]
         for row in table.astype({"score": float, "q2": float}).itertuples()
     ]
     notes = [f"{str(kind).upper()}: {x}" for kind, x in table["note"].dropna().items() if x]

@@ -1,6 +1,6 @@
 """Studies, models and indices in a notebook. They take the notebook's own fonts and colours."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -47,16 +47,12 @@ def model_html(model: Fit) -> str:
         "Effective df": f"{model.mean.edf:.2f} (mean), {model.dispersion.edf:.2f} (dispersion)",
         "EQL": f"{model.eql:.3f}",
     }
-    return _cell(model_title(model), facts, tables, [], model.notices)
+    return _cell(model.notices, tables, title=model_title(model), facts=facts)
 
 
 def indices_html(indices: Indices) -> str:
-    return _cell("", {}, *_index_parts(indices), indices.notices)
-
-
-def _index_parts(indices: Indices) -> tuple[list[TextTable], list[str]]:
-    rows = by_kind(indices)
-    return index_tables(rows, indices.level), legend(rows, indices.level)
+    rows, level = by_kind(indices), indices.level
+    return _cell(indices.notices, index_tables(rows, level), keys=legend(rows, level))
 
 
 def _tests(title: str, table: pd.DataFrame) -> list[TextTable]:
@@ -66,13 +62,6 @@ def _tests(title: str, table: pd.DataFrame) -> list[TextTable]:
     return [TextTable(title, ["", *table.columns], lines)] if lines else []
 
 
-def _cell(
-    title: str,
-    facts: Mapping[str, str],
-    tables: Sequence[TextTable],
-    keys: Sequence[str],
-    notices: Sequence[str],
-) -> str:
-    return markup.render(
-        "cell.html", title=title, facts=facts, tables=tables, keys=keys, notices=notices
-    )
+def _cell(notices: Sequence[str], tables: Sequence[TextTable], **parts: object) -> str:
+    parts = {"title": "", "facts": {}, "keys": []} | parts
+    return markup.render("cell.html", notices=notices, tables=tables, **parts)

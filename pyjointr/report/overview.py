@@ -21,7 +21,7 @@ def overview(results: Mapping[str, Indices]) -> list[TextTable]:
     if len(results) < 2:
         return []
     columns = {
-        name + " (!)" * bool(cautions(indices.notices)): _column(by_kind(indices))
+        f"{name} (!)" if cautions(indices.notices) else name: _column(by_kind(indices))
         for name, indices in results.items()
     }
     keys = list(dict.fromkeys(key for column in columns.values() for key in column))
@@ -36,16 +36,17 @@ def overview(results: Mapping[str, Indices]) -> list[TextTable]:
         parts[-1].append(name)
         room -= width
     cells = [cell for column in columns.values() for cell, _ in column.values()]
-    note = _NOTE + " '?' is a share that the runs cannot show." * ("?" in cells)
-    note += " (!) marks a response with a caution." * any(
-        cautions(x.notices) for x in results.values()
-    )
+    note, title = _NOTE, "Shares of each response's variance"
+    if "?" in cells:
+        note += " '?' is a share that the runs cannot show."
+    if any(cautions(x.notices) for x in results.values()):
+        note += " (!) marks a response with a caution."
     return [
         TextTable(
-            "Shares of each response's variance" + ", continued" * (part is not parts[0]),
+            title if part is parts[0] else f"{title}, continued",
             ["", *part],
             [[key[1], *(columns[x].get(key, ("-", 0))[0] for x in part)] for key in keys],
-            note * (part is parts[-1]),
+            note if part is parts[-1] else "",
             shades=[[columns[x].get(key, ("", 0))[1] for x in part] for key in keys],
         )
         for part in parts
@@ -62,7 +63,7 @@ def _column(rows: Rows) -> dict[tuple[int, str], tuple[str, float]]:
     column = {}
     for key, row in lines.items():
         total = rows["total_mean"][row.term].estimate if row.kind == "first" else 0
-        more = f" ({percent(total)})" * bool(total >= row.estimate + 0.02)
+        more = f" ({percent(total)})" if total >= row.estimate + 0.02 else ""
         share = max(row.estimate, 0) + 0.0
         column[key] = ("?", 0.0) if row.method == UNIDENTIFIED else (percent(share) + more, share)
     if kind == "first":

@@ -8,7 +8,7 @@ import numpy as np
 from pyjointr.analysis.convergence_bands import HEADLINE, Bands
 from pyjointr.analysis.study import Analysis
 from pyjointr.checks.calibration import HeldOutPredictions
-from pyjointr.common.messages import percent
+from pyjointr.common.messages import counted, percent
 from pyjointr.notices import cautions, notice, without_cautions
 from pyjointr.report.advice import advice
 from pyjointr.report.findings import DRIVERS, findings, on_drivers
@@ -34,7 +34,7 @@ def describe_study(
     `beside` is a further table to go with the budget.
     """
     model, rows, level = study.model, by_kind(study.indices), study.indices.level
-    count = "1 input" if len(study.inputs) == 1 else f"{len(study.inputs)} inputs"
+    count = counted(len(study.inputs), "input")
     heading = printable(f"{model.response}: {model.n:,} runs, {count}.")
     effects = [
         *on_output(study, rows),

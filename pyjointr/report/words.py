@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from pyjointr.common.messages import percent
+from pyjointr.common.messages import counted, percent
 from pyjointr.report.terminal import printable
 
 _MOST_NAMES = 5
@@ -32,9 +32,8 @@ def at_most(share: float) -> str:
     return f"at most {percent(math.ceil(1000 * share) / 1000 or 0.001)}"
 
 
-def points(reach: float) -> str:
-    count = max(math.ceil(100 * reach), 1)
-    return f"{count} percentage point{'s' * (count > 1)}"
+def points(width: float) -> str:
+    return counted(max(math.ceil(100 * width), 1), "percentage point")
 
 
 def digits_for(scale: float) -> int:
@@ -48,7 +47,7 @@ def amount(value: float, scale: float) -> str:
     value = round(float(value), digits) + 0.0
     if value and (digits > 7 or abs(value) >= 1e9):
         return f"{value:.{max(digits + math.floor(math.log10(abs(value))), 0)}e}"
-    return f"{value:,.{max(digits, 0) * bool(value)}f}"
+    return f"{value:,.{max(digits, 0) if value else 0}f}"
 
 
 def joined(words: Sequence[str]) -> str:

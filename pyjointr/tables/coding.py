@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pyjointr.common.columns import Array, Factor, Table
-from pyjointr.common.messages import listing, missing_column, suggestion
+from pyjointr.common.messages import check_columns, listing, suggestion
 from pyjointr.common.spelling import MISSING, is_gap, level_order
 from pyjointr.errors import DataError
 from pyjointr.notices import Notice, notice
@@ -113,9 +113,8 @@ def make_table(
     """The complete rows of the named columns, and notices on the rows that were left out."""
     columns: dict[str, Array] = {}
     factors: dict[str, Factor] = {}
+    check_columns(names, frame.columns)
     for name in dict.fromkeys(names):
-        if name not in frame.columns:
-            raise missing_column(name, list(frame.columns))
         columns[name], factor = read_column(
             name, frame[name], numeric=name in numeric, categorical=name in categorical
         )
@@ -172,9 +171,8 @@ def new_points(
 ) -> dict[str, Array]:
     """The named columns coded as in a fitted model, with NaN where a value is missing."""
     columns = {}
+    check_columns(names, frame.columns)
     for name in names:
-        if name not in frame.columns:
-            raise missing_column(name, list(frame.columns))
         if name in factors:
             positions, distinct = _factorize(name, frame[name])
             blank = MISSING.difference(factors[name].levels)

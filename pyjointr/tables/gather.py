@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pyjointr.common.columns import Array
+from pyjointr.common.columns import Array, free_name
 from pyjointr.errors import DataError
 from pyjointr.formula import Formula, evaluate
 from pyjointr.notices import notice
@@ -27,7 +27,7 @@ def gather_runs(
     if weights is not None and not isinstance(weights, str):
         if np.shape(weights) != (len(frame),):
             raise DataError(f"`weights` must name a column, or hold {len(frame)} numbers.")
-        name = "(weights)" + "'" * sum(column.startswith("(weights)") for column in frame.columns)
+        name = free_name("(weights)", frame.columns, "'")
         frame, weights = frame.assign(**{name: np.asarray(weights)}), name
     numbers = [*mean.response_variables, *([] if weights is None else [weights])]
     given = None

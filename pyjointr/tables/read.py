@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from pyjointr.common.arguments import options_from
-from pyjointr.common.messages import check_distinct, listing, missing_column
+from pyjointr.common.messages import check_columns, check_distinct, listing
 from pyjointr.common.spelling import MISSING
 from pyjointr.errors import DataError
 from pyjointr.execution.reading import read_bytes
@@ -18,7 +18,7 @@ from pyjointr.laws.inputs import Inputs, InputsLike, resolve_inputs, text_levels
 from pyjointr.notices import notice
 from pyjointr.tables.coding import level_label
 from pyjointr.tables.options import ReadOptions
-from pyjointr.tables.remarks import Remarks
+from pyjointr.tables.remarks import Remarks, with_notices
 from pyjointr.tables.sources import ema
 from pyjointr.tables.sources.dispatch import source_of, steps_of
 from pyjointr.tables.sources.steps import find_runs, last_steps, with_settings
@@ -124,9 +124,8 @@ def read_with(
     if outputs is not None:
         results = _read_file(outputs, replace(options, skip_lines=frozenset(), object=None))
         frame = _side_by_side(frame, results, path, outputs)
+    check_columns(options.categorical, frame.columns)
     for name in options.categorical:
-        if name not in frame.columns:
-            raise missing_column(name, list(frame.columns))
         frame[name] = frame[name].astype("category")
     return _one_row_a_run(frame, options).reset_index(drop=True)
 
@@ -217,7 +216,7 @@ def _read_file(path: FilePath, options: ReadOptions) -> pd.DataFrame:
         raise DataError(f"Cannot read {os.fspath(path)}: it is too large for the memory.") from None
     if not Path(path).with_name(f".{Path(path).name}.design").exists():
         return frame
-    return Remarks.of(frame).adding(notice("file_unfinished")).attach(frame)
+    return with_notices(frame, notice("file_unfinished"))
 
 
 def _named(
@@ -239,9 +238,7 @@ def _named(
         frame = frame.rename(columns=dict(zip(remarks.inputs, given, strict=True)))
         return replace(remarks, inputs=list(given)).attach(frame)
     if not isinstance(frame.columns, pd.RangeIndex):
-        for name in given:
-            if name not in frame.columns:
-                raise missing_column(name, list(frame.columns))
+        check_columns(given, frame.columns)
         return frame
     if len(given) != count:
         raise DataError(

@@ -43,3 +43,8 @@ class Remarks:
 
     def adding(self, *notices: Notice) -> Remarks:
         return replace(self, notices=cautions_first([*self.notices, *notices]))
+
+
+def with_notices(frame: pd.DataFrame, *notices: Notice) -> pd.DataFrame:
+    """The same frame, with these notices added to its remarks."""
+    return Remarks.of(frame).adding(*notices).attach(frame)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pyjointr.common.columns import Array
-from pyjointr.common.messages import listing, missing_column
+from pyjointr.common.messages import check_columns, listing
 from pyjointr.errors import DataError
 from pyjointr.notices import Notice, cautions, notice
 from pyjointr.tables import advice, labels
@@ -105,10 +105,9 @@ def find_roles(
     return Roles(inputs, notices)
 
 
-def check_ignored(frame: pd.DataFrame, ignored: Iterable[str], used: Collection[object]) -> None:
+def check_ignored(frame: pd.DataFrame, ignored: Sequence[str], used: Collection[object]) -> None:
+    check_columns(ignored, frame.columns)
     for name in ignored:
-        if name not in frame.columns:
-            raise missing_column(name, list(frame.columns))
         if name in used:
             raise DataError(f"'{name}' is to be ignored, but the model uses it. Choose one.")
 
@@ -116,8 +115,7 @@ def check_ignored(frame: pd.DataFrame, ignored: Iterable[str], used: Collection[
 def seed_column(frame: pd.DataFrame, seeds: str | bool, taken: Collection[str]) -> str | None:
     """The column that `seeds` names; if that is True, the first varying one with a seed's name."""
     if isinstance(seeds, str):
-        if seeds not in frame.columns:
-            raise missing_column(seeds, list(frame.columns))
+        check_columns([seeds], frame.columns)
         return seeds
     free = (name for name in frame.columns if seeds and name not in taken)
     named = (name for name in free if labels.is_seed(name, frame[name]))

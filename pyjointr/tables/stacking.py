@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pyjointr.common.columns import Array
-from pyjointr.common.messages import missing_column
+from pyjointr.common.columns import Array, free_name
+from pyjointr.common.messages import check_columns
 from pyjointr.errors import DataError
 from pyjointr.notices import notice
 from pyjointr.tables.labels import REPLICATE as _NUMBERS_REPLICATES
@@ -36,12 +36,6 @@ def numbered(names: Sequence[str], wanted: str) -> list[str]:
     return [name for name, found in stems.items() if wanted in (found, _ENDING.sub("", found))]
 
 
-def free_name(name: str, taken: Collection[str]) -> str:
-    while name in taken:
-        name += "_"
-    return name
-
-
 def stacked_name(columns: Sequence[str], others: Collection[str]) -> str:
     stems = {stem(name) for name in columns}
     name = _ENDING.sub("", stems.pop() or "") if len(stems) == 1 else ""
@@ -54,9 +48,7 @@ def stack(frame: pd.DataFrame, wanted: Sequence[str]) -> pd.DataFrame:
     columns = list(dict.fromkeys(wanted))
     if len(columns) == 1:
         columns = numbered(names, columns[0]) or columns
-    for name in columns:
-        if name not in names:
-            raise missing_column(name, names)
+    check_columns(columns, names)
     if len(columns) < 2:
         raise DataError("`stack` (--stack) needs the columns of two or more replicates: y1,y2.")
     others = [name for name in names if name not in columns]

@@ -75,7 +75,7 @@ def strata(table: Table, names: Sequence[str]) -> list[Stratum]:
         if 2 * max(levels[name] for name in inputs) > len(table):
             continue
         index = combined(codes[name] for name in inputs)
-        most = max(levels[name] * (name in table.factors) for name in inputs)
+        most = max((levels[name] for name in inputs if name in table.factors), default=0)
         stratum = Stratum(inputs, index, named=bool(most > _NAMING * (index.max() + 1)))
         sampled = any(levels[name] > MOST_LEVELS and name not in table.factors for name in inputs)
         sparse = 2 * len(stratum) <= math.prod(levels[name] for name in inputs)
@@ -101,8 +101,6 @@ def shared_errors(runs: Runs, residuals: Array) -> Array | None:
     counts = np.bincount(of_site)
     means = np.bincount(of_site, errors) / counts
     spare = len(errors) - len(counts)
-    between, within = (
-        counts @ means**2 / len(counts),
-        np.sum((errors - means[of_site]) ** 2) / spare,
-    )
+    between = counts @ means**2 / len(counts)
+    within = np.sum((errors - means[of_site]) ** 2) / spare
     return unit if between > within * stats.f.isf(0.05, len(counts), spare) else None

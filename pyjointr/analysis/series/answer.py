@@ -87,9 +87,9 @@ def answer_series(asked: SeriesQuestion, workers: Workers) -> Series:
         influence = (squares - squares.mean(axis=0)) / spread / len(runs)
         rows = tuple(overall_rows(table, span * variance, of_noise, influence, settings.level))
 
-    # Choosing terms flatters the quick fits. The first key time's folds show by how much.
-    flattery = max(1 - found.error[keys[0]] / spread[keys[0]] - studies[0].q2, 0)
-    q2 = float(1 - span @ found.error / (span @ spread) - flattery)
+    # Choosing terms makes the refits look too good. The first key's folds show by how much.
+    optimism = max(1 - found.error[keys[0]] / spread[keys[0]] - studies[0].q2, 0)
+    q2 = float(1 - span @ found.error / (span @ spread) - optimism)
     by_weight = sorted(found.studies.items(), key=lambda pair: -variance[pair[0]])
     notices = [
         *pooled({times[i]: s.notices for i, s in by_weight}, clock),
@@ -173,7 +173,7 @@ def _missed(
         residuals[:, refit.means.times] -= refit.means.predict(runs.table.columns, len(runs))
     share, which = key_times.left_in(runs, residuals / values.std(axis=0))
     share -= share[keys] @ key_times.likeness(traits, keys)
-    return share * (share > _MISSED), which
+    return np.where(share > _MISSED, share, 0), which
 
 
 def _ranking(first: Analysis) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from pyjointr.analysis.series.refitting import Means, Refit
 from pyjointr.common.columns import Array, Columns
 from pyjointr.fitting.fit import Fit
 
-_CALMEST = 0.05
+_VARIANCE_FLOOR = 0.05
 """In judging a pattern of noise, no run's variance counts as less than this share of the mean."""
 
 
@@ -82,7 +82,7 @@ def with_noise(
     for key in keys:
         pattern = _pattern(key, columns, mean)
         sizes.append(np.maximum(pattern.mean(axis=0), 1e-300))
-        pattern = pattern / sizes[-1] + _CALMEST
+        pattern = pattern / sizes[-1] + _VARIANCE_FLOOR
         relative = np.mean(squares / pattern, axis=0) + 1e-300
         schwarz = key.dispersion.edf * np.log(n) / n
         costs.append(np.log(pattern).mean(axis=0) + np.log(relative) + schwarz)

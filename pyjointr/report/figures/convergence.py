@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from pyjointr.analysis.convergence_bands import Bands
+from pyjointr.common.columns import free_name
 from pyjointr.report.figures import style
 
 if TYPE_CHECKING:
@@ -41,11 +42,10 @@ def plot_convergence(result: Bands) -> Figure:
     ranked = rows[rows["n"] == rows["n"].max()].sort_values("mean", ascending=False)["term"]
     lines = {}
     for i, term in enumerate(ranked[:_MOST_INPUTS]):
-        name = style.fold(term, 18, 1)
-        name += " " * sum(shown.rstrip() == name for shown in lines)
+        name = free_name(style.fold(term, 18, 1), lines, " ")
         lines[name] = _band(first, rows[rows["term"] == term], style.series(i))
     style.legend(first, lines, loc="upper left", bbox_to_anchor=(1, 1))
-    cut = f" (largest {_MOST_INPUTS})" * (len(ranked) > _MOST_INPUTS)
+    cut = f" (largest {_MOST_INPUTS})" if len(ranked) > _MOST_INPUTS else ""
     style.label(first, "runs", "share of the variance", f"First-order indices{cut}")
 
     # One wild fit of a small sample must not flatten everything else.

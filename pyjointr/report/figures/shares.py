@@ -63,8 +63,9 @@ def budget(
         totals = _beside(ax, own, rows["first"], rows["total_mean"])
     for y, part in enumerate(parts):
         name, colour = _LOOKS[part.kind]
-        lift = 0.12 * (bool(totals) and part.kind in ("first", "shapley") and part.row is not None)
-        if not _is_unseen(part.row):
+        has_total = totals and part.kind in ("first", "shapley") and part.row is not None
+        lift = 0.12 if has_total else 0
+        if not _is_unidentified(part.row):
             entries[name] = ax.barh(y - lift, part.estimate, 0.46, color=colour)[0]
         _annotate(ax, y - lift, part.estimate, part.row)
     exact = rows["noise_total"]["noise"].method == "exact"
@@ -86,7 +87,7 @@ def noise_drivers(indices: Indices, *, most: int = 20, ax: Axes | None = None) -
         ax.text(0.5, 0.5, words, ha="center", va="center", transform=ax.transAxes)
         return style.figure_of(ax)
     if is_dependent(rows):
-        shares = [row.estimate * (not _is_unseen(row)) for row in drivers]
+        shares = [0 if _is_unidentified(row) else row.estimate for row in drivers]
         bars = ax.barh(np.arange(len(drivers)) - 0.12, shares, 0.46, color=style.ORANGE)
         for i, row in enumerate(drivers):
             _annotate(ax, i - 0.12, row.estimate, row)
@@ -95,7 +96,9 @@ def noise_drivers(indices: Indices, *, most: int = 20, ax: Axes | None = None) -
         return style.figure_of(ax)
     y, alone = range(len(drivers)), [rows["dispersion_first"][row.term] for row in drivers]
     whole, own = (
-        ax.barh(y, [row.estimate * (not _is_unseen(row)) for row in part], 0.5, color=colour)
+        ax.barh(
+            y, [0 if _is_unidentified(row) else row.estimate for row in part], 0.5, color=colour
+        )
         for part, colour in ((drivers, style.ORANGE), (alone, style.RED))
     )
     for i, row in enumerate(drivers):
@@ -124,13 +127,13 @@ def _is_wide(ax: Axes) -> bool:
     return bool(ax.get_position().width * style.figure_of(ax).get_figwidth() > 4)
 
 
-def _is_unseen(row: Any) -> bool:
+def _is_unidentified(row: Any) -> bool:
     return row is not None and row.method == UNIDENTIFIED
 
 
 def _annotate(ax: Axes, y: float, estimate: float, row: Any) -> None:
     """The interval's whisker, and the estimate in figures beyond it."""
-    if _is_unseen(row):
+    if _is_unidentified(row):
         ax.plot([0, 1], [y, y], "|:", color=style.GREY, linewidth=1.2, markersize=6)
         box = {"facecolor": "white", "edgecolor": "none", "pad": 2}
         ax.text(0.5, y, "the runs cannot show it", ha="center", va="center", size=8.5, bbox=box)
@@ -158,7 +161,7 @@ def _totals(ax: Axes, parts: Sequence[Part], rows: Rows) -> dict[str, Artist]:
     entries: dict[str, Artist] = {}
     for y, part in enumerate(parts):
         row = rows.get("total", {}).get(part.name) if part.kind == "first" and part.row else None
-        if row is None or _is_unseen(row):
+        if row is None or _is_unidentified(row):
             continue
         if row.bound_high > row.bound_low:
             ax.plot([0, row.bound_low], [y + 0.27] * 2, ":", color=style.GREY, linewidth=0.7)
@@ -184,7 +187,9 @@ def _beside(
     ax: Axes, effects: Sequence[Any], first: Mapping[str, Any], total: Mapping[str, Any]
 ) -> dict[str, Artist]:
     """Under each Shapley effect, the input's share alone and its total."""
-    shown = [(y + 0.27, row.term) for y, row in enumerate(effects) if row and not _is_unseen(row)]
+    shown = [
+        (y + 0.27, row.term) for y, row in enumerate(effects) if row and not _is_unidentified(row)
+    ]
     marks = {"Alone": (first, "o", "white", 6.5), "Given all others": (total, "D", style.INK, 3.5)}
     return {
         name: ax.plot(

@@ -25,7 +25,7 @@ def smooth(x: Array, y: Array, span: float = 0.4, points: int = 60) -> tuple[Arr
     centre = np.sum(weights * offset, axis=1)
     centred = offset - centre[:, None]
     spread = np.sum(weights * centred**2, axis=1)
-    lean = centre / np.maximum(spread, 1e-20) * (spread > 1e-20)
+    lean = np.where(spread > 1e-20, centre / np.maximum(spread, 1e-20), 0)
     linear = weights * (1 - centred * lean[:, None])
     trend = linear @ y
     squares, gain = (y - np.interp(x, grid, trend)) ** 2, np.sum(linear**2, axis=1)

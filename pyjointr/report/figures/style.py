@@ -92,7 +92,7 @@ def level_ticks(axis: Axis, levels: Sequence[str]) -> None:
     else:
         width, lines, options = 14, 1, {"rotation": 45, "ha": "right"}
     step = -(-len(levels) // 16)
-    names = [fold(level, width, lines) * (i % step == 0) for i, level in enumerate(levels)]
+    names = ["" if i % step else fold(level, width, lines) for i, level in enumerate(levels)]
     name_ticks(axis, names, **options)
 
 

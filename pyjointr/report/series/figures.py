@@ -9,7 +9,7 @@ import numpy as np
 
 from pyjointr.analysis.series.answer import Series
 from pyjointr.common.arguments import check_whole
-from pyjointr.common.columns import Array
+from pyjointr.common.columns import Array, free_name
 from pyjointr.common.messages import listing
 from pyjointr.errors import DataError
 from pyjointr.report.figures import style
@@ -42,9 +42,7 @@ def over_time(series: Series, *, most: int = 7, size: tuple[float, float] = (8.4
     entries: dict[str, Artist] = {}
     for layer in fewer(layers(series), most):
         look = _OTHERS.get(layer.kind) or {"facecolor": next(colours)}
-        name = style.fold(layer.name, 20 if wide else 14)
-        while name in entries:
-            name += " "
+        name = free_name(style.fold(layer.name, 20 if wide else 14), entries, " ")
         top = base + _everywhere(series, layer.share)
         entries[name] = above.fill_between(*_drawn(series, base, top), linewidth=0, **look)
         base = top

@@ -10,7 +10,7 @@ from pyjointr.checks.patterns import residual_patterns
 from pyjointr.common.messages import percent
 from pyjointr.notices import cautions, without_cautions
 from pyjointr.report import verdict
-from pyjointr.report.main_effects import EFFECTS
+from pyjointr.report.main_effects import EFFECTS, MATTERS
 from pyjointr.report.series.key_effects import dated_keys, on_key_effects
 from pyjointr.report.series.stack import Layer, Spell, layers, spells
 from pyjointr.report.terminal import printable
@@ -21,8 +21,7 @@ from pyjointr.sensitivity.misfit_rows import MAY_BE_MISFIT
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
 _MOST_SPELLS = 6
-_MATTERS = 0.01
-_FAINT = 0.01
+_NEGLIGIBLE = 0.01
 """Of the largest variance. Shares of less than this are shares of very little."""
 LEADERS, CHANCE = "Who leads when", "When chance matters"
 
@@ -65,7 +64,7 @@ def _leaders(series: Series, every: list[Layer]) -> Iterator[str]:
         yield "At no time is one part of the variance clearly the largest."
     elif len(found) > _MOST_SPELLS:
         yield from _in_turns(series, found)
-    for i, (layer, first, last) in enumerate(found[: _MOST_SPELLS * (len(found) <= _MOST_SPELLS)]):
+    for i, (layer, first, last) in enumerate(found if len(found) <= _MOST_SPELLS else []):
         peak = first + int(np.argmax(layer.share[first : last + 1]))
         most = f"up to {percent(layer.share[peak])} (at {_time(series, peak)})"
         if i:
@@ -79,8 +78,9 @@ def _leaders(series: Series, every: list[Layer]) -> Iterator[str]:
     if found and found[-1].last < count - 1:
         yield f"After {_time(series, found[-1].last)} the lead is too close to call."
     variance = series.variance[series.varies]
-    yield f"The runs differ most {_when(series, *[int(np.argmax(variance))] * 2)}."
-    if len(faint := np.flatnonzero(variance < _FAINT * variance.max())):
+    widest = int(np.argmax(variance))
+    yield f"The runs differ most {_when(series, widest, widest)}."
+    if len(faint := np.flatnonzero(variance < _NEGLIGIBLE * variance.max())):
         stretches = np.split(faint, np.flatnonzero(np.diff(faint) > 1) + 1)
         when = joined([_when(series, x[0], x[-1]) for x in stretches])
         yield f"They hardly differ {when}, so those are shares of very little."
@@ -103,8 +103,9 @@ def _overall(series: Series) -> Iterator[str]:
     rows = by_kind(series.overall)
     kind = budget_kind(rows)
     if unseen := [marked(x.term) for x in ranked(rows, kind) if x.method == UNIDENTIFIED]:
-        yield f"These runs cannot show how much {joined(unseen)} matter{'s' * (len(unseen) == 1)}."
-    known = [x for x in ranked(rows, kind) if x.method != UNIDENTIFIED and x.estimate >= _MATTERS]
+        verb = "matters" if len(unseen) == 1 else "matter"
+        yield f"These runs cannot show how much {joined(unseen)} {verb}."
+    known = [x for x in ranked(rows, kind) if x.method != UNIDENTIFIED and x.estimate >= MATTERS]
     shares = [
         f"{marked(x.term)} explains "
         + (f"{percent(x.ci_low)} to {percent(x.ci_high)}" if unseen else percent(x.estimate))
@@ -119,7 +120,7 @@ def _overall(series: Series) -> Iterator[str]:
     joint = 1 - sum(
         x.estimate for y in (kind, "noise_total", "unexplained") for x in ranked(rows, y)
     )
-    if not unseen and joint >= _MATTERS:
+    if not unseen and joint >= MATTERS:
         yield f"Interactions between inputs explain {percent(joint)}."
     if noise.method == WIDENED:
         yield f"Noise accounts for {percent(noise.ci_low)} to {percent(noise.ci_high)}."
@@ -132,7 +133,7 @@ def _chance(series: Series, noise: Layer) -> Iterator[str]:
     if rows["noise_total"]["noise"].method in (UNIDENTIFIED, WIDENED):
         yield "These runs cannot show it."
         return
-    if noise.share.max() < _MATTERS:
+    if noise.share.max() < MATTERS:
         yield "At no time is as much as 1% of the variance noise."
         return
     least, most = int(np.argmin(noise.share)), int(np.argmax(noise.share))
@@ -149,7 +150,7 @@ def _chance(series: Series, noise: Layer) -> Iterator[str]:
         yield "It is more than half at every time."
     elif np.any(noise.low[behind[-1] + 1 :] > 0.5):
         yield f"Chance takes over at {_time(series, behind[-1] + 1)}: from then on it is over half."
-    drivers = [x for x in drivers_of(rows) if x.ci_low >= 5 * _MATTERS]
+    drivers = [x for x in drivers_of(rows) if x.ci_low >= 5 * MATTERS]
     if names := [marked(x.term) for x in drivers if x.method != MAY_BE_MISFIT]:
         yield f"The size of the noise depends on {joined(names)}."
 
@@ -158,7 +159,9 @@ def _trust(series: Series, every: list[Layer]) -> Iterator[str]:
     """The residuals are checked at the key times where the runs differ enough to matter."""
     keys, rows = series.model.keys, by_kind(series.overall)
     variances = np.array([key.runs.y.var() for key in keys])
-    checked = [keys[i] for i in np.argsort(-variances) if variances[i] >= _FAINT * variances.max()]
+    checked = [
+        keys[i] for i in np.argsort(-variances) if variances[i] >= _NEGLIGIBLE * variances.max()
+    ]
     results = ((key, residual_patterns(key, 0.01 / len(checked))) for key in checked)
     key, patterns = max(results, key=lambda x: sum(1 + (y.role == "mean") for y in x[1] or ()))
     reach = np.max([(x.high - x.low) / 2 for x in every if x.kind in ("input", "noise")], axis=0)

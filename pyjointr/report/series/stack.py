@@ -61,9 +61,10 @@ def layers(series: Series) -> list[Layer]:
     rest = np.maximum(1 - sum(layer.share for layer in found), 0)
     # The rest errs by what the others do together, or by less.
     reach = np.sqrt(sum(((x.high - x.low) / 2) ** 2 for x in found))
-    joint = [Layer("interactions", "interactions", rest * ~unseen, rest - reach, rest + reach)]
+    known = np.where(unseen, 0, rest)
+    joint = [Layer("interactions", "interactions", known, rest - reach, rest + reach)]
     if unseen.any():
-        joint.append(Layer("unseen", "not shown by these runs", rest * unseen, 0 * rest, 0 * rest))
+        joint.append(Layer("unseen", "not shown by these runs", rest - known, 0 * rest, 0 * rest))
     count = len(named)
     return [*found[:count], *joint, *found[count:]]
 
@@ -79,10 +80,8 @@ def fewer(every: list[Layer], most: int) -> list[Layer]:
     if pooled:
         share = np.sum([layer.share for layer in pooled], axis=0)
         name = pooled[0].name if len(pooled) == 1 else f"{len(pooled)} other inputs"
-        low, high = (
-            np.min([x.low for x in pooled], axis=0),
-            np.max([x.high for x in pooled], axis=0),
-        )
+        low = np.min([x.low for x in pooled], axis=0)
+        high = np.max([x.high for x in pooled], axis=0)
         kept.append(Layer("others", name, share, low, np.maximum(high, share)))
     rest = [x for x in every[len(inputs) :] if x.kind == "noise" or x.share.max() >= _VISIBLE / 4]
     return [*kept, *rest]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyjointr.analysis.series.answer import Series
-from pyjointr.common.messages import percent
+from pyjointr.common.messages import counted, percent
 from pyjointr.report.advice import more_runs
 from pyjointr.report.index_tables import budget_tables, further_tables, legend
 from pyjointr.report.series.findings import CHANCE, LEADERS, series_findings
@@ -49,9 +49,9 @@ def series_advice(series: Series) -> str:
 
 
 def extent(series: Series) -> str:
-    clock, count = series.clock, len(series.inputs)
+    clock, inputs = series.clock, counted(len(series.inputs), "input")
     return (
-        f"{series.model.keys[0].n:,} runs, {count} input{'s' * (count != 1)}, {len(clock.times):,} "
+        f"{series.model.keys[0].n:,} runs, {inputs}, {len(clock.times):,} "
         f"times ({clock.name} {clock.text(clock.times[0])} to {clock.text(clock.times[-1])})"
     )
 

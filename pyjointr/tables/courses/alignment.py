@@ -155,7 +155,8 @@ def _slack(run: Array, time: Array, last: Array, own_times: bool) -> Array:
     """By how much a run may miss the end, without having stopped early."""
     strides = pd.Series(time).groupby(run).diff().groupby(run)
     if not own_times:  # The last steps may each overshoot the end a little, and so all differ.
-        return strides.max().fillna(0).to_numpy() / 10 * (np.sum(last == last.max()) == 1)
+        all_differ = np.sum(last == last.max()) == 1
+        return strides.max().fillna(0).to_numpy() / 10 if all_differ else np.zeros(len(last))
     # Where many runs land on the very end, only a fixed stride can keep another from doing so.
     together = np.mean(last == last.max()) >= USUAL_END
     return 2 * (strides.min() if together else strides.max()).fillna(0).to_numpy()

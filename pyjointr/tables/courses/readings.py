@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from pyjointr.common.columns import Array
-from pyjointr.common.messages import listing, missing_column
+from pyjointr.common.columns import Array, free_name
+from pyjointr.common.messages import check_columns, listing
 from pyjointr.errors import DataError
 from pyjointr.notices import notice
 from pyjointr.tables.advice import check_has_response
 from pyjointr.tables.coding import read_column
 from pyjointr.tables.groups import count, value_codes
-from pyjointr.tables.remarks import Remarks
+from pyjointr.tables.remarks import Remarks, with_notices
 from pyjointr.tables.sources.dispatch import source_of
 from pyjointr.tables.sources.long_tables import find_steps, is_clock, stated_steps
 from pyjointr.tables.sources.source import Steps
@@ -30,7 +30,7 @@ from pyjointr.tables.sources.steps import (
     find_runs,
     with_settings,
 )
-from pyjointr.tables.stacking import free_name, numbered
+from pyjointr.tables.stacking import numbered
 
 _Times: TypeAlias = str | Sequence[float] | Sequence[str] | None
 
@@ -101,9 +101,7 @@ def courses_named(
 def _steps(
     frame: pd.DataFrame, response: str, time: str | None, run: Sequence[str], inputs: Sequence[str]
 ) -> Steps:
-    for name in (*filter(None, [time]), *run):
-        if name not in frame.columns:
-            raise missing_column(name, list(frame.columns))
+    check_columns([*filter(None, [time]), *run], frame.columns)
     if response in (time, *run) or time in run:
         raise DataError("The response, the time and the run must be three different columns.")
     clock = time or Remarks.of(frame).clock
@@ -222,11 +220,11 @@ def _wide(
     course = [name for name in frame.columns if _shape(name) in shapes and name not in inputs]
     if vector := _vector_of_times(rest, time, len(course)):
         at = dict(zip(course, _split(Remarks.of(rest).vectors[vector]), strict=True))
-        rest = Remarks.of(rest).adding(notice("times_from_vector", vector=vector)).attach(rest)
+        rest = with_notices(rest, notice("times_from_vector", vector=vector))
         readings = _of_matrix(rest, response, values, [at[name] for name in columns], None)
         return replace(readings, clock=time if isinstance(time, str) else vector)
     if times is None and isinstance(time, str | None):
-        rest = Remarks.of(rest).adding(notice("times_counted", columns=columns)).attach(rest)
+        rest = with_notices(rest, notice("times_counted", columns=columns))
     return _of_matrix(rest, response, values, time, times)
 
 
@@ -297,11 +295,7 @@ def _listed(frame: pd.DataFrame, response: str, time: _Times) -> Readings:
 
 
 def _of_matrix(
-    frame: pd.DataFrame,
-    response: str,
-    values: Array,
-    stated: _Times,
-    found: Array | None,
+    frame: pd.DataFrame, response: str, values: Array, stated: _Times, found: Array | None
 ) -> Readings:
     runs, width = values.shape
     times = np.arange(width, dtype=float) if found is None else found

@@ -115,9 +115,9 @@ def _holds_numbers(cells: Cells, stated: Array) -> bool:
     dressed = sum(kinds) > 12 and cells.match(spelling.DRESSED)[words].all()
     if recurring or (share > 0.5 and kinds[1] >= kinds[0] and not dressed):
         return False
+    more = f", and {words.sum() - 1} more rows have text" if words.sum() > 1 else ""
     raise DataError(
-        f"Column '{cells.name}' holds numbers, but {cells.first(words)}"
-        f"{f', and {words.sum() - 1} more rows have text' * int(words.sum() > 1)}. Correct it, "
+        f"Column '{cells.name}' holds numbers, but {cells.first(words)}{more}. Correct it, "
         "declare it as `missing` (--missing), or declare the column `categorical` (--categorical). "
         "An analysis can also `ignore` the column (--ignore)."
     )

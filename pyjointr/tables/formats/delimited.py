@@ -106,7 +106,7 @@ class Text:
         below = [row for row in rows if row.line >= runs[0].line and not row.comment]
         regular = len(runs) / len(below)
         if separator == _UNSPLIT:
-            return 3 * (numbers > 0 and regular > 0.5 and self._is_one_column(rows, runs))
+            return 3 if numbers > 0 and regular > 0.5 and self._is_one_column(rows, runs) else 0
         try:
             names = find_layout(rows, self._options.header_line, ragged=False).names or []
         except DataError:
@@ -116,7 +116,7 @@ class Text:
         # A header of one name fits any split in two, by taking the first part as row names.
         fits *= 0.4 if len(names) == 2 and not names[0] else 1
         # Spaces also occur within names and values, so they must win clearly.
-        return regular + numbers + fits - 0.05 * (separator == " ")
+        return regular + numbers + fits - (0.05 if separator == " " else 0)
 
 
 def _words(line: str) -> list[str]:

@@ -16,7 +16,7 @@ from pyjointr.tables.formats.libraries import parsing
 from pyjointr.tables.formats.parquet import read_parquet
 from pyjointr.tables.formats.workbook import read_workbook
 from pyjointr.tables.options import ReadOptions
-from pyjointr.tables.remarks import Remarks
+from pyjointr.tables.remarks import with_notices
 from pyjointr.tables.sources import ema
 
 _READERS: dict[bytes, Callable[[bytes, ReadOptions], pd.DataFrame]] = {
@@ -56,7 +56,7 @@ def read_content(raw: bytes, options: ReadOptions, nested: bool = False) -> pd.D
         frame = read_grid(text.rows(), options, text.separator, text.lines)
     if encoding != GUESSED_CODE_PAGE or options.encoding:
         return frame
-    return Remarks.of(frame).adding(notice("encoding_guessed")).attach(frame)
+    return with_notices(frame, notice("encoding_guessed"))
 
 
 def _read_archive(raw: bytes, options: ReadOptions, nested: bool) -> pd.DataFrame:

@@ -48,10 +48,8 @@ def read_grid(
     names = layout.names or [str(i) for i in range(layout.width)]
     kept: list[Cells] = []
     for i, (name, column) in enumerate(zip(names, columns, strict=True)):
-        name, column = (
-            re.sub(GUARD, r"\1", name),
-            pc.replace_substring_regex(column, GUARD, r"\1"),
-        )
+        name = re.sub(GUARD, r"\1", name)
+        column = pc.replace_substring_regex(column, GUARD, r"\1")
         cells = Cells(name or f"Unnamed: {i}", column, numbers)
         spare = (not name and cells.are_empty()) or (
             len(kept) == 0 and _INDEX_NAME.fullmatch(name) and cells.are_row_names()

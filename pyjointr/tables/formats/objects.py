@@ -20,6 +20,8 @@ from pyjointr.tables.runs import MIN_RUNS
 _INPUTS = re.compile(r"(?i)xs?([._]?(train|test|all))?|inputs?|param(eter)?s|param_values|design")
 _OUTPUTS = re.compile(r"(?i)[yz]s?([._]?(train|test|all))?|outputs?|responses?|outcomes?")
 _NAMES = re.compile(r"(?i).*(names?|labels|columns|headers?)")
+_INPUT, _UNKNOWN, _OUTPUT = range(3)
+"""The roles of objects, in the order that their columns take in the table."""
 _DEEPEST = 4
 """Runs are kept near the top of a structure. Below that lie the parts of fitted models."""
 
@@ -35,8 +37,7 @@ def table_among(objects: Mapping[str, Any], options: ReadOptions, remedy: str) -
     """The table that `options.object` names, or the only one that the objects make.
 
     An object is a DataFrame, an array, or a mapping of further objects, named as in `a/b`.
-    `remedy` is for a file
-    that has no table.
+    `remedy` is the advice for a file that has no table.
     """
     found = dict(_flattened(objects, ""))
     parts = {name: part for name, part in found.items() if not isinstance(part, Unread)}
@@ -95,17 +96,17 @@ def _tables(parts: Mapping[str, Any]) -> list[list[str]]:
     choices = []
     for names in groups.values():
         wide = [name for name in names if parts[name].ndim == 2]
-        roles = sorted(map(_side, wide))
-        if len(wide) == 1 and isinstance(parts[wide[0]], pd.DataFrame) and roles != [0]:
+        roles = sorted(map(_role, wide))
+        if len(wide) == 1 and isinstance(parts[wide[0]], pd.DataFrame) and roles != [_INPUT]:
             # Loose vectors are often copies of a frame's columns, or what was computed from it.
-            outputs = [n for n in names if _side(n) == 2 and _leaf(n) not in parts[wide[0]]]
+            outputs = [n for n in names if _role(n) == _OUTPUT and _leaf(n) not in parts[wide[0]]]
             choices.append(list(dict.fromkeys([*wide, *outputs])))
-        elif len(wide) < 2 or roles == [0, 2]:
+        elif len(wide) < 2 or roles == [_INPUT, _OUTPUT]:
             if len(names) > 1 or wide or len(parts) == 1:
                 choices.append(names)
         else:
-            pair = sorted(names, key=_side)[:: len(names) - 1]
-            if list(map(_side, pair)) == [0, 2]:
+            pair = sorted(names, key=_role)[:: len(names) - 1]
+            if list(map(_role, pair)) == [_INPUT, _OUTPUT]:
                 choices.append(pair)
             choices += [[name] for name in wide]
     # Bounds, names and the like have an entry for each column of a matrix, or only a few.
@@ -124,7 +125,7 @@ def _rows(name: str, parts: Mapping[str, Any]) -> int:
     """A matrix has a run in each column if only that makes it as long as the vectors."""
     part = parts[name]
     if isinstance(part, np.ndarray) and part.ndim == 2 and part.shape[0] < part.shape[1]:
-        lengths = {len(v) for other, v in parts.items() if v.ndim == 1 and _side(other) == 2}
+        lengths = {len(v) for other, v in parts.items() if v.ndim == 1 and _role(other) == _OUTPUT}
         if part.shape[1] in lengths and part.shape[0] not in lengths:
             return part.shape[1]
     return len(part)
@@ -133,7 +134,7 @@ def _rows(name: str, parts: Mapping[str, Any]) -> int:
 def _side_by_side(
     names: list[str], parts: Mapping[str, Any], options: ReadOptions, stated: bool
 ) -> pd.DataFrame:
-    names = names if stated else sorted(names, key=_side)
+    names = names if stated else sorted(names, key=_role)
     rows = {_rows(name, parts) for name in names}
     if len(rows) > 1:
         shown = _shown({name: parts[name] for name in names})
@@ -144,9 +145,9 @@ def _side_by_side(
     frame = typed(joined, options)
     if isinstance(joined.columns, pd.RangeIndex):
         return frame.set_axis(joined.columns, axis="columns")
-    sides = np.repeat([_side(name) for name in names], [block.shape[1] for block in blocks])
-    known = len(names) > 1 and any(parts[n].ndim == 2 for n in names if not _side(n))
-    inputs, outputs = (list(frame.columns[(sides == side) & known]) for side in (0, 2))
+    roles = np.repeat([_role(name) for name in names], [block.shape[1] for block in blocks])
+    known = len(names) > 1 and any(parts[n].ndim == 2 for n in names if _role(n) == _INPUT)
+    inputs, outputs = (list(frame.columns[(roles == x) & known]) for x in (_INPUT, _OUTPUT))
     unused = [name for name in parts if name not in names and _rows(name, parts) in rows]
     vectors = {
         _leaf(name): ",".join(map(str, _plain(part))) if len(part) <= frame.shape[1] else ""
@@ -173,7 +174,7 @@ def _block(name: str, parts: Mapping[str, Any], alone: bool) -> pd.DataFrame:
         for other, words in parts.items()
         if _NAMES.fullmatch(other) and words.shape == block.shape[1:] and words.dtype.kind in "OSU"
     ]
-    if len(lists) == 1 and _side(name) < 2:
+    if len(lists) == 1 and _role(name) != _OUTPUT:
         return block.set_axis(lists[0], axis="columns")
     return block if alone else block.rename(columns=lambda i: f"{leaf}{i + 1}")
 
@@ -187,9 +188,11 @@ def _plain(values: Any) -> Any:
     return values.astype(values.dtype.newbyteorder("="), copy=False)
 
 
-def _side(name: str) -> int:
-    """0 for the usual names of inputs, 2 for those of outputs, and 1 for any other."""
-    return 0 if _INPUTS.fullmatch(_leaf(name)) else 2 if _OUTPUTS.fullmatch(_leaf(name)) else 1
+def _role(name: str) -> int:
+    """The role that an object's name suggests, as X does inputs and y an output."""
+    if _INPUTS.fullmatch(_leaf(name)):
+        return _INPUT
+    return _OUTPUT if _OUTPUTS.fullmatch(_leaf(name)) else _UNKNOWN
 
 
 def _leaf(name: str) -> str:

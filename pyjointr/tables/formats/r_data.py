@@ -16,8 +16,6 @@ from pyjointr.tables.runs import MIN_RUNS
 from pyjointr.tables.sources import nlrx
 
 _ATOMIC = ("LGL", "INT", "REAL", "STR")
-_NEEDED = ("names", "dim", "dimnames", "levels")
-"""Other attributes may hold what cannot be converted, such as readr's pointers."""
 _REMEDY = "It needs one data frame, or a matrix X and a vector y. In R: as.data.frame(x)."
 
 

@@ -11,7 +11,7 @@ from pyjointr.errors import DataError
 from pyjointr.tables.formats.cells import Cells, type_columns
 from pyjointr.tables.options import ReadOptions
 from pyjointr.tables.sources.dispatch import steps_of
-from pyjointr.tables.sources.steps import last_rows
+from pyjointr.tables.sources.steps import find_runs
 
 
 def type_used_rows(
@@ -50,7 +50,7 @@ def _earlier_steps(frame: pd.DataFrame, options: ReadOptions) -> Array:
     steps, unused = steps_of(frame), np.zeros(len(frame), bool)
     if steps and not options.keeps_steps(steps.clock):
         unused[:] = True
-        unused[last_rows(frame, steps)] = False
+        unused[find_runs(frame, steps).last] = False
     return unused
 
 

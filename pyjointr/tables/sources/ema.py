@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyjointr.common.columns import Array
+from pyjointr.common.columns import Array, free_name
 from pyjointr.common.messages import check_distinct
 from pyjointr.errors import DataError
 from pyjointr.execution.reading import MOST_CELLS, check_shape, too_large
 from pyjointr.notices import notice
 from pyjointr.tables.options import ReadOptions
 from pyjointr.tables.remarks import Remarks
-from pyjointr.tables.stacking import REPLICATE, are_exchangeable, free_name
+from pyjointr.tables.stacking import REPLICATE, are_exchangeable
 
 _EXPERIMENTS, _METADATA, _OLD_METADATA = "experiments.csv", "metadata.json", "outcomes metadata.csv"
 _TIME = "TIME"

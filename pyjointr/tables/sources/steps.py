@@ -58,11 +58,6 @@ def clock_values(column: pd.Series) -> Array:
     return np.where(np.isfinite(values), values, UNREAD)
 
 
-def last_rows(frame: pd.DataFrame, steps: Steps) -> Array:
-    """The position of each run's last row."""
-    return find_runs(frame, steps).last
-
-
 def last_steps(frame: pd.DataFrame, steps: Steps) -> pd.DataFrame:
     """One row for each run, with remarks on what that left out."""
     rows, remarks = find_runs(frame, steps), Remarks.of(frame)
