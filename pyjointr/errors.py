@@ -49,15 +49,12 @@ class FitError(PyjointrError, RuntimeError):
     --------
     Fall back on a simpler formula:
 
-    >>> import numpy as np
-    >>> import pandas as pd
     >>> import pyjointr as pj
-    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 200))
-    >>> runs = pd.DataFrame({"a": a, "b": b, "y": 3 * a + b + np.exp(b / 2) * noise})
+    >>> runs = {"a": [1, 2, 3, 4, 5, 6], "y": [3.1, 5.8, 9.3, 11.6, 15.5, 17.4]}
     >>> try:
-    ...     model = pj.fit(runs, "y ~ a + b", dispersion="~ poly(b, 3)")
+    ...     model = pj.fit(runs, "y ~ a", dispersion="~ a")
     ... except pj.FitError:
-    ...     model = pj.fit(runs, "y ~ a + b")
+    ...     model = pj.fit(runs, "y ~ a")
     """
 
 
@@ -68,13 +65,10 @@ class RUnavailableError(PyjointrError, RuntimeError):
     --------
     Fall back on a Gaussian process, which needs no R:
 
-    >>> import numpy as np
-    >>> import pandas as pd
     >>> import pyjointr as pj
-    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 200))
-    >>> runs = pd.DataFrame({"a": a, "b": b, "y": 3 * a + b + np.exp(b / 2) * noise})
+    >>> runs = {"a": [1, 2, 3, 4, 5, 6], "y": [3.1, 5.8, 9.3, 11.6, 15.5, 17.4]}
     >>> try:
-    ...     model = pj.fit(runs, "y ~ a + b")
+    ...     model = pj.fit(runs, "y ~ a")
     ... except pj.RUnavailableError:
     ...     model = pj.fit_gp(runs, "y")
     """
@@ -99,13 +93,10 @@ class ConvergenceWarning(PyjointrWarning):
     Examples
     --------
     >>> import warnings
-    >>> import numpy as np
-    >>> import pandas as pd
     >>> import pyjointr as pj
-    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 200))
-    >>> runs = pd.DataFrame({"a": a, "b": b, "y": 3 * a + b + np.exp(b / 2) * noise})
+    >>> runs = {"a": [1, 2, 3, 4, 5, 6], "y": [3.1, 5.8, 9.3, 11.6, 15.5, 17.4]}
     >>> warnings.simplefilter("error", pj.ConvergenceWarning)
-    >>> pj.fit(runs, "y ~ a + b", dispersion="~ b", max_iterations=1)
+    >>> pj.fit(runs, "y ~ a", dispersion="~ a", max_iterations=1)
     Traceback (most recent call last):
     pyjointr.errors.ConvergenceWarning: ...
     """

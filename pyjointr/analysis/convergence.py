@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pyjointr.analysis.convergence_bands import Bands
-from pyjointr.analysis.convergence_trials import Fresh, Pool, Sampler, Score, Trial
+from pyjointr.analysis.convergence_trials import Pool, Sampler, Score, Simulated, Trial
 from pyjointr.analysis.study import Question, Settings, prepare
 from pyjointr.campaigns.plans import ERROR, SEED
 from pyjointr.common.messages import listing
@@ -22,8 +22,8 @@ from pyjointr.selection.model_choice import choose_model
 from pyjointr.tables.runs import MIN_RUNS, Runs
 
 _FRESH_SIZES = (50, 70, 100, 140, 200)
-_LEARNT_SHARE = 0.8
-_MOST_LEARNT_SHARE = 0.95
+_TRAINING_SHARE = 0.8
+_MOST_TRAINING_SHARE = 0.95
 _FEWEST_SITES = 10
 _ENOUGH_REPETITIONS = 20
 
@@ -39,7 +39,7 @@ class Resampling:
 
 
 def study_table(question: Question, plan: Resampling) -> Bands:
-    """Each sample is some of the table's sites, and Q2 is taken on the others."""
+    """Resample a table: each sample is some of its sites, and Q2 is taken on the others."""
     runs = question.runs
     sizes = _table_sizes(plan.sizes, len(runs), len(runs.sites))
     specification, notices = _common_model(question, lambda: runs, False, plan.workers)
@@ -52,13 +52,13 @@ def study_table(question: Question, plan: Resampling) -> Bands:
 def study_simulator(
     sampler: Sampler, response: str | None, settings: Settings, plan: Resampling
 ) -> Bands:
-    """Each sample is a fresh design, and Q2 is taken on one sample of `test_runs`."""
+    """Sample a simulator: each sample is a fresh design, and one test sample gives every Q2."""
     sizes, seed, workers = plan.sizes or list(_FRESH_SIZES), settings.seed, plan.workers
     tests = replace(sampler, method="monte_carlo")
     frame = tests.table(plan.test_runs, np.random.default_rng([seed, 0]), workers.scheduler)
     response = response if response or settings.mean else _only_output(frame)
     test = prepare(frame, response, sampler.inputs, settings)
-    fresh = Fresh(sampler, response, settings, Pool(test.runs, float(np.var(test.runs.y))))
+    fresh = Simulated(sampler, response, settings, Pool(test.runs, float(np.var(test.runs.y))))
 
     def pilot() -> Runs:
         return fresh.runs(sizes[-1], np.random.default_rng([seed, 1]), workers.scheduler)
@@ -110,13 +110,13 @@ def _table_sizes(wanted: list[int] | None, runs: int, sites: int) -> list[int]:
             "because a setting's replicates stay together. Add settings, or study the simulator "
             "itself."
         )
-    most = int(_MOST_LEARNT_SHARE * runs)
+    most = int(_MOST_TRAINING_SHARE * runs)
     if wanted and wanted[-1] > most:
         raise DataError(
             f"The table has {runs} complete runs, and some must be left to test on. Give `sizes` "
             f"up to {most}, not {wanted[-1]}; the runs needed are extrapolated beyond that."
         )
-    spread = np.geomspace(_LEARNT_SHARE * runs / 4, _LEARNT_SHARE * runs, 5)
+    spread = np.geomspace(_TRAINING_SHARE * runs / 4, _TRAINING_SHARE * runs, 5)
     return wanted or sorted({max(MIN_RUNS, round(size)) for size in spread})
 
 

@@ -39,7 +39,7 @@ class Bands:
         return pd.DataFrame(rows, columns=columns)
 
     def runs_needed(self, width: float) -> int:
-        """From half the largest size on, widths fall as 1 / sqrt(n). Below, they interpolate."""
+        """The runs for this width, if widths fall as 1 / sqrt(n) from half the largest size."""
         check_width(width)
         frame = self.to_frame()
         widths = frame[frame["kind"].isin(HEADLINE)].pivot(

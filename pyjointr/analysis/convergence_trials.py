@@ -35,10 +35,10 @@ _TOLERANCE = 1e-3
 class Pool:
     runs: Runs
     variance: float
-    """Of the response in the whole table, which a part of it keeps as the scale of Q2."""
+    """The response's variance in the whole table. Every part of the table scales its Q2 by it."""
 
     def draw(self, n: int, rng: np.random.Generator) -> tuple[Runs, Pool]:
-        """Whole sites, in random order, until there are `n` runs; and the rest, to test on."""
+        """A training sample of whole sites with about `n` runs, and the other runs to test on."""
         sites = self.runs.sites
         order = rng.permutation(len(sites))
         taken = min(int(np.searchsorted(np.cumsum(sites.counts[order]), n)) + 1, len(sites) - 1)
@@ -69,7 +69,7 @@ class Sampler:
 
 
 @dataclass(frozen=True, eq=False)
-class Fresh:
+class Simulated:
     sampler: Sampler
     response: str | None
     settings: Settings
@@ -92,7 +92,7 @@ class Score(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    source: Pool | Fresh
+    source: Pool | Simulated
     specification: Specification
     question: Question
     """Gives the laws and the settings. The runs come from `source`."""

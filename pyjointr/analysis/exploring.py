@@ -32,12 +32,12 @@ from pyjointr.tables.sources.long_tables import is_clock
 from pyjointr.tables.sources.steps import clock_values
 
 _FIRST_BATCH, _FIRST_FOR_AN_INPUT = (32, 128), 8
-"""A quarter of the budget, within these limits, but at least so many runs for each input."""
+"""The first batch is a quarter of the budget within these limits, or this many runs an input."""
 _GROWTH = 1.25, 2.0
-"""Of the table in one batch. Geometric growth keeps the analyses few."""
-_NEAR = 1.3
-"""Models are compared only once a plain GAM's intervals are within this factor of the aim."""
-_QUICK = ("gam", "glm")
+"""The least and the most by which one batch multiplies the runs, which keeps the analyses few."""
+_NEAR_TARGET = 1.3
+"""Kinds of model are compared only once a GAM's intervals are within this factor of the aim."""
+_QUICK_MODELS = ("gam", "glm")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +48,10 @@ class Campaign:
     budget: int
     precision: float
     perform: Callable[[pd.DataFrame], pd.DataFrame]
-    """From the whole plan so far to its table, without repeating a run."""
+    """Runs whatever is new in the plan, and returns the table of all its runs."""
     workers: Workers
     tell: Callable[[int, Analysis | str], None]
-    """Hears the number of runs and the answer so far, or why there is none."""
+    """Called after each batch with the number of runs, and the answer or why there is none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class Explored:
 
 
 def explore(campaign: Campaign, plan: pd.DataFrame | None) -> Explored:
-    """`plan` has the runs that an earlier attempt had planned, if there was one."""
+    """Run batches until the precision is reached or the budget spent. `plan` resumes a campaign."""
     inputs, budget, seed = campaign.inputs, campaign.budget, campaign.settings.seed
     if plan is None:
         least = _FIRST_FOR_AN_INPUT * len(inputs.laws)
@@ -116,17 +116,18 @@ def _response(frame: pd.DataFrame, named: str | None) -> str:
 
 
 def _analysed(campaign: Campaign, question: Question, final: bool) -> tuple[Analysis, bool]:
-    """Also whether the end is near. Until then new sites may yet remove the misfit themselves."""
+    """The analysis so far, and whether it is the full one, as it is near the campaign's end."""
     if not final:
         kind = campaign.settings.model
-        request = replace(question.request, ranking=_QUICK if kind == "auto" else (kind,))
+        request = replace(question.request, ranking=_QUICK_MODELS if kind == "auto" else (kind,))
         quick = answer(replace(question, request=request), campaign.workers)
-        if half_width(widest(quick.indices)) > _NEAR * campaign.precision:
+        if half_width(widest(quick.indices)) > _NEAR_TARGET * campaign.precision:
             return quick, False
     return answer(question, campaign.workers), True
 
 
 def _batch(study: Analysis, done: int, campaign: Campaign) -> int:
+    """The number of runs in the next batch."""
     least, most = (done * factor for factor in _GROWTH)
     total = np.clip(
         _GROWTH[0] ** 0.5 * runs_for(study.indices, done, campaign.precision), least, most

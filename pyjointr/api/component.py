@@ -12,16 +12,13 @@ class ModelComponent(Wrapper[FittedComponent]):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> import pandas as pd
     >>> import pyjointr as pj
-    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 200))
-    >>> runs = pd.DataFrame({"a": a, "b": b, "y": 3 * a + b + np.exp(b / 2) * noise})
-    >>> model = pj.fit(runs, "y ~ a + b", dispersion="~ b")
+    >>> runs = {"a": [1, 2, 3, 4, 5, 6], "y": [3.1, 5.8, 9.3, 11.6, 15.5, 17.4]}
+    >>> model = pj.fit(runs, "y ~ a")
     >>> model.mean.kind, model.dispersion.link
     ('glm', 'log')
-    >>> model.mean.coefficients.round()[["a", "b"]].to_dict()
-    {'a': 3.0, 'b': 1.0}
+    >>> model.mean.coefficients.round()["a"].item()
+    3.0
     """
 
     formula: str = shown("formula", "Its R formula.")

@@ -156,14 +156,9 @@ def convergence(
     --------
     >>> import numpy as np
     >>> import pyjointr as pj
-    >>> from scipy import stats
-    >>> def simulator(a, b, seed):
-    ...     return 3 * a + b + np.random.default_rng(seed).normal()
-    >>> laws = {"a": stats.norm(), "b": stats.norm()}
-    >>> bands = pj.convergence(
-    ...     simulator, inputs=laws, mean="y ~ a + b", dispersion="~ 1", sizes=[20, 80],
-    ...     repetitions=4, test_runs=50,
-    ... )
+    >>> a, noise = np.random.default_rng(0).normal(size=(2, 100))
+    >>> runs = {"a": a, "y": 3 * a + noise}
+    >>> bands = pj.convergence(runs, mean="y ~ a", dispersion="~ 1", sizes=[20, 80], repetitions=4)
     >>> list(bands.to_frame())
     ['n', 'kind', 'term', 'mean', 'low', 'high', 'width', 'repetitions']
     """

@@ -184,11 +184,10 @@ def fit_gp(
     Examples
     --------
     >>> import numpy as np
-    >>> import pandas as pd
     >>> import pyjointr as pj
-    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 200))
-    >>> runs = pd.DataFrame({"a": a, "b": b, "y": 3 * a + b + np.exp(b / 2) * noise})
-    >>> model = pj.fit_gp(runs[:60], "y", inputs=["a", "b"], dispersion="~ 1")
+    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 60))
+    >>> runs = {"a": a, "b": b, "y": np.sin(2 * a) + b + noise / 5}
+    >>> model = pj.fit_gp(runs, "y", inputs=["a", "b"], dispersion="~ 1")
     >>> model.mean.kind, list(model.mean.kernel.index)
     ('gp', ['a', 'b'])
     """

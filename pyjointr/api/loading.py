@@ -30,12 +30,9 @@ def load(path: str | os.PathLike[str]) -> JointModel | SeriesStudy:
 
     Examples
     --------
-    >>> import numpy as np
-    >>> import pandas as pd
     >>> import pyjointr as pj
-    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 200))
-    >>> runs = pd.DataFrame({"a": a, "b": b, "y": 3 * a + b + np.exp(b / 2) * noise})
-    >>> model = pj.fit(runs, "y ~ a + b", dispersion="~ b")
+    >>> runs = {"a": [1, 2, 3, 4, 5, 6], "y": [3.1, 5.8, 9.3, 11.6, 15.5, 17.4]}
+    >>> model = pj.fit(runs, "y ~ a")
     >>> model.save("fit.pyjointr")
     >>> pj.load("fit.pyjointr").predict().equals(model.predict())
     True

@@ -400,14 +400,10 @@ def anova(smaller: JointModel, larger: JointModel) -> pd.DataFrame:
 
     Examples
     --------
-    >>> import numpy as np
-    >>> import pandas as pd
     >>> import pyjointr as pj
-    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 200))
-    >>> runs = pd.DataFrame({"a": a, "b": b, "y": 3 * a + b + np.exp(b / 2) * noise})
-    >>> model = pj.fit(runs, "y ~ a + b", dispersion="~ b")
-    >>> list(pj.anova(pj.fit(runs, "y ~ a + b"), model).index)
-    ['dispersion']
+    >>> runs = {"a": [1, 2, 3, 4, 5, 6], "y": [3.1, 5.8, 9.3, 11.6, 15.5, 17.4]}
+    >>> list(pj.anova(pj.fit(runs, "y ~ a"), pj.fit(runs, "y ~ a + I(a^2)")).index)
+    ['mean']
     """
     if not (isinstance(smaller, JointModel) and isinstance(larger, JointModel)):
         raise DataError("anova takes two fitted models. For a study, pass its `model`.")

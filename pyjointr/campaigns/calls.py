@@ -52,7 +52,7 @@ class Function:
 
     @classmethod
     def of(cls, function: Callable[..., Any], columns: Sequence[str]) -> Function:
-        """It gets the inputs, `seed` if it accepts one, and a label if it names it."""
+        """Bind a function to the inputs, to `seed` if it takes one, and to labels that it names."""
         takes = [name for name in columns if name not in (*_LABELS, SEED)]
         try:
             signature = inspect.signature(function)

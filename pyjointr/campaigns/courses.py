@@ -49,7 +49,7 @@ def time_cell(time: Any) -> str:
 
 
 def with_clock(courses: Mapping[str, Course]) -> dict[str, Course]:
-    """If one of the courses holds the times, those that go beside it get them."""
+    """If one course is named like a clock, its values become the times of those as long."""
     for name in sorted(filter(is_clock, courses), key=lambda name: name.lower() != TIME):
         clock, stated = courses[name], name.lower() == TIME
         times = as_times(clock.values)

@@ -142,7 +142,7 @@ def _check_names(inputs: Collection[str]) -> None:
 
 
 def check_method(method: str) -> str:
-    """The method's own name."""
+    """The method's standard name, from any of its spellings."""
     name = str(method).lower().replace("-", "_").replace(" ", "_")
     name = _SYNONYMS.get(name, name)
     check_choice("method", name, METHODS)
@@ -150,7 +150,7 @@ def check_method(method: str) -> str:
 
 
 def _counts(n: int, replicates: int, share: float, same_seeds: bool) -> Array:
-    """The runs at each site. The first sites get the replicates: in any method, a fair sample."""
+    """The number of runs at each site. Replicates go to the first sites, a fair sample."""
     if not (isinstance(share, Real) and 0 < share <= 1):
         raise DataError(f"`share` must be above 0 and at most 1, such as 0.25, not {share!r}.")
     if replicates == 1 and share < 1:
@@ -217,7 +217,7 @@ def _correlated(laws: Mapping[str, Law], joint: Joint | None, points: Array) -> 
 
 
 def _sobol(d: int, n: int, rng: np.random.Generator) -> Array:
-    """At the centres of the generator's cells, so that no point is on the cube's edge."""
+    """Scrambled Sobol points, shifted by half a cell so that none is on the cube's edge."""
     return qmc.Sobol(d, seed=rng).random_base2(int(n - 1).bit_length())[:n] + 2.0**-31
 
 
@@ -235,7 +235,7 @@ def _covered(laws: Mapping[str, Law], joint: Joint | None, sequence: Array, old:
 
 
 def _empty_strata(law: Continuous, old: Plan, name: str, n: int, rng: np.random.Generator) -> Array:
-    """Of as many strata as there will be sites, `n` that the old sites leave empty."""
+    """One point in each of `n` Latin hypercube strata that the old design leaves empty."""
     j = old.inputs.index(name)
     values = [site[j] for site in {tuple(row[1:-1]) for row in old.values}]
     if not all(isinstance(value, Real) for value in values):
@@ -246,7 +246,7 @@ def _empty_strata(law: Continuous, old: Plan, name: str, n: int, rng: np.random.
 
 
 def _sites(laws: Mapping[str, Law], joint: Joint | None, points: Array) -> dict[str, list[Any]]:
-    """The `points` have their rank correlations already."""
+    """The inputs' values at points of the unit cube, which have their rank correlations already."""
     ranked = {x: law for block, _ in _copulas(laws, joint) for x, law in block.levels.items()}
     observed = joint if joint and joint.source != "stated" else None
     sites = {}
@@ -270,5 +270,5 @@ def _new_seeds(count: int, seed: int, used: Collection[int]) -> list[int]:
 
 
 def _typed(values: Iterable[Any]) -> pd.Series:
-    """Levels of several types, such as 1 and 2.5, keep them."""
+    """A column that keeps each value's own type, so that levels 1 and 2.5 stay as they are."""
     return pd.Series(values, dtype=object if len(set(map(type, values))) > 1 else None)

@@ -46,8 +46,8 @@ _CLOCK_TICK = 0.02
 """Seconds within which a file system may give two writes the same time."""
 
 
-class Given(NamedTuple):
-    """A file that every run gets. Its content travels with the task."""
+class SuppliedFile(NamedTuple):
+    """A file that every run's folder gets. It holds its content, for workers on other machines."""
 
     content: Template | bytes
     mode: int
@@ -57,7 +57,7 @@ class Given(NamedTuple):
 @dataclass(frozen=True)
 class ProgramInFolder:
     program: Program
-    files: Mapping[str, Given]
+    files: Mapping[str, SuppliedFile]
     """By their paths in the run's folder."""
     result: Template | None
 
@@ -112,9 +112,10 @@ class ProgramInFolder:
         return read_result(folder / result, result)
 
     def _arguments(self, folder: Path, words: list[str], result: str | None) -> Iterator[str]:
-        """The command as it was meant in the caller's folder, but with files of the run's own.
+        """The command's arguments, with paths changed so that they work from the run's folder.
 
-        Code runs where it lies, beside its modules. Any other file is copied, as it may be written.
+        Scripts and programs are run where they are, beside their modules. Other files that the
+        command names are copied into the folder, as the program may write to them.
         """
         home = Path(self.program.home)
         for i, (word, written) in enumerate(zip(words, self.program.words, strict=True)):
@@ -143,7 +144,7 @@ class ProgramInFolder:
 
 
 def fresh_folder(parent: Path, name: str) -> Path:
-    """It takes the place of an earlier attempt's folder, and of nothing else."""
+    """Make an empty folder. It replaces one from an earlier attempt, and else takes a new name."""
     for folder in (parent / (f"{name}.{i}" if i else name) for i in itertools.count()):
         if (folder / OUTPUT).is_file():
             shutil.rmtree(folder, ignore_errors=True)
@@ -154,9 +155,9 @@ def fresh_folder(parent: Path, name: str) -> Path:
     return folder
 
 
-def _given_files(template: Paths, copy: Paths, columns: Sequence[str]) -> dict[str, Given]:
-    files: dict[str, Given] = {}
-    others: dict[str, Given] = {}
+def _given_files(template: Paths, copy: Paths, columns: Sequence[str]) -> dict[str, SuppliedFile]:
+    files: dict[str, SuppliedFile] = {}
+    others: dict[str, SuppliedFile] = {}
     size = 0
     for path, name, filled in _sources(template, copy):
         try:
@@ -168,7 +169,7 @@ def _given_files(template: Paths, copy: Paths, columns: Sequence[str]) -> dict[s
             raw, mode = path.read_bytes(), path.stat().st_mode & 0o777
         except OSError as error:
             raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-        given = Given(
+        given = SuppliedFile(
             Template.of_file(raw, columns) if filled else raw, mode, os.path.realpath(path)
         )
         if files.setdefault(name, given).source != given.source:
@@ -203,7 +204,7 @@ def _sources(template: Paths, copy: Paths) -> Iterator[tuple[Path, str, bool]]:
 
 
 def _is_code(path: Path) -> bool:
-    """Some file systems mark every file as executable, so that alone says nothing."""
+    """Whether this is a script or a program. Modes cannot tell, as some disks mark all files."""
     if path.suffix.lower() in _SCRIPTS:
         return True
     with path.open("rb") as file:
@@ -221,7 +222,7 @@ def _state(path: Path) -> tuple[int, ...] | None:
 
 
 def _settled_state(path: Path) -> tuple[int, ...] | None:
-    """The state of a file that is there before the run, once any write would change it."""
+    """The file's state before a run, after a pause so that any write will change its time."""
     if state := _state(path):
         time.sleep(_CLOCK_TICK)
     return state

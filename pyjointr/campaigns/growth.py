@@ -9,9 +9,9 @@ from pyjointr.execution.writing import as_path
 
 
 def continued(plan: Plan, out: str | os.PathLike[str]) -> Plan:
-    """The plan, after the file's earlier runs if its own numbers go on from theirs.
+    """Put the file's earlier runs before a plan whose run numbers carry on from theirs.
 
-    Any other difference from the file is for the ledger to refuse.
+    Any other plan is returned as it is, for the ledger to check against the file.
     """
     own = {row[0] for row in plan.cells}
     if not all(map(str.isdecimal, own)) or _first_run(out) in own:
@@ -32,7 +32,7 @@ def continued(plan: Plan, out: str | os.PathLike[str]) -> Plan:
 
 
 def _first_run(out: str | os.PathLike[str]) -> str | None:
-    """Read alone, to spare the usual resumption a second reading of the whole file."""
+    """The number of the file's first run, found without reading the rest of the file."""
     with contextlib.suppress(OSError):
         if (path := as_path(out)).is_file():
             with path.open(errors="replace") as file:

@@ -51,7 +51,7 @@ class Folders:
         return fresh_folder(self.parent, name)
 
     def close(self, folder: Path, failed: bool) -> Kept | None:
-        """Called where the run took place."""
+        """Keep, pack or delete a finished run's folder, on the machine where the run took place."""
         kept = None
         if failed or self.keep_all:
             if not self.remote:
@@ -68,7 +68,7 @@ class Folders:
         return kept
 
     def receive(self, name: str, kept: Kept | None) -> str | None:
-        """Called by the runner. Returns where the run's folder is, if it was kept."""
+        """Unpack a folder that a worker sent. Returns where the run's folder is, if it was kept."""
         if kept and not kept.archive:
             return kept.place
         if kept is None and not (self.remote and (self.parent / name).exists()):

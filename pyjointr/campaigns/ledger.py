@@ -53,7 +53,7 @@ class Ledger:
         self.finished = {i: entry for i, entry in self.finished.items() if not entry[1]}
 
     def finish(self) -> pd.DataFrame:
-        """The whole table. The order of its rows and columns ignores the order of arrival."""
+        """The whole table, with rows and columns in an order that does not depend on timing."""
         self.finished = dict(sorted(self.finished.items()))
         entries = self.finished.values()
         filled = [name for x, _ in entries for name, cells in x.columns.items() if any(cells)]

@@ -148,7 +148,7 @@ class FileLedger(Ledger):
             number += len(run)
 
     def _load_run(self, header: list[str], width: int, rows: list[list[str]]) -> bool:
-        """Whether the rows are a run that is not yet known, at one time or at several."""
+        """Load one run's rows. Returns False if they repeat a run or are not a valid course."""
         position = self._locate(dict(zip(header, rows[0], strict=True)))
         if len(rows) > 1:
             self._clock = header[width]
@@ -161,7 +161,7 @@ class FileLedger(Ledger):
         return True
 
     def _locate(self, cells: Mapping[str, str]) -> int:
-        """The position of a run that the file was made with, which the plan must still have."""
+        """The position in the plan of a run from the file. It is an error if the two differ."""
         run = cells.get(self.plan.columns[0], "")
         if run not in self._positions:
             raise DataError(
@@ -211,7 +211,7 @@ class FileLedger(Ledger):
         old.close()
 
     def _reclaim(self) -> io.FileIO:
-        """The file was deleted or saved anew meanwhile. Take it back if that loses nothing."""
+        """Lock the file again after it was deleted or replaced, unless it has new contents."""
         file = self._acquire()
         file.seek(0)
         self._file.seek(0)
@@ -307,12 +307,12 @@ def planned_cells(out: str | os.PathLike[str]) -> dict[str, list[str]]:
 
 
 def _design_copy(path: Path) -> Path:
-    """While runs are missing, only this copy can tell whether their part of the design changed."""
+    """The hidden file that keeps the design until all runs are done, so that changes show."""
     return path.with_name(f".{path.name}.design")
 
 
 def _whole_runs(data: bytes) -> bytes:
-    """Without a last line or a last course that was cut short. No cell holds a line break."""
+    """The file's bytes, less any last line or last course that an interruption cut short."""
     end = data.rfind(b"\n") + 1
     while data.endswith((_CONTINUED, _CONTINUED.replace(b"\n", b"\r\n")), 0, end):
         end = data.rfind(b"\n", 0, end - 1) + 1
@@ -333,7 +333,7 @@ _open_ledgers: weakref.WeakSet[FileLedger] = weakref.WeakSet()
 
 
 def _leave_locks() -> None:
-    """A simulator's fork must not hold the lock once the runner is gone."""
+    """Close the ledgers in a forked child, so that it cannot hold a lock beyond the runner."""
     for ledger in _open_ledgers:
         ledger.close()
 

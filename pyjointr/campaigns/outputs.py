@@ -31,7 +31,7 @@ class Outputs(NamedTuple):
     columns: dict[str, list[str]]
     """Each output's cell in each of the run's rows. With several rows, the times come first."""
     moment: str = ""
-    """If the one row may be a course that stopped at once: its time."""
+    """The time of the only row, if the run may be a course that stopped at its first step."""
 
     @property
     def rows(self) -> int:
@@ -74,7 +74,7 @@ def output_name(name: str, taken: Collection[str], others: Collection[str]) -> s
 
 
 def one_line(text: object) -> str:
-    """Safe to write to a file or a terminal."""
+    """The text with control characters replaced by spaces, safe for a file or a terminal."""
     text = str(text)
     if not text.isprintable():
         text = "".join(character if character.isprintable() else " " for character in text)
@@ -163,13 +163,13 @@ def _are_distinct(labels: list[Any]) -> bool:
 
 
 def _has_times(index: pd.Index) -> bool:
-    """Whether it is anything but the numbering that pandas supplies."""
+    """Whether an index holds times, rather than the row numbers that pandas supplies."""
     plain = index.equals(pd.RangeIndex(len(index))) or set(index) == {0}
     return index.name is not None or not plain
 
 
 def _values(column: pd.Series) -> list[Any]:
-    """Among text, NaN is only how pandas writes a gap."""
+    """A column as Python's own values. In a column of text, NaN becomes None."""
     values = column.tolist()
     if column.dtype.kind == "f" and isinstance(column.dtype, np.dtype):
         return values
@@ -226,7 +226,7 @@ def _for(name: str) -> str:
 
 
 def _course_cells(name: str, values: list[Any], times: list[Any]) -> list[str]:
-    """NaN before the first value, as a difference or a moving mean leaves, is only a gap."""
+    """A course as text. Leading NaNs, as from a moving mean, are gaps. Later ones fail the run."""
     if any(isinstance(x, str) and not _is_not_finite(x) for x in values):
         return list(map(_cell, values))  # Among words, Inf is a word.
     start = next((i for i, x in enumerate(values) if not _is_gap(x)), 0)

@@ -71,7 +71,7 @@ def read_plan(design: Data) -> Plan:
 
 
 def _own_file(path: str | os.PathLike[str]) -> list[list[str]] | None:
-    """The cells of a file as `design` writes it. Nothing is guessed, so NA and 007 stay levels."""
+    """The cells of a file that `design` wrote, or None. As text, NA and 007 stay levels."""
     if not os.path.isfile(path):  # a pipe can be read only once
         return None
     with (
@@ -110,7 +110,7 @@ def _whole(value: Any) -> Any:
 
 
 def to_cell(value: object) -> str:
-    """Floats keep every digit. A missing value is empty."""
+    """A value as text, with every digit of a float. A missing value is empty."""
     return "" if value is None or (isinstance(value, float) and math.isnan(value)) else str(value)
 
 
@@ -125,7 +125,7 @@ def parse_cells(cells: Sequence[str]) -> list[Any]:
 
 
 def cell_values(cells: list[str], like: Sequence[Any]) -> list[Any]:
-    """The same, for a column that also has the values in `like`, which show their type."""
+    """As `parse_cells`, but a cell that spells one of the values in `like` becomes that value."""
     if len(like) and all(isinstance(value, str) for value in like):
         return list(cells)
     known = {to_cell(value): value for value in like}
@@ -133,12 +133,12 @@ def cell_values(cells: list[str], like: Sequence[Any]) -> list[Any]:
 
 
 def as_series(values: Sequence[Any]) -> pd.Series:
-    """With NaN where a value is missing, as pandas would read it from a file."""
+    """A column with NaN where a value is missing, as pandas would read it from a file."""
     return pd.Series([np.nan if value is None else value for value in values])
 
 
 def same_cell(a: str, b: str) -> bool:
-    """Allowing for the last digits, which some readers of tables round."""
+    """Whether two cells hold the same value, allowing for rounding in the last digits."""
     # An apostrophe in a file from before the guard may have been taken for one.
     if b in (a, guarded(a)) or a == guarded(b) or (a.lower() == b.lower() in ("true", "false")):
         return True
@@ -168,7 +168,7 @@ def unguarded(rows: list[list[str]]) -> list[list[str]]:
 
 
 def to_csv(rows: Iterable[Iterable[str]], guard: bool = True) -> bytes:
-    """With an apostrophe before any text that a spreadsheet would run."""
+    """The rows as CSV. With `guard`, text that a spreadsheet would run gets an apostrophe."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(guarded, r) if guard else r for r in rows)
     return text.getvalue().encode(errors="backslashreplace")

@@ -23,18 +23,18 @@ _NAME = r"""["']?(?P<name>[^\W\d][^=:,;\t"']*?)["']?"""
 _NUMBER = f"{spelling.plain('.')}|{spelling.INFINITY}|{NAN}"
 _SETTING = re.compile(rf"""{_NAME}\s*[=:]\s*["']?(?P<value>.*?)["']?[,;]?(\s+[#;!%].+)?""")
 _PAIR = re.compile(rf"(?=.*[,;\t]|\S+ +\S+$){_NAME}(\s*[,;\t]\s*| +)(?P<value>{_NUMBER})")
-"""With only blanks between them, several words and a number may be a message: failed at step 3."""
+"""A name and a number. After only blanks the name is one word, unlike in "failed at step 3"."""
 _COMMENT = re.compile(r"^[ \t]*([#%!;]|//|```).*", re.MULTILINE)
 _FORTRAN_EXPONENT = re.compile(r"([0-9.])[dD](?=[-+]?[0-9]+$)|(\.[0-9]+)(?=[-+][0-9]{3}$)")
 _NAN_IN_TEXT = re.compile(rf"(?<![\w.]){NAN}(?![\w.])")
 _ONE_NAME = re.compile(rb'("")?[,;\t]("[^"\r\n]+"|[A-Za-z][^,;\t\r\n]*)\r?\n')
 """How R and pandas head one column beside its row labels: too few words to pass for a header."""
 _HINT = re.compile(r"\(--[a-z]|`[a-z_]+`")
-"""A table reader's option, which a result file has no use for."""
+"""Marks advice on the options of `read_table`, which do not apply to a result file."""
 
 
 def read_result(path: Path, name: str) -> Outputs:
-    """`name` is what the user calls the file. Raises `RunFailed`."""
+    """The outputs in a run's result file, which errors call `name`. Raises `RunFailed`."""
     try:
         outputs = outputs_of(_content(read_bytes(path), name))
     except DataError as error:
@@ -47,7 +47,7 @@ def read_result(path: Path, name: str) -> Outputs:
 
 
 def read_number(text: str) -> int | float | None:
-    """With a decimal point, and perhaps an exponent in Fortran's style."""
+    """The number in the text, or None. It has a decimal point, and may be in Fortran's style."""
     if re.fullmatch(NAN, text):
         return float("nan")
     if re.fullmatch(spelling.INFINITY, text):

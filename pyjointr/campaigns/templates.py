@@ -40,7 +40,7 @@ class Template:
 
     @classmethod
     def of_file(cls, raw: bytes, columns: Sequence[str]) -> Template:
-        """Its bytes come back as they are, line ends and all, even in an unknown code page."""
+        """Parse a file so that its other bytes are written back unchanged, in any encoding."""
         with contextlib.suppress(DataError):
             encoding = find_encoding(raw)
             if encoding in ("utf-16", "utf-32"):  # The mark stays in the text, in its own order.

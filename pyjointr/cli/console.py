@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def say(text: str) -> None:
-    """Wrapped for a terminal; one line for a log, where it can be searched."""
+    """Print to standard error. Lines are wrapped in a terminal, and left whole in a log."""
     for line in map(printable, text.splitlines()):
         wrap = sys.stderr.isatty() and not line.startswith(" ")
         print(paragraph(line) if wrap else line, file=sys.stderr, flush=True)
@@ -27,7 +27,7 @@ def say(text: str) -> None:
 
 @contextlib.contextmanager
 def about(response: str | None) -> Iterator[None]:
-    """Says which of several responses an error belongs to."""
+    """Put the response's name before the message of any error, unless it is None."""
     try:
         yield
     except PyjointrError as error:

@@ -21,7 +21,7 @@ from pyjointr.notices import notice
 from pyjointr.tables.evidence.numbering import is_label
 from pyjointr.tables.remarks import Remarks
 
-_OF_OUTPUT = {
+_OUTPUT_OPTIONS = {
     "--next": 2,
     "--report": 1,
     "--save": 1,
@@ -36,7 +36,7 @@ def command_for(response: str | None, responses: Sequence[str | None]) -> str:
     """This `pyjointr analyze` for one of its responses, ready for a `--next`."""
     if sys.argv[1:2] != ["analyze"]:
         return ""
-    dropped, kept, skip = dict(_OF_OUTPUT), ["pyjointr"], 0
+    dropped, kept, skip = dict(_OUTPUT_OPTIONS), ["pyjointr"], 0
     if several := len(responses) > 1:
         dropped["--response"] = 1
     for word in sys.argv[1:]:
@@ -72,7 +72,7 @@ def write_next(study: Analysis, table: pd.DataFrame, count: int, path: Path) -> 
 
 
 def joined(tables: Sequence[tuple[Path, pd.DataFrame]], needed: Sequence[str]) -> pd.DataFrame:
-    """The rows of all, under the columns that they share. Those must include the `needed` ones."""
+    """Stack the tables' rows under the columns that they share, which must include the `needed`."""
     (name, first), *others = tables
     if not others:
         return first

@@ -207,7 +207,7 @@ def _connect(scheduler: object) -> contextlib.AbstractContextManager[Any]:
 
 @contextlib.contextmanager
 def _closing(client: Any) -> Iterator[Any]:
-    """Without the traceback that a client logs if it is closed while trying to reconnect."""
+    """Close the client afterwards, without the traceback that it logs if it is reconnecting."""
     log = logging.getLogger("distributed.client")
     try:
         yield client
@@ -238,7 +238,7 @@ class _Cluster:
         return future
 
     def capacity(self) -> int:
-        """Twice the threads: the surplus is what makes an adaptive cluster grow."""
+        """Twice the cluster's threads, because waiting tasks make an adaptive cluster grow."""
         now = time.monotonic()
         if now - self._counted >= _CENSUS_SECONDS:
             with self._connected():

@@ -58,7 +58,7 @@ def pack(thing: object) -> bytes:
 
 
 def require_posix(what: str) -> None:
-    """Windows has neither the process groups nor the locks that make a stopped run harmless."""
+    """Refuse on Windows, which lacks the process groups and locks that stop a run safely."""
     if sys.platform == "win32":
         raise PyjointrError(
             f"pyjointr cannot {what} on Windows. Install it in WSL (`wsl --install`), and work "

@@ -68,7 +68,7 @@ def taking_place_of(target: Path, draft: BinaryIO) -> Iterator[None]:
 
 
 def as_text(cell: str) -> str:
-    """With an apostrophe first, if a spreadsheet would run the cell or it starts with one."""
+    """The cell, behind an apostrophe if a spreadsheet would run it or it starts with one."""
     risky = _RUNS_IN_A_SPREADSHEET.match(cell) and not _NUMBER.fullmatch(cell)
     return "'" + cell if risky else cell
 

@@ -34,12 +34,12 @@ class Comparison:
 
     tables: dict[str, pd.DataFrame]
     converged: bool
-    """Whether R's fit has."""
+    """Whether R's fit has converged."""
     versions: tuple[str, ...]
-    """Of the separate R and its mgcv."""
+    """The versions of the separate R and of its mgcv."""
 
     dependent: bool
-    """Whether the inputs are, so that R has checked only the noise's and the misfit's shares."""
+    """Whether the inputs are dependent. R then checks only the shares of noise and misfit."""
 
     @property
     def disagreeing(self) -> list[str]:
@@ -47,7 +47,7 @@ class Comparison:
 
 
 def agrees(table: pd.DataFrame) -> pd.Series:
-    """For each row. A coefficient that is aliased must be so on both sides."""
+    """Whether each row is within its tolerance, or is a coefficient aliased on both sides."""
     aliased = table["pyjointr"].isna() & table["R"].isna()
     return aliased | (table["difference"].abs() <= table["allowed"])
 
@@ -112,7 +112,7 @@ def _run(files: dict[str, bytes]) -> tuple[dict[str, Array], tuple[str, ...]]:
 
 
 def _predictions(model: Fit, points: Array, theirs: Array) -> dict[str, pd.DataFrame]:
-    """Of the exported function, at the points that R chose. R numbers levels from 1."""
+    """Compare the exported model's predictions, at points that R chose. R counts levels from 1."""
     n, factors = theirs.shape[1], model.runs.table.factors
     pairs = zip(model.inputs, points.reshape(-1, n), strict=True)
     mean, _, variance = model.moments({name: x - (name in factors) for name, x in pairs}, n)
@@ -134,7 +134,7 @@ def _compared(ours: Array, theirs: Array, allowed: Array) -> pd.DataFrame:
 def _coefficients(
     component: FittedComponent, theirs: Array, change: Array | None, x: Array, tolerance: float
 ) -> pd.DataFrame:
-    """R's are given in the model's basis. A small share of a standard error is no disagreement."""
+    """Compare the coefficients in the model's basis, to a small part of their standard errors."""
     if len(theirs) != len(component.values):
         theirs = np.full(len(component.values), np.nan)
     elif change is not None:

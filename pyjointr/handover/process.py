@@ -39,7 +39,7 @@ class ProcessPart:
 
     @property
     def penalty(self) -> tuple[float, float]:
-        """Of the trend's coefficients, and of the kernel's."""
+        """The ridge penalties on the trend's coefficients and on the kernel's."""
         ridge = self.component.ridge
         assert ridge is not None
         return float(ridge[1]), float(ridge[-1])

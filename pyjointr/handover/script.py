@@ -159,7 +159,7 @@ class Script:
         return [switch for switch, set_ in switches.items() if set_]
 
     def _adaptations(self) -> list[str]:
-        """The choices that pyjointr made from the numbers of runs and sites, or among optima."""
+        """R's arguments for what pyjointr chose itself, from the table's size or among optima."""
         parts = self._regressions
         large = [role for role, part in parts.items() if part.regression.large]
         scale = parts["dispersion"].regression.scale if "dispersion" in parts else 0
@@ -178,7 +178,7 @@ class Script:
 
 
 def _r_names(names: Iterable[str]) -> dict[str, str]:
-    """Plain names stay, and the others get as near to themselves as R allows."""
+    """A syntactic R name for each column, as near to its own as R allows."""
     plain = {}
     for name in names:
         letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
@@ -199,7 +199,7 @@ def _family(family: Family) -> str:
 
 
 def _numbers(axis: Mapping[str, float]) -> str:
-    """`low` keeps its digits, as an input may vary little against its size."""
+    """An axis as an R list. `low` keeps 15 digits, as an input may lie far from zero."""
     items = (f"{key} = {x:.{15 if key == 'low' else 8}g}" for key, x in axis.items())
     return f"list({', '.join(items)})"
 
@@ -213,5 +213,5 @@ def _string(text: str) -> str:
 
 
 def _ascii(code: str) -> str:
-    """With escapes for what is not plain ASCII. Only strings can hold that, as names are plain."""
+    """R code with escapes for other characters than ASCII. Only its strings can hold any."""
     return re.sub(r"[^ -~]", lambda match: f"\\U{{{ord(match[0]):x}}}", code)

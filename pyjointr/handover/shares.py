@@ -27,14 +27,14 @@ NOISE, MISFIT = ("noise_total", "noise"), ("unexplained", "metamodel")
 @dataclass(frozen=True, eq=False)
 class Shares:
     laws: dict[str, Discrete]
-    """Of the model's inputs, with factors' levels by name. R can have these exactly."""
+    """The inputs' laws as finite tables, with factors' levels by name, which R can use exactly."""
     descriptions: dict[str, str]
     points: Table | None
     """A sample of their joint law, if they are dependent."""
     plug_in: pd.Series
-    """The fitted functions' own indices under those, by kind and term, in R's order."""
+    """The fitted functions' own indices under these laws, by kind and term, in R's order."""
     reported: pd.DataFrame
-    """As `analyze` or `sobol` gives them."""
+    """The indices as `analyze` or `sobol` gives them."""
     notices: tuple[str, ...]
 
     def files(self) -> dict[str, bytes]:
@@ -93,14 +93,14 @@ def _shares(model: Fit, inputs: InputsLike | None) -> Shares:
 
 
 def _independent(model: Fit, laws: dict[str, Discrete]) -> pd.Series:
-    """Without weights for runs that lie unlike the laws, which R does not apply."""
+    """Plug-in indices for independent inputs. The runs are not reweighted, as R does not do so."""
     found = model_indices(model, Inputs(laws), estimator="plug_in", even=Balance(False)).to_frame()
     keys = [(kind, name) for kind in ("first", "total_mean") for name in laws]
     return found.set_index(["kind", "term"])["estimate"].reindex([*keys, NOISE, MISFIT])
 
 
 def _dependent(model: Fit, points: Table) -> pd.Series:
-    """A sample of the joint law can split Var Y into mean, noise and misfit, and no further."""
+    """Plug-in shares of noise and misfit, the only ones that R checks under dependence."""
     mean, _, variance = model.moments(points.columns, len(points))
     parts = np.array([variance.mean(), max(model.misfit or 0, 0)])
     index = pd.MultiIndex.from_tuples([NOISE, MISFIT], names=["kind", "term"])

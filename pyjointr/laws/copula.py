@@ -10,12 +10,12 @@ import numpy as np
 from scipy import special
 
 from pyjointr.common.columns import Array, Columns
-from pyjointr.laws.coupling import Coupling, alike, precision, regressed
+from pyjointr.laws.coupling import Coupling, distinct_masks, precision, regression_shift
 from pyjointr.laws.marginals import Discrete, Law
 
-_FINE = 0.02
-"""Levels that are all less likely than this pin a normal score down as a continuous value does."""
-_SWEEPS = 24
+_RARE_LEVEL = 0.02
+"""An input whose levels are all less likely than this is treated as continuous."""
+_GIBBS_SWEEPS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Copula:
 
     names: tuple[str, ...]
     correlation: Array
-    """Of the scores."""
+    """The correlation matrix of the normal scores."""
     levels: Mapping[str, Discrete]
     """The laws of the discrete inputs, with their values in the order of their ranks."""
 
@@ -43,7 +43,7 @@ class Copula:
         return replace(self, levels=levels)
 
     def correlate(self, u: Array) -> Array:
-        """Independent probabilities, (n, inputs), as dependent ones."""
+        """Turn independent uniform numbers, shape (n, inputs), into ones with the copula's law."""
         return np.clip(special.ndtr(self._scores(u)), 1e-16, 1 - 1e-16)
 
     def points(self, laws: Mapping[str, Law], u: Array) -> Columns:
@@ -51,14 +51,14 @@ class Copula:
         return {name: laws[name].quantile(x) for name, x in zip(self.names, u.T, strict=True)}
 
     def couple(self, laws: Mapping[str, Law], u: Array, v: Array, seed: int) -> Coupling:
-        """A second point, moved by regression until it meets the first, is a conditional draw."""
+        """Points with conditional draws, made by kriging a second sample onto the held inputs."""
         laws, first, second = {**laws, **self.levels}, self._scores(u), self._scores(v)
         base = {x: laws[x].at_scores(z) for x, z in zip(self.names, first.T, strict=True)}
-        loosen = self._loosener(first, np.random.default_rng(seed))
+        resample = self._gibbs_sampler(first, np.random.default_rng(seed))
 
         def redraw(points: Array, held: Array) -> tuple[Columns, None]:
-            gaps = loosen(points, held) - second[points]
-            scores = second[points] + regressed(self.correlation, held, gaps)
+            gaps = resample(points, held) - second[points]
+            scores = second[points] + regression_shift(self.correlation, held, gaps)
             return {
                 name: np.where(held[:, j], base[name][points], laws[name].at_scores(scores[:, j]))
                 for j, name in enumerate(self.names)
@@ -74,23 +74,25 @@ class Copula:
     def _scores(self, u: Array) -> Array:
         return special.ndtri(np.clip(u, 1e-16, 1 - 1e-16)) @ self._root
 
-    def _loosener(self, scores: Array, rng: np.random.Generator) -> Callable[[Array, Array], Array]:
-        """Holding a level holds its score only within an interval, where Gibbs steps move it."""
+    def _gibbs_sampler(
+        self, scores: Array, rng: np.random.Generator
+    ) -> Callable[[Array, Array], Array]:
+        """A function that redraws discrete inputs' scores within the intervals of their levels."""
         ends = {}
         for j, name in enumerate(self.names):
-            if name in self.levels and self.levels[name].probabilities.max() > _FINE:
+            if name in self.levels and self.levels[name].probabilities.max() > _RARE_LEVEL:
                 cuts = special.ndtri(np.cumsum(self.levels[name].probabilities)[:-1].clip(0, 1))
                 level = np.searchsorted(cuts, scores[:, j], side="right")
                 ends[j] = np.array([np.r_[-np.inf, cuts][level], np.r_[cuts, np.inf][level]])
-        chances = rng.random((_SWEEPS if len(ends) > 1 else 1, len(ends), len(scores)))
+        chances = rng.random((_GIBBS_SWEEPS if len(ends) > 1 else 1, len(ends), len(scores)))
 
-        def loosen(points: Array, held: Array) -> Array:
+        def resample(points: Array, held: Array) -> Array:
             moved = scores[points]
             if not ends:
                 return moved
             # For each loose score, its regression on the other held ones, point by point.
             pulls = np.zeros((len(ends), *moved.shape))
-            for mask, rows in alike(held):
+            for mask, rows in distinct_masks(held):
                 inverse = np.eye(len(mask))
                 inverse[np.ix_(mask, mask)] = precision(self.correlation, mask)
                 pulls[:, rows] = inverse[list(ends), None]
@@ -103,4 +105,4 @@ class Copula:
                     moved[:, j] = np.clip(mean + sd * special.ndtri(within), *limits[:, points])
             return moved
 
-        return loosen
+        return resample

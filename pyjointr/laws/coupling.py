@@ -8,7 +8,7 @@ import numpy as np
 from pyjointr.common.columns import Array, Columns
 
 _RIDGE = 1e-10
-"""Lets held inputs be tied exactly."""
+"""Keeps the correlations of held inputs invertible when some are perfectly correlated."""
 
 
 class Coupling(NamedTuple):
@@ -22,7 +22,7 @@ class Coupling(NamedTuple):
     """Each point's observed setting, if the law is a sample."""
 
 
-def alike(held: Array) -> Iterator[tuple[Array, Array]]:
+def distinct_masks(held: Array) -> Iterator[tuple[Array, Array]]:
     """Each distinct row of a mask, with the positions that have it."""
     packed = np.ascontiguousarray(np.packbits(held, axis=1))
     code = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
@@ -35,10 +35,10 @@ def precision(correlation: Array, held: Array) -> Array:
     return np.linalg.inv(correlation[np.ix_(held, held)] + _RIDGE * np.eye(held.sum()))
 
 
-def regressed(correlation: Array, held: Array, gaps: Array) -> Array:
+def regression_shift(correlation: Array, held: Array, gaps: Array) -> Array:
     """How far all coordinates move, by linear regression, as the held ones move by their `gaps`."""
     moves = np.zeros_like(gaps)
-    for mask, rows in alike(held):
+    for mask, rows in distinct_masks(held):
         inner = correlation[np.ix_(mask, mask)] + _RIDGE * np.eye(mask.sum())
         moves[rows] = gaps[np.ix_(rows, mask)] @ np.linalg.solve(inner, correlation[mask])
     return moves

@@ -91,7 +91,7 @@ class Continuous:
                 ) from None
 
     def _inside(self, x: Array) -> Array:
-        """Off the ends of the support, where a logarithm or a ratio may be undefined."""
+        """Move values just inside the support, as a logarithm or a ratio may fail at its ends."""
         if not is_discrete(self.distribution):
             low, high = self.distribution.support()
             x = np.clip(x, np.nextafter(low, high), np.nextafter(high, low))
@@ -156,7 +156,7 @@ def as_law(name: str, given: Any) -> Law:
 
 
 def is_discrete(distribution: Any) -> bool:
-    """By its class: SciPy's newer laws all have both `pmf` and `pdf`, and not all can be called."""
+    """Whether a SciPy law is discrete. Its newer laws are told by class, as all have a `pmf`."""
     if any(kind.__name__ == "DiscreteDistribution" for kind in type(distribution).__mro__):
         return True
     return hasattr(distribution, "pmf") and not hasattr(distribution, "pdf")

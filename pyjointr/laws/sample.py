@@ -17,19 +17,19 @@ import numpy as np
 from scipy import special
 
 from pyjointr.common.columns import Array, Columns
-from pyjointr.laws.coupling import Coupling, alike, regressed
+from pyjointr.laws.coupling import Coupling, distinct_masks, regression_shift
 from pyjointr.laws.marginals import Law
 
 _FEW_LEVELS = 30
 _CANDIDATES = 256
 """The neighbour is the nearest of so many random settings, or of a quarter of a small sample."""
-_APART = 1e3
+_LEVEL_DISTANCE = 1e3
 """The squared distance between two levels of a factor, in normal scores."""
-_CLEARLY = 4
-"""The raw values serve for the regression if they leave this many times less residual volume."""
+_VOLUME_RATIO = 4
+"""Raw values replace normal scores in the regression if its residual volume falls so many times."""
 _STEPS = (1, 0.75, 0.5, 0.25)
 _ATOM = 10
-"""Replicates and levers repeat all settings much alike. An atom has this many times their rows."""
+"""A setting is an atom of the law if it has this many times the median number of rows."""
 
 
 def atoms(counts: Array) -> Array:
@@ -62,7 +62,7 @@ class Sample:
 
     @cached_property
     def doubt(self) -> Array:
-        """The variance of each setting's weight, relative to it, had the sample been another."""
+        """The relative variance of each setting's weight, from one sample of the law to another."""
         if not self._is_lattice:
             # A setting is one draw however often it was run, but an atom was drawn many times.
             return np.where(atoms(self.counts), np.median(self.counts) / self.counts, 1.0)
@@ -87,7 +87,7 @@ class Sample:
         candidates[:, 0] = second
         scores = self._scores.astype(np.float32)
         squares = (scores[candidates] - scores[first, None]) ** 2
-        squares[..., self.is_factor] = _APART * (squares[..., self.is_factor] > 0)
+        squares[..., self.is_factor] = _LEVEL_DISTANCE * (squares[..., self.is_factor] > 0)
         # Only an atom can be drawn twice, and so be its own donor.
         barred = (candidates == first[:, None]) & ~atoms(self.counts)[first, None]
         itself = np.where(barred, np.float32(np.inf), np.float32(0))
@@ -114,16 +114,16 @@ class Sample:
 
     @cached_property
     def _is_lattice(self) -> bool:
-        """Whether the settings are all that the law has, because they recur or were laid out."""
+        """Whether the law is discrete and the sample has all its settings, as in a planned grid."""
         sizes = np.array([len(distinct) for distinct, _, _ in self._levels])
         planned = not np.ptp(self.counts) and 10 * len(self.counts) > math.prod(sizes.tolist())
         few = np.all(self.is_factor | (sizes <= _FEW_LEVELS))
         return bool(few and (planned or self.counts.mean() >= 5))
 
     def _same(self, settings: Array, others: Array, held: Array, v: Array) -> Array:
-        """For each setting, a draw among those that share its held values."""
+        """For each setting, draw another that has the same values of the held inputs."""
         donors = np.where(held.any(axis=1), settings, others)
-        for mask, rows in alike(held):
+        for mask, rows in distinct_masks(held):
             if mask.any() and not mask.all():
                 kind = np.unique(self.numbers[:, mask], axis=0, return_inverse=True)[1].ravel()
                 order, mass = np.argsort(kind, kind="stable"), np.bincount(kind, self.counts)
@@ -164,7 +164,7 @@ class Sample:
             np.log(np.maximum(np.linalg.eigvalsh(x[np.ix_(used, used)]), 1e-9)).sum()
             for x in correlations
         ]
-        raw = int(volumes[1] < volumes[0] - np.log(_CLEARLY))
+        raw = int(volumes[1] < volumes[0] - np.log(_VOLUME_RATIO))
         return both[raw], np.array(owners), correlations[raw]
 
     @cached_property
@@ -180,7 +180,7 @@ class Sample:
         """The donors, moved towards their targets' held values as far as the limits allow."""
         coordinates, owners, correlation = self._regression
         gaps = (coordinates[targets] - coordinates[donors]) * held[:, owners]
-        moves = regressed(correlation, (held | self.is_factor)[:, owners], gaps)
+        moves = regression_shift(correlation, (held | self.is_factor)[:, owners], gaps)
         forms, low, high = self._limits
         numbers, left = self.numbers[donors], np.flatnonzero(gaps.any(axis=1))
         for step in _STEPS:

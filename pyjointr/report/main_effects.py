@@ -88,7 +88,7 @@ def on_effects(study: Analysis, rows: Rows, most: int | None = None) -> Iterator
 
 
 def curve_of(model: Fit, laws: Inputs, name: str, on_grid: bool) -> Curve | None:
-    """Over the middle 98% of the input's law, within the runs. None if the mean lacks the input."""
+    """The mean along the middle 98% of an input's law, within the runs. None if it has no term."""
     runs = model.runs
     if on_grid and (grid := full_grid(runs, laws)):
         axis, x = list(grid.laws).index(name), grid.laws[name].values
@@ -169,7 +169,7 @@ def _along(model: Fit, laws: Inputs, name: str) -> Array:
 
 
 def _rounded(x: Array, low: float, high: float) -> Array:
-    """To the fewest digits that keep the points apart and within the limits."""
+    """Round the points to the fewest digits that keep them distinct and within the limits."""
     if len(x) < 2:
         return x
     short = []

@@ -11,12 +11,12 @@ _MARK = "\0"
 
 
 def marked(name: str) -> str:
-    """A user's name, which `in_pieces` sets apart from the words."""
+    """Wrap a user's name in marks, by which `in_pieces` tells it from the words around it."""
     return f"{_MARK}{printable(name)}{_MARK}"
 
 
 def in_pieces(sentences: Iterable[str]) -> list[str]:
-    """A paragraph as words, a name, words, and so on."""
+    """A paragraph as a list in which words alternate with names, so that a page can style those."""
     return " ".join(sentences).split(_MARK)
 
 
@@ -42,7 +42,7 @@ def digits_for(scale: float) -> int:
 
 
 def amount(value: float, scale: float) -> str:
-    """In the output's units."""
+    """A value in the output's units, with the digits that matter beside `scale`."""
     digits = digits_for(scale)
     value = round(float(value), digits) + 0.0
     if value and (digits > 7 or abs(value) >= 1e9):

@@ -37,7 +37,7 @@ class Damaged(ValueError):
 
 
 def write(stream: BinaryIO, contents: Contents) -> None:
-    """The same contents always give the same bytes."""
+    """Write the zip file. The same contents always give the same bytes."""
     members = [json.dumps(contents.tree, allow_nan=False).encode(), *map(_pack, contents.arrays)]
     if len(members[0]) > _MOST_JSON_BYTES:
         raise DataError("The model has too many terms or levels to be saved. Use fewer of them.")
@@ -129,7 +129,7 @@ def _pack(array: Array) -> bytes:
 
 
 def _unpack(member: bytes) -> Array:
-    """Unlike `np.load`, this takes no more memory than the member, whatever shape it claims."""
+    """Read an array. Unlike `np.load`, this allocates nothing for a shape that is only claimed."""
     stream = io.BytesIO(member)
     npy.read_magic(stream)
     shape, fortran, dtype = npy.read_array_header_1_0(stream)

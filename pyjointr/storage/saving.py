@@ -32,7 +32,7 @@ def save(model: Fit, path: str | os.PathLike[str]) -> None:
 
 
 def write(stored: object, model: Fit, path: str | os.PathLike[str], facts: dict[str, Any]) -> None:
-    """The manifest has the `facts`, and what `model` tells of its making."""
+    """Save `stored`, under a manifest with the `facts` and the model's versions, seed and size."""
     path, versions = as_path(path), dict(model.versions)
     manifest = {
         "versions": {"pyjointr": __version__, "R": versions.get("R"), "mgcv": versions.get("mgcv")},

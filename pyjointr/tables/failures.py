@@ -11,7 +11,7 @@ from pyjointr.notices import Notice, notice
 from pyjointr.tables.coding import read_column
 from pyjointr.tables.groups import row_codes
 
-_MANY, _LEVEL, _BINS = 0.1, 0.001, 5
+_LEAST_SHARE, _SIGNIFICANCE, _BINS = 0.1, 0.001, 5
 
 
 def on_failures(
@@ -19,17 +19,17 @@ def on_failures(
 ) -> list[Notice]:
     """A caution, if many rows lack their response and an input tells which."""
     failed = np.any([~np.isfinite(read_column(x, frame[x], numeric=True)[0]) for x in responses], 0)
-    if failed.mean() >= _MANY:  # A site with other results is known, however many it lacks.
+    if failed.mean() >= _LEAST_SHARE:  # A site with other results is known, however many it lacks.
         sites = row_codes(frame, inputs)
         failed &= ~np.isin(sites, sites[~failed])
-    if failed.mean() < _MANY:
+    if failed.mean() < _LEAST_SHARE:
         return []
-    names = [x for x in inputs if _chance(frame[x], failed) < _LEVEL / len(inputs)]
+    names = [x for x in inputs if _p_value(frame[x], failed) < _SIGNIFICANCE / len(inputs)]
     return [notice("failures_depend_on_inputs", share=failed.mean(), names=names)] if names else []
 
 
-def _chance(column: pd.Series, failed: Array) -> float:
-    """Of so uneven a rate of failure over the input's levels or quantiles, by Pearson's test."""
+def _p_value(column: pd.Series, failed: Array) -> float:
+    """Pearson's test that runs fail equally often at all the input's levels or quantiles."""
     x, factor = read_column(str(column.name), column)
     x, failed = x[np.isfinite(x)], failed[np.isfinite(x)]
     if not factor and len(np.unique(x)) > _BINS:

@@ -11,7 +11,7 @@ RUN = re.compile(
     rf"(sim|simulation|model|mc)?(run|trajectory|traj|episode){_NUMBERED}?|"
     rf"(sim|simulation|job|path){_NUMBERED}|sim|simulation"
 )
-"""One run, rather than one of a site's replicates."""
+"""Names of a column that numbers all runs, rather than the replicates at each site."""
 REPLICATE = re.compile(
     r"(mc|sim|simulation)?(rep|repl|replica|replicate|replication|repetition|trial|iteration|"
     rf"reali[sz]ation|run){_NUMBERED}?"
@@ -20,17 +20,17 @@ LABEL = re.compile(
     rf"{REPLICATE.pattern}|(site|row|trajectory|episode){_NUMBERED}?|id|index|uuid|siminputrow|"
     rf"(sample|case|job|sim|simulation|agent|eval|evaluation|task){_NUMBERED}"
 )
-"""A label, unless it holds fractions."""
+"""Names of a label, unless the column holds fractions."""
 COUNTER = re.compile(
     rf"(sample|sim|simulation|job|iter|repeat|draw|member|obs|eval|evaluation){_NUMBERED}?|"
     r"no|nr|number|idx|"
 )
-"""A label if it counts."""
+"""Names of a label, if the column counts up."""
 GROUP = re.compile(
     r"(scenario|policy|case|experiment|exp|config|configuration|setting|design|designpoint|point|"
     rf"batch|(param|params|parameter)(set|combination)|combination|combo)({_NUMBERED}|name|label)?"
 )
-"""A label if other columns say what it stands for."""
+"""Names of a label, if other columns give the settings that it stands for."""
 AGENT = re.compile(rf"(agent|individual|person|particle){_NUMBERED}?|who")
 REMARK = re.compile(r"(remark|note|comment|message|error|warning)s?|description|date|timestamp")
 ROW_NAMES = re.compile(r"unnamed\d+")
@@ -40,7 +40,7 @@ _SEED = re.compile(
     rf"(?P<before>\w*?)seed({_NUMBERED}|val|value|used|rng|random|run|sim|simulation|model)?\d*"
 )
 _AMOUNT = re.compile(r"n|nb|num|number|numberof|numof|count|total|max|min|p|prob|pct|percent")
-"""Before `seed`, these count a plant's seeds or an epidemic's first cases."""
+"""Prefixes that make `seed` a quantity, such as a plant's seeds or an epidemic's first cases."""
 ARBITRARY = 100_000
 """No count of seeds is this large, but most random seeds are."""
 

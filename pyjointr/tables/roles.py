@@ -40,7 +40,7 @@ _MEASURED = re.compile(
     r"(elapsed|(elapsed|wall|wallclock|cpu|exec|execution|comp|compute|computation|run)time)"
     r"(s|sec|seconds|ms)?"
 )
-"""Outputs by their names, unless their values were planned."""
+"""Names that mark a column as an output, unless its values look planned."""
 _COMPARED_CELLS, _COMPARED_ROWS = 1_000_000, 3_000
 """Columns are compared on a sample of this size, which shows any link that matters."""
 
@@ -58,7 +58,7 @@ class Roles:
 def find_roles(
     frame: pd.DataFrame, responses: Sequence[str], ignored: Collection[str] = ()
 ) -> Roles:
-    """From what the table's source shows, then from names, then from the values."""
+    """Find the inputs from the tool that wrote the table, then from names, then from values."""
     if len(frame) == 0:
         raise DataError("The table has no rows. It needs one row for each run.")
     source, y = _source(frame, responses), _response(frame, responses)
@@ -171,7 +171,7 @@ def _by_values(
 
 
 def _response(frame: pd.DataFrame, responses: Sequence[str]) -> Column:
-    """It lies where the first of the responses does. One that cannot be read is refused later."""
+    """The first response as a column. If it cannot be read it is zeros, and is refused later."""
     names, values = list(frame.columns), np.zeros(len(frame))
     for name in responses[:1]:
         try:
@@ -215,7 +215,7 @@ def _is_measured(z: Column, y: Column) -> bool:
 
 
 def _if_measured(z: Column, others: Sequence[Column], y: Column) -> Verdict:
-    """A `run_time` may be set, rather than measured."""
+    """The role of a column that looks measured. Even a `run_time` may be a setting."""
     if z.position > y.position or not is_free(z, others) or not drives(z, others, y):
         return Verdict(OUTPUT)
     levelled = not z.factor and 2 < len(z.levels) <= FEW_LEVELS
@@ -235,7 +235,7 @@ def _replicates(frame: pd.DataFrame, y: Column, names: Iterable[str]) -> list[st
 
 
 def _without_copies(columns: list[Column]) -> list[Column]:
-    """A simulator without noise repeats whole rows, which would make its outputs look planned."""
+    """Drop the repeated rows of a simulator without noise, which make outputs look planned."""
     y = columns[-1]
     if not 5 <= len(y.levels) < 0.7 * len(y.values):
         return columns

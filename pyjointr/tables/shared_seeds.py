@@ -11,7 +11,7 @@ from pyjointr.tables import labels
 from pyjointr.tables.coding import read_column
 from pyjointr.tables.groups import row_codes, value_codes
 
-_LEVEL = 0.001
+_SIGNIFICANCE = 0.001
 
 
 def on_one_seed(frame: pd.DataFrame, taken: Collection[str]) -> list[Notice]:
@@ -26,7 +26,7 @@ def on_one_seed(frame: pd.DataFrame, taken: Collection[str]) -> list[Notice]:
 def numbering_seeds(
     frame: pd.DataFrame, inputs: Collection[str], response: str, taken: Collection[str]
 ) -> str | None:
-    """A column of replicate numbers, if runs with one number err alike at all the sites."""
+    """A column of replicate numbers that act as seeds: equal numbers have like residuals."""
     named = (x for x in frame.columns if labels.REPLICATE.fullmatch(labels.name_key(x)))
     names = [name for name in named if name not in taken]
     if not names or not {response, *inputs} <= set(frame.columns):
@@ -40,6 +40,6 @@ def numbering_seeds(
         squares = (ranks**2).groupby(numbers.ngroup()).sum().to_numpy()
         sums, count = numbers.sum().to_numpy()[squares > 0], np.sum(squares > 0)
         statistic = np.sum(sums**2 / squares[squares > 0]) * (count - 1) / count
-        if 1 < count <= len(ranks) / 2 and stats.chi2.sf(statistic, count - 1) < _LEVEL:
+        if 1 < count <= len(ranks) / 2 and stats.chi2.sf(statistic, count - 1) < _SIGNIFICANCE:
             return str(name)
     return None

@@ -18,10 +18,10 @@ from pyjointr.tables.remarks import Remarks
 REPLICATE = "replicate"
 _NUMBERED = re.compile(r"(.*?)[\s._\[(-]*\d+[\])]?")
 _ENDING = re.compile(r"(?i)[\s._-]+(rep|run|replicate|replication|seed|trial)$")
-_CLEAR = 4.5
-"""The standard errors by which columns must differ, to be something other than replicates."""
+_CRITICAL_Z = 4.5
+"""Columns that differ by this many standard errors are not replicates."""
 _MOST_ROWS = 2_000
-"""Enough to tell, and few enough that a slight drift does not count."""
+"""The rows that are tested: enough for a clear difference to show, but not a slight one."""
 
 
 def stem(name: str) -> str | None:
@@ -73,11 +73,11 @@ def are_exchangeable(values: Array) -> bool:
     for part in values, spread:
         ranks = pd.DataFrame(part).rank(axis=1).to_numpy() - (width + 1) / 2
         error = np.sqrt(np.sum(ranks**2) / width)
-        if np.abs(ranks.sum(axis=0)).max() > _CLEAR * error:
+        if np.abs(ranks.sum(axis=0)).max() > _CRITICAL_Z * error:
             return False
     if width < 3:
         return True
     ranks = pd.DataFrame(values).rank(axis=1).to_numpy()
     near = np.abs(np.diff(ranks, axis=1)).mean(axis=1)
     far = np.abs(ranks[:, width // 2 + 1 :] - ranks[:, : width - width // 2 - 1]).mean(axis=1)
-    return bool(np.mean(far - near) <= _CLEAR * np.std(far - near) / np.sqrt(rows))
+    return bool(np.mean(far - near) <= _CRITICAL_Z * np.std(far - near) / np.sqrt(rows))

@@ -19,7 +19,7 @@ MOST_LEVELS = 30
 FEWEST_UNITS = 10
 """The fewest settings that can serve as a sample: two for each fold."""
 _NAMING = 0.75
-"""With more levels than this for each setting, most levels of a factor have only one setting."""
+"""A factor names a stratum's settings if it has more than this many levels for each setting."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,14 +86,14 @@ def strata(table: Table, names: Sequence[str]) -> list[Stratum]:
 
 
 def independent_units(runs: Runs) -> Array | None:
-    """Each run's setting in the coarsest stratum that has enough of them to serve as a sample."""
+    """Each run's setting in the coarsest stratum with enough settings to be a sample, if any."""
     table = runs.table.take(runs.sites.first)
     enough = (x for x in strata(table, runs.inputs) if len(x) >= FEWEST_UNITS and not x.named)
     return next((layer.index[runs.sites.index] for layer in enough), None)
 
 
 def shared_errors(runs: Runs, residuals: Array) -> Array | None:
-    """The independent units, if an F test shows that the sites within one err together."""
+    """The independent units, if an F test shows that residuals within a unit are correlated."""
     unit = independent_units(runs)
     if unit is None:
         return None

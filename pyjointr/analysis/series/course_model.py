@@ -17,27 +17,27 @@ _VARIANCE_FLOOR = 0.05
 
 @dataclass(frozen=True, eq=False)
 class CourseModel:
-    """Its times are those at which the output varies."""
+    """The mean and the noise of a course, at the times when the output varies."""
 
     means: Sequence[Means]
     keys: Sequence[Fit]
     pattern: Array
-    """For each time, the key whose dispersion it takes."""
+    """For each time, the position in `keys` of the fit whose dispersion it uses."""
     level: Array
-    """And the factor on that."""
+    """For each time, the factor by which that dispersion is multiplied."""
     limits: tuple[float, float]
-    """What the output's values show that it cannot pass, such as 0 for a count."""
+    """The range to which means are clipped, such as 0 to infinity for a count."""
 
     @property
     def inputs(self) -> list[str]:
         return list(dict.fromkeys(name for key in self.keys for name in key.inputs))
 
     def key_of(self, means: Means) -> int:
-        """The key whose terms these are."""
+        """The position in `keys` of the fit whose terms these means use."""
         return next(i for i, key in enumerate(self.keys) if key.mean.layout is means.layout)
 
     def mean(self, columns: Columns, n: int) -> Array:
-        """(points, times)."""
+        """The expected output, with shape (points, times)."""
         mean = np.empty((n, len(self.pattern)))
         for part in self.means:
             mean[:, part.times] = part.predict(columns, n)
@@ -52,7 +52,7 @@ class CourseModel:
 
 
 def best_of(candidates: Iterable[Refit], count: int) -> tuple[list[Refit], Array, Array]:
-    """The candidates at the times that they predict best, and each time's error and residual."""
+    """Keep each refit at the times it predicts best. Also give each time's error and residual."""
     error, residual, winner = np.full(count, np.inf), np.zeros(count), np.full(count, -1)
     contenders = []
     for i, refit in enumerate(candidates):
@@ -71,7 +71,7 @@ def _at(refit: Refit, which: Array) -> Refit:
 def with_noise(
     means: Sequence[Means], keys: Sequence[Fit], values: Array, noise: Array
 ) -> CourseModel:
-    """Each time takes the dispersion under which its residuals are likeliest, scaled to `noise`."""
+    """Give each time the key dispersion that suits its residuals best by BIC, scaled to `noise`."""
     n, count = values.shape
     low = 0.0 if values.min() >= 0 else -np.inf
     limits = low, 1.0 if low == 0 and np.isin(values, (0, 1)).all() else np.inf

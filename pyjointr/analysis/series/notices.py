@@ -1,4 +1,4 @@
-"""The key times' notices, each said once."""
+"""Merge the notices of a course's key times, so that each is said once."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -7,9 +7,9 @@ from pyjointr.tables.courses.alignment import Clock
 
 
 def pooled(by_time: Mapping[float, Sequence[str]], clock: Clock) -> Iterator[Notice]:
-    """One notice of each kind, which says at what times it applies unless all have it alike.
+    """One notice of each kind, with the times at which it applies unless it is the same at all.
 
-    The one that is given has the longest lists, and among those its time comes first.
+    The wording is that of the time whose notice lists the most items, or else of the first time.
     """
     kinds: dict[tuple[str, ...], dict[float, Notice]] = {}
     for time, notices in by_time.items():
@@ -34,7 +34,7 @@ def pooled(by_time: Mapping[float, Sequence[str]], clock: Clock) -> Iterator[Not
 
 
 def _kind(found: Notice) -> tuple[str, ...]:
-    """Notices are of one kind if they differ only in their numbers and their lists."""
+    """A key that is equal for notices which differ only in their numbers and their lists."""
     names = (x for x in found.values.values() if isinstance(x, str))
     return found.code, found.severity, *(x.code if isinstance(x, Notice) else x for x in names)
 

@@ -10,7 +10,7 @@ from pyjointr.tables.courses.alignment import check_extent
 
 
 def predict_courses(series: Series, rows: pd.DataFrame | None) -> pd.DataFrame:
-    """At `rows` or the fitted runs. Where all the runs had one value, that is the prediction."""
+    """Predict at `rows`, or at the fitted runs. A time at which all runs agree keeps that value."""
     model, first, count = series.model, series.model.keys[0], len(series.varies)
     if rows is None:
         index, columns = pd.RangeIndex(first.n), first.runs.table.columns

@@ -35,12 +35,12 @@ class Timing:
 @dataclass(frozen=True, eq=False)
 class SeriesQuestion:
     question: Question
-    """With the response at one of the times."""
+    """The question for a single time. `at` gives it for any other."""
     clock: Clock
     values: Array
     """(runs, times)."""
     varies: Array
-    """Whether enough runs differ from the rest, at each time, to share a variance out."""
+    """For each time, whether enough runs differ for there to be a variance to share out."""
 
     def at(self, values: Array) -> Question:
         """The same question of another time's values."""
@@ -57,7 +57,7 @@ def prepare_series(
     settings: Settings,
     other_responses: Sequence[str] = (),
 ) -> SeriesQuestion:
-    """`frame` has every row of the user's table."""
+    """Align the runs on common times and check them. `frame` has every step of every run."""
     time, run, early = timing.time, timing.run, timing.early
     check_choice("choice for runs that stop early", early, EARLY)
     named = [*(inputs.laws if inputs else ()), *named_in(settings.mean, settings.dispersion)]

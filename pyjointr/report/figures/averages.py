@@ -51,7 +51,7 @@ class Cross:
         return total
 
     def variance(self, component: FittedComponent, slopes: Array) -> Array:
-        """Of the average over `others` of a function whose derivatives in eta are `slopes`."""
+        """The delta-method variance of a mean over `others`, given its derivatives in eta."""
         if not set(component.layout.variables) & set(self.others):
             return eta_variance(component, self.grid, len(slopes)) * slopes.mean(axis=1) ** 2
         parts = []
@@ -74,7 +74,7 @@ class Cross:
         return {name: np.broadcast_to(both[name], shape).ravel() for name in names}, shape
 
     def _kernel(self, kernel: Kernel) -> list[Array]:
-        """A product kernel splits into the grid's factor and the others'."""
+        """A product kernel's two factors: that of the grid's inputs, and that of the others."""
         return [
             math.prod(
                 (kernel.factor(j, side[x]) for j, x in enumerate(kernel.variables) if x in side),

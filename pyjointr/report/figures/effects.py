@@ -66,12 +66,7 @@ def effect(
     level: float = 0.95,
     ax: Axes | None = None,
 ) -> Figure:
-    """One input's effect, averaged over the other inputs, with a pointwise band at `level`.
-
-    `component` is ``"mean"``, ``"noise"`` (its standard deviation, in the output's units),
-    ``"variance"`` or ``"dispersion"`` (phi). The others follow the laws in `inputs`, or else
-    their observed values.
-    """
+    """One input's effect, averaged over the other inputs, with a pointwise band at `level`."""
     check_level(level)
     scale = scale_of(model, name, 81)
     result = average(model, {name: scale.values}, component, inputs)
@@ -102,10 +97,7 @@ def effects(
     inputs: InputsLike | Inputs | None = None,
     level: float = 0.95,
 ) -> Figure:
-    """A panel for each input's effect on the mean, above one for its effect on the noise.
-
-    `names` defaults to the model's inputs. Panels of one kind share their vertical scale.
-    """
+    """A panel for each input's effect on the mean, above one for its effect on the noise."""
     names = model.inputs if names is None else [names] if isinstance(names, str) else list(names)
     if not names:
         raise DataError("There is no input to draw. Name one, or fit a model that has one.")
@@ -166,7 +158,7 @@ def _title(model: Fit, component: str) -> str:
 
 
 def _band(model: Fit, result: Average, component: str, level: float) -> Array:
-    """Symmetric on the scale of the link, so that it stays within the quantity's range."""
+    """The ends of a band that is symmetric on the link's scale, and so stays within range."""
     reach = special.ndtri((1 + level) / 2) * np.array([[-1], [1]]) * result.sd
     family = model.mean.family
     with np.errstate(all="ignore"):

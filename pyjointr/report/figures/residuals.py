@@ -27,10 +27,7 @@ def residuals(
     kind: str = "standardised",
     ax: Axes | None = None,
 ) -> Figure:
-    """Residuals against the fitted values, or `against` an input, with a smoother and its band.
-
-    `component` is ``"mean"`` or ``"dispersion"``, and `kind` a residual of `model.residuals()`.
-    """
+    """Residuals against the fitted values or an input, with a smoother and its band."""
     check_choice("kind of residual", kind, KINDS)
     frame = regressed(model, component).to_frame()
     scale = None if against is None else scale_of(model, against, 2)
@@ -54,17 +51,14 @@ def residuals(
         ax.hlines(means, levels - 0.3, levels + 0.3, color=style.RED, linewidth=2)
         scale.mark(ax.xaxis)
     else:
-        _cloud(ax, x, y, log)
+        _smoothed_scatter(ax, x, y, log)
     name = kind.replace("_", " ").capitalize().replace("pearson", "Pearson")
     style.label(ax, against or f"Fitted {component}", f"{name} residual", _title(component))
     return style.figure_of(ax)
 
 
 def qq(model: Fit, component: str = "mean", *, ax: Axes | None = None) -> Figure:
-    """Sorted standardised residuals against those of the model's own law, with a 95% envelope.
-
-    For a Gaussian mean this is the normal Q-Q plot.
-    """
+    """Sorted standardised residuals against those of the model's own law, with a 95% envelope."""
     found = regressed(model, component).to_frame()["standardised"].to_numpy()
     usable = np.isfinite(found)
     ax = style.panel(ax)
@@ -89,16 +83,13 @@ def adjusted_response(model: Fit, component: str = "mean", *, ax: Axes | None = 
     x, y = frame["linear_predictor"].to_numpy(), frame["adjusted_response"].to_numpy()
     ax = style.panel(ax)
     ax.plot([x.min(), x.max()], [x.min(), x.max()], "--", color=style.INK, linewidth=0.9)
-    _cloud(ax, x, y, log=False)
+    _smoothed_scatter(ax, x, y, log=False)
     style.label(ax, "Linear predictor", "Adjusted response", _title(component))
     return style.figure_of(ax)
 
 
 def diagnostics(model: Fit, component: str = "mean", *, against: str | None = None) -> Figure:
-    """Four panels: residuals against fitted values and an input, Q-Q, and the adjusted response.
-
-    The input is `against`, or else the first that the component uses.
-    """
+    """Four panels: residuals against fitted values and an input, Q-Q, and the adjusted response."""
     check_choice("component", component, ("mean", "dispersion"))
     known = (*getattr(model, component).layout.variables, *model.runs.inputs)
     against = next(iter(known), None) if against is None else against
@@ -116,7 +107,7 @@ def diagnostics(model: Fit, component: str = "mean", *, against: str | None = No
 
 
 def _centre(model: Fit, component: str, kind: str) -> Array | float:
-    """Where a right model's residuals average. Those of a skewed law's deviance do not at zero."""
+    """The expected residual under a right model. For a skewed law's deviance it is not zero."""
     gaussian = component == "mean" and model.mean.family.variance_power == 0
     if gaussian or kind not in ("deviance", "standardised"):
         return 0.0
@@ -130,7 +121,7 @@ def _title(component: str) -> str:
     return f"{component.capitalize()} component"
 
 
-def _cloud(ax: Axes, x: Array, y: Array, log: bool) -> None:
+def _smoothed_scatter(ax: Axes, x: Array, y: Array, log: bool) -> None:
     """The points, and their smoother with its band."""
     style.scatter(ax, x, y)
     if log:

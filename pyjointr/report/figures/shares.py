@@ -44,12 +44,7 @@ _WIDTH = 7.2
 def budget(
     indices: Indices, *, most: int = 20, shapley: bool = False, ax: Axes | None = None
 ) -> Figure:
-    """Where the variance comes from: inputs, interactions, noise and what the model misses.
-
-    A whisker is a confidence interval. A hatched strip holds the bounds on an input's total index.
-    Inputs beyond the `most` largest are pooled. Under dependence, or with `shapley`, the bars are
-    Shapley effects, with marks for each input's first-order index and its total through the mean.
-    """
+    """The shares of the variance as bars, with their intervals and the inputs' totals."""
     check_whole("most", most, 1)
     rows = by_kind(indices)
     if shapley and "shapley" not in rows:

@@ -6,7 +6,7 @@ from pyjointr.common.columns import Array
 
 _MOST = 20_000
 REACH = 2.9
-"""Standard errors that make a band hold the whole trend about 95% of the time."""
+"""The half-width, in standard errors, of a simultaneous 95% band for the trend."""
 
 
 def smooth(x: Array, y: Array, span: float = 0.4, points: int = 60) -> tuple[Array, Array, Array]:

@@ -22,7 +22,7 @@ from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
 _MOST_SPELLS = 6
 _NEGLIGIBLE = 0.01
-"""Of the largest variance. Shares of less than this are shares of very little."""
+"""A time's variance is negligible if it is less than this share of the largest."""
 LEADERS, CHANCE = "Who leads when", "When chance matters"
 
 

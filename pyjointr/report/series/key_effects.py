@@ -16,7 +16,7 @@ _MOST = 5
 
 
 def dated_keys(series: Series) -> Iterator[tuple[int, Fit]]:
-    """The key fits with their positions on the clock, where the runs' quantiles tell which."""
+    """Each key fit with its position among the times, found by matching its runs' quantiles."""
     times = np.flatnonzero(np.isin(series.clock.times, series.key_times))
     for key in series.model.keys:
         own = np.quantile(key.runs.y, QUANTILES)[:, None]

@@ -41,7 +41,7 @@ class Spell(NamedTuple):
 
 
 def layers(series: Series) -> list[Layer]:
-    """They add up to 1. The inputs come first, by their share of the whole course."""
+    """The parts of the budget, which add up to 1. Inputs come first, largest overall first."""
     table, rows = series.table, by_kind(series.overall)
     kind = budget_kind(rows)
     overall = rows[kind]
@@ -70,7 +70,7 @@ def layers(series: Series) -> list[Layer]:
 
 
 def fewer(every: list[Layer], most: int) -> list[Layer]:
-    """With the `most` inputs that rise highest, the others pooled, and no empty layer."""
+    """Keep the `most` inputs that rise highest, pool the others, and drop very thin layers."""
     inputs = [layer for layer in every if layer.kind == "input"]
     highest = sorted(inputs, key=lambda layer: -layer.share.max())
     pooled = [x for i, x in enumerate(highest) if i >= most or np.all(x.shown < _VISIBLE)]
@@ -88,7 +88,7 @@ def fewer(every: list[Layer], most: int) -> list[Layer]:
 
 
 def spells(every: list[Layer]) -> list[Spell]:
-    """Who has the largest share when. A lead counts only if at some time it is beyond doubt."""
+    """The periods in which one layer is largest. Each has a time when the intervals show it."""
     shares, low, high = (np.array([getattr(x, y) for x in every]) for y in ("share", "low", "high"))
     leader, count = shares.argmax(axis=0), shares.shape[1]
     top = leader, np.arange(count)

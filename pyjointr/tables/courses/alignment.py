@@ -20,13 +20,13 @@ from pyjointr.tables.sources.steps import USUAL_END
 
 EARLY = ("hold", "drop")
 MOST_VALUES, MOST_TIMES = 20_000_000, 20_000
-"""Runs times times, and times."""
+"""The limits on runs times their times, and on the times alone."""
 _MOST_DIFFERING = 2000
-"""Runs that each have their own times are read at no more common ones than this."""
+"""The most common times to use when each run has times of its own."""
 _EVENT_TIMES = 200
-"""A course of events is known at any time, so it can be read more often than a run has rows."""
+"""The common times for a course of events, whose value is known between its rows too."""
 _ROUNDING = 0.9
-"""The least ratio of two moves that are the same, but for the digits that a file keeps."""
+"""Two steps count as equal, but for rounding in the file, if their ratio is at least this."""
 _DIGITS = 12
 """Times that agree to so many digits of the whole span are one, as 0.1 * 3 and 0.3 are."""
 
@@ -64,7 +64,7 @@ class Clock:
 
     @property
     def weights(self) -> Array:
-        """Of the trapezoid rule."""
+        """Each time's weight in the trapezoid rule."""
         return np.convolve(np.diff(self.times), [0.5, 0.5])
 
 
@@ -88,7 +88,7 @@ def check_extent(runs: int, times: int) -> None:
 
 
 def align(readings: Readings, early: str) -> Courses:
-    """`early` says what becomes of runs that stop before the others."""
+    """Read every run at common times. `early` says what becomes of runs that stop early."""
     run, time, value = _in_order(readings)
     starts = np.flatnonzero(np.diff(run, prepend=-1))
     ends = np.r_[starts[1:], len(run)]

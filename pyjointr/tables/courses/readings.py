@@ -36,7 +36,7 @@ _Times: TypeAlias = str | Sequence[float] | Sequence[str] | None
 
 _NUMBER = re.compile(r"(?:^-|(?<=[=_\s(\[])-)?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
 _LISTED = re.compile(r"[\s\[(]*[-+]?\.?\d[-+\d\s.,:eETZ\])]*$")
-"""Such text is the times themselves, and no name for them."""
+"""Matches text that lists the times themselves, rather than naming their column."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ def read_courses(
     inputs: Sequence[str] = (),
     ignored: Sequence[str] = (),
 ) -> Readings:
-    """`frame` has every row of the user's table. `inputs` are those that the user has named."""
+    """Read a long or a wide table with all its rows. `inputs` are those that the user named."""
     if len(frame) == 0:
         raise DataError("The table has no rows. It needs the course of each run.")
     if isinstance(time, str) and time not in frame.columns and _LISTED.match(time):
@@ -172,7 +172,7 @@ def _origin(clock: pd.Series) -> str | None:
 
 
 def _shape(name: str) -> str:
-    """What y_1 has in common with y_0.5, and not with y1."""
+    """The name with its numbers set to 0, so that y_1 and y_0.5 match each other but not y1."""
     return _NUMBER.sub("0", name)
 
 
@@ -200,7 +200,7 @@ def _wide(
     times: Array | None,
     inputs: Sequence[str],
 ) -> Readings:
-    """`times` are those that the columns' names show."""
+    """Read a table with a column for each time. `times` are those in the columns' names, if any."""
     if len(set(columns)) < max(len(columns), 2):
         raise DataError("A wide table needs two or more different columns, one for each time.")
     for name in columns:
@@ -233,7 +233,7 @@ def _split(times: str) -> list[str]:
 
 
 def _vector_of_times(frame: pd.DataFrame, time: _Times, width: int) -> str | None:
-    """Of those beside the table in its file: the one that `time` names, or else a clock's name."""
+    """The name of a vector in the table's file that holds its times, if there is one."""
     if not isinstance(time, str | None):
         return None
     remedy = "Give `time` as the times themselves (--time 0,1,5)"

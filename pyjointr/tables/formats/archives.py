@@ -12,7 +12,7 @@ from pyjointr.execution.reading import check_size, too_large
 from pyjointr.tables.formats.libraries import parsing
 
 _MOST_FILES = 20_000
-"""Listing a file costs far more memory than its few packed bytes."""
+"""The limit on an archive's files, as listing them takes far more memory than they do packed."""
 _TABLE = re.compile(
     r"(?!readme|licen[cs]e).*\.(csv|tsv|txt|dat|xlsx|parquet|rds|rda|rdata|mat|np[yz]|jsonl?)"
     r"(\.(gz|bz2|xz))?",
@@ -25,7 +25,7 @@ def is_archive(raw: bytes) -> bool:
 
 
 class Archive:
-    """All that is read from it counts towards the one limit on a file's size."""
+    """An open zip or tar archive. All that is read from it counts towards one limit on size."""
 
     def __init__(self, raw: bytes) -> None:
         self._read = 0

@@ -64,7 +64,7 @@ class Cells:
         return bool(self.among([""]).all())
 
     def are_row_names(self) -> bool:
-        """Whole numbers, or names that do not recur. R calls a row's second copy 7.1."""
+        """Whether these could be row names: whole numbers, or distinct with few fractions."""
         whole = self.match("[0-9]+")
         distinct = len(pc.unique(self.text)) == len(self.text)
         return bool(whole.all() or (distinct and np.mean(whole | ~self.numbers) > 0.5))
@@ -79,7 +79,7 @@ class Cells:
 def type_columns(
     columns: Sequence[Cells], options: ReadOptions, separator: str | None = None
 ) -> dict[str, Any]:
-    """Each column's values. What one column shows of the decimal mark serves for the others."""
+    """Each column's values. A column that shows the decimal mark settles it for unclear ones."""
     stated = {cells.name: cells.among(["", *options.missing]) for cells in columns}
     numeric = [
         cells

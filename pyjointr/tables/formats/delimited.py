@@ -17,7 +17,7 @@ _TOKENS = {
     escape: re.compile(rf'"((?:{re.escape(escape)}|[^"])*+)"(?!\S)|(\S+)')
     for escape in ('\\"', '""')
 }
-"""By the way in which a quoted cell holds a quotation mark: R's, or that of CSV."""
+"""The pattern of a cell, for each way of escaping a quotation mark: R's, and that of CSV."""
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _UNSPLIT = "\0"
 """The separator of a table with one column."""
@@ -78,7 +78,7 @@ class Text:
         return tidy(rows, self._options.missing)
 
     def _is_one_column(self, rows: list[Row], runs: list[Row]) -> bool:
-        """Each of these runs reads as one number, but 1,5 and 1 500 also read as two."""
+        """Whether rows that each read as one number are so, although 1,5 and 1 500 could be two."""
         cells = [row.cells[0] for row in runs]
         above = [row.cells[0] for row in rows if row.line < runs[0].line][-1:]
         # A tab that ends a run is stripped with the blanks, so only the line above shows it.
@@ -96,7 +96,7 @@ class Text:
         return self._options.decimal == ","
 
     def _merit(self, separator: str) -> float:
-        """Rows of one width, cells that are numbers, and a header that fits, count alike."""
+        """Score a separator for rows of one width, numeric cells and a header that fits."""
         rows = self._sample(separator)
         runs = usual_rows(rows)
         if not runs or (len(runs[0].cells) == 1) != (separator == _UNSPLIT):
@@ -134,7 +134,7 @@ def _words(line: str) -> list[str]:
 
 
 def _quoted(number: int, line: str, rest: Iterator[tuple[int, str]], separator: str) -> list[str]:
-    """A quoted cell may go on over the lines that follow."""
+    """Split a line that has quotation marks. A quoted cell may go on over the lines that follow."""
 
     def lines() -> Iterator[str]:
         yield line

@@ -25,7 +25,7 @@ from pyjointr.tables.sources import netlogo, netlogo_spreadsheet
 _INDEX_NAME = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1")
 _SUMMARY = re.compile(r"(grand )?totals?:?|(sum|mean|average):?", re.IGNORECASE)
 _TITLE_LINES = 30
-"""BehaviorSpace writes six above its header, and a user may add some."""
+"""The lines that are searched for BehaviorSpace's header, which follows six or more."""
 _REMARK = re.compile(r"(\S*)\s+#.*")
 
 
@@ -72,7 +72,7 @@ def read_grid(
 
 
 def _as_table(rows: Iterator[Row]) -> Iterator[Row]:
-    """With a row for each run, where BehaviorSpace laid them out in another way."""
+    """The rows, rearranged with one for each run if they are BehaviorSpace's spreadsheet output."""
     top = list(itertools.islice(rows, _TITLE_LINES))
     for i, row in enumerate(top):
         if netlogo_spreadsheet.starts_spreadsheet(row.cells):
@@ -127,7 +127,7 @@ def _without_remark(cells: list[str], layout: Layout) -> list[str]:
 
 
 def _is_comment(row: Row, layout: Layout) -> bool:
-    """#N/A starts a run, and so does #ff0000 in a column of words."""
+    """Whether the row is a comment. One that starts with #N/A, or a word like #ff0000, is a run."""
     if not row.comment or len(row.cells) != layout.width:
         return row.comment
     if 0 in layout.numeric:

@@ -60,7 +60,7 @@ def is_rule(cells: Sequence[str]) -> bool:
 
 
 def tidy(rows: Iterable[Row], missing: Sequence[str]) -> list[Row]:
-    """Without blanks and rules, and with the user's words for a missing value spelt NA."""
+    """Strip the cells, drop ruled lines, and spell the user's words for a missing value as NA."""
     gaps = dict.fromkeys(filter(is_word, missing), "NA")
     return [
         row._replace(cells=[gaps.get(cell, cell) for cell in map(str.strip, row.cells)])
@@ -201,7 +201,7 @@ def _find_header(rows: Sequence[Row], runs: Sequence[Row], shape: _Shape) -> Row
 
 
 def _one_of(candidates: list[Row], shape: _Shape) -> Row:
-    """The header among rows of words. Those that a gap or a colon marks as a title drop out."""
+    """Choose the header among rows of words. A row before a gap or with a colon is a title."""
     last = candidates[-1]
     if len(candidates) > 1 and _is_units(last, shape) and not _is_units(candidates[-2], shape):
         return _one_of(candidates[:-1], shape)
@@ -232,7 +232,7 @@ def _is_units(row: Row, shape: _Shape) -> bool:
 
 
 def _uncommented(row: Row) -> Row:
-    """NumPy, gnuplot and COMSOL write the header as a comment."""
+    """The row without its comment mark, as NumPy, gnuplot and COMSOL put one before the header."""
     first, *rest = row.cells
     mark = COMMENT.match(first) if row.comment else None
     if not mark or (mark[0] in ("%", "!") and first != mark[0]):

@@ -19,7 +19,7 @@ from pyjointr.tables.options import ReadOptions
 
 @contextmanager
 def parsing(kind: str) -> Iterator[None]:
-    """These libraries answer a damaged file with errors of every class."""
+    """Turn any error of a parsing library into a `DataError` that says the file may be damaged."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -33,7 +33,7 @@ def parsing(kind: str) -> Iterator[None]:
 
 
 def typed(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
-    """With the types that the same table gets from a text file. Factors keep their levels."""
+    """Give the columns the types that a text file would give them. Factors keep their levels."""
     check_shape(*frame.shape)
     names = [composed(str(name).strip()) for name in frame.columns]
     check_distinct(names)

@@ -26,21 +26,21 @@ def read_mat(raw: bytes, options: ReadOptions) -> pd.DataFrame:
 
     with parsing("mat file"):
         if not _is_all_packed(raw):
-            _try_apart(raw)
+            _try_in_subprocess(raw)
         found = loadmat(io.BytesIO(raw), simplify_cells=True)
         objects = {name: _convert(value) for name, value in found.items() if name[:2] != "__"}
         return table_among(objects, options, _REMEDY)
 
 
-def _try_apart(raw: bytes) -> None:
-    """Damage that no checksum shows can crash SciPy's reader, and the process with it."""
+def _try_in_subprocess(raw: bytes) -> None:
+    """Read the file in another process first, because a damaged one can crash SciPy's reader."""
     done = subprocess.run([sys.executable, "-P", "-c", _TRIAL], input=raw, capture_output=True)
     if done.returncode not in (0, 1):
         raise ValueError("its reader crashed")
 
 
 def _is_all_packed(raw: bytes) -> bool:
-    """Unpacking each element tests its checksum, and its size against the limit."""
+    """Whether every element is compressed and whole. This also checks the limit on size."""
     order = "<" if raw[_HEADER - 2 : _HEADER] == b"IM" else ">"
     position, size, packed = _HEADER, 0, True
     while position + 8 <= len(raw):

@@ -23,7 +23,7 @@ _NAMES = re.compile(r"(?i).*(names?|labels|columns|headers?)")
 _INPUT, _UNKNOWN, _OUTPUT = range(3)
 """The roles of objects, in the order that their columns take in the table."""
 _DEEPEST = 4
-"""Runs are kept near the top of a structure. Below that lie the parts of fitted models."""
+"""How far into nested objects runs are sought. Deeper ones are parts of fitted models."""
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ def _tables(parts: Mapping[str, Any]) -> list[list[str]]:
 
 
 def _rows(name: str, parts: Mapping[str, Any]) -> int:
-    """A matrix has a run in each column if only that makes it as long as the vectors."""
+    """An object's number of runs. A matrix is transposed if only that matches the outputs."""
     part = parts[name]
     if isinstance(part, np.ndarray) and part.ndim == 2 and part.shape[0] < part.shape[1]:
         lengths = {len(v) for other, v in parts.items() if v.ndim == 1 and _role(other) == _OUTPUT}
@@ -162,7 +162,7 @@ def _side_by_side(
 
 
 def _block(name: str, parts: Mapping[str, Any], alone: bool) -> pd.DataFrame:
-    """The columns of a matrix `X` are X1, X2 and so on, unless the file has names for them."""
+    """An object as columns. A matrix `X` gives X1, X2 and so on, unless the file has names."""
     part, leaf = parts[name], _leaf(name)
     if isinstance(part, pd.DataFrame):
         return part.reset_index(drop=True)

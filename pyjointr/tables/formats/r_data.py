@@ -48,7 +48,7 @@ def read_r(raw: bytes, options: ReadOptions) -> pd.DataFrame:
 
 
 def _convert(node: Any) -> Any:
-    """Only the data. A workspace also holds functions and fitted models, which are passed over."""
+    """An R object's data, or None. Functions and fitted models in a workspace are passed over."""
     node = _target(node)
     kind, attributes = node.info.type.name, dict(_pairs(node.attributes))
     classes = _words(attributes.get("class"))

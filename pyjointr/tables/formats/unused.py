@@ -55,5 +55,5 @@ def _earlier_steps(frame: pd.DataFrame, options: ReadOptions) -> Array:
 
 
 def _holds_numbers(cells: Cells, spare: Array) -> bool:
-    """A column of levels, some of them numbers, keeps its words."""
+    """Whether the cells in use are nearly all numbers, unlike those of a column of levels."""
     return bool(cells.numbers.any() and (spare.all() or cells.numbers[~spare].mean() > 0.9))

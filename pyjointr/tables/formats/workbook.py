@@ -21,7 +21,7 @@ from pyjointr.tables.options import ReadOptions
 
 _MOST_PACKING = 100
 _LARGEST_PART = 30_000_000
-"""Of a workbook's parts other than its sheets, which are the only ones that are streamed."""
+"""The limit on a workbook's other parts than its sheets, as those are read whole."""
 
 
 def read_workbook(raw: bytes, options: ReadOptions) -> pd.DataFrame:
@@ -50,7 +50,7 @@ def _as_text(rows: Iterator[Row]) -> bytes:
 
 
 def _check_archive(archive: zipfile.ZipFile) -> None:
-    """zipfile stops at a part's declared size, so these sizes can be relied on."""
+    """Refuse a workbook that unpacks too far. zipfile never reads past a part's declared size."""
     parts = archive.infolist()
     size = sum(part.file_size for part in parts)
     check_size(size)

@@ -14,7 +14,7 @@ _SAMPLE = 60
 
 
 def are_wrapped(lines: Iterable[str]) -> bool:
-    """Whether these lines are in quotes as a whole. Those with no quote of their own may not be."""
+    """Whether a spreadsheet has put whole lines in quotes, having taken each for one cell."""
     sample = list(itertools.islice(filter(str.strip, lines), _SAMPLE))
     inner = [found[1] for found in map(_WRAPPED.fullmatch, sample) if found]
     inner = [text for text in inner if _is_line(text)]

@@ -130,7 +130,7 @@ def _outcome(name: object, values: Any, rows: int) -> Array:
 
 
 def _replications(arrays: Mapping[str, Array], series: Collection[str]) -> int:
-    """A replicator model adds a second axis to every outcome, along which order means nothing."""
+    """The number of replications along every outcome's second axis, or 0 if it is another axis."""
     sizes = {values.shape[1] if values.ndim > 1 else 0 for values in arrays.values()}
     if len(sizes) != 1 or 0 in sizes or any(arrays[name].ndim == 2 for name in series):
         return 0
@@ -152,6 +152,6 @@ def _csv(raw: bytes, **options: Any) -> pd.DataFrame:
 
 
 def _array(raw: bytes, rows: int) -> Array:
-    """A time series has a line of column numbers first, and other outcomes have none."""
+    """An outcome's values, without the line of column numbers that heads a time series."""
     values = _csv(raw, header=None, skip_blank_lines=False).to_numpy()
     return values[1:] if len(values) == rows + 1 else values

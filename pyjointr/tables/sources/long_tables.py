@@ -30,14 +30,14 @@ _TIMES = re.compile(
     r"(s|sec|seconds|min|h|hr|hours|d|days|yr|years|point|index)?|t|hour|gen|epoch|round|cycle|"
     r"frame|timestamp|datetime"
 )
-"""These may also name a setting, such as a duration."""
+"""Names of a clock that may also name a setting, such as a duration."""
 _ITERATIONS = ("iteration", "iter")
-"""These may also number replicates."""
+"""Names of a clock that may also number replicates."""
 _MANY_TIMES = 5
-"""Few designs try every multiple of a duration up to this one, and none a duration of 0."""
+"""So many even times from the first stride on are a clock. Few designs list durations so."""
 _USUALLY = 0.8
 """A pattern holds if this share of the rows or runs follow it."""
-_CLEAR = 4.0
+_CRITICAL_Z = 4.0
 """The standard errors by which a correlation must differ from none."""
 
 
@@ -117,7 +117,9 @@ def find_clocks(frame: pd.DataFrame, inputs: Sequence[str], response: str) -> li
     """The inputs that go up evenly from row to row, and are named or placed as a clock is."""
     numbers = [name for name in inputs if frame[name].dtype.kind in "iuf"]
     rising = [name for name in numbers if _ticks(frame[name])]
-    clocks = [name for name in rising if is_clock(name) or _carries(frame, name, inputs, response)]
+    clocks = [
+        name for name in rising if is_clock(name) or _noise_follows(frame, name, inputs, response)
+    ]
     for name in frame.columns.drop(response, errors="ignore"):
         key = labels.name_key(name)
         if not (labels.RUN.fullmatch(key) or (rising and labels.REPLICATE.fullmatch(key))):
@@ -131,14 +133,16 @@ def find_clocks(frame: pd.DataFrame, inputs: Sequence[str], response: str) -> li
     return clocks
 
 
-def _carries(frame: pd.DataFrame, clock: str, inputs: Sequence[str], response: str) -> bool:
-    """Whether the response's noise lasts for as long as this column goes up."""
+def _noise_follows(frame: pd.DataFrame, clock: str, inputs: Sequence[str], response: str) -> bool:
+    """Whether the response's noise is autocorrelated while this column rises, as in a course."""
     time = clock_values(frame[clock])
     run = np.cumsum(np.diff(time, prepend=time[0]) < 0)
     # So does that of a seed which all the sites share.
     if any(labels.is_seed(x, frame[x]) and frame[x].nunique() < count(run) for x in frame):
         return False
-    return _persists(frame.filter([response]), _Course.of(run, time), row_codes(frame, inputs))
+    return _is_autocorrelated(
+        frame.filter([response]), _Course.of(run, time), row_codes(frame, inputs)
+    )
 
 
 def _ticks(column: pd.Series) -> bool:
@@ -185,7 +189,7 @@ def _steps_by(frame: pd.DataFrame, clock: str) -> Steps | None:
     steps = Steps(clock, [*ids, *settings], agent, split=[*_parts(frame, ids), *settings])
     key = labels.name_key(clock)
     if key in _ITERATIONS:
-        return steps if _persists(frame, course, run) else None
+        return steps if _is_autocorrelated(frame, course, run) else None
     ticks = _TICKS.fullmatch(key) and course.even and not labels.has_fractions(frame[clock])
     if ticks or course.counts or (named and numbered and not settings):
         # Without a run's number, a few times under recurring seeds may be a grid's levels too.
@@ -193,7 +197,7 @@ def _steps_by(frame: pd.DataFrame, clock: str) -> Steps | None:
     # Otherwise it is a matter of the noise: a run carries it on, and a new run does not.
     fixed = [codes for codes in columns.values() if is_constant_within(codes, run)]
     site, many = joint_codes(moment, *fixed), course.length >= 2 * _MANY_TIMES
-    if _persists(frame, course, site) if count(site) < len(frame) else many:
+    if _is_autocorrelated(frame, course, site) if count(site) < len(frame) else many:
         return replace(steps, unsure=not many)
     return None
 
@@ -214,13 +218,13 @@ def _numbers_runs(name: str, column: pd.Series) -> bool:
 
 
 def _has_settings(frame: pd.DataFrame, number: Array, names: Iterable[str]) -> bool:
-    """Whether a setting goes with the number, which then does not start over at each site."""
+    """Whether some input is constant within each run number, so that numbers are not reused."""
     columns = (value_codes(frame[name]) for name in names if not _names_runs(name, frame[name]))
     return any(codes.any() and is_constant_within(codes, number) for codes in columns)
 
 
 def _parts(frame: pd.DataFrame, ids: Sequence[str]) -> list[str]:
-    """The ids, such as `patch_id`, that divide runs which have their numbers and settings."""
+    """The id columns, such as `patch_id`, that split a numbered run into parts."""
     number = row_codes(frame, (name for name in ids if _numbers_runs(name, frame[name])))
     rest = [name for name in ids if not labels.GROUP.fullmatch(labels.name_key(name))]
     rest = [name for name in rest if not is_constant_within(value_codes(frame[name]), number)]
@@ -228,13 +232,13 @@ def _parts(frame: pd.DataFrame, ids: Sequence[str]) -> list[str]:
 
 
 def _settings(columns: Mapping[str, Array], run: Array, time: Array) -> list[str]:
-    """The columns in which rows of one number differ from the start."""
+    """The columns that tell apart runs with one number, from their first step on."""
     varying = (name for name, codes in columns.items() if not is_constant_within(codes, run))
     return [name for name in varying if _is_fixed(columns[name], run, time)]
 
 
 def _is_fixed(codes: Array, run: Array, time: Array) -> bool:
-    """Whether no value is commoner at a later time than at the start, as with a setting."""
+    """Whether the column acts as a setting: none of its values gains rows after the start."""
     cell = joint_codes(run, codes)
     start = pd.Series(time).groupby(run).transform("min").to_numpy()
     at_start = np.bincount(cell, time == start)[cell]
@@ -244,8 +248,8 @@ def _is_fixed(codes: Array, run: Array, time: Array) -> bool:
     return bool(np.mean(np.bincount(then)[then] <= at_start) > 0.99)
 
 
-def _persists(frame: pd.DataFrame, course: _Course, groups: Array) -> bool:
-    """Whether a measured column's departure from its group's mean lasts from row to row."""
+def _is_autocorrelated(frame: pd.DataFrame, course: _Course, groups: Array) -> bool:
+    """Whether some output's residual from its group's mean is correlated from step to step."""
     for name, column in frame.items():
         if column.dtype.kind not in "iuf" or is_clock(name) or _names_runs(name, column):
             continue
@@ -253,6 +257,6 @@ def _persists(frame: pd.DataFrame, course: _Course, groups: Array) -> bool:
         left = (ranks - ranks.groupby(groups).transform("mean")).fillna(0).to_numpy()[course.order]
         before, after = left[:-1][course.same], left[1:][course.same]
         scale = np.sqrt((before @ before) * (after @ after))
-        if scale > 0 and before @ after / scale > max(0.2, _CLEAR / np.sqrt(len(before))):
+        if scale > 0 and before @ after / scale > max(0.2, _CRITICAL_Z / np.sqrt(len(before))):
             return True
     return False

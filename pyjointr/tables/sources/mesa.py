@@ -9,11 +9,11 @@ from pyjointr.tables.sources.steps import clock_values
 
 _RUN, _ITERATION, _STEP, _AGENT = "RunId", "iteration", "Step", "AgentID"
 _MOSTLY, _OFTEN = 0.5, 0.2
-"""Shares of the rows: those that continue a run, and of these, more than stray cells change."""
+"""A reporter shows if this share of rows continue a run, and it changes in this share of those."""
 
 
 def recognise(frame: pd.DataFrame) -> Source | None:
-    """After `Step` come the parameters, the model's reporters and the agents', with no mark."""
+    """Mesa writes `Step`, then the parameters and the reporters with nothing to separate them."""
     names = list(frame.columns)
     own = [name for name in (_RUN, _ITERATION, _STEP, _AGENT) if name in names]
     if not {_RUN, _ITERATION, _STEP} <= set(own):
@@ -30,7 +30,7 @@ def recognise(frame: pd.DataFrame) -> Source | None:
 
 
 def _changes_in_a_run(frame: pd.DataFrame, name: str) -> bool:
-    """As a reporter does, which comes first if the batch has no parameters."""
+    """Whether the column changes from step to step, and so is a reporter and no parameter."""
     goes_on = (np.diff(value_codes(frame[_RUN])) == 0) & (np.diff(clock_values(frame[_STEP])) > 0)
     changes = np.diff(value_codes(frame[name])) != 0
     # Final steps of joined batches also rise now and then, but in no more than half of the rows.

@@ -33,7 +33,7 @@ def recognise(frame: pd.DataFrame) -> Source | None:
 
 
 def refuse_summaries(names: Sequence[str]) -> None:
-    """Neither of BehaviorSpace's other two outputs has a row for each run."""
+    """Refuse BehaviorSpace's lists and stats outputs, which have no row for each run."""
     step = _find(names, STEP)
     if step is None or step.lower() == "step":
         return
@@ -50,7 +50,7 @@ def refuse_summaries(names: Sequence[str]) -> None:
 
 
 def _find(names: Sequence[str], original: str) -> str | None:
-    """R turns [step] into X.step., and other tools into _step_, x_step or step."""
+    """The column with this NetLogo name, or one that tools make of it: X.step., _step_ or step."""
     if original in names:
         return original
     key = name_key(original)

@@ -24,7 +24,7 @@ def results(slots: Mapping[str, Any]) -> pd.DataFrame | None:
 
 
 def recognise(frame: pd.DataFrame) -> Source | None:
-    """Run numbers start over for each row of the design, and for each seed."""
+    """NetLogo's table with `siminputrow`. Run numbers restart for each design row and seed."""
     source = netlogo.recognise(frame) if _ROW in frame.columns else None
     if source is None or source.steps is None:
         return None

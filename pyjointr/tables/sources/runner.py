@@ -10,7 +10,7 @@ from pyjointr.tables.sources.source import Source, Steps
 
 TIME = "time"
 CLOCK = re.compile(rf"{TIME}(_out)*")
-"""The column of a course's times follows `seed`, and gives way to an input of that name."""
+"""The name of the column of times, which gains `_out` if an input is called `time`."""
 _BOOKKEEPING = ("error", "attempts", "seconds")
 """Labels in a runner's table, whose `error` holds messages. Elsewhere they may be inputs."""
 
@@ -32,7 +32,7 @@ def recognise(frame: pd.DataFrame, responses: Collection[str]) -> Source | None:
 
 
 def _steps(frame: pd.DataFrame, planned: list[str], clock: str) -> Steps | None:
-    """Joined tables repeat their run numbers too, but not in the next row with the same seed."""
+    """The table's steps, if some run goes on in the next row with the same number and seed."""
     if not CLOCK.fullmatch(str(clock)):
         return None
     keys = frame[["run", "seed"]]

@@ -21,7 +21,7 @@ class Steps:
     stated: bool = False
     """Whether the user has said that the rows are steps, in whatever order they come."""
     split: Sequence[str] = ()
-    """Those of `run` that part rows of one number and time: settings, or parts of a single run."""
+    """The columns in `run` that separate rows with one number and time: settings, or parts."""
 
     def noted(self, remarks: Remarks) -> Remarks:
         run = [name for name in self.run if name not in self.split] if self.split else []
@@ -30,7 +30,7 @@ class Steps:
 
 @dataclass(frozen=True)
 class Source:
-    """The roles of the columns that it leaves out are found from their values."""
+    """The roles that a tool gives its columns. Those of the others are found from their values."""
 
     labels: Sequence[str] = ()
     inputs: Sequence[str] = ()

@@ -20,7 +20,7 @@ from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.sources.source import Steps
 
 _STRAY = 0.05
-"""The share of runs in which a setting may have a faulty cell."""
+"""A column that changes in no more than this share of the runs is a setting with faulty cells."""
 UNREAD = float(np.finfo(np.float32).min / 2)
 """The time of a step that cannot be read, which is earlier than any other."""
 USUAL_END = 0.25
@@ -94,7 +94,7 @@ def changing(frame: pd.DataFrame, steps: Steps, rows: RunRows) -> list[str]:
 
 
 def _changes(column: pd.Series, run: Array) -> bool:
-    """Whether it does in more runs than stray cells would explain. Gaps are no change."""
+    """Whether the column changes within more runs than faulty cells explain. Gaps are ignored."""
     filled = column.notna().to_numpy()
     codes, run = value_codes(column)[filled], run[filled]
     some = np.empty(count(run), codes.dtype)
@@ -139,7 +139,7 @@ def find_runs(frame: pd.DataFrame, steps: Steps) -> RunRows:
 
 
 def _is_enough(number: Array, time: Array) -> bool:
-    """Whether the numbers alone tell the runs apart. A faulty setting then cannot split a run."""
+    """Whether the run numbers alone tell the runs apart, so that settings need not be used."""
     if len(time) < 2 * count(number) or count(joint_codes(number, value_codes(time))) < len(time):
         return False
     return modal_share(pd.Series(time).groupby(number).min().to_numpy()) == 1 and time.min() <= 1
@@ -185,7 +185,7 @@ def _number_runs(key: Array, time: Array, steps: Steps) -> tuple[Array, list[Not
 
 
 def _are_courses(lap: Array, time: Array, first: Array, several: Array) -> bool:
-    """Whether the laps go through steps. Otherwise they are the final steps of different runs."""
+    """Whether the stretches of rising times are courses, and not the last steps of other runs."""
     order = np.lexsort((time, lap))
     strides = np.diff(time[order])[(np.diff(lap[order]) == 0) & several[lap[order][1:]]]
     rising = strides[strides > 0]
