@@ -3,8 +3,6 @@
 import contextlib
 import json
 import re
-from collections import Counter
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +11,7 @@ import pandas as pd
 from pyjointr.campaigns.courses import RunFailed
 from pyjointr.campaigns.outputs import NAN, Outputs, outputs_of
 from pyjointr.common import spelling
+from pyjointr.common.nested import leaves, short_names
 from pyjointr.errors import DataError, warn
 from pyjointr.execution.reading import find_encoding, read_bytes
 from pyjointr.notices import notice
@@ -85,17 +84,8 @@ def _json(text: str) -> object:
     framed = "data" in found and ("columns" in found or "schema" in found)
     if found and (framed or all(by_row) or all(map(str.isdigit, found))):
         return None
-    fields = dict(_fields(found, ()))
-    uses = Counter(path[-1] for path in fields)
-    return {p[-1] if uses[p[-1]] == 1 else ".".join(p): value for p, value in fields.items()}
-
-
-def _fields(record: dict[str, Any], path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
-    for name, value in record.items():
-        if isinstance(value, dict):
-            yield from _fields(value, (*path, name))
-        else:
-            yield (*path, name), value
+    fields = dict(leaves(found))
+    return {name: fields[path] for path, name in short_names(fields).items()}
 
 
 def _named_values(text: str) -> dict[str, Any] | None:

@@ -11,8 +11,8 @@ from pyjointr.api.fitting import fit, fit_gp
 from pyjointr.api.indices import sobol
 from pyjointr.api.model import JointModel
 from pyjointr.campaigns.simulators import ISHIGAMI
-from pyjointr.execution.parallel import parallel_map
 from pyjointr.execution.progress import track
+from pyjointr.execution.workload import Workers
 from pyjointr.paper import published as paper
 from pyjointr.report.terminal import aligned, number
 from pyjointr.sensitivity.indices import Row
@@ -110,8 +110,7 @@ def with_spread(results: pd.DataFrame, settings: Settings, samples: int, jobs: i
     that of its Monte Carlo integration, which quadrature leaves out here.
     """
     tasks = [replace(settings, seed=settings.seed + i + 1, method="auto") for i in range(samples)]
-    estimates = parallel_map(_estimates, tasks, jobs=jobs)
-    values = pd.concat(list(track(estimates, samples, "Learning samples")), axis="columns")
+    values = pd.concat(Workers(jobs).map(_estimates, tasks, "Learning samples"), axis="columns")
     return results.assign(samples_mean=values.mean(axis=1), samples_sd=values.std(axis=1))
 
 

@@ -2,13 +2,13 @@
 
 import json
 import re
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pyjointr.common.nested import Keys, leaves, short_names
 from pyjointr.errors import DataError
 from pyjointr.execution.reading import MOST_CELLS, check_shape, too_large
 from pyjointr.tables.formats.libraries import parsing
@@ -77,19 +77,13 @@ def _records(records: list[dict[str, Any]]) -> pd.DataFrame:
     rows = [dict(_fields(record, ())) for record in records]
     paths = list(dict.fromkeys(path for row in rows for path in row))
     check_shape(len(rows), len(paths))
-    uses = Counter(path[-1] for path in paths)
-    columns = {
-        path[-1] if uses[path[-1]] == 1 else ".".join(path): [row.get(path) for row in rows]
-        for path in paths
-    }
+    columns = {name: [row.get(path) for row in rows] for path, name in short_names(paths).items()}
     return pd.DataFrame(columns, dtype=object)
 
 
-def _fields(record: dict[str, Any], path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
-    for name, value in record.items():
-        if isinstance(value, dict):
-            yield from _fields(value, (*path, name))
-        elif isinstance(value, list) and 0 < len(value) <= _LONGEST_VECTOR:
-            yield from _fields({f"{name}{i}": cell for i, cell in enumerate(value, 1)}, path)
+def _fields(record: dict[str, Any], outer: Keys) -> Iterator[tuple[Keys, Any]]:
+    for path, value in leaves(record, outer):
+        if isinstance(value, list) and 0 < len(value) <= _LONGEST_VECTOR:
+            yield from _fields({f"{path[-1]}{i}": x for i, x in enumerate(value, 1)}, path[:-1])
         else:
-            yield (*path, name), json.dumps(value) if isinstance(value, list) else value
+            yield path, json.dumps(value) if isinstance(value, list) else value
