@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from pyjointr.api.model import JointModel
 from pyjointr.common.arguments import check_choice, check_positive, check_whole
-from pyjointr.common.messages import missing_column
+from pyjointr.common.messages import check_columns
 from pyjointr.errors import DataError, FormulaError, warn
 from pyjointr.fitting.notices import announce
 from pyjointr.fitting.smoothing import checked_smoothing
@@ -118,8 +118,7 @@ def fit(
     if offset is not None:
         if not isinstance(offset, str):
             raise DataError("`offset` must name a column, so that new rows can have one too.")
-        if offset not in columns:
-            raise missing_column(offset, columns)
+        check_columns([offset], columns)
         mean_formula = mean_formula.with_offset(offset)
     noise = parse_dispersion(dispersion, columns, mean_formula)
     specification = specify(
@@ -185,11 +184,10 @@ def fit_gp(
     Examples
     --------
     >>> import numpy as np
-    >>> import pandas as pd
     >>> import pyjointr as pj
-    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 200))
-    >>> runs = pd.DataFrame({"a": a, "b": b, "y": 3 * a + b + np.exp(b / 2) * noise})
-    >>> model = pj.fit_gp(runs[:60], "y", inputs=["a", "b"], dispersion="~ 1")
+    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 60))
+    >>> runs = {"a": a, "b": b, "y": np.sin(2 * a) + b + noise / 5}
+    >>> model = pj.fit_gp(runs, "y", inputs=["a", "b"], dispersion="~ 1")
     >>> model.mean.kind, list(model.mean.kernel.index)
     ('gp', ['a', 'b'])
     """
@@ -200,8 +198,7 @@ def fit_gp(
     notices: list[str] = []
     ignored = column_names(ignore)
     check_ignored(frame, ignored, [response, *named])
-    if str(response) not in frame.columns:
-        raise missing_column(str(response), list(frame.columns))
+    check_columns([str(response)], frame.columns)
     if inputs is None:
         weighted = [weights] if isinstance(weights, str) and weights in frame.columns else []
         roles = find_roles(frame.drop(columns=weighted), [str(response)], ignored)

@@ -11,9 +11,10 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 from pyjointr.campaigns.courses import RunFailed
+from pyjointr.campaigns.options import Paths, RunOptions
 from pyjointr.campaigns.outputs import Outputs, outputs_of
 from pyjointr.campaigns.plans import RUN
 from pyjointr.campaigns.programs import Program, printed_result
@@ -24,7 +25,6 @@ from pyjointr.errors import DataError
 from pyjointr.execution.reading import MOST_BYTES
 from pyjointr.execution.writing import as_path
 
-Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
 OUTPUT, ERRORS = "pyjointr.stdout", "pyjointr.stderr"
 _TEMPLATE_ENDING = re.compile(r"(.+\.\w+)\.(tmpl|tpl|template)")
 _SCRIPTS = (
@@ -46,8 +46,8 @@ _CLOCK_TICK = 0.02
 """Seconds within which a file system may give two writes the same time."""
 
 
-class Given(NamedTuple):
-    """A file that every run gets. Its content travels with the task."""
+class SuppliedFile(NamedTuple):
+    """A file that every run's folder gets. It holds its content, for workers on other machines."""
 
     content: Template | bytes
     mode: int
@@ -57,24 +57,17 @@ class Given(NamedTuple):
 @dataclass(frozen=True)
 class ProgramInFolder:
     program: Program
-    files: Mapping[str, Given]
+    files: Mapping[str, SuppliedFile]
     """By their paths in the run's folder."""
     result: Template | None
 
     @classmethod
-    def of(
-        cls,
-        program: Program,
-        columns: Sequence[str],
-        template: Paths,
-        copy: Paths,
-        result: str | os.PathLike[str] | None,
-        one_at_a_time: bool,
-    ) -> ProgramInFolder:
-        files = _given_files(template, copy, columns)
-        if result is None:
+    def of(cls, program: Program, columns: Sequence[str], options: RunOptions) -> ProgramInFolder:
+        files = _given_files(options.template, options.copy, columns)
+        if options.result is None:
             return cls(program, files, None)
-        path = os.fspath(as_path(result))
+        path = os.fspath(as_path(options.result))
+        one_at_a_time = options.scheduler is None and options.jobs == 1
         name = Template.parse(path, columns)
         if not (is_inside(path) or RUN in name.takes or one_at_a_time):
             raise DataError(
@@ -119,9 +112,10 @@ class ProgramInFolder:
         return read_result(folder / result, result)
 
     def _arguments(self, folder: Path, words: list[str], result: str | None) -> Iterator[str]:
-        """The command as it was meant in the caller's folder, but with files of the run's own.
+        """The command's arguments, with paths changed so that they work from the run's folder.
 
-        Code runs where it lies, beside its modules. Any other file is copied, as it may be written.
+        Scripts and programs are run where they are, beside their modules. Other files that the
+        command names are copied into the folder, as the program may write to them.
         """
         home = Path(self.program.home)
         for i, (word, written) in enumerate(zip(words, self.program.words, strict=True)):
@@ -150,7 +144,7 @@ class ProgramInFolder:
 
 
 def fresh_folder(parent: Path, name: str) -> Path:
-    """It takes the place of an earlier attempt's folder, and of nothing else."""
+    """Make an empty folder. It replaces one from an earlier attempt, and else takes a new name."""
     for folder in (parent / (f"{name}.{i}" if i else name) for i in itertools.count()):
         if (folder / OUTPUT).is_file():
             shutil.rmtree(folder, ignore_errors=True)
@@ -161,9 +155,9 @@ def fresh_folder(parent: Path, name: str) -> Path:
     return folder
 
 
-def _given_files(template: Paths, copy: Paths, columns: Sequence[str]) -> dict[str, Given]:
-    files: dict[str, Given] = {}
-    others: dict[str, Given] = {}
+def _given_files(template: Paths, copy: Paths, columns: Sequence[str]) -> dict[str, SuppliedFile]:
+    files: dict[str, SuppliedFile] = {}
+    others: dict[str, SuppliedFile] = {}
     size = 0
     for path, name, filled in _sources(template, copy):
         try:
@@ -175,7 +169,7 @@ def _given_files(template: Paths, copy: Paths, columns: Sequence[str]) -> dict[s
             raw, mode = path.read_bytes(), path.stat().st_mode & 0o777
         except OSError as error:
             raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-        given = Given(
+        given = SuppliedFile(
             Template.of_file(raw, columns) if filled else raw, mode, os.path.realpath(path)
         )
         if files.setdefault(name, given).source != given.source:
@@ -210,7 +204,7 @@ def _sources(template: Paths, copy: Paths) -> Iterator[tuple[Path, str, bool]]:
 
 
 def _is_code(path: Path) -> bool:
-    """Some file systems mark every file as executable, so that alone says nothing."""
+    """Whether this is a script or a program. Modes cannot tell, as some disks mark all files."""
     if path.suffix.lower() in _SCRIPTS:
         return True
     with path.open("rb") as file:
@@ -228,7 +222,7 @@ def _state(path: Path) -> tuple[int, ...] | None:
 
 
 def _settled_state(path: Path) -> tuple[int, ...] | None:
-    """The state of a file that is there before the run, once any write would change it."""
+    """The file's state before a run, after a pause so that any write will change its time."""
     if state := _state(path):
         time.sleep(_CLOCK_TICK)
     return state

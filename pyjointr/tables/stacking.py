@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pyjointr.common.columns import Array
-from pyjointr.common.messages import missing_column
+from pyjointr.common.columns import Array, free_name
+from pyjointr.common.messages import check_columns
 from pyjointr.errors import DataError
 from pyjointr.notices import notice
 from pyjointr.tables.labels import REPLICATE as _NUMBERS_REPLICATES
@@ -18,10 +18,10 @@ from pyjointr.tables.remarks import Remarks
 REPLICATE = "replicate"
 _NUMBERED = re.compile(r"(.*?)[\s._\[(-]*\d+[\])]?")
 _ENDING = re.compile(r"(?i)[\s._-]+(rep|run|replicate|replication|seed|trial)$")
-_CLEAR = 4.5
-"""The standard errors by which columns must differ, to be something other than replicates."""
+_CRITICAL_Z = 4.5
+"""Columns that differ by this many standard errors are not replicates."""
 _MOST_ROWS = 2_000
-"""Enough to tell, and few enough that a slight drift does not count."""
+"""The rows that are tested: enough for a clear difference to show, but not a slight one."""
 
 
 def stem(name: str) -> str | None:
@@ -36,12 +36,6 @@ def numbered(names: Sequence[str], wanted: str) -> list[str]:
     return [name for name, found in stems.items() if wanted in (found, _ENDING.sub("", found))]
 
 
-def free_name(name: str, taken: Collection[str]) -> str:
-    while name in taken:
-        name += "_"
-    return name
-
-
 def stacked_name(columns: Sequence[str], others: Collection[str]) -> str:
     stems = {stem(name) for name in columns}
     name = _ENDING.sub("", stems.pop() or "") if len(stems) == 1 else ""
@@ -54,9 +48,7 @@ def stack(frame: pd.DataFrame, wanted: Sequence[str]) -> pd.DataFrame:
     columns = list(dict.fromkeys(wanted))
     if len(columns) == 1:
         columns = numbered(names, columns[0]) or columns
-    for name in columns:
-        if name not in names:
-            raise missing_column(name, names)
+    check_columns(columns, names)
     if len(columns) < 2:
         raise DataError("`stack` (--stack) needs the columns of two or more replicates: y1,y2.")
     others = [name for name in names if name not in columns]
@@ -81,11 +73,11 @@ def are_exchangeable(values: Array) -> bool:
     for part in values, spread:
         ranks = pd.DataFrame(part).rank(axis=1).to_numpy() - (width + 1) / 2
         error = np.sqrt(np.sum(ranks**2) / width)
-        if np.abs(ranks.sum(axis=0)).max() > _CLEAR * error:
+        if np.abs(ranks.sum(axis=0)).max() > _CRITICAL_Z * error:
             return False
     if width < 3:
         return True
     ranks = pd.DataFrame(values).rank(axis=1).to_numpy()
     near = np.abs(np.diff(ranks, axis=1)).mean(axis=1)
     far = np.abs(ranks[:, width // 2 + 1 :] - ranks[:, : width - width // 2 - 1]).mean(axis=1)
-    return bool(np.mean(far - near) <= _CLEAR * np.std(far - near) / np.sqrt(rows))
+    return bool(np.mean(far - near) <= _CRITICAL_Z * np.std(far - near) / np.sqrt(rows))

@@ -24,14 +24,23 @@ _MOST_ROWS = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
+class Timing:
+    """The arguments of `analyze_series` that say how its table holds the courses."""
+
+    time: str | Sequence[float] | None = None
+    run: Sequence[str] = ()
+    early: str = "hold"
+
+
+@dataclass(frozen=True, eq=False)
 class SeriesQuestion:
     question: Question
-    """With the response at one of the times."""
+    """The question for a single time. `at` gives it for any other."""
     clock: Clock
     values: Array
     """(runs, times)."""
     varies: Array
-    """Whether enough runs differ from the rest, at each time, to share a variance out."""
+    """For each time, whether enough runs differ for there to be a variance to share out."""
 
     def at(self, values: Array) -> Question:
         """The same question of another time's values."""
@@ -43,14 +52,13 @@ class SeriesQuestion:
 def prepare_series(
     frame: pd.DataFrame,
     response: str | Sequence[str],
-    time: str | Sequence[float] | None,
-    run: Sequence[str],
-    early: str,
+    timing: Timing,
     inputs: Inputs | None,
     settings: Settings,
     other_responses: Sequence[str] = (),
 ) -> SeriesQuestion:
-    """`frame` has every row of the user's table."""
+    """Align the runs on common times and check them. `frame` has every step of every run."""
+    time, run, early = timing.time, timing.run, timing.early
     check_choice("choice for runs that stop early", early, EARLY)
     named = [*(inputs.laws if inputs else ()), *named_in(settings.mean, settings.dispersion)]
     courses = align(read_courses(frame, response, time, run, named, settings.ignore), early)

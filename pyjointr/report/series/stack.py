@@ -41,7 +41,7 @@ class Spell(NamedTuple):
 
 
 def layers(series: Series) -> list[Layer]:
-    """They add up to 1. The inputs come first, by their share of the whole course."""
+    """The parts of the budget, which add up to 1. Inputs come first, largest overall first."""
     table, rows = series.table, by_kind(series.overall)
     kind = budget_kind(rows)
     overall = rows[kind]
@@ -61,15 +61,16 @@ def layers(series: Series) -> list[Layer]:
     rest = np.maximum(1 - sum(layer.share for layer in found), 0)
     # The rest errs by what the others do together, or by less.
     reach = np.sqrt(sum(((x.high - x.low) / 2) ** 2 for x in found))
-    joint = [Layer("interactions", "interactions", rest * ~unseen, rest - reach, rest + reach)]
+    known = np.where(unseen, 0, rest)
+    joint = [Layer("interactions", "interactions", known, rest - reach, rest + reach)]
     if unseen.any():
-        joint.append(Layer("unseen", "not shown by these runs", rest * unseen, 0 * rest, 0 * rest))
+        joint.append(Layer("unseen", "not shown by these runs", rest - known, 0 * rest, 0 * rest))
     count = len(named)
     return [*found[:count], *joint, *found[count:]]
 
 
 def fewer(every: list[Layer], most: int) -> list[Layer]:
-    """With the `most` inputs that rise highest, the others pooled, and no empty layer."""
+    """Keep the `most` inputs that rise highest, pool the others, and drop very thin layers."""
     inputs = [layer for layer in every if layer.kind == "input"]
     highest = sorted(inputs, key=lambda layer: -layer.share.max())
     pooled = [x for i, x in enumerate(highest) if i >= most or np.all(x.shown < _VISIBLE)]
@@ -79,17 +80,15 @@ def fewer(every: list[Layer], most: int) -> list[Layer]:
     if pooled:
         share = np.sum([layer.share for layer in pooled], axis=0)
         name = pooled[0].name if len(pooled) == 1 else f"{len(pooled)} other inputs"
-        low, high = (
-            np.min([x.low for x in pooled], axis=0),
-            np.max([x.high for x in pooled], axis=0),
-        )
+        low = np.min([x.low for x in pooled], axis=0)
+        high = np.max([x.high for x in pooled], axis=0)
         kept.append(Layer("others", name, share, low, np.maximum(high, share)))
     rest = [x for x in every[len(inputs) :] if x.kind == "noise" or x.share.max() >= _VISIBLE / 4]
     return [*kept, *rest]
 
 
 def spells(every: list[Layer]) -> list[Spell]:
-    """Who has the largest share when. A lead counts only if at some time it is beyond doubt."""
+    """The periods in which one layer is largest. Each has a time when the intervals show it."""
     shares, low, high = (np.array([getattr(x, y) for x in every]) for y in ("share", "low", "high"))
     leader, count = shares.argmax(axis=0), shares.shape[1]
     top = leader, np.arange(count)

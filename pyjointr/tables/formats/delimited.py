@@ -17,7 +17,7 @@ _TOKENS = {
     escape: re.compile(rf'"((?:{re.escape(escape)}|[^"])*+)"(?!\S)|(\S+)')
     for escape in ('\\"', '""')
 }
-"""By the way in which a quoted cell holds a quotation mark: R's, or that of CSV."""
+"""The pattern of a cell, for each way of escaping a quotation mark: R's, and that of CSV."""
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _UNSPLIT = "\0"
 """The separator of a table with one column."""
@@ -78,7 +78,7 @@ class Text:
         return tidy(rows, self._options.missing)
 
     def _is_one_column(self, rows: list[Row], runs: list[Row]) -> bool:
-        """Each of these runs reads as one number, but 1,5 and 1 500 also read as two."""
+        """Whether rows that each read as one number are so, although 1,5 and 1 500 could be two."""
         cells = [row.cells[0] for row in runs]
         above = [row.cells[0] for row in rows if row.line < runs[0].line][-1:]
         # A tab that ends a run is stripped with the blanks, so only the line above shows it.
@@ -96,7 +96,7 @@ class Text:
         return self._options.decimal == ","
 
     def _merit(self, separator: str) -> float:
-        """Rows of one width, cells that are numbers, and a header that fits, count alike."""
+        """Score a separator for rows of one width, numeric cells and a header that fits."""
         rows = self._sample(separator)
         runs = usual_rows(rows)
         if not runs or (len(runs[0].cells) == 1) != (separator == _UNSPLIT):
@@ -106,7 +106,7 @@ class Text:
         below = [row for row in rows if row.line >= runs[0].line and not row.comment]
         regular = len(runs) / len(below)
         if separator == _UNSPLIT:
-            return 3 * (numbers > 0 and regular > 0.5 and self._is_one_column(rows, runs))
+            return 3 if numbers > 0 and regular > 0.5 and self._is_one_column(rows, runs) else 0
         try:
             names = find_layout(rows, self._options.header_line, ragged=False).names or []
         except DataError:
@@ -116,7 +116,7 @@ class Text:
         # A header of one name fits any split in two, by taking the first part as row names.
         fits *= 0.4 if len(names) == 2 and not names[0] else 1
         # Spaces also occur within names and values, so they must win clearly.
-        return regular + numbers + fits - 0.05 * (separator == " ")
+        return regular + numbers + fits - (0.05 if separator == " " else 0)
 
 
 def _words(line: str) -> list[str]:
@@ -134,7 +134,7 @@ def _words(line: str) -> list[str]:
 
 
 def _quoted(number: int, line: str, rest: Iterator[tuple[int, str]], separator: str) -> list[str]:
-    """A quoted cell may go on over the lines that follow."""
+    """Split a line that has quotation marks. A quoted cell may go on over the lines that follow."""
 
     def lines() -> Iterator[str]:
         yield line
