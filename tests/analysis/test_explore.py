@@ -7,7 +7,7 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import codes, has_notice, notice_of, table
+from helpers import codes, notice_of, table
 from pandas.testing import assert_frame_equal
 from processes import PYJOINTR, command, numbers_in, started, wait_until
 from scipy import stats
@@ -123,8 +123,8 @@ def test_its_own_uneven_runs_are_not_held_against_the_model():
 
     options = {"budget": 160, "precision": 0.05, "progress": False}
     studies = [pj.explore(spike, SQUARE, seed=seed, **options) for seed in (0, 2, 4)]
-    assert any(has_notice(study, "in the weighted runs") for study in studies)
-    assert not any(has_notice(study, "disagreement") for study in studies)
+    assert any(notice_of(study, "variances_disagree", weighted=True) for study in studies)
+    assert not any(notice_of(study, "variances_disagree", weighted=False) for study in studies)
 
 
 def test_the_times_of_a_course_are_not_one_of_its_outputs():

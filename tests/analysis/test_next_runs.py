@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import has_notice, table, uniform_runs
+from helpers import notice_of, table, uniform_runs
 from pandas.testing import assert_frame_equal
 from processes import command
 from scipy import stats
@@ -44,7 +44,8 @@ def test_runs_go_where_the_noise_is_and_the_answer_allows_for_it():
         NOISE / VARIANCE, abs=0.025
     )
     assert joined.q2 == pytest.approx(1 - NOISE / VARIANCE, abs=0.025)
-    assert has_notice(joined, "weighted") and not has_notice(joined, "disagreement")
+    assert notice_of(joined, "runs_weighted")
+    assert not notice_of(joined, "variances_disagree", weighted=False)
 
     random = pj.analyze(
         performed(pj.design(LAWS, 2000, method="mc")), "y", inputs=LAWS, model="glm"
@@ -52,7 +53,7 @@ def test_runs_go_where_the_noise_is_and_the_answer_allows_for_it():
     ours, theirs = (
         table(x).eval("ci_high - ci_low")["noise_total"].item() for x in (joined, random)
     )
-    assert ours < 0.9 * theirs and not has_notice(random, "weighted")
+    assert ours < 0.9 * theirs and not notice_of(random, "runs_weighted")
 
 
 def test_new_sites_fill_the_part_of_the_laws_that_was_not_run():

@@ -24,7 +24,7 @@ import pyjointr as pj
 from pyjointr.bridge import session
 from pyjointr.bridge.coordinates import change_of_basis
 from pyjointr.bridge.fallback import RBasis
-from pyjointr.notices import cautions
+from pyjointr.notices import cautions, notice
 from pyjointr.predictors.linear import Basis
 from pyjointr.storage import archive
 from pyjointr.storage.codec import TYPES
@@ -260,7 +260,7 @@ def test_predict_command(tmp_path):
     points.loc[2, "x"] = np.nan
     points.to_csv(tmp_path / "points.csv", index=False, sep=";", decimal=",")
     done = command("predict", path, "points.csv", "--level", 0.8, cwd=tmp_path)
-    assert done.returncode == 0 and "No prediction in 1 of" in done.stderr
+    assert done.returncode == 0 and notice("predictions_missing", count=1) in done.stderr
     written, expected = (
         pd.read_csv(io.StringIO(done.stdout)),
         pj.load(path).predict(points, level=0.8),
