@@ -107,7 +107,7 @@ def _describe(
         attempts.reverse()
     model = _first_to_fit(attempts, runs)
     model = replace(model, omitted=omissions(model, ["mean", "dispersion"]), seed=seed)
-    q2, kind, notices = leave_one_out_q2(model), model.mean.kind, []
+    q2, kind, notices = leave_one_out_q2(model), model.mean.kind, list[str]()
     if not holds_out_sites(runs, model.mean.edf):
         notices.append(notice("few_sites_for_q2", sites=len(runs.sites)))
     row = {"score": np.nan, "q2": q2, "chosen": True, "note": "A full grid needs no comparison."}

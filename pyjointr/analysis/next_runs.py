@@ -218,7 +218,7 @@ def _count_repeats(study: Analysis, n: int) -> int:
     Otherwise new sites do more: they measure the noise as well, and the mean better.
     """
     runs = study.model.runs
-    noise = next(row for row in study.indices.rows if row.kind == "noise_total")
+    noise = next(row for row in study.indices.usual.rows if row.kind == "noise_total")
     apart = study.model.misfit is not None
     unseen = noise.method in (UNIDENTIFIED, WIDENED)
     if apart or unseen or not (wide_for_misfit(noise) or not study.model.automatic):

@@ -33,7 +33,7 @@ RANK_STEP = 0.1
 jump, and short beside a smooth wave."""
 
 CLEAR = 4.0
-"""Standard errors. Neighbours' residuals that are correlated by so much are all but never chance."""
+"""Standard errors. So clear a sign against a given formula is all but never chance."""
 
 MISFIT_RANGE = 0.35
 """The misfit's correlation length, in spacings of the runs. What varies more slowly, the model has

@@ -20,21 +20,22 @@ def advice(study: Analysis) -> str:
 
 def more_runs(indices: Indices, model: Fit, inputs: int) -> tuple[int, str]:
     """How many runs to add to the model's, and why."""
-    row, n = widest(indices), model.n
+    usual, n = widest(indices.usual), model.n
+    row = indices.rows[indices.usual.rows.index(usual)]
     if row.method in (UNIDENTIFIED, WIDENED):
         more = max(n // 2, 10 * inputs)
         words = f"Add about {more:,} runs that vary all the inputs together."
         if model.findings and len(model.findings.laws) < inputs:
             words += " State the inputs' laws too, or the new runs will become part of them."
         return more, words
-    if half_width(row) < _NEGLIGIBLE_HALF_WIDTH:
+    if half_width(usual) < _NEGLIGIBLE_HALF_WIDTH:
         return 0, "More runs would not change these shares by as much as a percentage point."
     more = runs_for(indices, 3 * n, half_width(row))
     words = (
         f"About {more:,} more runs would halve the widest interval, that of {_name(row, indices)} "
         f"({span(*interval_of(row))})."
     )
-    if wide_for_misfit(by_kind(indices)["noise_total"]["noise"]):
+    if wide_for_misfit(by_kind(indices)["noise_total"]["noise"].usual):
         words += " Fewer may do if some are repeats, which tell noise from what the model misses."
     return more, words
 

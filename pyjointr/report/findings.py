@@ -1,7 +1,7 @@
 """A study's findings in plain sentences."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from typing import Any
 
 import numpy as np
@@ -65,7 +65,7 @@ def _inputs(study: Analysis, rows: Rows) -> Iterator[str]:
 
     totals = ranked(rows, "total_mean")
     if unseen := [marked(row.term) for row in totals if row.method == UNIDENTIFIED]:
-        yield f"These runs cannot show how much {joined(unseen)} matter{'s' * (len(unseen) == 1)}."
+        yield f"These runs cannot show how much {joined(unseen)} {_verb('matter', unseen)}."
         if known := [row for row in ranked(rows, "first") if row.method == WIDENED]:
             shares = [
                 f"{marked(r.term)} {percent(r.ci_low)} to {percent(r.ci_high)}" for r in known
@@ -82,44 +82,53 @@ def _inputs(study: Analysis, rows: Rows) -> Iterator[str]:
         top, *others = leading
         alone = rows["first"][top.term]
         interacts = top.estimate - alone.estimate >= 2 * _MATTERS
-        in_all = f", and {percent(top.estimate)} with its interactions" * interacts
+        in_all = f", and {percent(top.estimate)} with its interactions" if interacts else ""
         yield (
             f"{marked(top.term)} matters most. Alone it explains {percent(alone.estimate)} of the "
             f"output's variance ({_range(study, alone)}){in_all}."
         )
         if others:
             names = joined([f"{marked(row.term)} ({share(row)})" for row in others])
-            yield f"Next come{'s' * (len(others) == 1)} {names}."
+            yield f"Next {_verb('come', others)} {names}."
             yield from _on_order(top, others[0])
     yield from _interactions(rows)
     minor = [row for row in totals if row not in leading and row.method != "structural"]
     if minor:
-        names, several = joined([marked(row.term) for row in minor]), len(minor) > 1
-        yield (
-            f"{names} explain{'s' * (not several)} little or nothing through the mean: "
-            f"{at_most(max(row.ci_high for row in minor))}{' each' * several}."
-        )
+        yield _on_minor(minor)
         bounded = [rows["total"][row.term] for row in minor if "total" in rows]
         most = max((row.bound_high for row in bounded if row.method == "bounds"), default=0)
         if most >= _DRIVES:
             yield (
-                f"By way of the noise, {'each' if several else 'it'} could still have a total of "
+                f"By way of the noise, {'each' if len(minor) > 1 else 'it'} could still have a total of "
                 f"up to {percent(most)}."
             )
     if absent := [marked(row.term) for row in totals if row.method == "structural"]:
         yield f"The mean's formula leaves out {joined(absent)}, so that effect is not measured."
 
 
+def _verb(plural: str, subjects: Sized) -> str:
+    return f"{plural}s" if len(subjects) == 1 else plural
+
+
+def _on_minor(minor: list[Any]) -> str:
+    names, limit = joined([marked(row.term) for row in minor]), max(row.ci_high for row in minor)
+    return (
+        f"{names} {_verb('explain', minor)} little or nothing through the mean: "
+        f"{at_most(limit)}{' each' if len(minor) > 1 else ''}."
+    )
+
+
 def _on_order(top: Any, second: Any) -> Iterator[str]:
-    doubt = math.hypot(top.estimate - top.ci_low, second.ci_high - second.estimate)
-    if top.estimate - second.estimate < doubt:
+    margin = math.hypot(top.estimate - top.usual.ci_low, second.usual.ci_high - second.estimate)
+    if top.estimate - second.estimate < margin:
         yield "The first two are too close for these runs to settle their order."
 
 
 def _dependent_inputs(study: Analysis, rows: Rows) -> Iterator[str]:
     if sets := [joined([marked(name) for name in names]) for names in study.indices.dependent]:
-        more = f"; so do {'; '.join(sets[1:_MOST_SETS])}" * (len(sets) > 1)
-        yield f"{sets[0]} depend on each other{more}{'; and more' * (len(sets) > _MOST_SETS)}."
+        more = f"; so do {'; '.join(sets[1:_MOST_SETS])}" if len(sets) > 1 else ""
+        end = "; and more" if len(sets) > _MOST_SETS else ""
+        yield f"{sets[0]} depend on each other{more}{end}."
         yield "So each share is a Shapley effect, which splits what inputs explain together."
     effects = ranked(rows, "shapley")
     leading = [row for row in effects if row.estimate >= _MATTERS]
@@ -133,21 +142,18 @@ def _dependent_inputs(study: Analysis, rows: Rows) -> Iterator[str]:
     )
     if others:
         names = joined([f"{marked(row.term)} ({percent(row.estimate)})" for row in others])
-        yield f"Next come{'s' * (len(others) == 1)} {names}."
+        yield f"Next {_verb('come', others)} {names}."
         yield from _on_order(top, others[0])
     totals = [rows["total_mean"][row.term] for row in leading]
     spare = [marked(r.term) for r in totals if r.method != "structural" and r.estimate < _MATTERS]
     if spare:
+        who = f"each of {joined(spare)}" if len(spare) > 1 else spare[0]
         yield (
-            f"Once the other inputs are known, {'each of ' * (len(spare) > 1)}{joined(spare)} adds "
+            f"Once the other inputs are known, {who} adds "
             "under 1%, so that share may come only from the dependence."
         )
     if minor := [row for row in effects[len(leading) :] if row.method != "structural"]:
-        names, several = joined([marked(row.term) for row in minor]), len(minor) > 1
-        yield (
-            f"{names} explain{'s' * (not several)} little or nothing through the mean: "
-            f"{at_most(max(row.ci_high for row in minor))}{' each' * several}."
-        )
+        yield _on_minor(minor)
     if absent := [marked(r.term) for r in ranked(rows, "total_mean") if r.method == "structural"]:
         yield f"The mean's formula leaves out {joined(absent)}, so no effect of theirs is measured."
 
@@ -156,15 +162,13 @@ def _interactions(rows: Rows) -> Iterator[str]:
     parts = [part for part in budget_of(rows) if part.kind in ("second", "higher", "other")]
     together = sum(part.estimate for part in parts)
     if together >= _MATTERS:
-        pair = parts[0].kind == "second" and parts[0].estimate >= _MATTERS
-        largest = (
-            f"; the largest pair is {marked(parts[0].name)} ({percent(parts[0].estimate)})" * pair
-        )
+        top, largest = parts[0], ""
+        if top.kind == "second" and top.estimate >= _MATTERS:
+            largest = f"; the largest pair is {marked(top.name)} ({percent(top.estimate)})"
         yield f"Interactions between inputs explain {percent(together)}{largest}."
-        for row in ranked(rows, "higher"):
-            amount = f"{percent(row.ci_low)} to {percent(row.ci_high)}"
-            amount = percent(row.estimate) if row.ci_low > 0 else amount
-            yield f"Three or more at once, in {marked(row.term)}, explain {amount}."
+        for row in (part.row for part in parts if part.kind == "higher"):
+            amount = percent(row.estimate) if row.usual.ci_low > 0 else span(*interval_of(row))
+            yield f"Beyond pairs, {marked(row.term)} together explain {amount}."
 
 
 def _noise(study: Analysis, rows: Rows) -> Iterator[str]:
@@ -181,14 +185,14 @@ def _noise(study: Analysis, rows: Rows) -> Iterator[str]:
     if row.method == "exact":
         yield "None: every combination was run, and nothing in the outputs is random."
         return
-    interval = f" ({_range(study, row)})" * bool(row.ci_high >= _NO_NOISE)
+    interval = f" ({_range(study, row)})" if row.usual.ci_high >= _NO_NOISE else ""
     yield (
         f"Noise accounts for {percent(row.estimate)} of the variance{interval}. That is the part "
         "which changes when the simulator is run again with the same inputs."
     )
     if row.method == "anova":
         yield "Without replicates it was taken from the finest interactions, which may be real."
-    elif wide_for_misfit(row):
+    elif wide_for_misfit(row.usual):
         yield (
             f"The interval is wide because up to {percent(row.misfit)} may be effects that the "
             "model misses, which pass for noise. A second run of a quarter of the settings would "
@@ -220,7 +224,7 @@ def on_drivers(study: Analysis, rows: Rows) -> Iterator[str]:
         return
     if rows["noise_total"]["noise"].estimate < _NO_NOISE:
         exact = rows["noise_total"]["noise"].method == "exact"
-        yield f"There is {'almost ' * (not exact)}no noise to drive."
+        yield "There is no noise to drive." if exact else "There is almost no noise to drive."
         return
     if not drivers:
         if any(omission.role == "dispersion" for omission in model.omitted):
@@ -238,7 +242,8 @@ def on_drivers(study: Analysis, rows: Rows) -> Iterator[str]:
         shares = [f"{marked(r.term)} {percent(r.ci_low)} to {percent(r.ci_high)}" for r in drivers]
         yield "The replicates show that the size of the noise changes with the inputs."
         yield f"Each has a part in this much of that change: {joined(shares)}."
-        yield from [_OVERLAP] * (len(shares) > 1)
+        if len(shares) > 1:
+            yield _OVERLAP
         return
     last = model.last
     sd = np.sqrt(last.dispersion.fitted * model.mean.family.v(last.mean.fitted))
@@ -248,9 +253,9 @@ def on_drivers(study: Analysis, rows: Rows) -> Iterator[str]:
         yield f"The noise hardly changes with the inputs: its {spread}."
         return
     main = [row for row in drivers if row.estimate >= _DRIVES] or drivers[:1]
-    clear = [row for row in main if row.ci_low >= _MATTERS] if _varies(model) else []
+    clear = [row for row in main if row.usual.ci_low >= _MATTERS] if _varies(model) else []
     if len(clear) == 1:
-        mainly = "mainly " * bool(0.5 < clear[0].estimate < 0.995)
+        mainly = "mainly " if 0.5 < clear[0].estimate < 0.995 else ""
         yield f"The size of the noise depends {mainly}on {marked(clear[0].term)}."
     elif clear:
         yield f"The size of the noise depends on {joined([marked(row.term) for row in clear])}."
@@ -274,7 +279,7 @@ def _split(rows: Rows, drivers: list[Any]) -> str:
     if is_dependent(rows):
         return f"Their fair shares of the change in its variance are: {joined(shares)}."
     together = 1 - sum(row.estimate for row in rows[kind].values())
-    rest = f"; inputs acting together explain {percent(together)}" * bool(together >= _MATTERS)
+    rest = f"; inputs acting together explain {percent(together)}" if together >= _MATTERS else ""
     return f"Of the change in its variance, each explains alone: {joined(shares)}{rest}."
 
 

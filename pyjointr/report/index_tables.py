@@ -113,7 +113,8 @@ def _left_out(rows: list[Any]) -> tuple[list[Any], str]:
 def _negligible(rows: list[Any]) -> tuple[list[Any], str]:
     """Likewise, where many inputs are in the model but would show as 0.0%."""
     apart = "screened", "structural", UNIDENTIFIED, WIDENED
-    tiny = [x for x in rows if x.method not in apart and x.estimate < 0.0005 and x.ci_high < 0.01]
+    tiny = [x for x in rows if x.method not in apart and x.estimate < 0.0005]
+    tiny = [x for x in tiny if x.usual.ci_high < 0.01]
     if len(tiny) <= _MOST_ZEROS:
         return [], ""
     limit = at_most(max(row.ci_high for row in tiny))
@@ -128,15 +129,12 @@ def _budget(rows: Rows, interval: str, shapley: bool) -> TextTable:
     inputs = ranked(rows, "shapley" if shapley else "first")
     (pooled, note), (tiny, on_tiny) = _left_out(inputs), _negligible(inputs)
     parts = [part for part in budget_of(rows, shapley=shapley) if part.row not in pooled + tiny]
-    lines = [
-        [name, _share(row), _interval(row)] if row else [name, percent(share), ""]
-        for _, name, share, row in parts
-    ]
-    notes = [on_tiny, note, _on_marks([part.row for part in parts if part.row])]
+    lines = [[name, _share(row), _interval(row)] for _, name, _, row in parts]
+    notes = [on_tiny, note, _on_marks([part.row for part in parts])]
     if any(part.kind == "second" and part.estimate > 0 for part in parts):
         pair = next(part.name for part in parts if part.kind == "second")
         notes.append(f"{pair} is what those two do together, beyond their separate effects.")
-    if wide_for_misfit(noise := rows["noise_total"]["noise"]):
+    if wide_for_misfit((noise := rows["noise_total"]["noise"]).usual):
         notes.append(
             f"The noise's interval is wide because up to {percent(noise.misfit)} of the variance "
             "may be effects that the model misses. A second run of a quarter of the settings "

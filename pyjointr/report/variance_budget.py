@@ -81,7 +81,7 @@ def budget_of(
         parts.append(_pooled(kind, f"{len(small)} other inputs", small))
     rest = [Part(k, name, r.estimate, r) for k, name in _NAMES.items() for r in ranked(rows, k)]
     if is_on_grid(rows):  # where no model is used, none misses anything
-        rest = [part for part in rest if part.kind == "noise_total" or part.row.ci_high > 0]
+        rest = [part for part in rest if part.kind == "noise_total" or part.row.usual.ci_high > 0]
     if kind == "shapley":
         return [*parts, *rest]
     pairs = [row for row in ranked(rows, "second") if row.method != UNIDENTIFIED]

@@ -13,6 +13,7 @@ from pyjointr.notices import cautions, without_cautions
 from pyjointr.report.variance_budget import Rows, is_dependent, is_on_grid, ranked
 from pyjointr.report.words import at_most, joined, marked, points
 from pyjointr.sensitivity.findings import stated_inputs
+from pyjointr.sensitivity.indices import Row
 from pyjointr.sensitivity.law_matching import law_in_runs, share_beyond
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
@@ -32,14 +33,19 @@ def trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None = Non
     patterns, on_grid = residual_patterns(study.model), is_on_grid(rows)
     missed = max((row.estimate for row in ranked(rows, "unexplained")), default=0)
     unseen = any(row.method in (UNIDENTIFIED, WIDENED) for row in rows["first"].values())
-    measured, reach = study.model.misfit is not None, _reach(rows)
+    main = [
+        *rows["shapley" if is_dependent(rows) else "first"].values(),
+        rows["noise_total"]["noise"],
+    ]
+    measured, reach = study.model.misfit is not None, _reach([row.usual for row in main])
     beyond = [] if on_grid else list(on_extrapolation(study.model))
     if cautions(study.notices) or unseen or not study.model.converged:
         yield UNRELIABLE
     elif on_grid:
-        yield from [ROUGH] * (reach > WIDE)
+        if reach > WIDE:
+            yield ROUGH
     else:
-        unsettled = any(row.ci_high > 2 * WIDE for row in ranked(rows, "unexplained"))
+        unsettled = any(row.usual.ci_high > 2 * WIDE for row in ranked(rows, "unexplained"))
         poor = missed > MISFIT or reach > WIDE or unsettled or bool(beyond)
         yield verdict(patterns, poor, unsure=study.q2 < LOW_Q2 and not measured)
     if cautions(study.notices):
@@ -47,8 +53,9 @@ def trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None = Non
     if not study.model.converged:
         yield "The fit has not converged."
     yield from beyond
-    precision = [] if unseen or reach == 0 else [_on_precision(rows, reach)]
-    yield from precision * (reach > WIDE)  # a ground of the verdict goes beside it
+    precision = [] if unseen or reach == 0 else [_on_precision(rows, _reach(main), reach > WIDE)]
+    if reach > WIDE:
+        yield from precision  # a ground of the verdict goes beside it
     if on_grid:
         yield ON_GRID
     else:
@@ -57,7 +64,8 @@ def trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None = Non
     yield on_q2(study.q2, who)
     if not on_grid and not unseen:
         yield from _on_misfit(study, rows, missed)
-    yield from precision * (reach <= WIDE)
+    if reach <= WIDE:
+        yield from precision
     if held_out and rows["noise_total"]["noise"].method != "exact":
         yield _on_intervals(held_out)
     yield from on_notices(len(without_cautions(study.notices)))
@@ -90,7 +98,7 @@ def on_residuals(patterns: Sequence[Pattern] | None, when: str = "") -> Iterator
         yield "The residuals (the runs less the model's mean) show no pattern."
     for role, inputs, size in patterns or ():
         names = joined([marked(name) for name in inputs] or ["the predicted mean"])
-        along = names + " together" * (len(inputs) > 1)
+        along = f"{names} together" if len(inputs) > 1 else names
         if role == "mean":
             yield (
                 f"The residuals (the runs less the model's mean) show a pattern along {along}"
@@ -116,20 +124,16 @@ def on_notices(count: int) -> Iterator[str]:
         yield f"Read the {'notice' if count == 1 else f'{count} notices'} as well."
 
 
-def _reach(rows: Rows) -> float:
-    main = [
-        *rows["shapley" if is_dependent(rows) else "first"].values(),
-        rows["noise_total"]["noise"],
-    ]
+def _reach(main: Sequence[Row]) -> float:
     ends = (x for row in main for x in (row.ci_high - row.estimate, row.estimate - row.ci_low))
     return float(max((x for x in ends if math.isfinite(x)), default=0))
 
 
-def _on_precision(rows: Rows, reach: float) -> str:
+def _on_precision(rows: Rows, reach: float, is_wide: bool) -> str:
     sure = is_on_grid(rows) or rows["noise_total"]["noise"].method == "anchored"
     return (
         f"{'The' if sure else 'If the model is right, the'} shares of single inputs and of the "
-        f"noise are known {'only ' * (reach > WIDE)}to within {points(reach)}."
+        f"noise are known {'only ' if is_wide else ''}to within {points(reach)}."
     )
 
 

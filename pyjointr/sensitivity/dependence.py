@@ -97,9 +97,8 @@ def dependent_pairs(
         if even and squares[::2, i, j].max() < _CHEQUERED**2 and not barred[i, j]:
             continue
         draws = min(_draws(names[i], names[j], codes, layers, sites), len(sample))
-        found += [(names[i], names[j])] * bool(
-            is_clear(squares[:, i, j], df[:, i, j], barred[i, j], draws)
-        )
+        if is_clear(squares[:, i, j], df[:, i, j], barred[i, j], draws):
+            found.append((names[i], names[j]))
     return found
 
 

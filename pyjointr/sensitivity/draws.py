@@ -27,10 +27,11 @@ from pyjointr.laws.joint import Joint, joint_points
 from pyjointr.laws.marginals import Law
 from pyjointr.sensitivity.balance import Balance
 from pyjointr.sensitivity.boundary import boundary_errors
+from pyjointr.sensitivity.fields import misfit_field, omitted_field
 from pyjointr.sensitivity.intervals import DRAWS, versions
 from pyjointr.sensitivity.linearised import Projection
 from pyjointr.sensitivity.neighbours import Metric, misfit_metric, thinned
-from pyjointr.sensitivity.omitted import under_law
+from pyjointr.sensitivity.omitted import omitted_variance, under_law
 from pyjointr.sensitivity.residuals import (
     has_plenty_of_replicates,
     mean_square,
@@ -53,11 +54,20 @@ class Population(NamedTuple):
         return joint_points(dict(sorted(self.laws.items())), self.joint, u[:, : len(self.laws)])
 
 
+class Moments(NamedTuple):
+    """The output's mean and variance, (points, 1 + DRAWS): the estimate, and then its draws."""
+
+    mean: Array
+    variance: Array
+
+
 @dataclass(frozen=True, eq=False)
 class ModelDraws:
     """Each array has `versions` along its last axis."""
 
     model: Fit
+    population: Population
+    seed: int
     beta: Array
     gamma: Array
     """The coefficients of the mean and of the dispersion."""
@@ -80,6 +90,38 @@ class ModelDraws:
             return whole, self.measured_misfit
         return whole * self.rho, whole * (1 - self.rho)
 
+    def at(self, columns: Columns, n: int) -> Moments:
+        """At n points, which have every input of the runs. A draw is one function in all calls."""
+        model, rng = self.model, np.random.default_rng([self.seed, 7])
+        mean, variance = self._fitted(columns, n)
+        integral = self._fitted(self.population.points(self.seed), _POINTS).variance.mean(axis=0)
+        noise, misfit = self.noise_and_misfit(integral)
+        variance *= np.maximum(noise, 0) / np.maximum(integral, 1e-300)
+        drawn = slice(1, 1 + DRAWS)
+        if self.metric:
+            size = np.sqrt(np.maximum(misfit[drawn], 0))
+            mean[:, drawn] += size * misfit_field(model, self.metric, columns, rng)
+        for role in "mean", "dispersion":
+            if not (tests := [test for test in self.omitted if test.role == role]):
+                continue
+            size = np.sqrt(omitted_variance(tests, rng.standard_normal(DRAWS)))
+            field = omitted_field(model, tests, columns, rng)
+            if role == "mean":
+                mean[:, drawn] += size * field
+            else:
+                # On the log scale, so that the variance stays positive and keeps its mean.
+                spread = np.log1p((size / integral[0]) ** 2)
+                variance[:, drawn] *= np.exp(np.sqrt(spread) * field - spread / 2)
+        return Moments(model.mean.family.interior(mean[:, : 1 + DRAWS]), variance[:, : 1 + DRAWS])
+
+    def _fitted(self, columns: Columns, n: int) -> Moments:
+        """The model under every version of its coefficients."""
+        mean, dispersion = self.model.mean, self.model.dispersion
+        with np.errstate(all="ignore"):
+            mu = mean.family.mu(mean.layout.evaluate(columns, n, self.beta))
+            phi = dispersion.family.mu(dispersion.layout.evaluate(columns, n, self.gamma))
+            return Moments(mu, np.maximum(phi * mean.family.v(mean.family.interior(mu)), 0))
+
 
 def plug_in_draws(model: Fit, population: Population, seed: int) -> ModelDraws:
     """Of the model as it was fitted."""
@@ -99,7 +141,7 @@ def anchored_draws(model: Fit, population: Population, seed: int) -> ModelDraws:
     )
     group = unit_groups(units(runs, model.misfit is not None, model.dispersion))
 
-    uncertainty, beta, rivals = model.uncertainty, model.mean.beta, 0.0
+    uncertainty, beta, rivals = model.uncertainty, model.mean.beta, np.zeros(1)
     if model.automatic and not is_separated(runs, model.mean.family, model.last.mean):
         projection = Projection.of(model, weights * runs.prior)
         rivals = _steps_to_rivals(projection, rng)
@@ -123,8 +165,8 @@ def anchored_draws(model: Fit, population: Population, seed: int) -> ModelDraws:
 def one_step(projection: Projection, squares: Array, group: Array) -> tuple[Array, Uncertainty]:
     """The coefficients after a part of a least-squares step on the residuals, and their influences.
 
-    A fit that is penalised, or weighted by precision, leaves some of the mean in its residuals. That
-    biases V_u in the first order, and after the whole step only in the second.
+    A fit that is penalised, or weighted by precision, leaves some of the mean in its residuals.
+    That biases V_u in the first order, and after the whole step only in the second.
     """
     model, size = projection.model, tuning.STEP
     mean, runs, uncertainty = model.mean, model.runs, model.uncertainty
@@ -166,6 +208,8 @@ def _draws(
         errors = errors._replace(mean=boundary_errors(model, np.random.default_rng([seed, 4])))
     return ModelDraws(
         model,
+        population,
+        seed,
         versions(beta, errors.mean + rivals),
         versions(model.dispersion.beta, errors.dispersion),
         errors,

@@ -48,7 +48,7 @@ class Simulator:
             return cls(function, False, vectorized)
         seeded = "seed" in signature.parameters and "seed" not in names
         try:
-            signature.bind(**dict.fromkeys([*names, *["seed"] * seeded]))
+            signature.bind(**dict.fromkeys([*names, "seed"] if seeded else names))
         except TypeError as error:
             raise DataError(
                 f"The function must take each input by its name ({', '.join(names)}), and may "

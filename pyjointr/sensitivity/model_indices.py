@@ -75,15 +75,15 @@ def _estimate(
     population, seed = Population(laws, joint_in_runs(inputs, model.runs), even), plan.seed
     anchored = estimator == "anchored" or (estimator == "auto" and model.automatic)
     draws = (anchored_draws if anchored else plug_in_draws)(model, population, seed)
-    found = integrals(draws, population, inputs, plan)
-    shares, repeats = model_shares(draws, found, inputs.terms, source, seed)
+    found = integrals(draws, inputs, plan)
+    shares, repeats = model_shares(draws, found, inputs.terms, source)
     missed = shares if anchored else None
     if estimator == "auto" and not anchored:
         if anchored := _is_at_odds(model, population, found.noise.draws.mean[0], seed):
             notices.append(notice("dispersion_at_odds"))
         if anchored or _may_miss_something(model):
             draws = anchored_draws(model, population, seed)
-            missed = model_shares(draws, found, inputs.terms, source, seed)[0]
+            missed = model_shares(draws, found, inputs.terms, source)[0]
             both = zip(shares, missed, strict=True)
             own = Shares(*(np.concatenate([x[..., :1], y[..., 1:]], axis=-1) for x, y in both))
             shares = missed if anchored else own

@@ -14,7 +14,7 @@ from pyjointr.execution.threads import together
 from pyjointr.laws.inputs import Inputs
 from pyjointr.notices import Notice
 from pyjointr.sensitivity.allotment import allot
-from pyjointr.sensitivity.draws import ModelDraws, Population
+from pyjointr.sensitivity.draws import ModelDraws
 from pyjointr.sensitivity.estimator import Budget, Shares, added, budget, shares
 from pyjointr.sensitivity.integration.integrands import (
     Integrand,
@@ -49,10 +49,8 @@ class Source(NamedTuple):
     q2: float
 
 
-def integrals(
-    draws: ModelDraws, population: Population, inputs: Inputs, plan: Integration
-) -> Integrals:
-    model, table = draws.model, draws.model.runs.table
+def integrals(draws: ModelDraws, inputs: Inputs, plan: Integration) -> Integrals:
+    model, population, table = draws.model, draws.population, draws.model.runs.table
     mean = mean_integrand(model.mean, draws.beta)
     noise, sigma = (
         noise_integrand(model.mean, draws.beta, model.dispersion, draws.gamma, exponent)
@@ -70,10 +68,10 @@ def integrals(
 
 
 def model_shares(
-    draws: ModelDraws, found: Integrals, terms: Terms, source: Source, seed: int
+    draws: ModelDraws, found: Integrals, terms: Terms, source: Source
 ) -> tuple[Shares, Shares]:
     """The estimate with its draws, and the estimate from each repetition of the integrals."""
-    rng = np.random.default_rng([seed, 3])
+    rng = np.random.default_rng([draws.seed, 3])
     noise, misfit = draws.noise_and_misfit(found.noise.draws.mean)
     allotted = _allotted(draws, misfit, terms, rng)
     observed = source.observed * np.exp(versions(0.0, draws.errors.log_variance))

@@ -13,15 +13,15 @@ _CAUTIONS = {
     "seems, or to make the whole {leeway} times more; the runs cannot rule out worse.}"
     "{tied:if  If the inputs are tied in reality too, use dependence='observed'.}",
     "model_contradicts_runs": "The model contradicts its own runs: it gives a variance of "
-    "{modelled:.4g}, and they {observed:.4g}, although they follow the laws. It goes astray between "
-    "or beyond the runs, so it cannot show any index. Use fewer terms or another model, or add "
-    "runs.",
+    "{modelled:.4g}, and they {observed:.4g}, although they follow the laws. It goes astray "
+    "between or beyond the runs, so it cannot show any index. Use fewer terms or another model, or "
+    "add runs.",
 }
 _WARNINGS = {
     "dispersion_at_odds": "The fitted dispersion is at odds with the runs' own spread, so the "
     "indices take the noise from the runs. estimator='plug_in' gives the model's own.",
-    "noise_from_q2": "The noise's share is taken as 1 - Q2, all that the model does not predict, so "
-    "it includes the model's misfit. The other shares are of the variance of the data, and need "
+    "noise_from_q2": "The noise's share is taken as 1 - Q2, all that the model does not predict, "
+    "so it includes the model's misfit. The other shares are of the variance of the data, and need "
     "not sum to 100% with it.",
     "misfit_measured": "The model misses {share:percent} of the variance. That is misfit, not "
     "noise. {anchored:if The intervals allow for the inputs that it may belong to, and runs at new "
@@ -61,9 +61,9 @@ _WARNINGS = {
     "inputs_move_together": "The inputs {names:list} move together so closely that the runs can "
     "hardly tell which acts. The Shapley effects share out what they explain together, and a total "
     "near 0 only means that the others can stand in for that input.",
-    "settings_share_noise": "The {rows:,} rows share {settings} settings of some inputs. Noise that "
-    "a setting's rows have in common, as the time steps of one run do, can pass for an effect of "
-    "those inputs. Held-out settings leave {held_out:percent} of the variance unexplained, not "
+    "settings_share_noise": "The {rows:,} rows share {settings} settings of some inputs. Noise "
+    "that a setting's rows have in common, as the time steps of one run do, can pass for an effect "
+    "of those inputs. Held-out settings leave {held_out:percent} of the variance unexplained, not "
     "{noise:percent}, and the intervals allow for that.",
     "tail_fenced": "The {what} would be swamped by extrapolation into the far tail of '{name}', so "
     "it is held constant outside {low:.4g} to {high:.4g} ({percentage:.2g}% of the law).",
@@ -73,14 +73,14 @@ _WARNINGS = {
     "Without replicates, the noise ({share:percent}) cannot be told from the finest interactions, "
     "and is taken from them. The intervals hold either way. A second run of each combination would "
     "settle it.",
-    "grid_replicates_agree": "Every combination of the inputs was run, so the shares need no model. "
-    "The replicates agree, but with so few different outputs that may be chance, and the intervals "
-    "allow for it. More replicates would settle it.",
+    "grid_replicates_agree": "Every combination of the inputs was run, so the shares need no "
+    "model. The replicates agree, but with so few different outputs that may be chance, and the "
+    "intervals allow for it. More replicates would settle it.",
     "function_unseeded": "The function is random but takes no `seed`, so its interactions with the "
     "noise are only bounded. With a `seed` argument they are estimated.",
     "variance_unsteady": "The variance differs greatly between samples, so a few extreme outputs "
-    "hold much of it. It may be infinite, and then there are no indices. Raise `n`, or truncate the "
-    "laws.",
+    "hold much of it. It may be infinite, and then there are no indices. Raise `n`, or truncate "
+    "the laws.",
 }
 _NOTES = {
     "misfit_below_zero": "The replicates show no misfit: its raw estimate, {share:.1%}, is below "

@@ -12,6 +12,7 @@ from pyjointr.common.messages import percent
 from pyjointr.errors import DataError
 from pyjointr.report.figures import style
 from pyjointr.report.variance_budget import (
+    POOLED,
     Part,
     Rows,
     budget_of,
@@ -54,11 +55,11 @@ def budget(
     entries: dict[str, Artist] = {}
     totals = _totals(ax, parts, rows)
     if parts[0].kind == "shapley":
-        own = [part.row if part.kind == "shapley" else None for part in parts]
+        own = [part.row if part.name in rows["shapley"] else None for part in parts]
         totals = _beside(ax, own, rows["first"], rows["total_mean"])
     for y, part in enumerate(parts):
         name, colour = _LOOKS[part.kind]
-        has_total = totals and part.kind in ("first", "shapley") and part.row is not None
+        has_total = totals and part.kind in ("first", "shapley") and part.row.method != POOLED
         lift = 0.12 if has_total else 0
         if not _is_unidentified(part.row):
             entries[name] = ax.barh(y - lift, part.estimate, 0.46, color=colour)[0]
@@ -134,15 +135,15 @@ def _annotate(ax: Axes, y: float, estimate: float, row: Any) -> None:
         ax.text(0.5, y, "the runs cannot show it", ha="center", va="center", size=8.5, bbox=box)
         return
     end = estimate
-    if row is not None and row.ci_high > row.ci_low:
+    if row.ci_high > row.ci_low:
         _whisker(ax, y, row)
         end = max(end, interval_of(row)[1])
     text = percent(estimate)
-    if row is not None and row.method == "screened":
+    if row.method == "screened":
         text = at_most(row.ci_high)
-    elif row is not None and row.method == "structural":
+    elif row.method == "structural":
         text = "not in the model"
-    elif row is not None and row.method == WIDENED:
+    elif row.method == WIDENED:
         text += ", widened"
     ax.annotate(text, (max(end, 0), y), (5, 0), textcoords="offset points", va="center", size=8.5)
 
@@ -155,7 +156,7 @@ def _totals(ax: Axes, parts: Sequence[Part], rows: Rows) -> dict[str, Artist]:
     """Under each input's bar, its total index: bounds if it has them, and any measured value."""
     entries: dict[str, Artist] = {}
     for y, part in enumerate(parts):
-        row = rows.get("total", {}).get(part.name) if part.kind == "first" and part.row else None
+        row = rows.get("total", {}).get(part.name) if part.kind == "first" else None
         if row is None or _is_unidentified(row):
             continue
         if row.bound_high > row.bound_low:
