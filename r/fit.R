@@ -41,14 +41,51 @@ pj_fit_gam <- function(design, y, weights, offset, criterion, scale, gamma, warm
   G$offset <- offset
   extended <- inherits(G$family, "extended.family")
   G$family <- if (extended) pj_family(design$spec) else pj_lean(G$family)
-  run <- function(...) gam(G = G, method = criterion, scale = scale, gamma = gamma, ...)
-  if (!is.null(design$held)) return(run(sp = design$held))
+  # An ordinary search takes under a hundred steps. Cheap ones get a higher limit, as do mgcv's own
+  # families, which have no way round the search.
+  steps <- if (extended) 5000 else min(max(4e9 / length(G$X) / ncol(G$X), 500), 5000)
+  run <- function(..., method = criterion) {
+    gam(G = pj_metered(G, steps), method = method, scale = scale, gamma = gamma, ...)
+  }
   last <- design$fit
-  if (!warm || extended || is.null(last) || length(last$sp) == 0) return(run())
-  # Smoothing parameters and the scale are proportional to the weights.
-  ratio <- exp(mean(log(weights / last$prior.weights)))
-  from <- list(sp = last$sp * ratio, scale = if (scale > 0) scale else last$sig2 * ratio)
-  run(in.out = from)
+  from <- if (warm && !extended && length(last$sp) > 0 && is.null(design$held)) {
+    # Smoothing parameters and the scale are proportional to the weights.
+    ratio <- exp(mean(log(weights / last$prior.weights)))
+    list(sp = last$sp * ratio, scale = if (scale > 0) scale else last$sig2 * ratio)
+  }
+  if (extended) return(run(sp = design$held))
+  if (is.null(design$cut)) {
+    fit <- tryCatch(run(sp = design$held, in.out = from), pj_spent = function(error) NULL)
+    if (!is.null(fit)) return(fit)
+    design$cut <- TRUE
+  }
+  # At given smoothing parameters GCV has nothing to search, where REML would still seek the scale.
+  at <- function(sp) run(sp = if (length(sp) > 0) sp, method = "GCV.Cp")
+  if (is.null(design$held)) design$held <- pj_linearised_sp(G, at(rep(1, length(G$sp))), gamma)
+  warning("mgcv's search did not settle, so the smoothing comes from a linearised fit")
+  at(design$held)
+}
+
+# The set-up, with a family that counts the scoring steps by their deviances. mgcv limits each of
+# its three nested loops, but together they allow a million steps, and on runs without noise it can
+# take them.
+pj_metered <- function(G, left) {
+  deviance <- G$family$dev.resids
+  force(left)
+  G$family$dev.resids <- function(...) {
+    left <<- left - 1
+    if (left < 0) stop(errorCondition("the search did not settle", class = "pj_spent"))
+    deviance(...)
+  }
+  G
+}
+
+# The smoothing parameters for a fit's last weighted least squares problem (Gu, 1992).
+pj_linearised_sp <- function(G, fit, gamma) {
+  slope <- fit$family$mu.eta(fit$linear.predictors)
+  G$y <- fit$linear.predictors + (fit$y - fit$fitted.values) / slope
+  G[c("w", "family", "am")] <- list(fit$weights, stats::gaussian(), TRUE)
+  gam(G = G, method = "GCV.Cp", gamma = gamma)$sp
 }
 
 # Later fits by gam keep the last one's smoothing parameters.
