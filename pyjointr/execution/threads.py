@@ -29,6 +29,12 @@ def _blas(r_is_loaded: bool) -> ThreadpoolController:
     return ThreadpoolController()
 
 
+@functools.cache
+def _cores() -> int:
+    """Counting them reads several files, which takes longer than a small task."""
+    return count_jobs(-1)
+
+
 def in_threads(function: Callable[[T], R], tasks: Sequence[T]) -> Generator[R, None, None]:
     """The results in order, from as many threads as there are cores. For NumPy's work, or R's.
 
@@ -49,7 +55,7 @@ def in_threads(function: Callable[[T], R], tasks: Sequence[T]) -> Generator[R, N
                 work(waiting.popleft())
 
     try:
-        for _ in range(min(count_jobs(-1), len(tasks)) - 1):
+        for _ in range(min(_cores(), len(tasks)) - 1):
             threading.Thread(target=copy_context().run, args=[help_out], daemon=True).start()
         for i, future in enumerate(futures):
             if not i:

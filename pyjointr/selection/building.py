@@ -22,7 +22,7 @@ from pyjointr.formula import Formula, parse_formula, quote_name
 from pyjointr.formula.feasibility import check_table
 from pyjointr.predictors.families import Family, make_family
 from pyjointr.selection.candidate_terms import Feature, features, main_text, pair_text, triple_text
-from pyjointr.selection.drafts import Draft, of_process, relative_error
+from pyjointr.selection.drafts import Draft, can_cross_fit, cross_fitted, refitted, relative_error
 from pyjointr.selection.pruning import limited, pruned
 from pyjointr.selection.stepwise import select
 from pyjointr.selection.working_fit import Chosen, Target, WorkingFit
@@ -35,6 +35,8 @@ _MOST_ROWS = 20_000
 _MOST_COLUMNS = 200
 _LEVEL = 0.02
 _MOST_PENALISED_PAIRS = 4
+_NOISELESS = 1e-5
+"""Residuals with a smaller share of the variance give no reason to try another family."""
 _GAUSSIAN, _GAMMA = make_family("gaussian"), make_family("Gamma", "log")
 _TWEEDIE = make_family("tw")
 
@@ -60,7 +62,8 @@ class Built(NamedTuple):
     draft: Draft | None = None
 
 
-def build(kind: str, request: Request, runs: Runs) -> Built:
+def build(kind: str, request: Request, runs: Runs, compared: bool = False) -> Built:
+    """A kind of model for these runs. If it is to be `compared`, it comes with its draft."""
     families = [request.family] if request.family else _families(runs)
     mean = request.mean
     if mean is None and kind != "gp":
@@ -73,25 +76,25 @@ def build(kind: str, request: Request, runs: Runs) -> Built:
         mean, request.dispersion or _formula(runs, "1"), family, method=request.method
     )
     if request.dispersion and not mean.kernel:
-        return Built(specification)
+        return Built(specification, None, refitted(specification, runs))
     plain = replace(specification, dispersion=_formula(runs, "1"))
     problem, centre = set_up(plain, runs)
-    if isinstance(problem.mean, Process):
-        problem.mean.hurry(True)
-    step = alternate(problem, tolerance=0.1, max_iterations=1).last.mean
+    if compared and isinstance(problem.mean, Process) and can_cross_fit(runs):
+        process, step, centred = cross_fitted(problem.mean, problem.runs)
+        started, held_out = Started(process, None), lambda held: centre + centred(held)
+    else:
+        step = alternate(problem, tolerance=0.1, max_iterations=1).last.mean
+        started, held_out = Started(problem.mean, step), refitted(plain, runs).held_out
     noise = _Dispersion(
         problem.runs, "glm" if kind == "glm" else "gam", problem.family, step, request
     )
     variance = noise.choose(step) * problem.family.v(step.fitted) / runs.prior
-    if not request.dispersion:
-        names = [key[0].name for key in noise.chosen if len(key) == 1]
-        native = mean.kernel and request.native and names
-        text = process_text(names, mean.kernel or "") if native else noise.text()
-        specification = replace(noise.applied(specification), dispersion=_formula(runs, text))
-    if not isinstance(process := problem.mean, Process):
-        return Built(specification)
-    draft = of_process(plain, problem, centre, step, variance)
-    return Built(specification, Started(process, None if process.hurry(False) else step), draft)
+    specification = noise.applied(specification)
+    if not mean.kernel:
+        return Built(specification, None, refitted(specification, runs))
+    return Built(
+        specification, started, Draft(held_out, variance, relative_error(problem.runs, step))
+    )
 
 
 def sampled(runs: Runs) -> Runs:
@@ -123,15 +126,20 @@ def _by_selection(kind: str, request: Request, runs: Runs, families: Sequence[Fa
     # On a small grid, the site means alone would leave the tests nothing to measure error by.
     enough = len(runs.sites) >= (60 if runs.grid_share > 0.5 else 20)
     rows = _Rows(runs, kind, by_site=has_replicates(runs) and enough)
-    tried = [_alternate(runs, rows, kind, family, request) for family in families]
+    tried = []
+    for family in families:
+        tried.append(_alternate(runs, rows, kind, family, request))
+        if tried[-1][-1].error < _NOISELESS:
+            break
     # Another family must be clearly better than the natural one.
     best = int(np.argmin([cost + 6 * (i > 0) for i, (cost, *_) in enumerate(tried)]))
     _, chosen, noise, draft = tried[best]
     mean = _formula(runs, _text(chosen, rows.table, len(runs.sites)), response=True)
-    dispersion = request.dispersion or _formula(runs, noise.text())
     # A chosen family gives the variance its form. Its likelihood is not trusted with the level.
     scale = -1 if families[best].is_extended and not request.family else 0
-    specification = specify(mean, dispersion, families[best], method=request.method, scale=scale)
+    specification = specify(
+        mean, _formula(runs, "1"), families[best], method=request.method, scale=scale
+    )
     return Built(noise.applied(specification), None, draft)
 
 
@@ -250,14 +258,20 @@ class _Dispersion:
             used, self._sites = counts[runs.sites.index] > 1, int(np.sum(counts > 1))
         self._rows = _Rows(runs, kind, used is not None and self._sites >= 30, used)
         self._largest = 4 if kind == "glm" else 6
+        self._given, self._native = request.dispersion, request.native
         self.chosen: Chosen = {}
 
     def applied(self, specification: Specification) -> Specification:
-        return (
-            replace(specification, replicates=False, pooled=self._pooled)
-            if self._pooled or self._runs.lopsided
-            else specification
-        )
+        """With this dispersion, unless the user gave one."""
+        runs, kernel = self._runs, specification.mean.kernel
+        if self._pooled or runs.lopsided:
+            specification = replace(specification, replicates=False, pooled=self._pooled)
+        names = [key[0].name for key in self.chosen if len(key) == 1]
+        if kernel and self._native and names:
+            text = process_text(names, kernel)
+        else:
+            text = _text(self.chosen, self._rows.table, self._sites, share=0.4)
+        return replace(specification, dispersion=self._given or _formula(runs, text))
 
     def choose(self, mean: Step) -> Array:
         """Returns the fitted dispersion."""
@@ -276,9 +290,6 @@ class _Dispersion:
         fit = pruned(select(target, rows.options, level), rows.strata)
         self.chosen, shape = fit.chosen, rows.spread(fit.mu**2)
         return shape * (weights @ d) / (weights @ shape)
-
-    def text(self) -> str:
-        return _text(self.chosen, self._rows.table, self._sites, share=0.4)
 
 
 def _text(chosen: Chosen, table: Table, sites: int, share: float = 0.7) -> str:

@@ -13,6 +13,8 @@ from pyjointr.formula import quote_name
 from pyjointr.predictors.product import row_kronecker
 
 _MOST = {"glm": 8, "gam": 24}
+_MODERATE = 300
+"""The product of three inputs of such spans is still within mgcv's tolerance for the rank."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,21 @@ class Feature:
     @cached_property
     def distinct(self) -> int:
         return len(np.unique(self.values))
+
+    @property
+    def centred(self) -> str:
+        """The text with no origin and no unit: from -1 to 1."""
+        low, half = self.values.min(), np.ptp(self.values) / 2
+        digits = 5 - int(np.floor(np.log10(half)))
+        centre, half = (round(float(x), digits) for x in (low + half, half))
+        return f"I({_less(self.text, centre)}/{half!r})"
+
+    @property
+    def line(self) -> str:
+        """The text as a column of its own. Products of extreme numbers would lose all precision."""
+        span = np.ptp(self.values)
+        moderate = 1 / _MODERATE < span < _MODERATE and abs(self.values.mean()) < 10 * span
+        return self.text if moderate or self.kind == "factor" else self.centred
 
     @cached_property
     def columns(self) -> Array:
@@ -79,9 +96,12 @@ def features(table: Table, name: str, kind: str, whole: Table) -> list[Feature]:
     edge = round(edge, 4 - int(np.floor(np.log10(span))))
     scales = [float(f"{scale:.2g}") for scale in span * np.logspace(-4, -0.5, 15)]
     scale = min(scales, key=lambda scale: abs(stats.skew(np.arcsinh((x - edge) / scale))))
-    shifted = f"({text} {'-' if edge > 0 else '+'} {abs(edge)!r})" if edge else text
     bent = np.arcsinh((x - edge) / scale)
-    return [Feature(name, f"asinh({shifted}/{scale!r})", bent, kind), plain]
+    return [Feature(name, f"asinh({_less(text, edge)}/{scale!r})", bent, kind), plain]
+
+
+def _less(text: str, origin: float) -> str:
+    return f"({text} {'-' if origin > 0 else '+'} {abs(origin)!r})" if origin else text
 
 
 def _by_roughness(x: Array, count: int) -> Array:
@@ -110,8 +130,21 @@ def main_text(feature: Feature, size: int, room: int) -> str:
         return f"poly({feature.text}, {size})"
     k = min(size + 1 + (0, 2, size + 3)[room], feature.distinct, 50)
     if feature.kind != "gam" or k < 3 or (size == 1 and room < 2):
-        return feature.text
+        return feature.line
     return f's({feature.text}, bs = "cr", k = {k})'
+
+
+def ridge_text(used: Sequence[Feature], penalty: float) -> str:
+    """Main effects under a fixed penalty, which draws even their straight lines towards zero."""
+
+    def term(feature: Feature) -> str:
+        if feature.kind != "factor" and feature.distinct > 2:
+            return f's({feature.text}, bs = "cs", k = 3, sp = {penalty:.3g})'
+        # That basis penalises its line a tenth as much as its bend.
+        text = feature.text if feature.kind == "factor" else feature.centred
+        return f's({text}, bs = "re", sp = {penalty / 10:.3g})'
+
+    return " + ".join(map(term, used))
 
 
 def pair_text(pair: tuple[Feature, Feature], sizes: tuple[int, ...], room: int) -> str:
@@ -119,18 +152,18 @@ def pair_text(pair: tuple[Feature, Feature], sizes: tuple[int, ...], room: int) 
     if "gam" not in (pair[0].kind, pair[1].kind):
         return ":".join(main_text(f, size, room) for f, size in zip(pair, sizes, strict=True))
     if all(f.kind == "gam" for f in pair) and sizes == (1, 1):
-        return f"{pair[0].text}:{pair[1].text}"
+        return f"{pair[0].line}:{pair[1].line}"
     ordered = sorted(
         zip(pair, sizes, strict=True), key=lambda x: (x[0].kind != "gam", x[0].distinct < 3)
     )
     a, b = (f for f, _ in ordered)
     k = [min(max(size + 1 + (room > 1 and not f.most), 3), f.distinct) for f, size in ordered]
     if a.distinct < 3:
-        return f"{a.text}:{b.text}" if b.kind == "gam" else f'ti({a.text}, {b.text}, bs = "re")'
+        return f"{a.line}:{b.line}" if b.kind == "gam" else f'ti({a.centred}, {b.text}, bs = "re")'
     if b.kind == "factor":
         return f'ti({a.text}, {b.text}, bs = c("cr", "re"), k = {k[0]})'
     if b.distinct < 3:
-        return f"ti({a.text}, by = {b.text}, k = {k[0]})"
+        return f"ti({a.text}, by = {b.centred}, k = {k[0]})"
     return f"ti({a.text}, {b.text}, k = c({k[0]}, {k[1]}){'' if room else ', fx = TRUE'})"
 
 

@@ -19,7 +19,6 @@ from pyjointr.execution.threads import one_blas_thread
 from pyjointr.execution.workload import Workers
 from pyjointr.notices import notice
 from pyjointr.selection.building import Built, Request, build, sampled
-from pyjointr.selection.drafts import refitted
 from pyjointr.tables.runs import Runs, check_response
 
 _ENOUGH = 1000
@@ -75,7 +74,8 @@ def compare(
         if not isinstance(x := trials[kind].predicted, str) and held.sum() >= FOLDS
     }
     y, weights, unit = runs.y[held], runs.prior[held], np.unique(unit[held], return_inverse=True)[1]
-    scores = {k: np.bincount(unit, _crps(y, *x)) / np.std(runs.y) for k, x in predicted.items()}
+    rule = _brier if np.isin(runs.y, (0, 1)).all() else _crps
+    scores = {k: np.bincount(unit, rule(y, *x)) / np.std(runs.y) for k, x in predicted.items()}
     spread = weights @ (y - np.average(runs.y, weights=runs.prior)) ** 2 / max(len(y), 1)
     errors = {
         k: np.bincount(unit, weights * (y - x[0]) ** 2) / spread for k, x in predicted.items()
@@ -110,22 +110,23 @@ def _trial(request: Request, runs: Runs, masks: Sequence[Array], kind: str) -> T
     built, mean = None, np.full(len(runs), np.nan)
     try:
         with one_blas_thread():
-            built = build(kind, request, runs)
-            draft = built.draft or refitted(built.specification, runs)
+            built = build(kind, request, runs, compared=True)
+            draft = built.draft
+            assert draft
             for held in filter(np.any, masks):
                 check_response(runs.take(~held))
                 mean[held] = _fenced(draft.held_out(held), runs.y[~held])
     except (DataError, FitError, FormulaError) as error:
         return Trial(built and built._replace(draft=None), str(error))
     built, held = built._replace(draft=None), np.any(masks, axis=0)
-    errors = (runs.y - mean) * np.sqrt(draft.flattery)
+    errors = runs.y - mean
     missed = np.mean((errors**2 - draft.variance)[held]) if held.any() else 0
     variance = np.minimum(draft.variance + max(missed, 0), np.ptp(runs.y) ** 2)
     if not np.isfinite((errors + variance)[held]).all():
         return Trial(built, "Its predictions leave the range of its family.")
     binary = bool(np.isin(runs.y, (0, 1)).all()) and not request.mean
     separates = binary and bool(np.mean(draft.variance) < _CERTAIN * np.var(runs.y))
-    return Trial(built, np.array([runs.y - errors, variance]), draft.error, separates)
+    return Trial(built, np.array([mean, variance]), draft.error, separates)
 
 
 def _fenced(predicted: Array, y: Array) -> Array:
@@ -147,6 +148,11 @@ def _crps(y: Array, mean: Array, variance: Array) -> Array:
     return sd * (
         z * special.erf(z / np.sqrt(2)) + np.sqrt(2 / np.pi) * np.exp(-z * z / 2) - np.pi**-0.5
     )
+
+
+def _brier(y: Array, mean: Array, variance: Array) -> Array:
+    """That score for a 0/1 output. The normal one would reward any claim that an event is rarer."""
+    return (y - mean) ** 2
 
 
 def _pick(scores: dict[str, Array], errors: dict[str, Array], units: Array) -> str:

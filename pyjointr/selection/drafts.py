@@ -1,30 +1,27 @@
 """What predicts a candidate's held-out runs, without letting their outputs choose its terms."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pyjointr.checks.q2 import left_out_means
+from pyjointr.checks.q2 import assign_folds, left_out_means
 from pyjointr.common.columns import Array
 from pyjointr.fitting.component import Step
 from pyjointr.fitting.eql import alternate
 from pyjointr.fitting.gp.process import Process
-from pyjointr.fitting.problem import Problem
 from pyjointr.fitting.set_up import set_up
 from pyjointr.fitting.specification import Specification
-from pyjointr.tables.runs import Runs
+from pyjointr.tables.runs import Runs, check_response
 
-TUNING = 3.0
-"""Each effective parameter of the kernel flatters the squared errors by this over the sites. It is
-Akaike's 2 and half as much again, for the search among several optima."""
 _FEW_SITES = 60, 6
-"""With fewer sites than this, or than this for each input, that flattery varies too much."""
+"""With fewer sites than this, or than this for each input, half of them cannot tune a kernel."""
+_MOST_TUNING_SITES = 350
+"""More would cost time, and hardly change a comparison."""
 
 
 class Draft(NamedTuple):
-    """A GLM or GAM chooses its terms afresh in each fold, in NumPy. A process keeps its kernel."""
+    """A quick version of a candidate, in NumPy, that predicts runs from the others."""
 
     held_out: Callable[[Array], Array]
     """From a mask of runs to their means, as the other runs predict them."""
@@ -32,30 +29,34 @@ class Draft(NamedTuple):
     """The modelled variance of each run."""
     error: float = np.nan
     """The mean squared leave-one-out error, over the outputs' variance."""
-    flattery: float = 1.0
-    """The factor by which tuning on all the runs has shrunk the squared errors."""
 
 
 def relative_error(runs: Runs, step: Step) -> float:
     return float(np.mean((runs.y - left_out_means(runs, step)) ** 2) / np.var(runs.y))
 
 
-def of_process(
-    plain: Specification, problem: Problem, centre: float, step: Step, variance: Array
-) -> Draft:
-    """The `problem` has a process of a constant dispersion, fitted to runs less the `centre`."""
-    runs, process = problem.runs, problem.mean
-    assert isinstance(process, Process)
-    error = relative_error(runs, step)
-    if len(runs.sites) < max(_FEW_SITES[0], _FEW_SITES[1] * len(runs.inputs)):
-        whole = replace(runs, y=runs.y + centre)
-        return refitted(plain, whole)._replace(variance=variance, error=error)
+def cross_fitted(process: Process, runs: Runs) -> tuple[Process, Step, Callable[[Array], Array]]:
+    """Each half of the sites is predicted with the kernel that suits the other half.
+
+    A kernel that is tuned on all the runs can fit their noise, and kriging each run from the rest
+    does not show it. Returns the better half's fit, and the function for a `Draft`.
+    """
+    half = assign_folds(runs, by_site=True, seed=0, folds=2)
+    order = np.random.default_rng(0).permutation(len(runs.sites))[runs.sites.index]
+    used = order < 2 * _MOST_TUNING_SITES
+    others = [used & (half != i) for i in range(2)]
+    for rows in others:
+        check_response(runs.take(rows))
+    fits = [process.tuned_on(rows, runs.y, runs.prior) for rows in others]
 
     def held_out(held: Array) -> Array:
-        return centre + process.without(held)
+        return np.asarray(np.choose(half[held], [each.without(held) for each, _ in fits]))
 
-    flattery = np.exp(TUNING * process.tuned / max(len(runs.sites), len(runs) / 2))
-    return Draft(held_out, variance, error, float(flattery))
+    return *min(fits, key=lambda fit: relative_error(runs, fit[1])), held_out
+
+
+def can_cross_fit(runs: Runs) -> bool:
+    return len(runs.sites) >= max(_FEW_SITES[0], _FEW_SITES[1] * len(runs.inputs))
 
 
 def refitted(specification: Specification, runs: Runs) -> Draft:

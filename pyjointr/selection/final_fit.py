@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 from dataclasses import replace
 
 import numpy as np
 
 from pyjointr.checks.q2 import leave_one_out_q2
+from pyjointr.common.columns import Array, Columns
 from pyjointr.errors import FitError
 from pyjointr.execution.threads import one_blas_thread
 from pyjointr.fitting.fit import Fit
@@ -16,6 +16,7 @@ from pyjointr.fitting.specification import parse_dispersion
 from pyjointr.notices import notice
 from pyjointr.predictors.families import make_family
 from pyjointr.selection.building import Built, Request, build
+from pyjointr.selection.candidate_terms import features, ridge_text
 from pyjointr.tables.runs import Runs
 
 _ASTRAY = 0.05
@@ -23,6 +24,8 @@ _ASTRAY = 0.05
 _EXPLODED = 10
 """Times the outputs' variance. A heavy-tailed sample can understate it, but not by so much."""
 _POINTS = 2000
+_RIDGES = 0.15, 0.5, 1.5, 5
+"""For each run, the smoothing parameters that flatten a dispersion, from a little to a lot."""
 
 
 def final_fit(kind: str, request: Request, runs: Runs, built: Built | None = None) -> Fit:
@@ -51,19 +54,60 @@ def _joint_or_constant(kind: str, request: Request, runs: Runs, built: Built | N
     nothing, so the mean drifts, and phi grows further.
     """
     with one_blas_thread():
-        spec, started, _ = built or build(kind, request, runs)
+        built = built or build(kind, request, runs)
+    spec = built.specification
     if request.dispersion or spec.dispersion.is_constant:
-        return solve(spec, runs, started=started)
-    joint = None
-    with contextlib.suppress(FitError):
-        joint = solve(spec, runs, started=started)
-        if not _is_astray(joint):
-            return joint
+        return solve(spec, runs, started=built.started)
+    joint, formula = None, spec.dispersion.text
+    try:
+        joint = _first_bearable(built, runs)
+        why = notice("dispersion_harms_mean" if joint else "dispersion_too_steep", formula=formula)
+    except FitError:
+        why = notice("dispersion_not_fitted", formula=formula)
+    if joint and not _is_astray(joint):
+        return joint
     constant = solve(replace(spec, dispersion=parse_dispersion(None, [], spec.mean)), runs)
     if joint and leave_one_out_q2(joint) > leave_one_out_q2(constant) - _ASTRAY / 2:
         return joint
-    code = "dispersion_harms_mean" if joint else "dispersion_not_fitted"
-    return constant.with_notices([notice(code, formula=spec.dispersion.text)])
+    return constant.with_notices([why])
+
+
+def _first_bearable(built: Built, runs: Runs) -> Fit | None:
+    """The fit with the chosen dispersion, or with the first flatter one that the runs can bear.
+
+    A Gamma fit minimises relative errors. So runs with next to no noise set the slopes of log phi,
+    and these can carry it far too high at the other end.
+    """
+    spec, started, _ = built
+    model = solve(spec, runs, started=started)
+    if _is_bearable(model):
+        return model
+    if spec.dispersion.kernel:
+        return None  # a process has no penalty to raise, and must do without R
+    table, weight = runs.table, model.last.d_weights.sum()
+    used = [features(table, name, "gam", table)[0] for name in spec.dispersion.variables]
+    for ridge in _RIDGES:
+        flatter = parse_dispersion(f"~ {ridge_text(used, ridge * weight)}", runs.inputs, spec.mean)
+        model = solve(replace(spec, dispersion=flatter), runs, started=started)
+        if _is_bearable(model):
+            return model.with_notices([notice("dispersion_flattened")])
+    return None
+
+
+def _is_bearable(model: Fit) -> bool:
+    """An output between a and b has a variance of at most (b - a)^2 / 4 (Popoviciu's inequality).
+
+    Each end is taken as far beyond the extreme run as that is beyond the next (Robson and
+    Whitlock, 1964). What v(mu) gives under a constant phi is not held against the dispersion.
+    """
+    y, family, last = np.sort(model.runs.y), model.mean.family, model.last
+    span = 2 * (y[-1] - y[0]) - (y[-2] - y[1])
+    points = _points(model, at_ends=np.linspace(0, 1, _POINTS))
+    with np.errstate(all="ignore"):
+        v = 1.0 if family.variance_power == 0 else family.v(model.mean.predict(points, _POINTS))
+        largest = np.max(model.dispersion.predict(points, _POINTS) * v)
+    constant = np.average(last.d, weights=last.d_weights)
+    return bool(largest <= max(span**2 / 4, constant * np.max(v)))
 
 
 def _is_astray(model: Fit) -> bool:
@@ -72,8 +116,17 @@ def _is_astray(model: Fit) -> bool:
 
 
 def _explodes(model: Fit) -> bool:
-    """At points that take each input from another run."""
-    rng, table = np.random.default_rng(0), model.runs.table
-    points = {x: rng.choice(np.sort(table.columns[x]), _POINTS) for x in sorted(model.inputs)}
     with np.errstate(all="ignore"):
-        return not np.var(model.mean.predict(points, _POINTS)) < _EXPLODED * model.runs.y.var()
+        spread = np.var(model.mean.predict(_points(model), _POINTS))
+    return not spread < _EXPLODED * model.runs.y.var()
+
+
+def _points(model: Fit, at_ends: Array | float = 0.0) -> Columns:
+    """Each input comes from another run, or with the chance `at_ends` from an end of its range."""
+    rng, table, points = np.random.default_rng(0), model.runs.table, {}
+    for name in sorted(model.inputs):
+        values = np.sort(table.columns[name])
+        ends = values if name in table.factors else values[[0, -1]]
+        inside, outside = rng.choice(values, _POINTS), rng.choice(ends, _POINTS)
+        points[name] = np.where(rng.random(_POINTS) < at_ends, outside, inside)
+    return points

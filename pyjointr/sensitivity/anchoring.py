@@ -25,7 +25,6 @@ from pyjointr.fitting.uncertainty import linearisation_allowance, unit_groups, u
 from pyjointr.laws.joint import Joint, joint_points
 from pyjointr.laws.marginals import Law
 from pyjointr.predictors.families import make_family
-from pyjointr.selection.drafts import TUNING
 from pyjointr.sensitivity.allotment import Allotment, allot
 from pyjointr.sensitivity.balance import Balance
 from pyjointr.sensitivity.integration.integrands import Terms
@@ -108,7 +107,7 @@ def _flattery(model: Fit, axes: Mapping[str, Array], rng: np.random.Generator) -
     energies = np.array([u.var(axis=0).sum() for u in axes.values()]) + 1e-100
     active = energies.sum() ** 2 / (energies @ energies)
     doubt = versions(np.ones(()), rng.uniform(-1, 1, DRAWS))
-    return np.exp(TUNING * active / model.n * doubt)
+    return np.exp(3 * active / model.n * doubt)
 
 
 def overshoots(

@@ -1,6 +1,7 @@
 """Automatic building, the choice among models, nested tests, large tables and recurring seeds."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -235,12 +236,25 @@ def test_a_process_predicts_held_out_sites_as_a_new_solve_without_them_would():
     runs["y"] = np.sin(5 * runs.a) * runs.b + 0.1 * rng.standard_normal(90)
     coded = pj.fit(runs, "y ~ a + b")._record.runs
     built, held = build("gp", Request(None, None, None, "stable"), coded), np.arange(90) % 5 == 0
-    solution, site = built.started.mean._solution, coded.sites.index
+    process, site = built.started.mean, coded.sites.index
+    solution = process._solution
     covariance, (kept, out) = solution.covariance, (site[~held], site[held])
     trend = covariance.space.trend
     k = covariance.matrix() + covariance.trend * trend @ trend.T + np.diag(solution.noise) + 1e6
     wanted = k[np.ix_(out, kept)] @ np.linalg.solve(k[np.ix_(kept, kept)], coded.y[~held])
-    assert_allclose(built.draft.held_out(held), wanted, atol=1e-4)
+    assert_allclose(process.without(held), wanted, atol=1e-4)
+
+
+def test_a_held_out_run_has_no_part_in_its_own_prediction_by_a_process():
+    runs, rng = uniform_runs(90, ["a", "b"])
+    runs["y"] = np.sin(5 * runs.a) * runs.b + 0.1 * rng.standard_normal(90)
+    coded, held = pj.fit(runs, "y ~ a + b")._record.runs, np.arange(90) == 7
+    request = Request(None, None, None, "stable")
+    first, second = (
+        build("gp", request, replace(coded, y=y), compared=True).draft.held_out(held)
+        for y in (coded.y, coded.y + 3 * held)
+    )
+    assert_allclose(first, second, rtol=1e-8)
 
 
 def test_the_answer_does_not_depend_on_the_number_of_cores(monkeypatch):
@@ -248,7 +262,7 @@ def test_the_answer_does_not_depend_on_the_number_of_cores(monkeypatch):
     runs["y"] = np.abs(runs.a - runs.b) + 0.2 * runs.c * rng.standard_normal(120)
     studies = []
     for cores in 1, 4:
-        monkeypatch.setattr(threads, "count_jobs", lambda _, cores=cores: cores)
+        monkeypatch.setattr(threads, "_cores", lambda cores=cores: cores)
         studies.append(pj.analyze(runs, "y"))
     assert table(studies[0]).equals(table(studies[1]))
     assert studies[0].comparison.equals(studies[1].comparison)

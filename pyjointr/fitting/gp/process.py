@@ -1,5 +1,8 @@
 """A Gaussian process as a component of the loop. Any link is fitted by penalised scoring."""
 
+from __future__ import annotations
+
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -24,9 +27,8 @@ from pyjointr.predictors.linear import Layout, Term
 from pyjointr.predictors.margins import Intercept
 from pyjointr.tables.sites import Sites
 
-_PILOT, _HURRY = (250, 500), 750
-"""The search starts on a third of the sites, within these limits. On more sites than the last
-number, it goes on only if the process is chosen."""
+_PILOT = 250, 500
+"""The search starts on a third of the sites, within these limits."""
 _FEW_INPUTS = 10
 _KNOWN = 1e5
 """The degrees of freedom that stand for a known scale."""
@@ -60,19 +62,21 @@ class Process:
             micro=self._is_mean and self._sites.spare >= 10 and len(self._sites) >= 30,
         )
         self._solution: Solution | None = None
-        self._held = self._hurried = False
+        self._given: Covariance | None = None
+        self._held = False
 
-    def hurry(self, on: bool) -> bool:
-        """A candidate's search on many sites can stop early. Returns whether it would."""
-        self._hurried = on
-        return len(self._sites) > _HURRY
-
-    @property
-    def tuned(self) -> float:
-        """The effective number of the kernel's parameters: what the data say beside the priors."""
-        assert self._solution
-        information, prior = self._solution.derivatives[1], self._space.sd**-2
-        return float(len(prior) - np.diag(np.linalg.inv(information)) @ prior)
+    def tuned_on(self, rows: Array, y: Array, weights: Array) -> tuple[Process, Step]:
+        """A copy fitted to all the runs, whose kernel has seen the outputs of these `rows` only."""
+        part, whole = copy.copy(self), copy.copy(self)
+        sites = self._sites.index[rows]
+        part._sites = Sites.of(self._table.take(sites), [axis.name for axis in self._space.axes])
+        part._space = self._space.take(sites[part._sites.first])
+        part._score(y[rows], weights[rows])
+        assert part._solution
+        whole._given, whole._held = Covariance(self._space, part._solution.covariance.vector), True
+        step = whole.fit(y, weights, fresh=True)
+        whole._held = False
+        return whole, step
 
     def without(self, held: Array) -> Array:
         """At the `held` runs, the mean from the other sites alone (Dubrule, 1983)."""
@@ -103,11 +107,10 @@ class Process:
         settled = found = False
         for iteration in range(60):
             data, self._working = self._observe(y, weights, eta)
-            known = self._solution.covariance if self._solution else self._pilot(data)
+            known = self._solution.covariance if self._solution else self._given
+            known = known or self._pilot(data)
             # The working response moves with the parameters. Holding them ends any chase.
             steps = 100 if linear else 2 * (iteration < 15 and not (found and iteration > 2))
-            if self._hurried and len(self._sites) > _HURRY:
-                steps = 0
             self._solution, reached = search(Solution(known, data), 0 if self._held else steps)
             found = reached or self._held or not steps
             step = self._solution.fitted - eta

@@ -60,6 +60,14 @@ ENTRIES = {
         "warning", _SUGGESTED + "made the mean predict worse" + _CONSTANT
     ),
     "dispersion_not_fitted": Entry("warning", _SUGGESTED + "could not be fitted" + _CONSTANT),
+    "dispersion_too_steep": Entry(
+        "warning", _SUGGESTED + "gave more noise than the output's range allows" + _CONSTANT
+    ),
+    "dispersion_flattened": Entry(
+        "note",
+        "Fitted freely, the noise would in places be larger than the output's range allows, so its "
+        "model is held flatter. Where the noise is smallest, it is overstated.",
+    ),
     "aliased_terms": Entry(
         "warning",
         "In `{formula}` the runs cannot tell {terms:list} from the other terms (aliased), so their "
