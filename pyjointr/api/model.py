@@ -73,18 +73,19 @@ class JointModel(Wrapper[Fit]):
     def arguments(self) -> dict[str, Any]:
         """What `fit` needs, beside the data and any weights, to repeat this fit."""
         spec = self._record.specification
-        theta, plain = spec.family.theta, {"scale": 0, **asdict(Smoothing())}
+        name, theta = spec.family.name, spec.family.theta
+        plain = {"scale": 0, **asdict(Smoothing())}
         switches = {"scale": spec.scale, **asdict(spec.smoothing)}
         return {
             "mean": spec.mean.text,
             "dispersion": spec.dispersion.text,
-            "family": spec.family.name + f"(theta={theta!r})" * (theta is not None),
+            "family": name if theta is None else f"{name}(theta={theta!r})",
             "link": spec.family.link,
             "variance": spec.family.variance,
             "dispersion_link": spec.dispersion_family.link,
             "method": spec.method,
             "replicates": spec.replicates and list(self._record.runs.inputs),
-            **{name: value for name, value in switches.items() if value != plain[name]},
+            **{key: value for key, value in switches.items() if value != plain[key]},
         }
 
     def predict(self, frame: Data | None = None, *, level: float | None = None) -> pd.DataFrame:
@@ -399,14 +400,10 @@ def anova(smaller: JointModel, larger: JointModel) -> pd.DataFrame:
 
     Examples
     --------
-    >>> import numpy as np
-    >>> import pandas as pd
     >>> import pyjointr as pj
-    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 200))
-    >>> runs = pd.DataFrame({"a": a, "b": b, "y": 3 * a + b + np.exp(b / 2) * noise})
-    >>> model = pj.fit(runs, "y ~ a + b", dispersion="~ b")
-    >>> list(pj.anova(pj.fit(runs, "y ~ a + b"), model).index)
-    ['dispersion']
+    >>> runs = {"a": [1, 2, 3, 4, 5, 6], "y": [3.1, 5.8, 9.3, 11.6, 15.5, 17.4]}
+    >>> list(pj.anova(pj.fit(runs, "y ~ a"), pj.fit(runs, "y ~ a + I(a^2)")).index)
+    ['mean']
     """
     if not (isinstance(smaller, JointModel) and isinstance(larger, JointModel)):
         raise DataError("anova takes two fitted models. For a study, pass its `model`.")

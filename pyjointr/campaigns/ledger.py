@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pyjointr.campaigns.courses import RunFailed, as_times
-from pyjointr.campaigns.outputs import Outputs, free_name, outputs_of
+from pyjointr.campaigns.outputs import Outputs, output_name, outputs_of
 from pyjointr.campaigns.plans import ERROR, Plan, as_series, parse_cells
 from pyjointr.errors import DataError
 from pyjointr.tables.sources.runner import TIME
@@ -53,7 +53,7 @@ class Ledger:
         self.finished = {i: entry for i, entry in self.finished.items() if not entry[1]}
 
     def finish(self) -> pd.DataFrame:
-        """The whole table. The order of its rows and columns ignores the order of arrival."""
+        """The whole table, with rows and columns in an order that does not depend on timing."""
         self.finished = dict(sorted(self.finished.items()))
         entries = self.finished.values()
         filled = [name for x, _ in entries for name, cells in x.columns.items() if any(cells)]
@@ -78,7 +78,7 @@ class Ledger:
         if self._clock and outputs.moment:
             columns, clock = outputs.columns, {self._clock: [outputs.moment]}
             rest = {x: cells for x, cells in columns.items() if cells != clock.get(x)}
-            outputs = Outputs(clock | {free_name(x, clock, rest): y for x, y in rest.items()})
+            outputs = Outputs(clock | {output_name(x, clock, rest): y for x, y in rest.items()})
         self._outputs += [name for name in outputs.columns if name not in self._outputs]
         self.finished[position] = outputs, error
 

@@ -15,6 +15,7 @@ import pandas as pd
 
 from pyjointr.campaigns.courses import Course, RunFailed, as_times, line_up, time_cell, with_clock
 from pyjointr.campaigns.plans import to_cell
+from pyjointr.common.columns import free_name
 from pyjointr.common.spelling import INFINITY
 from pyjointr.errors import warn
 from pyjointr.notices import notice
@@ -30,7 +31,7 @@ class Outputs(NamedTuple):
     columns: dict[str, list[str]]
     """Each output's cell in each of the run's rows. With several rows, the times come first."""
     moment: str = ""
-    """If the one row may be a course that stopped at once: its time."""
+    """The time of the only row, if the run may be a course that stopped at its first step."""
 
     @property
     def rows(self) -> int:
@@ -61,28 +62,23 @@ def outputs_of(returned: Any) -> Outputs:
         else:
             cells = [_cell(value)] * rows
         if not (rows > 1 and name == TIME and name in lined):
-            columns[free_name(name, columns, named)] = cells
+            columns[output_name(name, columns, named)] = cells
     if not any(map(any, list(columns.values())[rows > 1 :])):
         raise RunFailed("the simulator gave no values")
     return Outputs(columns, time_cell(times[0]) if len(times) == 1 else "")
 
 
-def free_name(name: str, taken: Collection[str], others: Collection[str]) -> str:
-    """The name itself unless it is taken, and otherwise one that `others` do not have either."""
-    if name in taken:
-        while name in taken or name in others:
-            name += "_out"
-    return name
+def output_name(name: str, taken: Collection[str], others: Collection[str]) -> str:
+    """An output's name, changed only if it is `taken`, and then so as to avoid `others` too."""
+    return free_name(name, {*taken, *others}, "_out") if name in taken else name
 
 
 def one_line(text: object) -> str:
-    """Safe to write to a file or a terminal."""
+    """The text with control characters replaced by spaces, safe for a file or a terminal."""
     text = str(text)
-    return (text if text.isprintable() else "".join(map(_printable, text))).strip()
-
-
-def _printable(character: str) -> str:
-    return character if character.isprintable() else " "
+    if not text.isprintable():
+        text = "".join(character if character.isprintable() else " " for character in text)
+    return text.strip()
 
 
 def _named(returned: Any) -> dict[str, Any]:
@@ -113,7 +109,7 @@ def _named(returned: Any) -> dict[str, Any]:
             if name not in named and name not in plain:
                 named[name] = column
             elif name != TIME:
-                named[free_name(f"{one_line(key)}_{name}", {*named, *plain}, ())] = column
+                named[free_name(f"{one_line(key)}_{name}", {*named, *plain}, "_out")] = column
     return named
 
 
@@ -167,13 +163,13 @@ def _are_distinct(labels: list[Any]) -> bool:
 
 
 def _has_times(index: pd.Index) -> bool:
-    """Whether it is anything but the numbering that pandas supplies."""
+    """Whether an index holds times, rather than the row numbers that pandas supplies."""
     plain = index.equals(pd.RangeIndex(len(index))) or set(index) == {0}
     return index.name is not None or not plain
 
 
 def _values(column: pd.Series) -> list[Any]:
-    """Among text, NaN is only how pandas writes a gap."""
+    """A column as Python's own values. In a column of text, NaN becomes None."""
     values = column.tolist()
     if column.dtype.kind == "f" and isinstance(column.dtype, np.dtype):
         return values
@@ -230,13 +226,13 @@ def _for(name: str) -> str:
 
 
 def _course_cells(name: str, values: list[Any], times: list[Any]) -> list[str]:
-    """NaN before the first value, as a difference or a moving mean leaves, is only a gap."""
+    """A course as text. Leading NaNs, as from a moving mean, are gaps. Later ones fail the run."""
     if any(isinstance(x, str) and not _is_not_finite(x) for x in values):
         return list(map(_cell, values))  # Among words, Inf is a word.
     start = next((i for i, x in enumerate(values) if not _is_gap(x)), 0)
     for time, value in zip(times[start:], values[start:], strict=True):
         if _is_not_finite(value):
-            when = f" at time {time_cell(time)}" * (len(times) > 1)
+            when = f" at time {time_cell(time)}" if len(times) > 1 else ""
             raise RunFailed(f"the simulator gave {value}{_for(name)}{when}")
     return list(map(_cell, values))
 

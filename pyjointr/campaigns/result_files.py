@@ -3,8 +3,6 @@
 import contextlib
 import json
 import re
-from collections import Counter
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +11,7 @@ import pandas as pd
 from pyjointr.campaigns.courses import RunFailed
 from pyjointr.campaigns.outputs import NAN, Outputs, outputs_of
 from pyjointr.common import spelling
+from pyjointr.common.nested import leaves, short_names
 from pyjointr.errors import DataError, warn
 from pyjointr.execution.reading import find_encoding, read_bytes
 from pyjointr.notices import notice
@@ -23,18 +22,18 @@ _NAME = r"""["']?(?P<name>[^\W\d][^=:,;\t"']*?)["']?"""
 _NUMBER = f"{spelling.plain('.')}|{spelling.INFINITY}|{NAN}"
 _SETTING = re.compile(rf"""{_NAME}\s*[=:]\s*["']?(?P<value>.*?)["']?[,;]?(\s+[#;!%].+)?""")
 _PAIR = re.compile(rf"(?=.*[,;\t]|\S+ +\S+$){_NAME}(\s*[,;\t]\s*| +)(?P<value>{_NUMBER})")
-"""With only blanks between them, several words and a number may be a message: failed at step 3."""
+"""A name and a number. After only blanks the name is one word, unlike in "failed at step 3"."""
 _COMMENT = re.compile(r"^[ \t]*([#%!;]|//|```).*", re.MULTILINE)
 _FORTRAN_EXPONENT = re.compile(r"([0-9.])[dD](?=[-+]?[0-9]+$)|(\.[0-9]+)(?=[-+][0-9]{3}$)")
 _NAN_IN_TEXT = re.compile(rf"(?<![\w.]){NAN}(?![\w.])")
 _ONE_NAME = re.compile(rb'("")?[,;\t]("[^"\r\n]+"|[A-Za-z][^,;\t\r\n]*)\r?\n')
 """How R and pandas head one column beside its row labels: too few words to pass for a header."""
 _HINT = re.compile(r"\(--[a-z]|`[a-z_]+`")
-"""A table reader's option, which a result file has no use for."""
+"""Marks advice on the options of `read_table`, which do not apply to a result file."""
 
 
 def read_result(path: Path, name: str) -> Outputs:
-    """`name` is what the user calls the file. Raises `RunFailed`."""
+    """The outputs in a run's result file, which errors call `name`. Raises `RunFailed`."""
     try:
         outputs = outputs_of(_content(read_bytes(path), name))
     except DataError as error:
@@ -47,7 +46,7 @@ def read_result(path: Path, name: str) -> Outputs:
 
 
 def read_number(text: str) -> int | float | None:
-    """With a decimal point, and perhaps an exponent in Fortran's style."""
+    """The number in the text, or None. It has a decimal point, and may be in Fortran's style."""
     if re.fullmatch(NAN, text):
         return float("nan")
     if re.fullmatch(spelling.INFINITY, text):
@@ -85,17 +84,8 @@ def _json(text: str) -> object:
     framed = "data" in found and ("columns" in found or "schema" in found)
     if found and (framed or all(by_row) or all(map(str.isdigit, found))):
         return None
-    fields = dict(_fields(found, ()))
-    uses = Counter(path[-1] for path in fields)
-    return {p[-1] if uses[p[-1]] == 1 else ".".join(p): value for p, value in fields.items()}
-
-
-def _fields(record: dict[str, Any], path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
-    for name, value in record.items():
-        if isinstance(value, dict):
-            yield from _fields(value, (*path, name))
-        else:
-            yield (*path, name), value
+    fields = dict(leaves(found))
+    return {name: fields[path] for path, name in short_names(fields).items()}
 
 
 def _named_values(text: str) -> dict[str, Any] | None:

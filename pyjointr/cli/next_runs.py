@@ -16,12 +16,12 @@ from pyjointr.cli.console import say
 from pyjointr.common.arguments import check_whole
 from pyjointr.common.messages import listing
 from pyjointr.errors import DataError
-from pyjointr.execution.writing import replacing
+from pyjointr.execution.writing import write_whole
 from pyjointr.notices import notice
 from pyjointr.tables.evidence.numbering import is_label
 from pyjointr.tables.remarks import Remarks
 
-_OF_OUTPUT = {
+_OUTPUT_OPTIONS = {
     "--next": 2,
     "--report": 1,
     "--save": 1,
@@ -36,7 +36,7 @@ def command_for(response: str | None, responses: Sequence[str | None]) -> str:
     """This `pyjointr analyze` for one of its responses, ready for a `--next`."""
     if sys.argv[1:2] != ["analyze"]:
         return ""
-    dropped, kept, skip = dict(_OF_OUTPUT), ["pyjointr"], 0
+    dropped, kept, skip = dict(_OUTPUT_OPTIONS), ["pyjointr"], 0
     if several := len(responses) > 1:
         dropped["--response"] = 1
     for word in sys.argv[1:]:
@@ -64,8 +64,7 @@ def check_next(count: int, path: Path, responses: Sequence[object]) -> None:
 
 def write_next(study: Analysis, table: pd.DataFrame, count: int, path: Path) -> None:
     plan = read_plan(next_runs(study, table, count, study.seed))
-    with replacing(path) as file:
-        file.write(to_csv([plan.columns, *plan.cells]))
+    write_whole(path, to_csv([plan.columns, *plan.cells]))
     say(
         f"Wrote the next {count:,} runs to {path}. Give them to `pyjointr run`, then give this "
         "command both tables."
@@ -73,7 +72,7 @@ def write_next(study: Analysis, table: pd.DataFrame, count: int, path: Path) -> 
 
 
 def joined(tables: Sequence[tuple[Path, pd.DataFrame]], needed: Sequence[str]) -> pd.DataFrame:
-    """The rows of all, under the columns that they share. Those must include the `needed` ones."""
+    """Stack the tables' rows under the columns that they share, which must include the `needed`."""
     (name, first), *others = tables
     if not others:
         return first

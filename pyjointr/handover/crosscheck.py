@@ -23,9 +23,9 @@ from pyjointr.laws.inputs import InputsLike
 # mgcv's search for smoothing parameters can stop anywhere on a plateau, and a process's scoring
 # stops as early.
 _TOLERANCES = {"glm": 1e-4, "gam": 3e-3, "gp": 3e-3}
-_EXPORTED = 1e-8
+_EXPORT_TOLERANCE = 1e-8
 # R's indices come from sampling. This many of their standard errors are put down to it.
-_CHANCE = 5
+_STANDARD_ERRORS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +34,12 @@ class Comparison:
 
     tables: dict[str, pd.DataFrame]
     converged: bool
-    """Whether R's fit has."""
+    """Whether R's fit has converged."""
     versions: tuple[str, ...]
-    """Of the separate R and its mgcv."""
+    """The versions of the separate R and of its mgcv."""
 
     dependent: bool
-    """Whether the inputs are, so that R has checked only the noise's and the misfit's shares."""
+    """Whether the inputs are dependent. R then checks only the shares of noise and misfit."""
 
     @property
     def disagreeing(self) -> list[str]:
@@ -47,7 +47,7 @@ class Comparison:
 
 
 def agrees(table: pd.DataFrame) -> pd.Series:
-    """For each row. A coefficient that is aliased must be so on both sides."""
+    """Whether each row is within its tolerance, or is a coefficient aliased on both sides."""
     aliased = table["pyjointr"].isna() & table["R"].isna()
     return aliased | (table["difference"].abs() <= table["allowed"])
 
@@ -58,7 +58,9 @@ def compare(
     """Export the model, predict from it in R, and repeat its fit there without its coefficients."""
     shares, runs = shares_of(model, inputs), model.runs
     components = {"mean": model.mean, "dispersion": model.dispersion}
-    kinds = [c.kind for c in components.values()] + ["gam"] * model.mean.family.is_extended
+    kinds = [model.mean.kind, model.dispersion.kind]
+    if model.mean.family.is_extended:
+        kinds.append("gam")
     tolerance = tolerance or max(_TOLERANCES[kind] for kind in kinds)
     matrices = {
         role: component.layout.matrix(runs.table.columns, model.n)
@@ -86,12 +88,14 @@ def compare(
     slack = {"mean": np.std(runs.y), "dispersion": 10 * fitted["dispersion"].to_numpy()}
     for role in components:
         allowed = tolerance * slack[role] + 1e-14 * fitted[role].abs().to_numpy()
-        table = _beside(fitted[role].to_numpy(), found[f"{role}-fitted"], allowed)
+        table = _compared(fitted[role].to_numpy(), found[f"{role}-fitted"], allowed)
         tables[f"Fitted {role}"] = table.set_axis([f"run {i + 1}" for i in range(model.n)])
     tables |= _predictions(model, found["points"], found["predictions"].reshape(2, -1))
     if shares:
         theirs, error = found["indices"].reshape(2, -1)[:, : len(shares.plug_in)]
-        table = _beside(shares.plug_in.to_numpy(), theirs, 0.002 + tolerance + _CHANCE * error)
+        table = _compared(
+            shares.plug_in.to_numpy(), theirs, 0.002 + tolerance + _STANDARD_ERRORS * error
+        )
         tables["Indices"] = table.set_axis([" ".join(key) for key in shares.plug_in.index])
     return Comparison(tables, bool(found["converged"][0]), versions, bool(shares and shares.points))
 
@@ -108,21 +112,21 @@ def _run(files: dict[str, bytes]) -> tuple[dict[str, Array], tuple[str, ...]]:
 
 
 def _predictions(model: Fit, points: Array, theirs: Array) -> dict[str, pd.DataFrame]:
-    """Of the exported function, at the points that R chose. R numbers levels from 1."""
+    """Compare the exported model's predictions, at points that R chose. R counts levels from 1."""
     n, factors = theirs.shape[1], model.runs.table.factors
     pairs = zip(model.inputs, points.reshape(-1, n), strict=True)
     mean, _, variance = model.moments({name: x - (name in factors) for name, x in pairs}, n)
     labels = [f"point {i + 1}" for i in range(n)]
     sizes = np.std(model.runs.y) + np.abs(mean), variance + 0.01 * np.mean(variance)
     return {
-        f"Exported {what}": _beside(ours, found, _EXPORTED * size).set_axis(labels)
+        f"Exported {what}": _compared(ours, found, _EXPORT_TOLERANCE * size).set_axis(labels)
         for what, ours, found, size in zip(
             ("mean", "variance"), (mean, variance), theirs, sizes, strict=True
         )
     }
 
 
-def _beside(ours: Array, theirs: Array, allowed: Array) -> pd.DataFrame:
+def _compared(ours: Array, theirs: Array, allowed: Array) -> pd.DataFrame:
     columns = {"pyjointr": ours, "R": theirs, "difference": ours - theirs, "allowed": allowed}
     return pd.DataFrame(columns)
 
@@ -130,7 +134,7 @@ def _beside(ours: Array, theirs: Array, allowed: Array) -> pd.DataFrame:
 def _coefficients(
     component: FittedComponent, theirs: Array, change: Array | None, x: Array, tolerance: float
 ) -> pd.DataFrame:
-    """R's are given in the model's basis. A small share of a standard error is no disagreement."""
+    """Compare the coefficients in the model's basis, to a small part of their standard errors."""
     if len(theirs) != len(component.values):
         theirs = np.full(len(component.values), np.nan)
     elif change is not None:
@@ -139,4 +143,4 @@ def _coefficients(
     error = np.sqrt(np.abs(np.diag(component.covariance)))
     allowed = tolerance * (50 * error + np.std(x @ beta) / sizes) + 1e-9 * np.abs(beta)
     allowed = allowed + 1e-9 * np.max(np.abs(x @ beta)) / sizes
-    return _beside(component.values, theirs, allowed).set_axis(list(component.names))
+    return _compared(component.values, theirs, allowed).set_axis(list(component.names))

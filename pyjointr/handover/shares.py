@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyjointr.common.columns import Table
 from pyjointr.errors import DataError, FitError, warn
-from pyjointr.execution.writing import csv_text
+from pyjointr.execution.writing import frame_csv
 from pyjointr.fitting.fit import Fit
 from pyjointr.laws.inputs import Inputs, InputsLike, resolve_inputs
 from pyjointr.laws.marginals import Discrete
@@ -27,38 +27,31 @@ NOISE, MISFIT = ("noise_total", "noise"), ("unexplained", "metamodel")
 @dataclass(frozen=True, eq=False)
 class Shares:
     laws: dict[str, Discrete]
-    """Of the model's inputs, with factors' levels by name. R can have these exactly."""
+    """The inputs' laws as finite tables, with factors' levels by name, which R can use exactly."""
     descriptions: dict[str, str]
     points: Table | None
     """A sample of their joint law, if they are dependent."""
     plug_in: pd.Series
-    """The fitted functions' own indices under those, by kind and term, in R's order."""
+    """The fitted functions' own indices under these laws, by kind and term, in R's order."""
     reported: pd.DataFrame
-    """As `analyze` or `sobol` gives them."""
+    """The indices as `analyze` or `sobol` gives them."""
     notices: tuple[str, ...]
 
     def files(self) -> dict[str, bytes]:
         laws = [
-            (name, value, probability)
+            (name, *level)
             for name, law in self.laws.items()
-            for value, probability in zip(
-                law.values.tolist(), law.probabilities.tolist(), strict=True
-            )
+            for level in zip(law.values.tolist(), law.probabilities.tolist(), strict=True)
         ]
         reported = self.reported.set_index(["kind", "term"])
-        table = reported.reindex(reported.index.union(self.plug_in.index, sort=False))
-        table = table.assign(plug_in=self.plug_in).reset_index()
-        cells = [x.astype(object).where(x.notna(), None).tolist() for _, x in table.items()]
-        files = {}
-        if (points := self.points) is not None:
-            columns = [points.labels(name).tolist() for name in points.columns]
-            files["points.csv"] = csv_text(list(points.columns), columns).encode()
-        return files | {
-            "laws.csv": csv_text(
-                ["input", "value", "probability"], zip(*laws, strict=True)
-            ).encode(),
-            "indices.csv": csv_text(list(table.columns), cells).encode(),
+        indices = reported.reindex(reported.index.union(self.plug_in.index, sort=False))
+        tables = {
+            "laws.csv": pd.DataFrame(laws, columns=["input", "value", "probability"], dtype=object),
+            "indices.csv": indices.assign(plug_in=self.plug_in).reset_index(),
         }
+        if (points := self.points) is not None:
+            tables["points.csv"] = pd.DataFrame({x: points.labels(x) for x in points.columns})
+        return {name: frame_csv(table) for name, table in tables.items()}
 
 
 def shares_of(model: Fit, inputs: InputsLike | None) -> Shares | None:
@@ -100,14 +93,14 @@ def _shares(model: Fit, inputs: InputsLike | None) -> Shares:
 
 
 def _independent(model: Fit, laws: dict[str, Discrete]) -> pd.Series:
-    """Without weights for runs that lie unlike the laws, which R does not apply."""
+    """Plug-in indices for independent inputs. The runs are not reweighted, as R does not do so."""
     found = model_indices(model, Inputs(laws), estimator="plug_in", even=Balance(False)).to_frame()
     keys = [(kind, name) for kind in ("first", "total_mean") for name in laws]
     return found.set_index(["kind", "term"])["estimate"].reindex([*keys, NOISE, MISFIT])
 
 
 def _dependent(model: Fit, points: Table) -> pd.Series:
-    """A sample of the joint law can split Var Y into mean, noise and misfit, and no further."""
+    """Plug-in shares of noise and misfit, the only ones that R checks under dependence."""
     mean, _, variance = model.moments(points.columns, len(points))
     parts = np.array([variance.mean(), max(model.misfit or 0, 0)])
     index = pd.MultiIndex.from_tuples([NOISE, MISFIT], names=["kind", "term"])

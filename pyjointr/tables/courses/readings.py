@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from pyjointr.common.columns import Array
-from pyjointr.common.messages import listing, missing_column
+from pyjointr.common.columns import Array, free_name
+from pyjointr.common.messages import check_columns, listing
 from pyjointr.errors import DataError
 from pyjointr.notices import notice
 from pyjointr.tables.advice import check_has_response
 from pyjointr.tables.coding import read_column
 from pyjointr.tables.groups import count, value_codes
-from pyjointr.tables.remarks import Remarks
+from pyjointr.tables.remarks import Remarks, with_notices
 from pyjointr.tables.sources.dispatch import source_of
 from pyjointr.tables.sources.long_tables import find_steps, is_clock, stated_steps
 from pyjointr.tables.sources.source import Steps
@@ -30,13 +30,13 @@ from pyjointr.tables.sources.steps import (
     find_runs,
     with_settings,
 )
-from pyjointr.tables.stacking import free_name, numbered
+from pyjointr.tables.stacking import numbered
 
 _Times: TypeAlias = str | Sequence[float] | Sequence[str] | None
 
 _NUMBER = re.compile(r"(?:^-|(?<=[=_\s(\[])-)?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
 _LISTED = re.compile(r"[\s\[(]*[-+]?\.?\d[-+\d\s.,:eETZ\])]*$")
-"""Such text is the times themselves, and no name for them."""
+"""Matches text that lists the times themselves, rather than naming their column."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ def read_courses(
     inputs: Sequence[str] = (),
     ignored: Sequence[str] = (),
 ) -> Readings:
-    """`frame` has every row of the user's table. `inputs` are those that the user has named."""
+    """Read a long or a wide table with all its rows. `inputs` are those that the user named."""
     if len(frame) == 0:
         raise DataError("The table has no rows. It needs the course of each run.")
     if isinstance(time, str) and time not in frame.columns and _LISTED.match(time):
@@ -101,9 +101,7 @@ def courses_named(
 def _steps(
     frame: pd.DataFrame, response: str, time: str | None, run: Sequence[str], inputs: Sequence[str]
 ) -> Steps:
-    for name in (*filter(None, [time]), *run):
-        if name not in frame.columns:
-            raise missing_column(name, list(frame.columns))
+    check_columns([*filter(None, [time]), *run], frame.columns)
     if response in (time, *run) or time in run:
         raise DataError("The response, the time and the run must be three different columns.")
     clock = time or Remarks.of(frame).clock
@@ -174,7 +172,7 @@ def _origin(clock: pd.Series) -> str | None:
 
 
 def _shape(name: str) -> str:
-    """What y_1 has in common with y_0.5, and not with y1."""
+    """The name with its numbers set to 0, so that y_1 and y_0.5 match each other but not y1."""
     return _NUMBER.sub("0", name)
 
 
@@ -202,7 +200,7 @@ def _wide(
     times: Array | None,
     inputs: Sequence[str],
 ) -> Readings:
-    """`times` are those that the columns' names show."""
+    """Read a table with a column for each time. `times` are those in the columns' names, if any."""
     if len(set(columns)) < max(len(columns), 2):
         raise DataError("A wide table needs two or more different columns, one for each time.")
     for name in columns:
@@ -222,11 +220,11 @@ def _wide(
     course = [name for name in frame.columns if _shape(name) in shapes and name not in inputs]
     if vector := _vector_of_times(rest, time, len(course)):
         at = dict(zip(course, _split(Remarks.of(rest).vectors[vector]), strict=True))
-        rest = Remarks.of(rest).adding(notice("times_from_vector", vector=vector)).attach(rest)
+        rest = with_notices(rest, notice("times_from_vector", vector=vector))
         readings = _of_matrix(rest, response, values, [at[name] for name in columns], None)
         return replace(readings, clock=time if isinstance(time, str) else vector)
     if times is None and isinstance(time, str | None):
-        rest = Remarks.of(rest).adding(notice("times_counted", columns=columns)).attach(rest)
+        rest = with_notices(rest, notice("times_counted", columns=columns))
     return _of_matrix(rest, response, values, time, times)
 
 
@@ -235,7 +233,7 @@ def _split(times: str) -> list[str]:
 
 
 def _vector_of_times(frame: pd.DataFrame, time: _Times, width: int) -> str | None:
-    """Of those beside the table in its file: the one that `time` names, or else a clock's name."""
+    """The name of a vector in the table's file that holds its times, if there is one."""
     if not isinstance(time, str | None):
         return None
     remedy = "Give `time` as the times themselves (--time 0,1,5)"
@@ -297,11 +295,7 @@ def _listed(frame: pd.DataFrame, response: str, time: _Times) -> Readings:
 
 
 def _of_matrix(
-    frame: pd.DataFrame,
-    response: str,
-    values: Array,
-    stated: _Times,
-    found: Array | None,
+    frame: pd.DataFrame, response: str, values: Array, stated: _Times, found: Array | None
 ) -> Readings:
     runs, width = values.shape
     times = np.arange(width, dtype=float) if found is None else found

@@ -11,7 +11,7 @@ from pyjointr.errors import DataError
 from pyjointr.tables.formats.cells import Cells, type_columns
 from pyjointr.tables.options import ReadOptions
 from pyjointr.tables.sources.dispatch import steps_of
-from pyjointr.tables.sources.steps import last_rows
+from pyjointr.tables.sources.steps import find_runs
 
 
 def type_used_rows(
@@ -50,10 +50,10 @@ def _earlier_steps(frame: pd.DataFrame, options: ReadOptions) -> Array:
     steps, unused = steps_of(frame), np.zeros(len(frame), bool)
     if steps and not options.keeps_steps(steps.clock):
         unused[:] = True
-        unused[last_rows(frame, steps)] = False
+        unused[find_runs(frame, steps).last] = False
     return unused
 
 
 def _holds_numbers(cells: Cells, spare: Array) -> bool:
-    """A column of levels, some of them numbers, keeps its words."""
+    """Whether the cells in use are nearly all numbers, unlike those of a column of levels."""
     return bool(cells.numbers.any() and (spare.all() or cells.numbers[~spare].mean() > 0.9))
