@@ -18,9 +18,16 @@ PLENTY_OF_REPLICATES = 200
 ROUGH_PRIOR = 0.5
 """The chance, before the runs are seen, that the fitted mean misses something."""
 
-ROUGH_RANGE = 0.1, 300.0
+ROUGH_VARIANCES = 0.03, 100.0
 """The rough part's variance over the noise's is log-uniform between these: from too little to
 matter, to a noise that is all but gone."""
+
+ROUGH_LENGTH = 3.0
+"""The correlation length of that rough part, in spacings of the runs. What varies more slowly, a
+chosen model has followed."""
+
+MISFIT_LENGTH = 0.35
+"""The same for the misfit that is allotted to the inputs, most of which lies between the runs."""
 
 SMOOTH_FACTORS = 0.15, 0.5, 1.2
 """The smooth part's variance, over what the fit chose when it had the rough part to follow too."""
@@ -34,13 +41,6 @@ jump, and short beside a smooth wave."""
 
 CLEAR = 4.0
 """Standard errors. So clear a sign against a given formula is all but never chance."""
-
-MISFIT_RANGE = 0.35
-"""The misfit's correlation length, in spacings of the runs. What varies more slowly, the model has
-followed."""
-
-ALLOTMENT_ERROR = 0.6
-"""The relative error of a term's part of the misfit, which may then be nothing or twice as much."""
 
 BOUNDARY_INFORMATION, BOUNDARY_CROSSINGS = 0.5, 4
 """Where the inputs separate zeros from ones, each coefficient gets the information of two runs that

@@ -8,14 +8,13 @@ between points that share them.
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from pyjointr.common import tuning
-from pyjointr.common.columns import Array, Columns
+from pyjointr.common.columns import Columns
 from pyjointr.sensitivity.integration.integrands import Terms, Variances, pairs
-from pyjointr.sensitivity.neighbours import Metric, coordinates
+from pyjointr.sensitivity.neighbours import Metric, coordinates, spacing
 
-_PAIRS, _MOST_SITES = 1000, 500
+_PAIRS = 1000
 
 
 def allot(metric: Metric, runs: Columns, terms: Terms, rng: np.random.Generator) -> Variances:
@@ -23,7 +22,7 @@ def allot(metric: Metric, runs: Columns, terms: Terms, rng: np.random.Generator)
     points = np.unique(coordinates(metric, runs), axis=0) if metric else np.zeros((1, 0))
     i, j = rng.integers(len(points), size=(2, _PAIRS))
     owners = np.repeat(list(metric), [axis.places.shape[1] for axis in metric.values()])
-    squares, length = (points[i] - points[j]) ** 2, correlation_length(points)
+    squares, length = (points[i] - points[j]) ** 2, tuning.MISFIT_LENGTH * spacing(points)
 
     def correlation(shared: frozenset[str]) -> float:
         distances = np.sqrt(squares[:, ~np.isin(owners, list(shared))].sum(axis=1))
@@ -44,11 +43,3 @@ def allot(metric: Metric, runs: Columns, terms: Terms, rng: np.random.Generator)
     # Halfway between a term's first-order and total shares is exact up to pairs.
     shapley = (alone + in_all) / ((alone + in_all).sum() or 1)
     return Variances(np.zeros(1), np.full(1, float(bool(metric))), alone, in_all, paired, shapley)
-
-
-def correlation_length(points: Array) -> float:
-    """From the mean distance between one of these distinct points and its nearest neighbour."""
-    if len(points) < 2:
-        return 1.0
-    some = points[:: -(-len(points) // _MOST_SITES)]
-    return tuning.MISFIT_RANGE * float(KDTree(points).query(some, 2, eps=0.1)[0][:, 1].mean())

@@ -11,7 +11,7 @@ last axis, and then joint draws, so the same equations give every interval.
 | Part | For a model | For a grid |
 | --- | --- | --- |
 | V_u | `draws`, through `integration/` | `grid_indices` |
-| R, rho | `residuals`, `roughness` | `grid_noise` |
+| R, rho | `residuals`, from `roughness` and `steepness` | `grid_noise` |
 | a_u | `allotment` | There is no misfit |
 
 The paper's plug-in estimate has the fitted coefficients, N = E Y_d and a_u = 0.

@@ -8,20 +8,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pyjointr.common import tuning
 from pyjointr.common.columns import Array, Columns
 from pyjointr.fitting.fit import Fit, Omission
-from pyjointr.sensitivity.allotment import correlation_length
 from pyjointr.sensitivity.intervals import DRAWS
-from pyjointr.sensitivity.neighbours import Metric, coordinates, rank_axis
+from pyjointr.sensitivity.neighbours import Metric, coordinates, rank_axis, spacing
 
 _WAVES = 256
 
 
 def misfit_field(model: Fit, metric: Metric, columns: Columns, rng: np.random.Generator) -> Array:
     """With the correlation exp(-distance / length), whose frequencies have Cauchy's law."""
-    sites = np.unique(coordinates(metric, model.runs.table.columns), axis=0)
-    frequencies = rng.standard_normal((sites.shape[1], _WAVES)) / rng.standard_normal(_WAVES)
-    return _waves(coordinates(metric, columns) @ frequencies / correlation_length(sites), rng)
+    length = tuning.MISFIT_LENGTH * spacing(coordinates(metric, model.runs.table.columns))
+    points = coordinates(metric, columns) / length
+    frequencies = rng.standard_normal((points.shape[1], _WAVES)) / rng.standard_normal(_WAVES)
+    return _waves(points @ frequencies, rng)
 
 
 def omitted_field(

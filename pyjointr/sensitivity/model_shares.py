@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyjointr.common import tuning
 from pyjointr.common.columns import Array
 from pyjointr.errors import FitError
 from pyjointr.execution.threads import together
@@ -107,7 +106,7 @@ def _allotted(
     if draws.metric is None:
         return None
     amount = np.maximum(misfit[: 1 + DRAWS], 0)
-    amount[1:] *= 1 + tuning.ALLOTMENT_ERROR * rng.standard_normal(DRAWS)
+    amount[1:] *= rng.uniform(0, 2, DRAWS)  # a term's part may be nothing, or twice as much
     amounts = versions(amount[0], amount[1:] - amount[0])
     unit = allot(draws.metric, draws.model.runs.table.columns, terms, rng)
     parts = Variances(*(share * amounts for share in unit))

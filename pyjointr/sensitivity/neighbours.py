@@ -37,6 +37,15 @@ def coordinates(metric: Metric, columns: Columns) -> Array:
     return np.hstack([axis(columns[name]) for name, axis in metric.items()])
 
 
+def spacing(points: Array) -> float:
+    """The mean distance from one of the distinct points to its nearest neighbour."""
+    points = np.unique(points, axis=0)
+    if len(points) < 2:
+        return 1.0
+    some = points[:: -(-len(points) // _MOST_POINTS)]
+    return float(KDTree(points).query(some, 2, eps=0.1)[0][:, 1].mean())
+
+
 def thinned(model: Fit, once: bool = False) -> tuple[Fit, Array]:
     """The fit with the residuals of only some sites, if there are very many; and their rows.
 

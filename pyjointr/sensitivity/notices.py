@@ -36,7 +36,7 @@ def trust(
             "misfit_among_noise",
             lopsided=model.runs.lopsided,
             spare=model.runs.sites.spare,
-            share=missed if missed >= NIL else 0.0,
+            share=missed if np.median(shares.unexplained) >= NIL else 0.0,
             most=max(limits(shares.unexplained, level)[1], 0.001),
             richer=richer,
         )

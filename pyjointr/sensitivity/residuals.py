@@ -19,7 +19,8 @@ from pyjointr.fitting.separation import is_separated
 from pyjointr.predictors.families import make_family
 from pyjointr.sensitivity.intervals import DRAWS, versions
 from pyjointr.sensitivity.neighbours import Metric, coordinates
-from pyjointr.sensitivity.roughness import roughness
+from pyjointr.sensitivity.roughness import nugget_part
+from pyjointr.sensitivity.steepness import level_part
 
 
 class MeanSquare(NamedTuple):
@@ -61,16 +62,14 @@ def mean_square(model: Fit, within: bool, weights: Array, points: Columns | None
 
 
 def noise_part(model: Fit, metric: Metric, squares: Array, rng: np.random.Generator) -> Array:
-    """Versions of rho: its posterior mean, and draws. `squares` are of the model's runs."""
+    """Versions of rho: its posterior mean, and draws. `squares` are of the model's runs.
+
+    Misfit is either shared by neighbours, or lies between them where the mean is steep.
+    """
     if is_separated(model.runs, model.mean.family, model.last.mean):
         # No run shows noise, but a band too thin for one to have met may hold some.
         unseen = rng.exponential(1 / model.n / squares.mean(), DRAWS) + rng.random(DRAWS)
         return versions(0.0, np.where(rng.random(DRAWS) < tuning.ROUGH_PRIOR, 0, unseen))
-    nuggets, chances = roughness(model, coordinates(metric, model.runs.table.columns), squares)
-    smooth = np.average(nuggets[:, 0], weights=chances[:, 0] + 1e-300)
-    # A process's left-out residuals hold its error between the runs too, and its nugget does not.
-    interpolates = model.mean.ridge is not None and model.mean.family.is_linear
-    ratios = np.minimum(nuggets, smooth) / max(smooth, squares.mean() if interpolates else 0)
-    ratios[:, 0] = 1
-    estimate = float(np.sum(chances * ratios))
-    return versions(estimate, rng.choice(ratios.ravel(), DRAWS, p=chances.ravel()) - estimate)
+    points = coordinates(metric, model.runs.table.columns)
+    draws = np.minimum(*(part(model, points, squares, rng) for part in (nugget_part, level_part)))
+    return versions(draws.mean(), draws - draws.mean())

@@ -1,4 +1,4 @@
-"""The posterior of rho, the part of the residual variance that is noise.
+"""The posterior of misfit that neighbouring runs share.
 
 Noise differs as much between neighbours and replicates as between any two runs. A jump or a kink
 that the model lacks differs less, in proportion to their distance. So the outputs are given the
@@ -6,12 +6,11 @@ covariance
 
     nugget (I + a G + tau K).
 
-G is the fitted model's own prior, and K = exp(-distance) is such a rough part. The nugget is the
-noise alone, and rho is its ratio to what it would be with tau = 0.
+G is the fitted model's own prior, and K = exp(-distance / length) is such a rough part. The nugget
+is the noise alone.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
@@ -21,22 +20,17 @@ from scipy.spatial.distance import cdist
 from pyjointr.common import tuning
 from pyjointr.common.columns import Array
 from pyjointr.fitting.fit import Fit
+from pyjointr.sensitivity.intervals import DRAWS
 from pyjointr.sensitivity.linearised import Prior, canonical_prior
+from pyjointr.sensitivity.neighbours import spacing
 
-_TAU = np.r_[0, np.geomspace(*tuning.ROUGH_RANGE, 64)]
+_TAU = np.r_[0, np.geomspace(*tuning.ROUGH_VARIANCES, 64)]
 _ONE_BLOCK, _BLOCK, _MOST_BLOCKS = 600, 260, 12
 """Time grows with the cube of a block, so larger tables are cut into small neighbourhoods."""
 
 
-class Roughness(NamedTuple):
-    """The posterior, over a grid of a and tau. The first column has tau = 0."""
-
-    nuggets: Array
-    probabilities: Array
-
-
-def roughness(model: Fit, points: Array, squares: Array) -> Roughness:
-    """From the runs' `coordinates` and their squared residuals."""
+def nugget_part(model: Fit, points: Array, squares: Array, rng: np.random.Generator) -> Array:
+    """Draws of the nugget over the residual variance, from the runs' `coordinates` and squares."""
     order = np.argsort(model.runs.ranks)
     blocks = [order] if model.n <= _ONE_BLOCK else list(_neighbourhoods(points, order))
     blocks = [blocks[i] for i in np.random.default_rng(0).permutation(len(blocks))[:_MOST_BLOCKS]]
@@ -50,7 +44,13 @@ def roughness(model: Fit, points: Array, squares: Array) -> Roughness:
     log_likelihood = -(counts * np.log(nuggets) + log_determinants) / 2
     log_likelihood /= _overdispersion(model, points, squares, np.concatenate(blocks))
     chances = np.where(_TAU, tuning.ROUGH_PRIOR / (len(_TAU) - 1), 1 - tuning.ROUGH_PRIOR)
-    return Roughness(nuggets, special.softmax(log_likelihood + np.log(chances)))
+    chances = special.softmax(log_likelihood + np.log(chances))
+    # The nugget at tau = 0 stands for the residual variance, as their sampling errors then cancel.
+    # But a process's left-out residuals hold its error between the runs too.
+    smooth = special.softmax(log_likelihood[:, 0]) @ nuggets[:, 0]
+    whole = max(smooth, squares.mean()) if is_local and model.mean.family.is_linear else smooth
+    parts = np.where(_TAU, np.minimum(nuggets, smooth) / whole, 1)
+    return rng.choice(parts.ravel(), DRAWS, p=chances.ravel())
 
 
 def _overdispersion(model: Fit, points: Array, squares: Array, rows: Array) -> float:
@@ -79,7 +79,9 @@ def _block(model: Fit, prior: Prior | None, rows: Array, points: Array) -> Array
     """The quadratic form, the log determinant and the degrees of freedom: (3, a, tau)."""
     z, penalised, free = _linearised(model, prior, rows)
     root = np.sqrt(model.runs.prior[rows])
-    rough = np.exp(-cdist(points, points)) * np.outer(root, root)
+    rough = np.exp(-cdist(points, points) / (tuning.ROUGH_LENGTH * spacing(points))) * np.outer(
+        root, root
+    )
     spanned = np.linalg.svd(free, compute_uv=False) ** 2
     factors = tuning.SMOOTH_FACTORS if penalised.any() else [0.0]
     found = np.full((3, len(tuning.SMOOTH_FACTORS), len(_TAU)), len(rows), dtype=float)

@@ -59,7 +59,7 @@ def as_supported(
     found = [gap for gap in found if set(gap.inputs) & set(free)]
     for gap in [gap for gap in found if _is_of_law(gap, runs, inputs)]:
         found.remove(gap)
-        indices = _noting(indices, notice("inputs_move_together", names=gap.inputs))
+        indices = _noting(indices, notice("inputs_stand_in", names=gap.inputs))
     unseen = {name for gap in found for name in gap.inputs if name in free}
     if not unseen:
         indices = _with_absorbed_noise(indices, runs, q2, usual)

@@ -58,7 +58,7 @@ _WARNINGS = {
     "not_run_beyond": "No run has {name} {above:if above||below} {end:.4g}, where {share:.0%} of "
     "its law lies.",
     "formula_fills_gap": "{reason} Its indices rest on the shape that the formula has there.",
-    "inputs_move_together": "The inputs {names:list} move together so closely that the runs can "
+    "inputs_stand_in": "The inputs {names:list} move together so closely that the runs can "
     "hardly tell which acts. The Shapley effects share out what they explain together, and a total "
     "near 0 only means that the others can stand in for that input.",
     "settings_share_noise": "The {rows:,} rows share {settings} settings of some inputs. Noise "
