@@ -18,10 +18,6 @@ def uniform_runs(n, names, seed=0, low=0.0, high=1.0):
     return pd.DataFrame({name: rng.uniform(low, high, n) for name in names}), rng
 
 
-def has_notice(result, *words):
-    return any(all(word in notice for word in words) for notice in result.notices)
-
-
 def notice_of(result, code, **values):
     """The result's notice of this code that has these values, or None."""
     return _first(result.notices, code, values)

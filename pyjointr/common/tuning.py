@@ -29,7 +29,7 @@ chosen model has followed."""
 MISFIT_LENGTH = 0.35
 """The same for the misfit that is allotted to the inputs, most of which lies between the runs."""
 
-SMOOTH_FACTORS = 0.15, 0.5, 1.2
+SMOOTH_FACTORS = 0.3, 1.0
 """The smooth part's variance, over what the fit chose when it had the rough part to follow too."""
 
 NEIGHBOURS = 3

@@ -98,10 +98,8 @@ def _inputs(study: Analysis, rows: Rows) -> Iterator[str]:
         bounded = [rows["total"][row.term] for row in minor if "total" in rows]
         most = max((row.bound_high for row in bounded if row.method == "bounds"), default=0)
         if most >= _DRIVES:
-            yield (
-                f"By way of the noise, {'each' if len(minor) > 1 else 'it'} could still have a total of "
-                f"up to {percent(most)}."
-            )
+            who = "each" if len(minor) > 1 else "it"
+            yield f"By way of the noise, {who} could still have a total of up to {percent(most)}."
     if absent := [marked(row.term) for row in totals if row.method == "structural"]:
         yield f"The mean's formula leaves out {joined(absent)}, so that effect is not measured."
 

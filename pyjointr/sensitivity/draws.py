@@ -23,12 +23,14 @@ from pyjointr.common.columns import Array, Columns
 from pyjointr.fitting.fit import Fit, Omission
 from pyjointr.fitting.separation import is_separated
 from pyjointr.fitting.uncertainty import Errors, Uncertainty, unit_groups, units
+from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.joint import Joint, joint_points
 from pyjointr.laws.marginals import Law
-from pyjointr.sensitivity.balance import Balance
+from pyjointr.sensitivity.balance import Balance, balance
 from pyjointr.sensitivity.boundary import boundary_errors
 from pyjointr.sensitivity.fields import misfit_field, omitted_field
 from pyjointr.sensitivity.intervals import DRAWS, versions
+from pyjointr.sensitivity.law_matching import bind, joint_in_runs
 from pyjointr.sensitivity.linearised import Projection
 from pyjointr.sensitivity.neighbours import Metric, misfit_metric, thinned
 from pyjointr.sensitivity.omitted import omitted_variance, under_law
@@ -121,6 +123,14 @@ class ModelDraws:
             mu = mean.family.mu(mean.layout.evaluate(columns, n, self.beta))
             phi = dispersion.family.mu(dispersion.layout.evaluate(columns, n, self.gamma))
             return Moments(mu, np.maximum(phi * mean.family.v(mean.family.interior(mu)), 0))
+
+
+def draws_of(model: Fit, inputs: Inputs, seed: int = 0) -> ModelDraws:
+    """Where other stages get their draws. They are those of the anchored indices."""
+    population = Population(
+        bind(model, inputs)[0], joint_in_runs(inputs, model.runs), balance(model, inputs)
+    )
+    return anchored_draws(model, population, seed)
 
 
 def plug_in_draws(model: Fit, population: Population, seed: int) -> ModelDraws:

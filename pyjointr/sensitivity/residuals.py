@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from pyjointr.common import tuning
 from pyjointr.common.columns import Array, Columns
@@ -62,9 +63,10 @@ def mean_square(model: Fit, within: bool, weights: Array, points: Columns | None
 
 
 def noise_part(model: Fit, metric: Metric, squares: Array, rng: np.random.Generator) -> Array:
-    """Versions of rho: its posterior mean, and draws. `squares` are of the model's runs.
+    """Versions of rho: its posterior's midmean, and draws. `squares` are of the model's runs.
 
-    Misfit is either shared by neighbours, or lies between them where the mean is steep.
+    Misfit is either shared by neighbours, or lies between them where the mean is steep. The plain
+    mean would find some wherever the runs say little.
     """
     if is_separated(model.runs, model.mean.family, model.last.mean):
         # No run shows noise, but a band too thin for one to have met may hold some.
@@ -72,4 +74,5 @@ def noise_part(model: Fit, metric: Metric, squares: Array, rng: np.random.Genera
         return versions(0.0, np.where(rng.random(DRAWS) < tuning.ROUGH_PRIOR, 0, unseen))
     points = coordinates(metric, model.runs.table.columns)
     draws = np.minimum(*(part(model, points, squares, rng) for part in (nugget_part, level_part)))
-    return versions(draws.mean(), draws - draws.mean())
+    estimate = stats.trim_mean(draws, 0.25)
+    return versions(estimate, draws - estimate)

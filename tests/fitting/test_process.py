@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import has_notice, table, uniform_runs
+from helpers import notice_of, table, uniform_runs
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -82,7 +82,7 @@ def test_joint_process_on_ishigami(runs, kernel):
     assert rows.estimate["dispersion_first", "X1"] > 0.9
     assert rows.method["first", "X1"] == "quadrature"
     assert model.mean.nugget_share == pytest.approx(0.244, abs=0.05)
-    assert has_notice(indices, "1 - Q2", "nugget")
+    assert notice_of(indices, "noise_includes_misfit").values["nugget"] > 0
     assert "range" in model.summary()
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rscript
-from helpers import has_notice, notice_of, table, uniform_runs
+from helpers import notice_of, table, uniform_runs
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
@@ -304,5 +304,5 @@ def test_a_process_is_advised_only_in_place_of_another_model(model):
     sites, rng = uniform_runs(30, "ab")
     runs = pd.concat([sites.assign(y=rng.normal(size=30))] * 3, ignore_index=True)
     study = pj.analyze(runs.assign(y=runs.y + rng.normal(0, 0.5, 90)), "y", model=model)
-    assert has_notice(study, "The model misses about")
-    assert has_notice(study, "model='gp'") == (model != "gp")
+    assert notice_of(study, "model_misses_much")
+    assert notice_of(study, "misfit_measured", richer=model != "gp")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rscript
-from helpers import has_notice, notice_of, table, uniform_runs
+from helpers import notice_of, table, uniform_runs
 from scipy import linalg, stats
 
 import pyjointr as pj
@@ -134,7 +134,7 @@ def test_an_input_that_no_run_varies_has_no_index():
     runs, rng = uniform_runs(60, "a")
     runs = runs.assign(b=0.5, y=runs.a + rng.normal(size=60) / 10)
     study = pj.analyze(runs, "y", inputs=dict.fromkeys("ab", UNIT), model="glm")
-    assert "No run varies b" in study.notices[0]
+    assert study.notices[0].values["reasons"][0].code == "never_varied"
     assert table(study).ci_high["first", "b"] == 1
 
 
@@ -152,10 +152,12 @@ def test_time_steps_are_not_independent_runs(long_table, kind):
 
 def test_a_model_that_contradicts_its_runs_gives_no_share(long_table):
     indices = pj.sobol(pj.fit(long_table, "y ~ poly(a, 5) * poly(b, 5) + time"))
-    assert "contradicts its own runs" in indices.notices[0]
+    assert indices.notices[0].code == "model_contradicts_runs"
     assert set(table(indices).method) == {"unidentified", "undefined"}
     wider = {"a": stats.uniform(0, 10), "b": UNIT, "time": range(1, 11)}
-    assert not has_notice(pj.sobol(pj.fit(long_table, "y ~ a * time + b"), wider), "contradicts")
+    assert not notice_of(
+        pj.sobol(pj.fit(long_table, "y ~ a * time + b"), wider), "model_contradicts_runs"
+    )
 
 
 @pytest.mark.parity
@@ -187,22 +189,24 @@ def test_a_deduced_total_does_not_lead_where_it_may_be_far_too_small():
 
 
 @pytest.mark.parametrize(
-    ("place", "words"),
+    ("place", "gap"),
     [
-        (np.round, "between 0 and 1"),
-        (lambda a: 0.3 * a + 0.7 * (a > 0.5), "between 0.1"),
-        (lambda a: 0.3 * a, "above 0.29"),
+        (np.round, {"low": 0, "high": 1}),
+        (lambda a: 0.3 * a + 0.7 * (a > 0.5), {"low": 0.15, "high": 0.85}),
+        (lambda a: 0.3 * a, {"above": True, "end": 0.3}),
     ],
 )
-def test_a_law_that_lies_mostly_where_no_run_is_gets_no_upper_limit(place, words):
+def test_a_law_that_lies_mostly_where_no_run_is_gets_no_upper_limit(place, gap):
     runs, rng = uniform_runs(200, "ab")
     runs["a"] = place(runs.a)
     runs["y"] = runs.b + 3 * (abs(runs.a - 0.5) < 0.15) + rng.normal(size=200) / 20
     laws = dict.fromkeys("ab", UNIT)
     study = pj.analyze(runs, "y", inputs=laws, model="glm")
-    assert f"No run has a {words}" in study.notices[0] and table(study).ci_high["first", "a"] == 1
+    said = study.notices[0].values["reasons"][0].values
+    assert {name: said[name] for name in gap} == pytest.approx(gap, abs=0.01)
+    assert table(study).ci_high["first", "a"] == 1
     trusted = pj.analyze(runs, inputs=laws, mean="y ~ a + b", dispersion="~ 1")
-    assert has_notice(trusted, "shape that the formula has there")
+    assert notice_of(trusted, "formula_fills_gap")
     assert table(trusted).ci_high["first", "a"] < 0.1
 
 

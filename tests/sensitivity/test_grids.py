@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rscript
-from helpers import has_notice, table
+from helpers import notice_of, table
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -91,7 +91,7 @@ def test_without_replicates_noise_is_no_exact_interaction():
         assert rows.ci_low[NOISE] == 0 < noise / (noise + CELLS.y.var(ddof=0)) < rows.ci_high[NOISE]
         plain = runs.groupby("a").y.mean().var(ddof=0) / runs.y.var(ddof=0)
         assert rows.ci_low["first", "a"] <= plain <= rows.ci_high["first", "a"]
-        assert has_notice(study, "cannot be told from the finest interactions")
+        assert notice_of(study, "grid_unreplicated")
 
 
 def test_a_formula_or_a_continuous_law_still_takes_a_model():

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import has_notice, notice_of, table, uniform_runs
+from helpers import notice_of, table, uniform_runs
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
@@ -225,18 +225,18 @@ def test_heavy_tail_does_not_swamp_a_log_link():
     noise = 0.25 + np.exp(0.5) / 4 + np.exp(2) / 16
     exact = noise / (noise + stats.lognorm(1).var())
     assert table(indices).estimate["noise_total", "noise"] == pytest.approx(exact, abs=0.07)
-    assert has_notice(indices, "far tail of 'x'")
+    assert notice_of(indices, "tail_fenced", name="x")
 
 
 def test_notices_name_what_undermines_the_indices(runs, model):
     assert len(pj.sobol(model, ISHIGAMI.laws).notices) == 1
     wide = pj.sobol(model, {**ISHIGAMI.laws, "X2": stats.uniform(-2 * np.pi, 4 * np.pi)})
     assert notice_of(wide, "law_beyond_runs", name="X2", share=pytest.approx(0.5, abs=0.005))
-    assert has_notice(wide, "Var Y", "in the data")
+    assert notice_of(wide, "variances_disagree", weighted=False)
     for tied in (runs.X1 + runs.X2, runs.X1**2):
         indices = pj.sobol(pj.fit(runs.assign(Z=tied), "Y ~ X1 + Z"))
         assert notice_of(indices, "dependent_in_runs", sets=(("X1", "Z"),))
-    assert has_notice(pj.sobol(pj.fit(runs, "Y ~ X2")), "Q2 is low")
+    assert notice_of(pj.sobol(pj.fit(runs, "Y ~ X2")), "low_q2")
     assert notice_of(pj.sobol(model, {**ISHIGAMI.laws, "X1": (-3, 3)}), "law_of_two_values")
     wider = pj.sobol(model, {**ISHIGAMI.laws, "Z": UNIT})
     assert notice_of(wider, "inputs_not_in_formulas", names=("Z",))

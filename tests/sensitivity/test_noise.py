@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import has_notice, table, uniform_runs
+from helpers import codes, notice_of, table, uniform_runs
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -91,7 +91,7 @@ def test_random_function_without_a_seed_gets_bounds():
     rows = table(indices)
     assert rows.estimate["noise_total", "noise"] == pytest.approx(0.5, abs=0.02)
     assert np.isnan(rows.estimate["total", "x"])
-    assert has_notice(indices, "no `seed`")
+    assert notice_of(indices, "function_unseeded")
     with pytest.raises(pj.DataError, match="same inputs and seed"):
         pj.sobol(lambda x, seed: x + rng.normal(), {"x": UNIT})
     with pytest.raises(pj.DataError, match="by its name"):
@@ -129,7 +129,7 @@ def test_replicates_keep_misfit_apart_from_noise(replicates):
     }.items():
         assert rows.estimate[key] == pytest.approx(exact, rel=0.2)
         assert rows.ci_low[key] < exact < rows.ci_high[key]
-    assert has_notice(indices, "misses")
+    assert notice_of(indices, "misfit_measured")
 
 
 def test_a_few_chance_duplicates_do_not_cost_precision():
@@ -140,14 +140,14 @@ def test_a_few_chance_duplicates_do_not_cost_precision():
     noise, misfit = (table(indices).loc[kind].iloc[0] for kind in ("noise_total", "unexplained"))
     assert 0.44 < noise.ci_low < 0.5 < noise.ci_high < 0.58
     assert misfit.estimate == 0 < misfit.ci_high
-    assert has_notice(indices, "no clear misfit")
+    assert notice_of(indices, "noise_includes_misfit", pooled=True)
 
 
 def test_without_replicates_the_misfit_is_owned_up_to():
     indices = pj.sobol(pj.fit(with_misfit([1] * 1500), "y ~ a + b"))
     assert "unexplained" not in set(indices.to_frame().kind)
     assert table(indices).estimate["noise_total", "noise"] == pytest.approx(3 / 8, abs=0.04)
-    assert has_notice(indices, "includes the model's misfit", "1 - Q2")
+    assert notice_of(indices, "noise_includes_misfit", spare=0)
 
 
 def test_misfit_on_a_full_factorial_design():
@@ -197,7 +197,7 @@ def test_rare_randomness_and_wild_tails_of_a_function_are_noticed():
     rare = pj.sobol(lambda a, b: a / 10 + (rng.random(len(a)) < 0.002), laws, vectorized=True)
     assert table(rare).estimate["noise_total", "noise"] == pytest.approx(0.706, abs=0.03)
     wild = pj.sobol(lambda a, b: a + b, {**laws, "a": stats.t(2)}, vectorized=True)
-    assert has_notice(wild, "may be infinite")
+    assert notice_of(wild, "variance_unsteady")
 
 
 def test_duplicated_rows_are_named_as_a_cause():
@@ -250,7 +250,10 @@ def test_replicates_in_one_place_do_not_speak_for_the_noise_elsewhere(where):
     laws, truth = dict.fromkeys("ac", UNIT), 0.425 / (0.425 + 0.75)
     study = pj.analyze(runs, "y", inputs=laws, model="glm")
     assert table(study).estimate["noise_total", "noise"] == pytest.approx(truth, abs=0.08)
-    assert has_notice(study, "in one region") and "c" in study.model.dispersion.formula
+    assert (
+        notice_of(study, "misfit_among_noise", lopsided=True)
+        and "c" in study.model.dispersion.formula
+    )
     given = table(pj.sobol(pj.fit(runs, "y ~ a + c"), laws)).loc["noise_total", "noise"]
     assert given.ci_low < truth < given.ci_high
 
@@ -261,7 +264,7 @@ def test_a_replicates_number_that_was_its_seed_counts_as_one():
 
     def noise(errors):
         study = pj.analyze(runs.assign(y=3 * runs.a + errors), "y", model="glm")
-        return table(study).loc["noise_total", "noise"], has_notice(study, "5 seeds recur")
+        return table(study).loc["noise_total", "noise"], "seeds_recur" in codes(study.notices)
 
     shared, noticed = noise(rng.normal(size=5)[runs.rep])
     assert noticed and shared.ci_high - shared.ci_low > 0.25
@@ -270,5 +273,5 @@ def test_a_replicates_number_that_was_its_seed_counts_as_one():
 
 def test_one_seed_for_all_the_runs_gets_a_caution():
     runs = uniform_runs(60, "ab")[0].eval("y = a + b * b").assign(seed=42)
-    assert "same 'seed'" in pj.analyze(runs, "y", model="glm").notices[0]
-    assert not has_notice(pj.analyze(runs, "y", model="glm", ignore=["seed"]), "same 'seed'")
+    assert pj.analyze(runs, "y", model="glm").notices[0].code == "one_seed"
+    assert not notice_of(pj.analyze(runs, "y", model="glm", ignore=["seed"]), "one_seed")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import has_notice, table, uniform_runs
+from helpers import notice_of, table, uniform_runs
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -89,7 +89,7 @@ def test_a_dispersion_that_overshoots_cannot_carry_the_answer():
     assert table(pj.sobol(model, laws, estimator="plug_in")).estimate[NOISE] > 0.65
     indices = pj.sobol(model, laws)
     assert table(indices).estimate[NOISE] == pytest.approx(3 / 7, abs=0.06)
-    assert has_notice(indices, "at odds with the runs")
+    assert notice_of(indices, "dispersion_at_odds")
 
 
 def test_runs_that_do_not_follow_the_laws_keep_the_integral():
@@ -198,7 +198,7 @@ def test_effects_too_weak_to_keep_still_lower_the_limit_of_the_noise():
 
 
 def test_an_overfitted_process_does_not_make_random_runs_look_placed():
-    assert not has_notice(pj.analyze(weak_slopes(2), "y", inputs=CUBE, model="gp"), "more densely")
+    assert not notice_of(pj.analyze(weak_slopes(2), "y", inputs=CUBE, model="gp"), "runs_weighted")
 
 
 def test_a_process_that_shrinks_many_levels_allows_for_it():
@@ -225,4 +225,4 @@ def test_a_process_tuned_on_few_runs_of_many_inputs_does_not_hide_the_noise():
 def test_random_runs_of_a_rare_event_get_no_weights():
     for seed in range(3):
         study = pj.analyze(suite.sample("rare", 200, 0, seed), "Y", inputs=suite.laws("rare"))
-        assert not has_notice(study, "more densely")
+        assert not notice_of(study, "runs_weighted")
