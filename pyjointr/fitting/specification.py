@@ -49,7 +49,7 @@ class Specification:
     @property
     def finest(self) -> float:
         """The loop's finest tolerance: a process's search stops well short of rounding error."""
-        return 0.01 if self.mean.kernel or self.dispersion.kernel else 0.0
+        return 0.05 if self.mean.kernel or self.dispersion.kernel else 0.0
 
 
 def specify(

@@ -15,6 +15,12 @@ _CELLS = 2**14
 """Working arrays of this size stay in the cache."""
 
 
+def skewness(x: Array) -> float:
+    """As SciPy's `skew`, whose checks cost many times the sum. `x` must vary."""
+    u = (x - x.mean()) / np.ptp(x)
+    return float((u * u) @ u / (u @ u) ** 1.5 * np.sqrt(len(u)))
+
+
 @dataclass(frozen=True)
 class Warp:
     """Maps the runs' range onto [0, 1]; a positive `bend` stretches its low end, as a log does."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyjointr.common.columns import Array, Table
-from pyjointr.errors import DataError, FitError
+from pyjointr.errors import DataError
 from pyjointr.fitting.component import Step
 from pyjointr.fitting.dispersion_response import dispersion_response, is_binary
 from pyjointr.fitting.eql import alternate
@@ -21,13 +22,11 @@ from pyjointr.fitting.specification import Specification, process_text, specify
 from pyjointr.formula import Formula, parse_formula, quote_name
 from pyjointr.formula.feasibility import check_table
 from pyjointr.predictors.families import Family, make_family
-from pyjointr.selection.candidate_terms import Feature, features, main_text, pair_text, triple_text
+from pyjointr.selection.candidate_terms import Feature, main_text, pair_text, triple_text
 from pyjointr.selection.drafts import Draft, can_cross_fit, cross_fitted, refitted, relative_error
-from pyjointr.selection.pruning import limited, pruned
-from pyjointr.selection.stepwise import select
-from pyjointr.selection.working_fit import Chosen, Target, WorkingFit
+from pyjointr.selection.rows import Rows
+from pyjointr.selection.working_fit import Chosen
 from pyjointr.tables.runs import Runs, has_replicates
-from pyjointr.tables.strata import strata
 
 KINDS = ("gam", "glm", "gp")
 _MOST_ROWS = 20_000
@@ -35,6 +34,9 @@ _MOST_ROWS = 20_000
 _MOST_COLUMNS = 200
 _LEVEL = 0.02
 _MOST_PENALISED_PAIRS = 4
+_ROWS_FOR_PAIRS = 1000
+_CLEARLY_BETTER = 6
+"""By so much of Schwarz's criterion must another family beat the natural one."""
 _NOISELESS = 1e-5
 """Residuals with a smaller share of the variance give no reason to try another family."""
 _GAUSSIAN, _GAMMA = make_family("gaussian"), make_family("Gamma", "log")
@@ -62,39 +64,44 @@ class Built(NamedTuple):
     draft: Draft | None = None
 
 
+class _Task:
+    """One kind of model to build. Its families and components share their rows and terms."""
+
+    def __init__(self, kind: str, request: Request, runs: Runs) -> None:
+        self.kind, self.request, self.runs = kind, request, runs
+        basis = "glm" if kind == "glm" else "gam"
+        self.rows = functools.cache(functools.partial(Rows, runs, basis))
+
+
 def build(kind: str, request: Request, runs: Runs, compared: bool = False) -> Built:
-    """A kind of model for these runs. If it is to be `compared`, it comes with its draft."""
+    """A kind of model for these runs. Only if it is to be `compared` is its draft unbiased."""
     families = [request.family] if request.family else _families(runs)
     mean = request.mean
     if mean is None and kind != "gp":
-        return _by_selection(kind, request, sampled(runs), families)
+        return _by_selection(_Task(kind, request, sampled(runs)), families)
     # On skewed positive outputs a process predicts better without a link.
     binary = mean is None and families[0].name == "binomial"
     family = request.family or (families[0] if binary else _GAUSSIAN)
     mean = mean or _formula(runs, process_text(_varying(runs)), response=True)
-    specification = specify(
-        mean, request.dispersion or _formula(runs, "1"), family, method=request.method
-    )
+    plain = specify(mean, _formula(runs, "1"), family, method=request.method)
     if request.dispersion and not mean.kernel:
-        return Built(specification, None, refitted(specification, runs))
-    plain = replace(specification, dispersion=_formula(runs, "1"))
+        given = replace(plain, dispersion=request.dispersion)
+        return Built(given, None, refitted(given, runs))
     problem, centre = set_up(plain, runs)
     if compared and isinstance(problem.mean, Process) and can_cross_fit(runs):
-        process, step, centred = cross_fitted(problem.mean, problem.runs)
+        # A second start finds fast, faint waves. Among other kinds, the GAM finds those.
+        process, step, centred = cross_fitted(problem.mean, problem.runs, quick=not request.native)
         started, held_out = Started(process, None), lambda held: centre + centred(held)
     else:
         step = alternate(problem, tolerance=0.1, max_iterations=1).last.mean
         started, held_out = Started(problem.mean, step), refitted(plain, runs).held_out
-    noise = _Dispersion(
-        problem.runs, "glm" if kind == "glm" else "gam", problem.family, step, request
-    )
+    noise = _Dispersion(_Task(kind, request, runs), problem.runs, problem.family, step)
     variance = noise.choose(step) * problem.family.v(step.fitted) / runs.prior
-    specification = noise.applied(specification)
+    specification = noise.applied(plain)
     if not mean.kernel:
         return Built(specification, None, refitted(specification, runs))
-    return Built(
-        specification, started, Draft(held_out, variance, relative_error(problem.runs, step))
-    )
+    draft = Draft(held_out, variance, relative_error(problem.runs, step))
+    return Built(specification, started, draft)
 
 
 def sampled(runs: Runs) -> Runs:
@@ -122,31 +129,38 @@ def _families(runs: Runs) -> list[Family]:
     return [_GAUSSIAN, _GAMMA if y.min() > 0 else counts, *amounts, *shares]
 
 
-def _by_selection(kind: str, request: Request, runs: Runs, families: Sequence[Family]) -> Built:
+class _Selection(NamedTuple):
+    cost: float
+    """Schwarz's criterion for the mean and the dispersion together."""
+    family: Family
+    chosen: Chosen
+    noise: _Dispersion
+    draft: Draft
+
+
+def _by_selection(task: _Task, families: Sequence[Family]) -> Built:
+    runs, request = task.runs, task.request
     # On a small grid, the site means alone would leave the tests nothing to measure error by.
     enough = len(runs.sites) >= (60 if runs.grid_share > 0.5 else 20)
-    rows = _Rows(runs, kind, by_site=has_replicates(runs) and enough)
-    tried = []
-    for family in families:
-        tried.append(_alternate(runs, rows, kind, family, request))
-        if tried[-1][-1].error < _NOISELESS:
-            break
-    # Another family must be clearly better than the natural one.
-    best = int(np.argmin([cost + 6 * (i > 0) for i, (cost, *_) in enumerate(tried)]))
-    _, chosen, noise, draft = tried[best]
-    mean = _formula(runs, _text(chosen, rows.table, len(runs.sites)), response=True)
+    rows = task.rows(has_replicates(runs) and enough, False)
+    best = _alternate(task, rows, families[0])
+    needed = best.cost - _CLEARLY_BETTER
+    for family in families[1:]:
+        if (
+            best.draft.error > _NOISELESS
+            and (other := _alternate(task, rows, family)).cost < needed
+        ):
+            best, needed = other, other.cost
+    mean = _formula(runs, _text(best.chosen, rows.table, len(runs.sites)), response=True)
     # A chosen family gives the variance its form. Its likelihood is not trusted with the level.
-    scale = -1 if families[best].is_extended and not request.family else 0
-    specification = specify(
-        mean, _formula(runs, "1"), families[best], method=request.method, scale=scale
-    )
-    return Built(noise.applied(specification), None, draft)
+    scale = -1 if best.family.is_extended and not request.family else 0
+    plain = specify(mean, _formula(runs, "1"), best.family, method=request.method, scale=scale)
+    return Built(best.noise.applied(plain), None, best.draft)
 
 
-def _alternate(
-    runs: Runs, rows: _Rows, kind: str, family: Family, request: Request
-) -> tuple[float, Chosen, _Dispersion, Draft]:
-    """The terms of mean and dispersion in turn, and the pair's information criterion."""
+def _alternate(task: _Task, rows: Rows, stated: Family) -> _Selection:
+    """The terms of mean and dispersion in turn."""
+    runs, family = task.runs, stated
     if family.link_power not in (0, None):  # the terms are much the same under a safer link
         family = (
             _GAUSSIAN
@@ -160,18 +174,18 @@ def _alternate(
         unit = runs.y.mean()
     runs = replace(runs, y=(runs.y - shift) / unit)
     noise, weights, chosen = None, runs.prior, None
-    budget = min(len(rows.table) // 2, len(runs.sites), _MOST_COLUMNS)
+    budget = min(len(rows) // 2, len(runs.sites), _MOST_COLUMNS)
     if family.allows_zeros:  # with more columns, a log link would separate the zeros
         budget = min(budget, max(int(np.count_nonzero(runs.y)) // 3, 4))
     for _ in range(2):
         target = rows.target(runs.y, weights, family, budget)
         if is_binary(runs, family):
             target = replace(target, largest=6, least_scale=1.0)
-        fit = pruned(select(target, rows.options, _LEVEL, chosen), rows.strata)
+        fit = rows.select(target, _LEVEL, chosen)
         chosen, step = fit.chosen, rows.step(fit, weights)
         if family.name in ("nb", "tw") and family.theta is None:
             family = _with_theta(family, runs, step.fitted)
-        noise = noise or _Dispersion(runs, kind, family, step, request)
+        noise = noise or _Dispersion(task, runs, family, step)
         phi = own = noise.choose(step)
         squares = runs.prior * (runs.y - step.fitted) ** 2 / family.v(step.fitted)
         phi = phi + max(squares.mean() - phi.mean(), 0) + min(0.5, 40 / len(runs)) * phi.mean()
@@ -181,14 +195,14 @@ def _alternate(
     assert noise and chosen is not None
     variance = np.mean(squares / phi) * phi * family.v(step.fitted) / np.var(runs.y)
     size = fit.x.shape[1] + sum(np.prod(sizes) for sizes in noise.chosen.values())
-    size, count = size + family.is_extended, len(rows.table)
+    size, count = size + family.is_extended, len(rows)
     cost = float(count * np.mean(np.log(variance + 1e-14)) + np.log(count) * size)
     draft = Draft(
-        lambda held: shift + unit * rows.held_out(target, held),
+        lambda held: shift + unit * rows.held_out(target, _LEVEL, held),
         unit**2 * own * family.v(step.fitted) / runs.prior,
         relative_error(runs, step),
     )
-    return cost, chosen, noise, draft
+    return _Selection(cost, stated, chosen, noise, draft)
 
 
 def _with_theta(family: Family, runs: Runs, mu: Array) -> Family:
@@ -203,75 +217,34 @@ def _with_theta(family: Family, runs: Runs, mu: Array) -> Family:
     return replace(family, theta=float(min(grid, key=cost)))
 
 
-class _Rows:
-    """The rows on which terms are tested: the runs, or the sites among the `used` ones."""
-
-    def __init__(self, runs: Runs, kind: str, by_site: bool, used: Array | None = None) -> None:
-        self._unit = runs.sites.index if by_site else np.arange(len(runs))
-        self._rows = np.unique(self._unit if used is None else self._unit[used])
-        self.table = runs.table.take(runs.sites.first[self._rows] if by_site else self._rows)
-        options = [f for name in runs.inputs if (f := features(self.table, name, kind, runs.table))]
-        self.strata = strata(self.table, runs.inputs)
-        self.options = limited(options, self.strata)
-
-    def target(self, y: Array, weights: Array, family: Family, budget: int) -> Target:
-        total = np.bincount(self._unit, weights)[self._rows]
-        return Target(
-            np.bincount(self._unit, weights * y)[self._rows] / total, total, family, budget
-        )
-
-    def held_out(self, target: Target, held: Array) -> Array:
-        """At the `held` runs, by the terms that the others choose. The features hold no output."""
-        seen = np.bincount(self._unit, held)[self._rows] == 0
-        budget = min(target.budget, int(seen.sum()) // 2)
-        part = replace(target, weights=target.weights * seen, budget=budget)
-        try:
-            fit = pruned(select(part, self.options, _LEVEL), self.strata)
-        except np.linalg.LinAlgError:
-            raise FitError("Its terms are not determined without some of the runs.") from None
-        with np.errstate(all="ignore"):
-            return self.spread(target.family.mu(fit.x @ fit.beta))[held]
-
-    def spread(self, values: Array) -> Array:
-        """One value for each run; the average for a run that was not used."""
-        full = np.full(self._unit.max() + 1, values.mean())
-        full[self._rows] = values
-        return full[self._unit]
-
-    def step(self, fit: WorkingFit, weights: Array) -> Step:
-        return Step(self.spread(fit.mu), self.spread(fit.leverage / fit.target.weights) * weights)
-
-
 class _Dispersion:
     """The choice of the dispersion's terms: from replicates, if the fit will use them."""
 
-    def __init__(self, runs: Runs, kind: str, family: Family, mean: Step, request: Request) -> None:
-        counts, used = runs.sites.counts, None
-        self._runs, self._family, self._sites = runs, family, len(counts)
-        usable = has_replicates(runs) and request.method == "stable" and not runs.lopsided
+    def __init__(self, task: _Task, runs: Runs, family: Family, mean: Step) -> None:
+        """The `runs` are the task's, in the units of the `mean`."""
+        self._task, self._runs, self._family = task, runs, family
+        request, counts = task.request, task.runs.sites.counts
+        usable = has_replicates(task.runs) and request.method == "stable" and not task.runs.lopsided
         self._pooled = doubtful_misfit(runs, family, mean) if usable else None
         self._replicated = usable and not self._pooled
         self._constant = is_binary(runs, family) or bool(
             request.dispersion and request.dispersion.is_constant
         )
-        if self._replicated:
-            used, self._sites = counts[runs.sites.index] > 1, int(np.sum(counts > 1))
-        self._rows = _Rows(runs, kind, used is not None and self._sites >= 30, used)
-        self._largest = 4 if kind == "glm" else 6
-        self._given, self._native = request.dispersion, request.native
+        self._sites = int(np.sum(counts > self._replicated))
+        self._rows = task.rows(self._replicated and self._sites >= 30, self._replicated)
         self.chosen: Chosen = {}
 
     def applied(self, specification: Specification) -> Specification:
         """With this dispersion, unless the user gave one."""
-        runs, kernel = self._runs, specification.mean.kernel
+        runs, request, kernel = self._task.runs, self._task.request, specification.mean.kernel
         if self._pooled or runs.lopsided:
             specification = replace(specification, replicates=False, pooled=self._pooled)
         names = [key[0].name for key in self.chosen if len(key) == 1]
-        if kernel and self._native and names:
+        if kernel and request.native and names:
             text = process_text(names, kernel)
         else:
             text = _text(self.chosen, self._rows.table, self._sites, share=0.4)
-        return replace(specification, dispersion=self._given or _formula(runs, text))
+        return replace(specification, dispersion=request.dispersion or _formula(runs, text))
 
     def choose(self, mean: Step) -> Array:
         """Returns the fitted dispersion."""
@@ -279,15 +252,16 @@ class _Dispersion:
         if self._constant:
             return np.full(len(d), np.average(d, weights=weights))
         rows = self._rows
-        budget = min(len(rows.table) // 6, self._sites, 40)
-        level = min(0.02, 0.1 / max(len(rows.options), 1), max(2 / len(rows.table), 1e-4))
+        budget = min(len(rows) // 6, self._sites, 40)
+        level = min(0.02, 0.1 / max(len(rows.options), 1), max(2 / len(rows), 1e-4))
         target = rows.target(d / d.mean(), weights, _GAMMA, budget)
         # The tests are on the square roots, where one stray run cannot pass for a pattern.
-        largest = self._largest + (len(rows.table) >= 500) * 2
+        smooth = self._task.kind != "glm"
+        largest = (6 if smooth else 4) + (2 if len(rows) >= 500 else 0)
         # The exponential of a product runs wild in the corners, unless runs pin it down there.
-        pairs = self._runs.grid_share > 0.9 or (self._largest > 4 and len(rows.table) >= 500)
+        pairs = self._task.runs.grid_share > 0.9 or (smooth and len(rows) >= _ROWS_FOR_PAIRS)
         target = replace(target, y=np.sqrt(target.y), largest=largest, order=1 + pairs)
-        fit = pruned(select(target, rows.options, level), rows.strata)
+        fit = rows.select(target, level)
         self.chosen, shape = fit.chosen, rows.spread(fit.mu**2)
         return shape * (weights @ d) / (weights @ shape)
 

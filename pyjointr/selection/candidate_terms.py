@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import stats
 from scipy.interpolate import CubicSpline
 
 from pyjointr.common.columns import Array, Table
 from pyjointr.formula import quote_name
-from pyjointr.predictors.product import row_kronecker
+from pyjointr.predictors.kernel import skewness
 
 _MOST = {"glm": 8, "gam": 24}
 _MODERATE = 300
@@ -62,7 +61,8 @@ class Feature:
             raw = _by_roughness(x, min(count, _MOST["gam"]))
         q, r = np.linalg.qr(raw - raw.mean(axis=0))
         size = np.abs(np.diag(r))
-        return q[:, np.minimum.accumulate(size) > 1e-7 * size[0]] * np.sqrt(len(x))
+        kept = np.minimum.accumulate(size) > 1e-7 * size[0]
+        return np.asfortranarray(q[:, kept] * np.sqrt(len(x)))  # tests take a few at a time
 
     def sizes(self, most: int) -> list[int]:
         """The numbers of columns that a term may have. A factor has all or none."""
@@ -85,17 +85,17 @@ def features(table: Table, name: str, kind: str, whole: Table) -> list[Feature]:
     if name in table.factors:
         return [Feature(name, text, x, "factor")]
     plain = Feature(name, text, x, kind)
-    skew = stats.skew((x - x.min()) / np.ptp(x))
+    skew = skewness(x)
     if abs(skew) < max(0.7, 5 / np.sqrt(len(x))) or plain.distinct < 5:
         return [plain]
-    if whole.columns[name].min() > 0 and skew > 0 and abs(stats.skew(np.log(x))) < 0.5:
+    if whole.columns[name].min() > 0 and skew > 0 and abs(skewness(np.log(x))) < 0.5:
         return [Feature(name, f"log({text})", np.log(x), kind), plain]
     # asinh bends like a logarithm, but is defined wherever the input's law may reach.
     edge, span = (x.min() if skew > 0 else x.max()), np.ptp(x)
     edge = 0.0 if abs(edge) < span / 100 else float(f"{edge:.12g}")
     edge = round(edge, 4 - int(np.floor(np.log10(span))))
     scales = [float(f"{scale:.2g}") for scale in span * np.logspace(-4, -0.5, 15)]
-    scale = min(scales, key=lambda scale: abs(stats.skew(np.arcsinh((x - edge) / scale))))
+    scale = min(scales, key=lambda scale: abs(skewness(np.arcsinh((x - edge) / scale))))
     bent = np.arcsinh((x - edge) / scale)
     return [Feature(name, f"asinh({_less(text, edge)}/{scale!r})", bent, kind), plain]
 
@@ -120,7 +120,10 @@ def _by_roughness(x: Array, count: int) -> Array:
 
 def product(factors: Sequence[Feature], sizes: Sequence[int]) -> Array:
     """The columns of a term: every product of one of the first `sizes` columns of each factor."""
-    return row_kronecker([f.columns[:, :size] for f, size in zip(factors, sizes, strict=True)])
+    rows, *rest = (f.columns.T[:size] for f, size in zip(factors, sizes, strict=True))
+    for other in rest:
+        rows = (rows[:, None] * other).reshape(-1, rows.shape[1])
+    return rows.T
 
 
 def main_text(feature: Feature, size: int, room: int) -> str:

@@ -35,7 +35,9 @@ def relative_error(runs: Runs, step: Step) -> float:
     return float(np.mean((runs.y - left_out_means(runs, step)) ** 2) / np.var(runs.y))
 
 
-def cross_fitted(process: Process, runs: Runs) -> tuple[Process, Step, Callable[[Array], Array]]:
+def cross_fitted(
+    process: Process, runs: Runs, quick: bool
+) -> tuple[Process, Step, Callable[[Array], Array]]:
     """Each half of the sites is predicted with the kernel that suits the other half.
 
     A kernel that is tuned on all the runs can fit their noise, and kriging each run from the rest
@@ -47,7 +49,7 @@ def cross_fitted(process: Process, runs: Runs) -> tuple[Process, Step, Callable[
     others = [used & (half != i) for i in range(2)]
     for rows in others:
         check_response(runs.take(rows))
-    fits = [process.tuned_on(rows, runs.y, runs.prior) for rows in others]
+    fits = [process.tuned_on(rows, runs.y, runs.prior, quick) for rows in others]
 
     def held_out(held: Array) -> Array:
         return np.asarray(np.choose(half[held], [each.without(held) for each, _ in fits]))

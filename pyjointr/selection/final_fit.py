@@ -24,7 +24,7 @@ _ASTRAY = 0.05
 _EXPLODED = 10
 """Times the outputs' variance. A heavy-tailed sample can understate it, but not by so much."""
 _POINTS = 2000
-_RIDGES = 0.15, 0.5, 1.5, 5
+_RIDGES = 0.3, 1.2, 5
 """For each run, the smoothing parameters that flatten a dispersion, from a little to a lot."""
 
 
@@ -40,7 +40,8 @@ def fault(model: Fit, request: Request, q2: float) -> str | None:
     """Why another kind should be preferred. `q2` is what this kind reached in the folds."""
     if not model.converged:
         return "On all the runs it did not converge."
-    if not request.mean and _explodes(model):
+    kriged = model.specification.mean.kernel and model.mean.family.is_linear
+    if not (request.mean or kriged) and _explodes(model):
         return "On all the runs its mean explodes where they are few."
     if _is_astray(model) and leave_one_out_q2(model) < q2:
         return "On all the runs, the dispersion's weights spoil its mean."

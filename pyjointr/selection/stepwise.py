@@ -8,36 +8,43 @@ for.
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from pyjointr.selection.candidate_terms import Feature, is_product, product
 from pyjointr.selection.working_fit import Chosen, Key, Target, WorkingFit, without
 
+Options: TypeAlias = Sequence[Sequence[Feature]]
+"""Each input's features, of which at most one is used."""
+
+_MOST_ROUNDS = 4
 _MOST_CELLS = 100
 _GROWTH_LEVEL = 0.02
 _LARGEST_MARGIN = {2: 6, 3: 4}
 _MOST_IN_TRIPLES = 20
 """Triples are sought among so many inputs, the active ones first: 1,140 triples."""
-_SHORTLIST = 12
+_SHORTLIST, _MOST_FAILURES = 12, 3
+"""Pairs are tested in order of promise: so many, or until so many have failed."""
 _PRODUCTS = 8
 """Of a line or a bend in each of three inputs. The best is tested, so they share the level."""
 
 
 def select(
-    target: Target, options: Sequence[Sequence[Feature]], level: float, start: Chosen | None = None
+    target: Target, options: Options, level: float, start: Chosen | None = None
 ) -> WorkingFit:
-    """Add, resize and drop terms. `options` holds each input's features; at most one is used.
+    """Add, resize and drop terms.
 
     An input enters at the significance `level`. The pairs share it between them.
     """
     fit = WorkingFit(target, dict(start or {}))
-    for _ in range(4):
+    steps = _add_inputs, _resize, _add_pairs, _add_triple, _resize, _prune
+    tried: dict[object, WorkingFit] = {}
+    for _ in range(_MOST_ROUNDS):
         before = fit.chosen
-        fit = _resize(_add_inputs(fit, options, level))
-        paired = _add_pairs(fit, options, level) if min(target.order, len(options)) > 1 else fit
-        paired = _add_triple(paired, options, level) if target.order > 2 else paired
-        fit = _prune(fit if paired is fit else _resize(paired), level)
+        for step in steps:
+            if tried.get(step) is not fit:
+                tried[step], fit = fit, step(fit, options, level)
         if fit.chosen == before:
             break
     for bent, plain in (each for each in options if len(each) == 2):
@@ -62,25 +69,28 @@ def _best_size(
     fit: WorkingFit, feature: Feature, have: int = 0, reach: int = 12
 ) -> tuple[float, int]:
     """The log p-value and size of the most significant extension of a main effect."""
-    sizes = np.array(
-        [size for size in feature.sizes(min(have + reach, fit.target.largest)) if size > have]
-    )
+    if (key := (feature, have, reach)) in fit.extensions:
+        return fit.extensions[key]
+    sizes = np.array([n for n in feature.sizes(min(have + reach, fit.target.largest)) if n > have])
     if not len(sizes):
         return 0.0, have
     gains = fit.gains(feature.columns[:, have : sizes[-1]])[sizes - have - 1]
-    log_p = fit.log_p(gains, sizes - have) + np.log(1 + np.arange(len(sizes)))
-    best = int(np.argmin(log_p))
-    return float(log_p[best]) + np.log(2) * (len(sizes) > 1), int(sizes[best])
+    # Each size pays for the simpler ones, and the first for there being others.
+    rivals = np.arange(1, len(sizes) + 1) * min(len(sizes), 2)
+    log_p = fit.log_p(gains, sizes - have) + np.log(rivals)
+    best = log_p.argmin()
+    return fit.extensions.setdefault(key, (float(log_p[best]), int(sizes[best])))
 
 
 def _used(fit: WorkingFit) -> dict[str, Feature]:
     return {key[0].name: key[0] for key in fit.chosen if len(key) == 1}
 
 
-def _add_inputs(fit: WorkingFit, options: Sequence[Sequence[Feature]], level: float) -> WorkingFit:
+def _add_inputs(fit: WorkingFit, options: Options, level: float) -> WorkingFit:
     while True:
         # A skewed input goes in untransformed only where a line or a parabola suits it better.
-        unused = [each for each in options if each[0].name not in _used(fit)]
+        used = _used(fit)
+        unused = [each for each in options if each[0].name not in used]
         reach = {f: 2 if i else 12 for each in unused for i, f in enumerate(each)}
         ranked = sorted(reach, key=lambda feature: _best_size(fit, feature, 0, reach[feature])[0])
         before = fit
@@ -92,7 +102,7 @@ def _add_inputs(fit: WorkingFit, options: Sequence[Sequence[Feature]], level: fl
             return fit
 
 
-def _resize(fit: WorkingFit) -> WorkingFit:
+def _resize(fit: WorkingFit, options: Options, level: float) -> WorkingFit:
     """Grow each term for as long as the residuals hold a finer pattern."""
     for key in list(fit.chosen):
         while True:
@@ -167,8 +177,10 @@ def _can_pair(first: Feature, second: Feature) -> bool:
     return True
 
 
-def _add_pairs(fit: WorkingFit, options: Sequence[Sequence[Feature]], level: float) -> WorkingFit:
+def _add_pairs(fit: WorkingFit, options: Options, level: float) -> WorkingFit:
     """Pairs with an active input, as in the paper; among few inputs, the others more strictly."""
+    if min(fit.target.order, len(options)) < 2:
+        return fit
     used = _used(fit)
     every = [used.get(each[0].name, each[0]) for each in options]
     rivals = [4 * len(every) ** 2, 2 * len(used) * len(every), len(used) * (len(used) - 1)]
@@ -178,11 +190,14 @@ def _add_pairs(fit: WorkingFit, options: Sequence[Sequence[Feature]], level: flo
         active = sum(feature.name in used for feature in key)
         if key not in fit.chosen and (active or len(every) <= 20):
             promise[key] = evidence + limits[active], limits[active]
+    failures = 0
     for key in sorted(promise, key=promise.__getitem__, reverse=True)[:_SHORTLIST]:
-        if _can_pair(*key):
+        if failures < _MOST_FAILURES and _can_pair(*key):
             log_p, sizes = _pair_test(fit, key)
             if log_p < promise[key][1]:
                 fit = WorkingFit(fit.target, _with_term(fit.chosen, key, sizes), fit.eta)
+            else:
+                failures += 1
     return fit
 
 
@@ -208,7 +223,7 @@ def _rough_evidence(fit: WorkingFit, every: Sequence[Feature]) -> Iterator[tuple
         yield (every[i], every[j]), best[i, j]
 
 
-def _add_triple(fit: WorkingFit, options: Sequence[Sequence[Feature]], level: float) -> WorkingFit:
+def _add_triple(fit: WorkingFit, options: Options, level: float) -> WorkingFit:
     """The most telling product of three numbers. None of them need have an effect on its own."""
     used = _used(fit)
     every = [used.get(each[0].name, each[0]) for each in options if each[0].kind != "factor"]
@@ -216,21 +231,21 @@ def _add_triple(fit: WorkingFit, options: Sequence[Sequence[Feature]], level: fl
         :_MOST_IN_TRIPLES
     ]
     every = [feature for feature in every if feature in first]
-    if len(every) < 3:
+    if min(fit.target.order, len(every)) < 3:
         return fit
     # A line and a bend of each input. The triples' scores are taken as if they were orthogonal.
     x = np.hstack([feature.columns[:, [0, feature.sizes(2)[-1] - 1]] for feature in every])
     weighted = x * (fit.root * fit.residuals)[:, None]
     scores = np.array([(weighted.T * column) @ x for column in x.T]) ** 2
     scores = scores.reshape([len(every), 2] * 3).transpose(0, 2, 4, 1, 3, 5)
-    triples = [
-        t
-        for t in itertools.combinations(range(len(every)), 3)
-        if tuple(every[i] for i in t) not in fit.chosen
-    ]
-    if not triples:
+    i, j, k = np.ogrid[(slice(len(every)),) * 3]
+    free = (i < j) & (j < k)
+    for key in fit.chosen:
+        if len(key) == 3 and all(feature in every for feature in key):
+            free[tuple(map(every.index, key))] = False
+    if not free.any():
         return fit
-    best = max(triples, key=lambda triple: scores[triple].max())
+    best = np.unravel_index(np.where(free, scores.max(axis=(3, 4, 5)), -1).argmax(), free.shape)
     key = tuple(every[i] for i in best)
     bent = np.unravel_index(np.argmax(scores[best]), (2, 2, 2))
     straight = min(feature.distinct for feature in key) < 3
@@ -239,14 +254,14 @@ def _add_triple(fit: WorkingFit, options: Sequence[Sequence[Feature]], level: fl
     )
     count = math.prod(sizes)
     log_p = fit.log_p(fit.gains(product(key, sizes))[-1], np.array(count))
-    if log_p >= np.log(level / (_PRODUCTS * len(triples))):
+    if log_p >= np.log(level / (_PRODUCTS * free.sum())):
         return fit
     chosen = _with_term(fit.chosen, key, sizes)
     fits = 1 + sum(map(math.prod, chosen.values())) <= fit.target.budget
     return WorkingFit(fit.target, chosen, fit.eta) if fits else fit
 
 
-def _prune(fit: WorkingFit, level: float) -> WorkingFit:
+def _prune(fit: WorkingFit, options: Options, level: float) -> WorkingFit:
     """Drop what later terms have made idle. A term stays while an interaction needs it."""
     while True:
         needed = {part for term in fit.chosen.items() for part in _margins(*term)}

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
+from scipy.linalg import blas, lapack
 
 from pyjointr.common.columns import Array
 from pyjointr.predictors.families import Family
@@ -45,9 +46,11 @@ class WorkingFit:
 
     def __init__(self, target: Target, chosen: Chosen, eta: Array | None = None) -> None:
         self.target, self.chosen = target, chosen
+        self.extensions: dict[tuple[Feature, int, int], tuple[float, int]] = {}
+        """The tests of main effects that have been made against this fit."""
         y, family, seen = target.y, target.family, target.weights > 0
         self._count = int(seen.sum())
-        self.x = np.hstack([np.ones((len(y), 1)), *(product(*term) for term in chosen.items())])
+        self.x = np.vstack([np.ones(len(y)), *(product(*term).T for term in chosen.items())]).T
         if eta is None:
             eta = np.full(len(y), family.eta(np.average(y, weights=target.weights, keepdims=True)))
         for _ in range(1 if family.link == "identity" else 12):
@@ -57,22 +60,26 @@ class WorkingFit:
             weighted = self.root[:, None] * self.x
             gram = weighted.T @ weighted
             gram.flat[:: len(gram) + 1] *= 1 + 1e-10
-            self._upper = linalg.cholesky(gram, check_finite=False)
-            self.beta = linalg.cho_solve((self._upper, False), weighted.T @ z, check_finite=False)
+            upper, self.beta, failed = lapack.dposv(gram, z @ weighted)
+            if failed:
+                raise np.linalg.LinAlgError("The terms are not determined.")
             step = self.x @ self.beta - eta
-            eta = eta + (step if family.link == "identity" else np.clip(step, -2, 2))
-            if family.link != "identity":
-                eta = np.clip(eta, np.median(eta) - 20, np.median(eta) + 20)
+            eta = eta + (step if family.link == "identity" else step.clip(-2, 2))
+            if family.link != "identity" and np.ptp(eta) > 20:
+                eta = eta.clip(np.median(eta) - 20, np.median(eta) + 20)
             if np.mean(step[seen] ** 2) < 1e-3:
                 break
         self.eta, self.mu = eta, family.interior(family.mu(eta))
-        self._inverse = linalg.lapack.dtrtri(self._upper)[0]
+        self._inverse = lapack.dtrtri(np.triu(upper))[0]
         self._ridge = 1e-9 * np.mean(self.root**2)
         self.q = weighted @ self._inverse
         self.residuals = z - weighted @ self.beta
-        # A zero that is predicted as one says nothing of the scale, and would shrink its estimate.
-        certain = np.sum(seen & (y == 0) & (self.mu < _NOTHING * y.mean())) * family.allows_zeros
-        self.spare = self._count - int(certain) - len(gram)
+        self._squares = self.residuals**2 + 1e-300
+        self._unexplained = float(self._squares.sum())
+        self.spare = self._count - len(gram)
+        if family.allows_zeros:
+            # A zero that is predicted as one says nothing of the scale, and would shrink it.
+            self.spare -= int(np.sum(seen & (y == 0) & (self.mu < _NOTHING * y.mean())))
         # Rounding error is no signal.
         self._least = (
             target.least_scale
@@ -88,21 +95,20 @@ class WorkingFit:
         weighted = self.root[:, None] * columns
         overlap, gram = self.q.T @ weighted, weighted.T @ weighted
         gram.flat[:: len(gram) + 1] = gram.diagonal() * (1 + 1e-7) + self._ridge
-        lower, failed = linalg.lapack.dpotrf(gram - overlap.T @ overlap, lower=True)
+        lower, failed = lapack.dpotrf(gram - overlap.T @ overlap, lower=True)
         if failed:
             return np.zeros(len(gram))
-        gains = linalg.blas.dtrsv(lower, self.residuals @ weighted, lower=True) ** 2
+        gains = blas.dtrsv(lower, self.residuals @ weighted, lower=True) ** 2
         if len(columns) >= 50:
             # A column that leans on the largest residuals would gain more by chance.
-            squares = self.residuals**2 + 1e-300
-            usual = squares.sum() / self._count * gram.diagonal()
-            gains /= np.maximum(squares @ weighted**2 / usual, 1)
-        return np.cumsum(gains)
+            usual = self._unexplained / self._count * gram.diagonal()
+            gains /= np.maximum(self._squares @ weighted**2 / usual, 1)
+        return gains.cumsum()
 
     def log_p(self, gains: Array, counts: Array) -> Array:
         """Of the F tests for adding `counts` columns that explain `gains`."""
         spare = np.maximum(self.spare - counts, 1)
-        scale = np.maximum((self.residuals @ self.residuals - gains) / spare, self._least)
+        scale = np.maximum((self._unexplained - gains) / spare, self._least)
         log_p = _log_tail(gains / scale, counts, spare)
         return np.where(self.x.shape[1] + counts <= self.target.budget, log_p, 0)
 
@@ -113,7 +119,7 @@ class WorkingFit:
         span = slice(1 + sum(widths[:i]) + keep, 1 + sum(widths[: i + 1]))
         beta, rows = self.beta[span], self._inverse[span]
         loss = beta @ np.linalg.lstsq(rows @ rows.T, beta, rcond=None)[0]
-        scale = max(self.residuals @ self.residuals / max(self.spare, 1), self._least)
+        scale = max(self._unexplained / max(self.spare, 1), self._least)
         log_p = float(_log_tail(loss / scale, len(beta), max(self.spare, 1)))
         if log_p < np.log(0.01) or self.target.family.link == "identity":
             return log_p
@@ -138,6 +144,6 @@ def without(chosen: Chosen, term: Key) -> Chosen:
 
 def _log_tail(statistic: Array | float, count: Array | int, spare: Array | int) -> Array:
     p = special.fdtrc(count, spare, np.maximum(statistic, 0) / count)
-    return np.where(
-        p > 1e-300, np.log(np.maximum(p, 1e-300)), -700 - np.log1p(np.abs(statistic) / count)
-    )
+    if (usual := p > 1e-300).all():
+        return np.log(p)
+    return np.where(usual, np.log(p + 1e-300), -700 - np.log1p(np.abs(statistic) / count))

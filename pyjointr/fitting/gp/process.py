@@ -6,7 +6,7 @@ import copy
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg, optimize, stats
+from scipy import linalg, optimize
 
 from pyjointr.common.columns import Array, Table
 from pyjointr.errors import DataError
@@ -22,14 +22,15 @@ from pyjointr.fitting.gp.likelihood import (
 from pyjointr.fitting.limits import check_process
 from pyjointr.formula import Formula
 from pyjointr.predictors.families import Family
-from pyjointr.predictors.kernel import Axis, Kernel, Trend, Warp
+from pyjointr.predictors.kernel import Axis, Kernel, Trend, Warp, skewness
 from pyjointr.predictors.linear import Layout, Term
 from pyjointr.predictors.margins import Intercept
 from pyjointr.tables.sites import Sites
 
 _PILOT = 250, 500
 """The search starts on a third of the sites, within these limits."""
-_FEW_INPUTS = 10
+_STARTS, _FEW_INPUTS = (0.0, 1.5), 10
+"""The searches start so far above the prior's log rates. The second is for few inputs only."""
 _KNOWN = 1e5
 """The degrees of freedom that stand for a known scale."""
 
@@ -61,16 +62,20 @@ class Process:
             noisy=not self._is_mean,
             micro=self._is_mean and self._sites.spare >= 10 and len(self._sites) >= 30,
         )
+        self._starts = _STARTS if len(names) <= _FEW_INPUTS else _STARTS[:1]
         self._solution: Solution | None = None
         self._given: Covariance | None = None
         self._held = False
 
-    def tuned_on(self, rows: Array, y: Array, weights: Array) -> tuple[Process, Step]:
-        """A copy fitted to all the runs, whose kernel has seen the outputs of these `rows` only."""
-        part, whole = copy.copy(self), copy.copy(self)
-        sites = self._sites.index[rows]
+    def tuned_on(self, rows: Array, y: Array, weights: Array, quick: bool) -> tuple[Process, Step]:
+        """A copy fitted to all the runs, whose kernel has seen the outputs of these `rows` only.
+
+        A `quick` search has one start. The copy's next fit takes the search up again.
+        """
+        part, whole, sites = copy.copy(self), copy.copy(self), self._sites.index[rows]
         part._sites = Sites.of(self._table.take(sites), [axis.name for axis in self._space.axes])
         part._space = self._space.take(sites[part._sites.first])
+        part._starts = _STARTS[:1] if quick else self._starts
         part._score(y[rows], weights[rows])
         assert part._solution
         whole._given, whole._held = Covariance(self._space, part._solution.covariance.vector), True
@@ -176,10 +181,8 @@ class Process:
         size = int(np.clip(n // 3, *_PILOT))
         some = np.random.default_rng(0).permutation(n)[: size if n > 1.5 * size else n]
         few, part = space.take(some), replace(data, z=data.z[some], w=data.w[some])
-        shorter = np.array([name == "rate" for name, _ in space.keys]) * 1.5
-        starts = [space.centre, np.minimum(space.centre + shorter, space.high)][
-            : 1 + (len(space.axes) <= _FEW_INPUTS)
-        ]
+        rates = np.array([name == "rate" for name, _ in space.keys])
+        starts = [np.minimum(space.centre + shift * rates, space.high) for shift in self._starts]
         found = [search(Solution(Covariance(few, start), part), 40)[0] for start in starts]
         return Covariance(space, max(found, key=lambda one: one.objective).covariance.vector)
 
@@ -249,12 +252,12 @@ class Process:
 def _warp(x: Array) -> Warp:
     """The warp that makes a clearly skewed input symmetric."""
     plain = Warp(float(x.min()), float(np.ptp(x)))
-    skew = stats.skew(plain(x))
+    skew = skewness(x)
     if abs(skew) < max(0.4, 4 / np.sqrt(len(x))) or len(np.unique(x)) < 4:
         return plain
 
     def left(bend: float) -> float:
-        return float(stats.skew(replace(plain, bend=bend)(x)))
+        return skewness(replace(plain, bend=bend)(x))
 
     most = 12 * np.sign(skew)
     return replace(
