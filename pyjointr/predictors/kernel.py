@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from pyjointr.common.columns import Array, Columns
 from pyjointr.predictors.linear import Basis
@@ -60,8 +61,8 @@ class Axis:
         s = (s != 0) * self.rate if self.warp is None else np.abs(s, out=s)
         if self.power is not None:
             return 1 - mix + mix * np.exp(-(s**self.power))
-        s *= -np.sqrt(5)
-        np.maximum(s, -700, out=s)
+        s *= -(5**0.5)
+        np.maximum(s, -80, out=s)  # exp is slow where it underflows
         factor = s * (mix / 3)
         factor -= mix
         factor *= s
@@ -93,16 +94,19 @@ class Kernel(Basis):
     def size(self) -> int:
         return int(self.weights.shape[1])
 
-    def factor(self, j: int, x: Array) -> Array:
+    def factor(self, j: int, x: Array, precision: DTypeLike = float) -> Array:
         """The j-th input's factor of the kernel: (points, centres)."""
         axis = self.axes[j]
         values, which = np.unique(x, return_inverse=True)  # under observed laws, values recur
-        places, centres = axis.places(values), axis.places(self.centres[j])
-        factor, step = np.empty((len(places), len(centres))), max(_CELLS // len(centres), 1)
+        recur = 2 * len(values) < len(x)
+        places = axis.places(values if recur else x).astype(precision)
+        centres = axis.places(self.centres[j]).astype(precision)
+        factor = np.empty((len(places), len(centres)), precision)
+        step = max(_CELLS // len(centres), 1)
         for start in range(0, len(places), step):
             some = slice(start, start + step)
             factor[some] = axis.factor(places[some], centres, self.mix)
-        return factor[which]
+        return factor[which] if recur else factor
 
     def matrix(self, columns: Columns) -> Array:
         return self.times(columns, self.weights)

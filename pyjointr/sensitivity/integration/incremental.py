@@ -8,6 +8,9 @@ from pyjointr.common.columns import Array, Columns
 from pyjointr.predictors.kernel import Kernel
 from pyjointr.sensitivity.integration.integrands import Integrand, Piece
 
+_MOST_CANCELLATION = 300
+"""A hundred updates in single precision err by 1e-6, and so then by 3e-4 of the kernel's spread."""
+
 
 class Evaluator:
     """Evaluates again only the pieces, and a kernel's factors, at the points that changed."""
@@ -66,22 +69,36 @@ class _KernelTable(_Table):
         """The factor at the values before, over that at the values now."""
 
     def update(self, columns: Columns, changed: dict[str, Array]) -> None:
+        if not self._now:
+            self._start(columns)
+            return
         for j, name in enumerate(self._kernel.variables):
-            x = columns[name]
-            if name not in self._now:
-                factor = self._kernel.factor(j, x)
-                self.values = self.values * factor if j else factor
-                self._ratios[name], self._before[name] = np.ones_like(factor), x.copy()
-            elif changed[name].any():
-                ratios, now = self._ratios[name], self._now[name]
-                if (new := changed[name] & (x != self._before[name])).any():
-                    both = self._kernel.factor(j, np.r_[x[new], now[new]])
-                    ratios[new] = np.divide(*np.split(both, 2))
-                rows = slice(None) if changed[name].all() else changed[name]
-                part = ratios[rows]
-                self.values[rows] *= part
-                ratios[rows], self._before[name][rows] = np.reciprocal(part, out=part), now[rows]
+            if not changed[name].any():
+                continue
+            x, ratios, now = columns[name], self._ratios[name], self._now[name]
+            if (new := changed[name] & (x != self._before[name])).any():
+                both = self._kernel.factor(j, np.r_[x[new], now[new]], ratios.dtype)
+                ratios[new] = np.divide(*np.split(both, 2))
+            rows = slice(None) if changed[name].all() else changed[name]
+            part = ratios[rows]
+            self.values[rows] *= part
+            ratios[rows], self._before[name][rows] = np.reciprocal(part, out=part), now[rows]
             self._now[name] = x
+
+    def _start(self, columns: Columns) -> None:
+        """In single precision, at twice the speed, unless terms cancel or products underflow."""
+        names, values, least = self._kernel.variables, np.ones((1, 1)), 1.0
+        for j, name in enumerate(names):
+            factor = self._kernel.factor(j, columns[name])
+            values, least = values * factor, least * factor.min()
+        sizes = np.sqrt(np.mean(values**2, axis=0) @ self.amounts[:, 0] ** 2)
+        spread = np.std(values @ self.amounts[:, 0])
+        single = 1e-15 < spread < 1e15 and sizes < _MOST_CANCELLATION * spread and least > 1e-20
+        self.values = values.astype(np.float32 if single else float)
+        self.amounts = self.amounts.astype(self.values.dtype)
+        for name in names:
+            self._now[name], self._before[name] = columns[name], columns[name].copy()
+            self._ratios[name] = np.ones_like(self.values)
 
 
 def _sum(tables: Sequence[_Table]) -> Array:
