@@ -193,7 +193,7 @@ def one_step(projection: Projection, squares: Array, group: Array) -> tuple[Arra
     # Under a link, the linearisation may not reach so far.
     while size and not mean.family.is_linear and not loss(size) <= loss(size / 2):
         size = size / 2 if size > 0.01 else 0.0
-    influence = uncertainty.mean + size * (own - projection.of_changes(uncertainty.mean))
+    influence = uncertainty.mean + size * (own - uncertainty.mean @ projection.hat.T)
     return mean.beta + size * step, replace(uncertainty, mean=influence)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from pyjointr.common.columns import Array
 from pyjointr.fitting.fit import Fit
@@ -54,37 +54,34 @@ class Projection:
     """
 
     model: Fit
-    prior: Prior
     weights: Array
-    jacobian: Array
-    """At the sites, in the model's own coefficients."""
+    design: Array
+    """J at the sites, in the prior's basis."""
     solver: Array
-    """(J'WJ + penalty)^-1 J', (coefficients, sites)."""
+    """From design' W values to the model's own coefficients."""
+    hat: Array
+    """From a change in the coefficients to the projection of what it does to the means."""
 
     @classmethod
     def of(cls, model: Fit, weights: Array) -> Projection:
         mean, runs, prior = model.mean, model.runs, canonical_prior(model)
         sites, mu = runs.sites, model.last.mean.fitted
-        x = mean.layout.matrix(runs.table.take(sites.first).columns, len(sites))
-        jacobian = x * mean.family.slope(mean.family.eta(mu[sites.first]))[:, None]
-        z, variance = prior.design(jacobian), np.mean(weights * (runs.y - mu) ** 2)
-        precision = z.T @ (sites.sum(weights)[:, None] * z)
-        precision += np.diag(variance / mean.scale * prior.penalty if mean.scale else prior.penalty)
+        jacobian = mean.layout.matrix(runs.table.take(sites.first).columns, len(sites))
+        jacobian = jacobian * mean.family.slope(mean.family.eta(mu[sites.first]))[:, None]
+        design, variance = prior.design(jacobian), np.mean(weights * (runs.y - mu) ** 2)
+        weighted = design.T * sites.sum(weights)
+        precision = weighted @ design + np.diag(prior.penalty * variance / (mean.scale or 1))
         size = np.sqrt(np.maximum(np.diag(precision), 1e-300))
-        steadied = precision / np.outer(size, size) + 1e-9 * np.eye(len(size))
-        solver = linalg.cho_solve(linalg.cho_factor(steadied), (z / size).T) / size[:, None]
-        return cls(model, prior, weights, jacobian, prior.coefficients(solver))
+        sizes = np.outer(size, size)
+        inverse = np.linalg.inv(precision / sizes + 1e-9 * np.eye(len(size))) / sizes
+        solver = prior.coefficients(inverse)
+        return cls(model, weights, design, solver, solver @ (weighted @ jacobian))
 
     def __call__(self, values: Array) -> Array:
         """The change in the coefficients that best adds these values to the runs' means."""
-        return self.solver @ self.model.runs.sites.sum(self.weights * values)
+        return self.solver @ (self.model.runs.sites.sum(self.weights * values) @ self.design)
 
     def by_group(self, values: Array, group: Array) -> Array:
         """The same for the values of each group of runs alone, (groups, coefficients)."""
         sums = sparse.csr_array((self.weights * values, (group, self.model.runs.sites.index)))
-        return sums @ self.solver.T
-
-    def of_changes(self, changes: Array) -> Array:
-        """The same for what each row of `changes` to the coefficients does to the means."""
-        weights = self.model.runs.sites.sum(self.weights)
-        return changes @ (self.solver @ (weights[:, None] * self.jacobian)).T
+        return sums @ self.design @ self.solver.T
