@@ -17,7 +17,7 @@ pj_fit <- function(design, y, weights, offset, criterion, scale, gamma, warm) {
     eta = as.numeric(fit$linear.predictors),
     leverage = as.numeric(fit$hat),
     converged = isTRUE(fit$converged),
-    firm = length(fit$sp) == 0 || design$engine == "bam" || pj_is_firm(fit$outer.info$hess),
+    firm = length(fit$sp) == 0 || design$engine == "bam" || pj_is_convex(fit$outer.info$hess),
     bread = if (design$engine == "bam") fit$Vp / fit$sig2,
     theta = if (inherits(fit$family, "extended.family")) fit$family$getTheta(TRUE)[1],
     variance = if (inherits(fit$family, "extended.family")) {
@@ -28,7 +28,7 @@ pj_fit <- function(design, y, weights, offset, criterion, scale, gamma, warm) {
 
 # Whether the smoothing criterion curves upwards in every direction. On a plateau, where a term is
 # smoothed away, a warm start stays put even when the optimum has moved.
-pj_is_firm <- function(hessian) {
+pj_is_convex <- function(hessian) {
   is.matrix(hessian) && all(is.finite(hessian)) &&
     min(eigen(hessian, symmetric = TRUE, only.values = TRUE)$values) > 0.3
 }

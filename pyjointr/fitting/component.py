@@ -10,6 +10,7 @@ import numpy as np
 from pyjointr.common.columns import Array, Columns, Table
 from pyjointr.predictors.families import Family
 from pyjointr.predictors.linear import Layout
+from pyjointr.predictors.margins import blocks
 
 
 class HeldOut(NamedTuple):
@@ -107,3 +108,40 @@ class FittedComponent:
 
     def predict(self, columns: Columns, n: int) -> Array:
         return self.family.mu(self.eta(columns, n))
+
+    def eta_variance(self, columns: Columns, n: int) -> Array:
+        """The variance of the linear predictor's error at n points."""
+        result, covariance = np.empty(n), self.covariance
+        for rows in blocks(n, len(covariance) // 32):
+            part = {name: columns[name][rows] for name in self.layout.variables}
+            x = self.layout.matrix(part, len(result[rows]))
+            result[rows] = np.sum(x @ covariance * x, axis=1)
+            if self.ridge is not None:
+                # The process's prior variance is 1 in these units; its centres account for a part.
+                spanned = np.sum(x[:, self.parametric :] ** 2, axis=1)
+                result[rows] += self.scale / self.ridge[-1] * np.maximum(1 - spanned, 0)
+        return result
+
+    def bias_root(self, x: Array, weights: Array) -> Array:
+        """A root of the Bayesian covariance less the frequentist one (Nychka, 1988).
+
+        That is B - B X'WX B for the bread B, with the model matrix `x` and the working `weights`.
+        """
+        if self.ridge is not None:
+            return self.bread * np.sqrt(self.scale * self.ridge)
+        if not self.smooth_labels:
+            return np.zeros_like(self.bread)
+        # X meets a root of B first. Taken as written, the product loses every digit to
+        # cancellation once an input is far from zero.
+        size = np.sqrt(np.maximum(np.diag(self.bread), 1e-300))
+        root = size[:, None] * _square_root(self.bread / np.outer(size, size))
+        whitened = np.sqrt(weights)[:, None] * (x @ root)
+        root = root @ _square_root(self.scale * (np.eye(len(size)) - whitened.T @ whitened))
+        # Each random number goes to the same term, whatever the order of the formula.
+        spans = sorted(self.layout.spans(), key=lambda pair: pair[0].label)
+        return root[:, np.concatenate([np.arange(len(size))[span] for _, span in spans])]
+
+
+def _square_root(matrix: Array) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    return np.asarray(vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T)

@@ -22,7 +22,7 @@ from pyjointr.fitting.step_control import R_UNCONVERGED, StepControl
 from pyjointr.predictors.families import Family
 from pyjointr.tables.runs import Runs
 
-_CREEP_PACE, _CREPT = 0.5, 0.01
+_DAMPING, _DAMPED_TOLERANCE = 0.5, 0.01
 """A restart goes half way in each round, until the weights move by under 1%."""
 
 
@@ -77,16 +77,16 @@ def alternate(problem: Problem, tolerance: float, max_iterations: int) -> Outcom
     outcome = _repeat(problem, first, 1, tolerance, max_iterations)
     if not outcome.failure or outcome.iterations == max_iterations:
         return outcome
-    return _repeat(problem, *_creep(problem, max_iterations // 2), tolerance, max_iterations)
+    return _repeat(problem, *_damped_start(problem, max_iterations // 2), tolerance, max_iterations)
 
 
-def _creep(problem: Problem, most: int) -> tuple[Round, int]:
+def _damped_start(problem: Problem, most: int) -> tuple[Round, int]:
     """A full first step can leap past a proper solution, towards a zero variance."""
     last = one_round(problem, starting_log_variances(problem), None, fresh=True, pace=0)
     rounds, change = 1, np.inf
-    while change > _CREPT and rounds < most and not has_collapsed(problem, last):
+    while change > _DAMPED_TOLERANCE and rounds < most and not has_collapsed(problem, last):
         before, rounds = last.log_variances, rounds + 1
-        last = one_round(problem, before, last, fresh=False, pace=_CREEP_PACE)
+        last = one_round(problem, before, last, fresh=False, pace=_DAMPING)
         change = np.max(np.abs(last.log_variances - before))
     return last, rounds
 

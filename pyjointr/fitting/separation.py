@@ -9,11 +9,11 @@ from pyjointr.fitting.dispersion_response import is_binary
 from pyjointr.predictors.families import Family
 from pyjointr.tables.runs import Runs
 
-_CERTAIN, _MOST_RUNS = 1e-3, 0.7
+_SURE_ERROR, _SURE_SHARE = 1e-3, 0.7
 """Most runs are predicted to within this."""
 _ROUNDED = 0.1
 """A smooth model may cut a corner of the boundary: a run for each ten degrees of freedom."""
-_LEFT = 0.15
+_MOST_UNEXPLAINED = 0.15
 """The share of the variance that is left. Rare events are predicted surely too, but leave more."""
 
 
@@ -22,6 +22,10 @@ def is_separated(runs: Runs, family: Family, mean: Step) -> bool:
     residuals = np.abs(runs.y - mean.fitted)
     sure = (
         np.sum(residuals >= 0.5) <= _ROUNDED * mean.leverage.sum()
-        or np.mean(residuals < _CERTAIN) > _MOST_RUNS
+        or np.mean(residuals < _SURE_ERROR) > _SURE_SHARE
     )
-    return bool(is_binary(runs, family) and sure and np.mean(residuals**2) < _LEFT * runs.y.var())
+    return bool(
+        is_binary(runs, family)
+        and sure
+        and np.mean(residuals**2) < _MOST_UNEXPLAINED * runs.y.var()
+    )

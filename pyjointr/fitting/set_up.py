@@ -106,7 +106,7 @@ def _mean(spec: Specification, runs: Runs, by_site: bool) -> Component:
     poolable = not (spec.family.is_extended or spec.mean.fixes_smoothing)
     if by_site and large and poolable and spec.mean.is_smooth:
         # Means of counts are not counts.
-        name = "quasi" * spec.family.has_known_scale + spec.family.name
+        name = f"quasi{spec.family.name}" if spec.family.has_known_scale else spec.family.name
         try:
             inner = _build(spec, spec.mean, runs, replace(spec.family, name=name), sites.first)
             if 2 * inner.size <= len(sites):

@@ -224,7 +224,7 @@ def make_family(
     default_link, default_variance = _FAMILIES[name]
     link, variance = options["link"] or default_link, options["variance"] or default_variance
     check_choice(
-        f"{name} " * (name in _EXTENDED_LINKS) + "link",
+        f"{name} link" if name in _EXTENDED_LINKS else "link",
         link,
         _EXTENDED_LINKS.get(name, list(_LINKS)),
     )

@@ -21,9 +21,9 @@ from pyjointr.notices import notice
 from pyjointr.selection.building import Built, Request, build, sampled
 from pyjointr.tables.runs import Runs, check_response
 
-_ENOUGH = 1000
+_MOST_HELD_OUT = 1000
 """No further fold is fitted once so many sites have been held out."""
-_CERTAIN = 0.05
+_SEPARATED_SHARE = 0.05
 """The share of a 0/1 output's variance that a separating draft leaves, as its steps stop short."""
 
 
@@ -56,7 +56,7 @@ def compare(
     notices: list[str] = [] if by_site else [notice("few_sites_for_q2", sites=len(runs.sites))]
     unit = runs.sites.index if by_site else runs.ranks
     folds = assign_folds(runs, by_site, seed)
-    count = min(FOLDS, -(-_ENOUGH * FOLDS // (unit.max() + 1)), folds.max() + 1)
+    count = min(FOLDS, -(-_MOST_HELD_OUT * FOLDS // (unit.max() + 1)), folds.max() + 1)
     masks = [_predictable(runs, folds == fold) for fold in range(count)]
 
     what, order = f"Testing models of {runs.response!r} on held-out runs", kinds[::-1]
@@ -115,7 +115,7 @@ def _trial(request: Request, runs: Runs, masks: Sequence[Array], kind: str) -> T
             assert draft
             for held in filter(np.any, masks):
                 check_response(runs.take(~held))
-                mean[held] = _fenced(draft.held_out(held), runs.y[~held])
+                mean[held] = _winsorised(draft.held_out(held), runs.y[~held])
     except (DataError, FitError, FormulaError) as error:
         return Trial(built and built._replace(draft=None), str(error))
     built, held = built._replace(draft=None), np.any(masks, axis=0)
@@ -125,11 +125,11 @@ def _trial(request: Request, runs: Runs, masks: Sequence[Array], kind: str) -> T
     if not np.isfinite((errors + variance)[held]).all():
         return Trial(built, "Its predictions leave the range of its family.")
     binary = bool(np.isin(runs.y, (0, 1)).all()) and not request.mean
-    separates = binary and bool(np.mean(draft.variance) < _CERTAIN * np.var(runs.y))
+    separates = binary and bool(np.mean(draft.variance) < _SEPARATED_SHARE * np.var(runs.y))
     return Trial(built, np.array([mean, variance]), draft.error, separates)
 
 
-def _fenced(predicted: Array, y: Array) -> Array:
+def _winsorised(predicted: Array, y: Array) -> Array:
     """A prediction over half the outputs' range beyond them counts as the nearest one.
 
     It still costs the candidate, but one run cannot then decide the comparison, or Q2.

@@ -1,4 +1,4 @@
-"""Build a kind of model on all the runs, and fall back where the fit goes astray."""
+"""Build a kind of model on all the runs, and fall back where the fit is unsound."""
 
 from __future__ import annotations
 
@@ -19,9 +19,9 @@ from pyjointr.selection.building import Built, Request, build
 from pyjointr.selection.candidate_terms import features, ridge_text
 from pyjointr.tables.runs import Runs
 
-_ASTRAY = 0.05
-"""Residuals that lean against the fitted values by this share of the variance are no accident."""
-_EXPLODED = 10
+_MOST_COVARIANCE = 0.05
+"""Twice that of residuals and fitted values, over the variance. More is no accident."""
+_MOST_VARIANCE_RATIO = 10
 """Times the outputs' variance. A heavy-tailed sample can understate it, but not by so much."""
 _POINTS = 2000
 _RIDGES = 0.3, 1.2, 5
@@ -43,7 +43,7 @@ def fault(model: Fit, request: Request, q2: float) -> str | None:
     kriged = model.specification.mean.kernel and model.mean.family.is_linear
     if not (request.mean or kriged) and _explodes(model):
         return "On all the runs its mean explodes where they are few."
-    if _is_astray(model) and leave_one_out_q2(model) < q2:
+    if _is_biased(model) and leave_one_out_q2(model) < q2:
         return "On all the runs, the dispersion's weights spoil its mean."
     return None
 
@@ -65,10 +65,10 @@ def _joint_or_constant(kind: str, request: Request, runs: Runs, built: Built | N
         why = notice("dispersion_harms_mean" if joint else "dispersion_too_steep", formula=formula)
     except FitError:
         why = notice("dispersion_not_fitted", formula=formula)
-    if joint and not _is_astray(joint):
+    if joint and not _is_biased(joint):
         return joint
     constant = solve(replace(spec, dispersion=parse_dispersion(None, [], spec.mean)), runs)
-    if joint and leave_one_out_q2(joint) > leave_one_out_q2(constant) - _ASTRAY / 2:
+    if joint and leave_one_out_q2(joint) > leave_one_out_q2(constant) - _MOST_COVARIANCE / 2:
         return joint
     return constant.with_notices([why])
 
@@ -111,15 +111,16 @@ def _is_bearable(model: Fit) -> bool:
     return bool(largest <= max(span**2 / 4, constant * np.max(v)))
 
 
-def _is_astray(model: Fit) -> bool:
+def _is_biased(model: Fit) -> bool:
+    """Whether the residuals fall as the fitted values rise: least squares would not allow it."""
     y, fitted = model.runs.y, model.last.mean.fitted
-    return bool(2 * np.cov(fitted, y - fitted)[0, 1] < -_ASTRAY * y.var())
+    return bool(2 * np.cov(fitted, y - fitted)[0, 1] < -_MOST_COVARIANCE * y.var())
 
 
 def _explodes(model: Fit) -> bool:
     with np.errstate(all="ignore"):
         spread = np.var(model.mean.predict(_points(model), _POINTS))
-    return not spread < _EXPLODED * model.runs.y.var()
+    return not spread < _MOST_VARIANCE_RATIO * model.runs.y.var()
 
 
 def _points(model: Fit, at_ends: Array | float = 0.0) -> Columns:

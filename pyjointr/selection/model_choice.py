@@ -23,7 +23,7 @@ from pyjointr.tables.runs import Runs
 
 MODELS = ("auto", "glm", "gam", "gp")
 _MOST_AUTOMATIC_SITES = 2500
-_LIKE_ITS_DRAFT = 0.9, 10
+_ERROR_RATIO_LIMITS = 0.9, 10
 _NONE = Trial(None, "")
 
 
@@ -69,7 +69,7 @@ def choose_model(
             raise errors[0]
         kind = next((kind for kind in fits if fits[kind].converged), next(iter(fits)))
     table.insert(2, "chosen", table.index == kind)
-    roles = ["mean"] * (not request.mean) + ["dispersion"] * (not request.dispersion)
+    roles = [role for role in ("mean", "dispersion") if not getattr(request, role)]
     with workers.busy("Testing the terms that were left out"), one_blas_thread():
         omitted = omissions(fits[kind], roles)
     trials = choice.trials.items()
@@ -85,7 +85,7 @@ def choose_model(
         notices.append(notice("q2_from_leverages"))
     elif (own := choice.trials[kind].own_error) > 1e-9:
         # R's fit has penalties and weights that the draft lacks, for better or worse.
-        factor = np.clip(relative_error(runs, model.last.mean) / own, *_LIKE_ITS_DRAFT)
+        factor = np.clip(relative_error(runs, model.last.mean) / own, *_ERROR_RATIO_LIMITS)
         q2, table.loc[kind, "q2"] = 1 - factor * (1 - np.array([q2, table.q2[kind]]))
     assert q2 is not None
     return Automatic(model, float(q2), table if len(kinds) > 1 else None, notices)

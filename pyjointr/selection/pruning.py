@@ -41,10 +41,10 @@ def limited(options: list[list[Feature]], layers: Sequence[Stratum]) -> list[lis
 def pruned(fit: WorkingFit, layers: Sequence[Stratum]) -> WorkingFit:
     """Backward elimination, a column or a term at a time, by the error at held-out settings."""
     for layer in (layer for layer in layers if not layer.named):
-        judge, chosen = _Judge(fit, layer), fit.chosen
-        best = judge.error(chosen)
+        validation, chosen = _CrossValidation(fit, layer), fit.chosen
+        best = validation.error(chosen)
         while options := list(_smaller(chosen, layer)):
-            errors = [judge.error(option) for option in options]
+            errors = [validation.error(option) for option in options]
             if min(errors) > _SLACK * best and _width(chosen, layer) <= _FULLEST * len(layer):
                 break
             chosen, best = options[int(np.argmin(errors))], min(best, *errors)
@@ -77,7 +77,7 @@ def _smaller(chosen: Chosen, layer: Stratum) -> Iterator[Chosen]:
                     yield {**chosen, key: (*sizes[:axis], size, *sizes[axis + 1 :])}
 
 
-class _Judge:
+class _CrossValidation:
     """Cross-validation of parts of a fit, on the least squares problem of its last step."""
 
     def __init__(self, fit: WorkingFit, layer: Stratum) -> None:

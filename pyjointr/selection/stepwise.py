@@ -186,7 +186,7 @@ def _add_pairs(fit: WorkingFit, options: Options, level: float) -> WorkingFit:
     rivals = [4 * len(every) ** 2, 2 * len(used) * len(every), len(used) * (len(used) - 1)]
     limits = np.log(level / np.maximum(np.array(rivals) / 4, 1))
     promise = {}
-    for key, evidence in _rough_evidence(fit, every):
+    for key, evidence in _screening_scores(fit, every):
         active = sum(feature.name in used for feature in key)
         if key not in fit.chosen and (active or len(every) <= 20):
             promise[key] = evidence + limits[active], limits[active]
@@ -201,7 +201,7 @@ def _add_pairs(fit: WorkingFit, options: Options, level: float) -> WorkingFit:
     return fit
 
 
-def _rough_evidence(fit: WorkingFit, every: Sequence[Feature]) -> Iterator[tuple[Key, float]]:
+def _screening_scores(fit: WorkingFit, every: Sequence[Feature]) -> Iterator[tuple[Key, float]]:
     """About minus the log p-value of every pair at once, as if their columns were orthogonal."""
     blocks = [feature.columns[:, : feature.sizes(4)[-1]] for feature in every]
     x, ends = np.hstack(blocks), np.cumsum([0, *(block.shape[1] for block in blocks)])

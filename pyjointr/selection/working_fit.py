@@ -21,7 +21,7 @@ Chosen: TypeAlias = dict[Key, tuple[int, ...]]
 """Each term's one to three features, with the number of columns that it takes from each."""
 
 
-_NOTHING = 0.05
+_PREDICTED_ZERO = 0.05
 """A fitted mean below this share of the average predicts a zero."""
 
 
@@ -79,7 +79,7 @@ class WorkingFit:
         self.spare = self._count - len(gram)
         if family.allows_zeros:
             # A zero that is predicted as one says nothing of the scale, and would shrink it.
-            self.spare -= int(np.sum(seen & (y == 0) & (self.mu < _NOTHING * y.mean())))
+            self.spare -= int(np.sum(seen & (y == 0) & (self.mu < _PREDICTED_ZERO * y.mean())))
         # Rounding error is no signal.
         self._least = (
             target.least_scale

@@ -182,3 +182,19 @@ def test_fits_from_several_threads(runs, model):
     with ThreadPoolExecutor(3) as pool:
         for coefficients in pool.map(fit, range(3)):
             assert_allclose(coefficients, model.mean.coefficients, atol=1e-7)
+
+
+def test_the_allowance_for_smoothing_bias_does_not_depend_on_an_origin():
+    a, c, noise = np.random.default_rng(1).random((3, 300))
+    runs = pd.DataFrame({"a": a, "c": c, "y": np.sin(6 * a) + 3 * a * c + noise})
+    found = []
+    for origin in 0, 1e5:
+        fit = pj.fit(
+            runs.assign(a=a + origin), "y ~ s(a, bs = 'cr') + s(c, bs = 'cr') + a:c"
+        )._record
+        x, bread = fit.mean.layout.matrix(fit.runs.table.columns, 300), fit.mean.bread
+        found.append(np.sum((x @ fit.mean.bias_root(x, fit.last.weights)) ** 2, axis=1))
+        if not origin:
+            hat = x @ bread @ x.T
+            wanted = fit.mean.scale * (np.diag(hat) - hat**2 @ fit.last.weights)
+    assert_allclose(found, [wanted, wanted], rtol=0.02)

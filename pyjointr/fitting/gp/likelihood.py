@@ -30,9 +30,10 @@ from pyjointr.predictors.kernel import Axis
 
 JITTER = 1e-7
 """Added to K's diagonal. It keeps the kernel's coefficients small enough for exact indices."""
-_GAIN = 0.02
+_LEAST_GAIN = 0.02
 """The log likelihood, for each 100 sites, that is not worth a further step."""
-_IDLE = 4.0
+_IDLE_LOSS = 4.0
+"""An input is switched off if that costs less log likelihood."""
 _CELLS = 2**14
 """Working arrays of this size stay in the cache."""
 _TASK = 16 * _CELLS
@@ -237,7 +238,7 @@ class Solution:
 def search(current: Solution, steps: int) -> tuple[Solution, bool]:
     """Climb the objective; also returns whether nothing is left to gain."""
     space, damping = current.covariance.space, 0.0
-    least = _GAIN * max(len(current.data.z) / 100, 1)
+    least = _LEAST_GAIN * max(len(current.data.z) / 100, 1)
     for _ in range(steps):
         vector, (gradient, information) = current.covariance.vector, current.derivatives
         free = np.where(gradient > 0, vector < space.high, vector > space.low)
@@ -275,8 +276,8 @@ def without_idle_inputs(current: Solution) -> Solution:
         space.centre, space.high = space.centre.copy(), space.high.copy()
         vector[i] = space.centre[i] = space.high[i] = space.low[i]
         trial = Solution(Covariance(space, vector), current.data)
-        if current.objective - 4 * _IDLE < trial.objective < current.objective - _IDLE:
+        if current.objective - 4 * _IDLE_LOSS < trial.objective < current.objective - _IDLE_LOSS:
             trial = search(trial, 4)[0]
-        if trial.objective > current.objective - _IDLE:
+        if trial.objective > current.objective - _IDLE_LOSS:
             current = trial
     return current

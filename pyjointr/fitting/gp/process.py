@@ -31,7 +31,7 @@ _PILOT = 250, 500
 """The search starts on a third of the sites, within these limits."""
 _STARTS, _FEW_INPUTS = (0.0, 1.5), 10
 """The searches start so far above the prior's log rates. The second is for few inputs only."""
-_KNOWN = 1e5
+_KNOWN_SCALE_DF = 1e5
 """The degrees of freedom that stand for a known scale."""
 
 
@@ -172,7 +172,7 @@ class Process:
         means, total = sites.mean(z, working), sites.sum(working)
         within, df = working @ (z - means[sites.index]) ** 2, float(sites.spare)
         if self.scale:
-            within, df = self.scale * _KNOWN, _KNOWN
+            within, df = self.scale * _KNOWN_SCALE_DF, _KNOWN_SCALE_DF
         return Observations(means, total / total.mean(), within / total.mean(), df), working
 
     def _pilot(self, data: Observations) -> Covariance:
@@ -215,7 +215,9 @@ class Process:
         unit = covariance.nugget * self._unit  # from K's units to those of the weights
         terms = [Term("(Intercept)", Intercept()), *(Term(t.name, t) for t in self._trends)]
         names = [
-            t.label + f".{i + 1}" * (t.basis.size > 1) for t in terms for i in range(t.basis.size)
+            f"{t.label}.{i + 1}" if t.basis.size > 1 else t.label
+            for t in terms
+            for i in range(t.basis.size)
         ]
         return FittedComponent(
             formula=self._formula.text,
