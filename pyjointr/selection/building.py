@@ -88,19 +88,23 @@ def build(kind: str, request: Request, runs: Runs, compared: bool = False) -> Bu
         given = replace(plain, dispersion=request.dispersion)
         return Built(given, None, refitted(given, runs))
     problem, centre = set_up(plain, runs)
-    if compared and isinstance(problem.mean, Process) and can_cross_fit(runs):
+    mean_part, first = problem.mean, None
+    if compared and isinstance(mean_part, Process) and can_cross_fit(runs):
         # A second start finds fast, faint waves. Among other kinds, the GAM finds those.
-        process, step, centred = cross_fitted(problem.mean, problem.runs, quick=not request.native)
-        started, held_out = Started(process, None), lambda held: centre + centred(held)
+        mean_part, step, held_out = cross_fitted(
+            mean_part, problem.runs, centre, not request.native
+        )
     else:
-        step = alternate(problem, tolerance=0.1, max_iterations=1).last.mean
-        started, held_out = Started(problem.mean, step), refitted(plain, runs).held_out
+        first = step = alternate(problem, tolerance=0.1, max_iterations=1).last.mean
+        held_out = refitted(plain, runs).held_out
     noise = _Dispersion(_Task(kind, request, runs), problem.runs, problem.family, step)
     variance = noise.choose(step) * problem.family.v(step.fitted) / runs.prior
     specification = noise.applied(plain)
     if not mean.kernel:
         return Built(specification, None, refitted(specification, runs))
     draft = Draft(held_out, variance, relative_error(problem.runs, step))
+    # A kernel from half the sites will do for a first round, if weighted ones follow.
+    started = Started(mean_part, first if specification.dispersion.is_constant else step)
     return Built(specification, started, draft)
 
 

@@ -36,12 +36,13 @@ def relative_error(runs: Runs, step: Step) -> float:
 
 
 def cross_fitted(
-    process: Process, runs: Runs, quick: bool
+    process: Process, runs: Runs, centre: float, quick: bool
 ) -> tuple[Process, Step, Callable[[Array], Array]]:
     """Each half of the sites is predicted with the kernel that suits the other half.
 
     A kernel that is tuned on all the runs can fit their noise, and kriging each run from the rest
-    does not show it. Returns the better half's fit, and the function for a `Draft`.
+    does not show it. Returns the better half's fit, and the function for a `Draft`, which
+    adds the `centre` that was taken off the outputs.
     """
     half = assign_folds(runs, by_site=True, seed=0, folds=2)
     order = np.random.default_rng(0).permutation(len(runs.sites))[runs.sites.index]
@@ -52,7 +53,7 @@ def cross_fitted(
     fits = [process.tuned_on(rows, runs.y, runs.prior, quick) for rows in others]
 
     def held_out(held: Array) -> Array:
-        return np.asarray(np.choose(half[held], [each.without(held) for each, _ in fits]))
+        return centre + np.choose(half[held], [each.without(held) for each, _ in fits])
 
     return *min(fits, key=lambda fit: relative_error(runs, fit[1])), held_out
 
