@@ -102,7 +102,7 @@ def build(kind: str, request: Request, runs: Runs, compared: bool = False) -> Bu
     specification = noise.applied(plain)
     if not mean.kernel:
         return Built(specification, None, refitted(specification, runs))
-    draft = Draft(held_out, variance, relative_error(problem.runs, step))
+    draft = Draft(held_out, variance)
     # A kernel from half the sites will do for a first round, if weighted ones follow.
     started = Started(mean_part, first if specification.dispersion.is_constant else step)
     return Built(specification, started, draft)

@@ -28,7 +28,8 @@ class Draft(NamedTuple):
     variance: Array
     """The modelled variance of each run."""
     error: float = np.nan
-    """The mean squared leave-one-out error, over the outputs' variance."""
+    """The mean squared leave-one-out error, over the outputs' variance, if the final fit's is
+    comparable. A process's is not, as its final kernel has seen all the runs."""
 
 
 def relative_error(runs: Runs, step: Step) -> float:

@@ -40,9 +40,11 @@ def fault(model: Fit, request: Request, q2: float) -> str | None:
     """Why another kind should be preferred. `q2` is what this kind reached in the folds."""
     if not model.converged:
         return "On all the runs it did not converge."
-    kriged = model.specification.mean.kernel and model.mean.family.is_linear
-    if not (request.mean or kriged) and _explodes(model):
+    kernel = model.specification.mean.kernel
+    if not (request.mean or (kernel and model.mean.family.is_linear)) and _explodes(model):
         return "On all the runs its mean explodes where they are few."
+    if kernel and leave_one_out_q2(model) > 2 * q2:
+        return "On all the runs its kernel fits the noise: under half of its fit is confirmed."
     if _is_biased(model) and leave_one_out_q2(model) < q2:
         return "On all the runs, the dispersion's weights spoil its mean."
     return None

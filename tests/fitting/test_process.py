@@ -15,6 +15,8 @@ from benchmarks.smooth_simulators import COUNTS
 from pyjointr.campaigns.simulators import ISHIGAMI
 from pyjointr.fitting.gp.likelihood import JITTER, Covariance, Observations, Solution, Space
 from pyjointr.predictors.kernel import Axis, Warp
+from pyjointr.sensitivity.integration.incremental import Evaluator
+from pyjointr.sensitivity.integration.integrands import mean_integrand
 
 UNIT = stats.uniform()
 
@@ -196,3 +198,18 @@ def test_refusals(runs):
     for mean in ("Y ~ gp(X1) + X2", "Y ~ gp(log(X1))", "Y ~ gp(X1, kernel = 'cubic')"):
         with pytest.raises(pj.FormulaError, match=r"gp\(\)"):
             pj.fit(runs, mean)
+
+
+@pytest.mark.parametrize(("noise", "precision"), [(0.3, np.float32), (0, np.float64)])
+def test_a_kernel_that_is_updated_in_place_stays_equal_to_a_new_one(noise, precision):
+    rng = np.random.default_rng(0)
+    runs = pd.DataFrame(rng.random((80, 3)), columns=list("abc"))
+    runs["y"] = np.sin(3 * runs.a + runs.b) + runs.c**2 + noise * rng.normal(size=80)
+    mean = pj.fit_gp(runs, "y", dispersion="~ 1")._record.mean
+    integrand = mean_integrand(mean, mean.beta[:, None])
+    evaluate, points = Evaluator(integrand), {name: rng.random(200) for name in "abc"}
+    for name in "abc" * 30:
+        points = points | {name: np.where(rng.random(200) < 0.5, rng.random(200), points[name])}
+        found = evaluate(points)
+    assert evaluate._tables[-1].values.dtype == precision
+    assert_allclose(found, integrand(points), atol=1e-4)

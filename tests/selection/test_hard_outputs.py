@@ -67,7 +67,8 @@ def test_no_result_depends_on_an_origin_or_a_unit(kind):
     ):
         found = table(pj.analyze(moved, "y", inputs=["a", "b", "c", "two"], model=kind))
         assert_allclose(found.estimate, plain.estimate, atol=1e-3)
-        assert_allclose(found[columns], plain[columns], atol=0.02)
+        # A process's draws follow its choice of centres, which rounding can change.
+        assert_allclose(found[columns], plain[columns], atol=0.05 if kind == "gp" else 0.02)
 
 
 def test_a_rare_event_invents_drivers_of_the_noise_no_more_than_by_chance():

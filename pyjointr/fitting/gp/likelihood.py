@@ -34,8 +34,6 @@ _LEAST_GAIN = 0.02
 """The log likelihood, for each 100 sites, that is not worth a further step."""
 _IDLE_LOSS = 4.0
 """An input is switched off if that costs less log likelihood."""
-_SINGLE_NUGGET = 1e-3
-"""Beside a larger nugget, single precision in R does not disturb the search."""
 _CELLS = 2**14
 """Working arrays of this size stay in the cache."""
 _TASK = 16 * _CELLS
@@ -62,8 +60,6 @@ class Space:
         self, axes: Sequence[Axis], points: Array, trend: Array, noisy: bool, micro: bool
     ) -> None:
         self.axes, self.points, self.trend = axes, points, trend
-        self.is_sample = False
-        """Whether it has only some of the sites, and so serves to find parameters, not a fit."""
         priors: dict[tuple[str, int], tuple[float, float]] = {}
         for j, axis in enumerate(axes):
             priors["rate", j] = 0.7 - np.log(len(axes)) / 2, 1.5
@@ -85,7 +81,6 @@ class Space:
     def take(self, sites: Array) -> Space:
         smaller = copy.copy(self)
         smaller.points, smaller.trend = self.points[:, sites], self.trend[sites]
-        smaller.is_sample = smaller.is_sample or len(sites) < len(self.trend)
         return smaller
 
 
@@ -128,14 +123,12 @@ class Covariance:
         """Take one input's factor into `some` pairs, at the distances `s`; returns its inverse."""
         axis, keys = self.axes[j], self.space.keys
         short = s.astype(np.float32)
-        if self.space.is_sample and self.nugget > _SINGLE_NUGGET:
-            s = np.minimum(short, 35)  # exp is slow where it underflows
         # `fall` is minus the correlation's derivative by the distance, over the distance.
         if axis.power is None:
-            s *= -(5**0.5)
+            s *= -np.sqrt(5)
             decay = np.exp(s)
             factor = (s * (s / 3 - 1) + 1) * decay
-            fall = ((1 - s) * decay).astype(np.float32, copy=False) * np.float32(5 / 3)
+            fall = (1 - s.astype(np.float32)) * decay.astype(np.float32) * np.float32(5 / 3)
         else:
             raised = s**axis.power
             factor = np.exp(-raised)
@@ -143,7 +136,7 @@ class Covariance:
         factor *= self.mix
         factor += 1 - self.mix
         self.pairs[some] *= factor
-        inverse = 1 / factor.astype(np.float32, copy=False)
+        inverse = 1 / factor.astype(np.float32)
         fall *= inverse
         fall *= short
         fall *= np.float32(-self.mix)
