@@ -109,6 +109,26 @@ def epidemic_truth(t):
     return _parts(first, total, noise, mean.var(axis=(0, 1, 2)) - error)
 
 
+def front(x, t, rng):
+    """A jump crosses the plane of `a` and `b`. No smooth mean follows it."""
+    noise = 0.1 * rng.standard_normal((len(x), len(t)))
+    return (x[:, [0]] + 0.6 * x[:, [1]] < _reach(t)) + x[:, [2]] + noise
+
+
+def front_truth(t):
+    u = (np.arange(2000)[:, None] + 0.5) / 2000
+    given_a = np.clip((_reach(t) - u) / 0.6, 0, 1)
+    given_b = np.clip(_reach(t) - 0.6 * u, 0, 1)
+    jump = given_a.mean(axis=0) * (1 - given_a.mean(axis=0))
+    first = [given_a.var(axis=0), given_b.var(axis=0), 1 / 12 + 0 * t, 0 * t]
+    total = [jump - first[1], jump - first[0], *first[2:]]
+    return _parts(first, total, 0.01 + 0 * t, jump + 1 / 12)
+
+
+def _reach(t):
+    return 0.2 + 1.2 * t
+
+
 def _parts(first, total, noise, of_mean):
     parts = {("first", name): part for name, part in zip(NAMES, first, strict=True)}
     parts |= {("total_mean", name): part for name, part in zip(NAMES, total, strict=True)}
@@ -121,6 +141,7 @@ SIMULATORS = {
     "peak": (peak, peak_truth),
     "counts": (counts, counts_truth),
     "epidemic": (epidemic, epidemic_truth),
+    "front": (front, front_truth),
 }
 
 

@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from pyjointr.common.columns import Array
-from pyjointr.sensitivity.indices import Indices, Row
+from pyjointr.sensitivity.indices import Row
 
 Label: TypeAlias = tuple[str, str]
 """A row's kind and term."""
+NOISE, MISFIT = ("noise_total", "noise"), ("unexplained", "metamodel")
+HIGHER = ("higher", "3 or more inputs")
 FIGURES = tuple(name for name in Row._fields if name not in ("kind", "term", "method"))
 
 
@@ -32,15 +34,14 @@ class IndexTable:
         return cls(labels, figures, np.full((len(labels), count), "undefined", dtype=object))
 
     @classmethod
-    def of(cls, tables: Sequence[Indices]) -> IndexTable:
-        """A `higher` row names other inputs from time to time, and is left to the totals."""
-        rows = [[row for row in one.rows if row.kind != "higher"] for one in tables]
+    def of(cls, rows: Sequence[list[Row]]) -> IndexTable:
+        """From each time's rows. If some times measure the misfit, all get a row for it."""
         labels = dict.fromkeys(row[:2] for one in sorted(rows, key=len)[::-1] for row in one)
-        table = cls.blank(list(labels), len(tables))
+        table = cls.blank(list(labels), len(rows))
         for j, one in enumerate(rows):
-            if ("unexplained", "metamodel") in labels.keys() - {row[:2] for row in one}:
+            if MISFIT in labels.keys() - {row[:2] for row in one}:
                 most = max(np.nan_to_num(row.misfit) for row in one)
-                one.append(Row("unexplained", "metamodel", 0, 0, most, method="replicates"))
+                one.append(Row(*MISFIT, 0, 0, most, method="replicates"))
             for row in one:
                 i = table._positions[row.kind, row.term]
                 table.figures[:, i, j] = [getattr(row, name) for name in FIGURES]
@@ -57,6 +58,11 @@ class IndexTable:
 
     def method(self, label: Label) -> Array:
         return self.methods[self._positions[label]]
+
+    def rows(self, time: int) -> list[Row]:
+        figures = (dict(zip(FIGURES, x, strict=True)) for x in self.figures[..., time].T.tolist())
+        parts = zip(self.labels, self.methods[:, time], figures, strict=True)
+        return [Row(*label, method=method, **own) for label, method, own in parts]
 
     def among(self, present: Array) -> IndexTable:
         """With undefined rows at the times that are not `present`."""

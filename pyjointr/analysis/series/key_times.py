@@ -25,8 +25,8 @@ _CHANCE = 0.01
 """That right fits show any input in their residuals at any time; and as much for a pair."""
 
 
-def traits(runs: Runs, values: Array) -> Array:
-    """(times, traits): how far each input alone moves the output and its spread, with no model."""
+def features(runs: Runs, values: Array) -> Array:
+    """(times, features): how far each input moves the output and its spread, with no model."""
     n = len(values)
     z = (values - values.mean(axis=0)) / values.std(axis=0)
     bins = [_indicators(_bins(runs, name, _BINS)) for name in sorted(runs.inputs)]
@@ -45,7 +45,7 @@ def on_root_scale(share: Array) -> Array:
     return np.sqrt(np.clip(share, 0, 1) + _FAINT)
 
 
-def left_in(runs: Runs, residuals: Array) -> tuple[Array, Array]:
+def residual_effects(runs: Runs, residuals: Array) -> tuple[Array, Array]:
     """At each time, the most variance that an input, or else a pair, shows; and which one does."""
     count, left = residuals.shape[1], residuals - residuals.mean(axis=0)
     fine, coarse = ([_bins(runs, x, k) for x in sorted(runs.inputs)] for k in (_BINS, _FEW_BINS))
@@ -54,12 +54,14 @@ def left_in(runs: Runs, residuals: Array) -> tuple[Array, Array]:
     for binnings, names in ([*fine, *coarse], [*range(p)] * 2), (pairs, range(p, p * (p + 1) // 2)):
         open_ = most == 0
         for bins, name in zip(binnings, names, strict=True):
-            part = open_ * _shown(_indicators(bins), left, squares, _CHANCE / len(names) / count)
+            part = open_ * _between_bins(
+                _indicators(bins), left, squares, _CHANCE / len(names) / count
+            )
             most, which = np.maximum(most, part), np.where(part > most, name, which)
     return most, which
 
 
-def _shown(bins: sparse.csr_array, left: Array, squares: Array, chance: float) -> Array:
+def _between_bins(bins: sparse.csr_array, left: Array, squares: Array, chance: float) -> Array:
     """The variance between the bins, at the times when it is beyond chance.
 
     Pearson's ratio errs where the bins' variances differ, and the ratio that weighs each bin by its
@@ -117,10 +119,10 @@ def worst_of_each(missed: Array, which: Array, tried: list[int]) -> list[int]:
     return times[np.sort(np.unique(which[times], return_index=True)[1])].tolist()
 
 
-def likeness(found: Array, keys: list[int]) -> Array:
-    """(keys, times): each time's weights on its nearest keys, by inverse distance (Shepard)."""
+def shepard_weights(found: Array, keys: list[int]) -> Array:
+    """(keys, times): each time's weights on its nearest keys, by inverse squared distance."""
     distances = cdist(found[keys], found)
-    weights = np.maximum(distances, 1e-12) ** -_POWER
+    weights = np.maximum(distances, 1e-12) ** -2
     weights[np.argsort(np.argsort(distances, axis=0), axis=0) >= _NEIGHBOURS] = 0
     weights[:, keys] = np.eye(len(keys))
     return weights / weights.sum(axis=0)

@@ -18,7 +18,9 @@ def pooled(by_time: Mapping[float, Sequence[str]], clock: Clock) -> Iterator[Not
     for found in kinds.values():
         first = max(found, key=lambda time: _listed(found[time]))
         shown, always = found[first], len(found) == len(by_time)
-        if always and all(x.values == shown.values for x in found.values()):
+        # Limits can agree at one level and not at another, so they always get their time.
+        same = "most" not in shown.values and all(x.values == shown.values for x in found.values())
+        if always and same:
             yield shown
         elif shown.code != "identical_replicates":  # Runs that part at another time are no copies.
             others = [clock.text(time) for time in sorted(found) if time != first]

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyjointr.analysis.series.carrying import MISFIT, NOISE, QuickShares
 from pyjointr.analysis.series.course_model import CourseModel
-from pyjointr.analysis.series.index_table import Label
+from pyjointr.analysis.series.index_table import HIGHER, MISFIT, NOISE, Label
 from pyjointr.analysis.series.refitting import Means
 from pyjointr.common.columns import Array
 from pyjointr.fitting.fit import Fit
@@ -22,12 +21,10 @@ def quick_shares(
     values: Array,
     noise: Array,
     misfit: Array,
-    noise_df: int,
     seed: int,
-) -> tuple[QuickShares, Array]:
+) -> tuple[dict[Label, Array], Array]:
     """Also Var Y at each time. `noise` and `misfit` are variances."""
-    runs, parts = model.keys[0].runs, dict[Label, Array]()
-    variance = noise + misfit
+    parts, variance = dict[Label, Array](), noise + misfit
     for means in model.means:
         key = model.keys[model.key_of(means)]
         for which in np.array_split(np.arange(len(means.times)), -(-len(means.times) // 50)):
@@ -38,15 +35,7 @@ def quick_shares(
                 parts.setdefault(label, np.zeros(len(noise)))[some.times] = part * some.scale**2
     parts |= {NOISE: noise, MISFIT: misfit}
     variance = np.maximum(variance, 1e-12 * values.var(axis=0))
-    mean = model.mean(runs.table.columns, len(runs))
-    squares, extremes = _relative((values - mean) ** 2), _relative((mean - mean.mean(axis=0)) ** 2)
-    shares = {label: part / variance for label, part in parts.items()}
-    uneven, kurtosis = (np.maximum(np.mean(squares * x, axis=0), 1) for x in (extremes, squares))
-    return QuickShares(shares, len(runs), noise_df, uneven, kurtosis), variance
-
-
-def _relative(squares: Array) -> Array:
-    return squares / np.maximum(squares.mean(axis=0), 1e-300)
+    return {label: part / variance for label, part in parts.items()}, variance
 
 
 def _decomposed(means: Means, key: Fit, inputs: Inputs, seed: int) -> Variances:
@@ -55,6 +44,7 @@ def _decomposed(means: Means, key: Fit, inputs: Inputs, seed: int) -> Variances:
 
 
 def _labelled(found: Variances, inputs: Inputs) -> Iterator[tuple[Label, Array]]:
+    yield HIGHER, found.variance - found.first.sum(axis=0) - found.second.sum(axis=0)
     for kind, names, parts in (
         ("first", inputs.terms, found.first),
         ("second", map(":".join, pairs(inputs.terms)), found.second),

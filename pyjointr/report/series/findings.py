@@ -7,6 +7,7 @@ import numpy as np
 
 from pyjointr.analysis.series.answer import Series
 from pyjointr.checks.patterns import residual_patterns
+from pyjointr.common.columns import Array
 from pyjointr.common.messages import percent
 from pyjointr.notices import cautions, without_cautions
 from pyjointr.report import verdict
@@ -27,7 +28,7 @@ LEADERS, CHANCE = "Who leads when", "When chance matters"
 
 
 def series_findings(series: Series, details: bool = True) -> dict[str, list[str]]:
-    every = layers(series)
+    every = layers(series, usual=True)
     answers = {LEADERS: _leaders(series, every), verdict.TRUST: _trust(series, every)}
     if details:
         answers |= {
@@ -150,9 +151,14 @@ def _chance(series: Series, noise: Layer) -> Iterator[str]:
         yield "It is more than half at every time."
     elif np.any(noise.low[behind[-1] + 1 :] > 0.5):
         yield f"Chance takes over at {_time(series, behind[-1] + 1)}: from then on it is over half."
-    drivers = [x for x in drivers_of(rows) if x.ci_low >= 5 * MATTERS]
+    drivers = [x for x in drivers_of(rows) if x.usual.ci_low >= 5 * MATTERS]
     if names := [marked(x.term) for x in drivers if x.method != MAY_BE_MISFIT]:
         yield f"The size of the noise depends on {joined(names)}."
+
+
+def _reach(every: list[Layer]) -> Array:
+    """At each time, the half-width of the widest interval of an input or the noise."""
+    return np.max([(x.high - x.low) / 2 for x in every if x.kind in ("input", "noise")], axis=0)
 
 
 def _trust(series: Series, every: list[Layer]) -> Iterator[str]:
@@ -164,10 +170,9 @@ def _trust(series: Series, every: list[Layer]) -> Iterator[str]:
     ]
     results = ((key, residual_patterns(key, 0.01 / len(checked))) for key in checked)
     key, patterns = max(results, key=lambda x: sum(1 + (y.role == "mean") for y in x[1] or ()))
-    reach = np.max([(x.high - x.low) / 2 for x in every if x.kind in ("input", "noise")], axis=0)
     missed = max((row.estimate for row in ranked(rows, "unexplained")), default=0)
     beyond = list(verdict.on_extrapolation(key))
-    rough = missed > verdict.MISFIT or np.median(reach) > verdict.WIDE or beyond
+    rough = missed > verdict.MISFIT or np.median(_reach(every)) > verdict.WIDE or beyond
     if cautions(series.notices):
         yield f"{verdict.UNRELIABLE} Read the caution at the top first."
     elif not all(key.converged for key in checked):
@@ -182,6 +187,7 @@ def _trust(series: Series, every: list[Layer]) -> Iterator[str]:
     yield verdict.on_q2(series.q2, whose="the courses'")
     if missed > verdict.MISFIT:
         yield f"It misses {percent(missed)}, which may belong to any input or interaction."
+    reach = _reach(layers(series))
     yield (
         f"At a typical time the shares are known to within {points(float(np.median(reach)))}, and "
         f"at the worst to within {max(math.ceil(100 * reach.max()), 1)}."

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyjointr.analysis.series.answer import Series
-from pyjointr.analysis.series.carrying import MISFIT, NOISE
+from pyjointr.analysis.series.index_table import MISFIT, NOISE
 from pyjointr.common.columns import Array
 from pyjointr.report.variance_budget import by_kind
 from pyjointr.sensitivity.indices import budget_kind
@@ -40,9 +40,12 @@ class Spell(NamedTuple):
     """Positions among the times that have indices."""
 
 
-def layers(series: Series) -> list[Layer]:
-    """The parts of the budget, which add up to 1. Inputs come first, largest overall first."""
-    table, rows = series.table, by_kind(series.overall)
+def layers(series: Series, usual: bool = False) -> list[Layer]:
+    """The parts of the budget, which add up to 1. Inputs come first, largest overall first.
+
+    With `usual` their intervals are of 95%, whichever level is shown.
+    """
+    table, rows = series.usual_table if usual else series.table, by_kind(series.overall)
     kind = budget_kind(rows)
     overall = rows[kind]
     found, unseen = [], np.zeros(table.methods.shape[1], dtype=bool)
