@@ -55,6 +55,9 @@ def one_sample(name, seed):
         "above 0.02": rows[rows.exact > 0.02].covered.mean(),
         "noise": rows.covered["noise_total"].mean(),
         "overall": whole.covered.mean(),
+        "coverage of analyze": alone[alone.exact > 0.02].covered.mean(),
+        "width": (rows.ci_high - rows.ci_low).mean(),
+        "width overall": (whole.ci_high - whole.ci_low).mean(),
         "seconds": seconds,
         "analyze": np.mean(costs),
     }
@@ -73,7 +76,7 @@ def main():
     table.loc["all"] = table.mean()
     table[table.filter(like="RMSE").columns] **= 0.5
     print(table.assign(ratio=table.seconds / table.analyze).round(4).T.to_string())
-    print("Targets: RMSE 0.025 and no worse than analyze; coverage 90%; a ratio of at most 6.\n")
+    print("Targets: RMSE 0.025 and no worse than analyze; coverage 90%; a ratio of at most 4.\n")
     for name, ratio, memory in in_parallel(more_steps, [(name,) for name in SIMULATORS]):
         print(f"{name}: ten times the steps take {ratio:.2f} times as long, in {memory:.2f} GB.")
     print("Targets: at most 2 times, and 2 GB.")

@@ -1,6 +1,7 @@
 """`analyze_series` against closed forms, and its result as text, page, file and JSON."""
 
 import io
+import itertools
 import json
 import re
 
@@ -8,13 +9,16 @@ import browser
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import notice_of, table
+from helpers import codes, notice_of, table
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from processes import command
 
 import pyjointr as pj
 from benchmarks.series_simulators import LAWS, NAMES, sample, truth
+from pyjointr.report.variance_budget import budget_of, by_kind
+from pyjointr.report.verdict import ROUGH
+from pyjointr.storage import archive
 
 KEY = ["kind", "term", "time"]
 
@@ -44,7 +48,7 @@ def test_a_moving_peak_and_counts(name, repeats):
     series = pj.analyze_series(sample(name, 400, 80, 0, repeats), "y", inputs=LAWS, model="gam")
     error, coverage = beside_truth(series, name, 80)
     assert error < 0.025 and coverage > 0.85
-    assert len(series._record.key_times) == 7
+    assert len(series._record.key_times) == 4
 
 
 def relay(effects):
@@ -80,12 +84,118 @@ def test_times_that_the_key_times_cannot_reach_are_widened_under_a_caution(monke
     assert "CAUTION" in str(series) and notice_of(series, "times_missed")
 
 
-def test_every_time_has_its_rows_and_a_budget_of_at_most_one(handover):
+def test_every_time_has_its_rows_and_a_budget_that_adds_up(handover):
     frame = handover.to_frame()
     assert list(frame) == ["time", *handover.overall.to_frame()]
     assert frame.groupby("time").size().nunique() == 1 and frame.time.nunique() == 61
-    budget = frame[frame.kind.isin(["first", "second", "noise_total"])]
-    assert budget.groupby("time").estimate.sum().between(0.97, 1 + 1e-9).all()
+    budget = frame[frame.kind.isin(["first", "second", "higher", "noise_total"])]
+    assert_allclose(budget.groupby("time").estimate.sum(), 1, atol=0.003)
+
+
+TIMES = np.linspace(0, 1, 14)
+CUBE = dict.fromkeys("abc", LAWS["a"])
+
+
+def cubic(x, sd=0.2):
+    """`a` hands over to `b`, beside an interaction of all three."""
+    a, b, c = (x[[name]].to_numpy() - 0.5 for name in "abc")
+    noise = sd * np.random.default_rng(1).standard_normal((len(x), len(TIMES)))
+    y = 2 * a * (1 - TIMES) + 2 * b * TIMES + 12 * a * b * c + noise
+    return x.join(pd.DataFrame(y).add_prefix("y"))
+
+
+def random_cube(n):
+    return pd.DataFrame(np.random.default_rng(0).random((n, 3)), columns=list("abc"))
+
+
+@pytest.fixture(scope="module")
+def levels():
+    runs = cubic(random_cube(120), 0.35)
+    return [pj.analyze_series(runs, "y", inputs=CUBE, model="glm", level=x) for x in (0.95, 0.5)]
+
+
+def test_the_whole_courses_budget_adds_up_with_an_interval_on_every_line(levels):
+    parts = budget_of(by_kind(levels[0]._record.overall))
+    assert sum(part.estimate for part in parts) == pytest.approx(1, abs=0.003)
+    assert all(part.row.ci_low <= part.estimate <= part.row.ci_high for part in parts)
+    exact = 1 / 12 / (2 / 9 + 1 / 12 + 0.35**2)
+    (higher,) = (part.row for part in parts if part.kind == "higher")
+    assert higher.ci_low < exact < higher.ci_high < 0.35
+
+
+def test_a_course_saved_without_a_higher_row_gets_one_for_its_budget(levels, tmp_path):
+    levels[0].save(path := tmp_path / "course.pyjointr")
+    contents = archive.read(path)
+    rows = dict(contents.tree["mapping"])["overall"]["list"]
+    rows[:] = [row for row in rows if dict(row["mapping"])["kind"] != "higher"]
+    with path.open("wb") as stream:
+        archive.write(stream, contents)
+    found, own = (table(x.overall).loc["higher"].iloc[0] for x in (pj.load(path), levels[0]))
+    assert found.estimate == pytest.approx(own.estimate, abs=0.003)
+    assert found.ci_low <= own.ci_low and own.ci_high <= found.ci_high
+
+
+def test_the_level_sets_the_intervals_and_nothing_else(levels, tmp_path):
+    levels[1].save(tmp_path / "course.pyjointr")
+    usual, *others = [*levels, pj.load(tmp_path / "course.pyjointr")]
+    fixed = ["kind", "term", "estimate", "bound_low", "bound_high", "method"]
+
+    def words(series):
+        return re.sub(r"\d[\d.,]*", "0", " ".join(series.details().split()))
+
+    assert ROUGH in words(usual)  # for the width of its intervals
+    for half in others:
+        assert words(half) == words(usual) and codes(half.notices) == codes(usual.notices)
+        for one, other in (half, usual), (half.overall, usual.overall):
+            inner, outer = one.to_frame(), other.to_frame()
+            assert_frame_equal(inner[fixed], outer[fixed])
+            ratio = (inner.ci_high - inner.ci_low) / (outer.ci_high - outer.ci_low)
+            large = (outer.estimate > 0.1) & ~outer.kind.str.startswith("dispersion")
+            assert ratio[large].between(0.2, 0.5).all()  # 0.34 for a normal law
+
+
+@pytest.mark.parametrize("lasting", [True, False])
+def test_intervals_are_as_wide_as_the_estimates_spread_over_samples(lasting):
+    """Noise that lasts makes all times err together, and fresh noise averages out."""
+    rng, slope, n = np.random.default_rng(0), np.linspace(0.4, 1.6, 12), 400
+
+    def courses():
+        x, noise = rng.random((n, 1)), rng.normal(size=(n, 1 if lasting else 12))
+        return x, slope * x + np.linspace(0.15, 0.3, 12) * noise
+
+    def by_least_squares(x, y):
+        (found, _), squares = np.polyfit(x[:, 0], y, 1, full=True)[:2]
+        explained, variance = found**2 / 12, found**2 / 12 + squares / (n - 2)
+        return [*explained / variance, explained.sum() / variance.sum()]
+
+    *at_times, whole = 2 * 1.96 * np.std([by_least_squares(*courses()) for _ in range(1000)], 0)
+    x, y = courses()
+    runs = pd.DataFrame(y).add_prefix("y").assign(a=x)
+    series = pj.analyze_series(runs, "y", inputs={"a": LAWS["a"]}, mean="~ a", dispersion="~ 1")
+    rows, overall = series.to_frame().query("kind == 'first'"), table(series.overall).loc["first"]
+    assert ((rows.ci_high - rows.ci_low) / at_times).between(0.8, 1.5).all()
+    # Each key time stands in for its neighbours, so fresh noise averages out over the keys only.
+    assert 0.8 < (overall.ci_high - overall.ci_low)["a"] / whole < (1.5 if lasting else 2.6)
+
+
+def test_an_exact_grid_is_exact_at_every_time():
+    grid = pd.DataFrame(itertools.product([0, 0.5, 1], repeat=3), columns=list("abc"))
+    rows = pj.analyze_series(cubic(grid, 0), "y").to_frame().set_index(KEY).sort_index()
+    own = 2 / 3 * (1 - TIMES) ** 2
+    variance = own + 2 / 3 * TIMES**2 + 2 / 3
+    for figure in "estimate", "ci_low", "ci_high":
+        assert_allclose(rows[figure]["higher"], 2 / 3 / variance, atol=1e-6)
+        assert_allclose(rows[figure]["total", "a"], (own + 2 / 3) / variance, atol=1e-6)
+
+
+def test_rows_that_the_design_cannot_show_keep_their_marks_at_every_time():
+    x = random_cube(120)
+    series = pj.analyze_series(cubic(x.assign(c=x.b)), "y", inputs=CUBE, model="glm")
+    for rows in series.to_frame(), series.overall.to_frame():
+        tied = rows.query("kind == 'first' and term != 'a' or kind == 'higher'")
+        assert set(tied.method) == {"unidentified"}
+        assert_allclose(tied[["ci_low", "ci_high"]] - [0, 1], 0, atol=1e-9)
+        assert set(rows.query("kind == 'noise_total'").method) == {"widened"}
 
 
 def test_uneven_times_count_by_the_stretch_that_they_cover():

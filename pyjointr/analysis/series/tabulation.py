@@ -17,6 +17,8 @@ from pyjointr.sensitivity.rows import MAY_BE_MISFIT, NIL
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
 CARRIED, WEIGHTED = "carried", "weighted"
+_BOUNDED = ("total", "noise_first", "noise_interaction")
+"""These are filled last, as they build on the other rows."""
 _COUNTS = 0.1
 """The least weight at which key times pass on a row's method."""
 _NOW_AND_THEN = 0.25
@@ -27,8 +29,8 @@ _OF_DRIVERS = ("undefined", "screened", "structural", MAY_BE_MISFIT, UNIDENTIFIE
 def tabulate(carrier: Carrier) -> tuple[IndexTable, list[Row]]:
     """One label at a time, so that only a few arrays of draws are ever held."""
     known, keys, filler = carrier.known.table, carrier.course.keys, _Filler(carrier)
-    for label in known.labels:
-        if label[0] in ("total", "noise_first", "noise_interaction"):
+    for label in sorted(known.labels, key=lambda label: label[0] in _BOUNDED):
+        if label[0] in _BOUNDED:
             filler.bounded(label)
         elif label[0].startswith("dispersion"):
             filler.driver(label)
@@ -44,7 +46,8 @@ class _Filler:
         self._carrier, self._course, self._known = carrier, carrier.course, carrier.known
         self.table = IndexTable.blank(self._known.table.labels, len(self._course.variance) + 1)
         variance = self._known.field("variance")
-        relative = carrier.mixture(np.maximum(variance / variance[:, :1], 1e-12))
+        error = carrier.mixture(variance / variance[:, :1] - 1)
+        relative = (1 + np.abs(error)) ** np.sign(error)  # a draw of Var Y can be negative
         self._variance = self._course.variance[:, None] * relative
         residual = sum(carrier.share(x) for x in (NOISE, MISFIT) if x in self.table.labels)
         self._residual = self._limits(np.asarray(residual))[1]
@@ -93,8 +96,8 @@ class _Filler:
         row["bound_low"][:], row["bound_ci_low"][:] = low[:, 0], self._limits(low)[0]
         row["bound_high"][:], row["bound_ci_high"][:] = high[:, 0], self._limits(high)[1]
 
-        total, alone = self.table[NOISE]["estimate"], kind == "noise_first"
-        of_mean = 0 if alone else self.table["total_mean", term]["estimate"]
+        total = self.table[NOISE]["estimate"]
+        of_mean = 0 if kind == "noise_first" else self.table["total_mean", term]["estimate"]
         deduced = {"total": of_mean, "noise_first": total, "noise_interaction": 0}[kind]
         row["deduced"][:] = np.where(self._have(keyed["deduced"]), deduced, np.nan)
         estimate = np.where(total <= of_mean + NIL, row["deduced"], np.nan)
