@@ -150,7 +150,7 @@ def test_the_level_sets_the_intervals_and_nothing_else(levels, tmp_path):
             inner, outer = one.to_frame(), other.to_frame()
             assert_frame_equal(inner[fixed], outer[fixed])
             ratio = (inner.ci_high - inner.ci_low) / (outer.ci_high - outer.ci_low)
-            large = (outer.estimate > 0.1) & ~outer.kind.str.startswith("dispersion")
+            large = (outer.estimate > 0.1) & outer.bound_low.isna() & (outer.ci_high < 1)
             assert ratio[large].between(0.2, 0.5).all()  # 0.34 for a normal law
 
 

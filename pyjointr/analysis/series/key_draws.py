@@ -11,12 +11,12 @@ from pyjointr.common.columns import Array
 from pyjointr.sensitivity.estimator import Shares
 from pyjointr.sensitivity.indices import Indices, Row
 from pyjointr.sensitivity.integration.integrands import Terms, pairs
-from pyjointr.sensitivity.intervals import limits
+from pyjointr.sensitivity.intervals import DRAWS, USUAL_LEVEL, limits
 from pyjointr.sensitivity.support import UNIDENTIFIED
 
 _FIELDS = {NOISE[0]: "noise", MISFIT[0]: "unexplained", HIGHER[0]: "higher"}
-_MOST_DRAWS, _FEWEST_DRAWS, _MOST_NUMBERS = 1000, 200, 4_000_000
-"""A large table gets fewer draws."""
+_MOST_NUMBERS, _OUTSIDE = 1_500_000, 10
+"""A large table gets fewer draws, but enough for so many to fall outside an interval."""
 
 
 class KeyDraws:
@@ -27,7 +27,7 @@ class KeyDraws:
         self._shares = [_draws_of(one) for one in keyed]
         self.table = IndexTable.of([_common_rows(one) for one in keyed])
         room = _MOST_NUMBERS // (times * len(self.table.labels))
-        self.count = int(np.clip(room, _FEWEST_DRAWS, _MOST_DRAWS))
+        self.count = min(max(room, round(_OUTSIDE / (1 - max(self.level, USUAL_LEVEL)))), DRAWS)
         self._terms = {term: i for i, term in enumerate(terms)}
         self._pairs = {":".join(pair): i for i, pair in enumerate(pairs(terms))}
 
@@ -76,6 +76,8 @@ def stretched(values: Array, down: Array, up: Array) -> Array:
     The lines that move are sorted, so that they reach their ends together in a mean over them.
     """
     moves, half = np.maximum(down, up) > 1e-9, values.shape[1] // 2
+    if not moves.any():
+        return values
     draws = np.sort(values[moves, 1:])
     draws[:, :half] -= np.maximum(down[moves, None], 0)
     draws[:, half:] += np.maximum(up[moves, None], 0)

@@ -155,8 +155,8 @@ class _Filler:
 
     def _limits(self, values: Array) -> tuple[Array, Array]:
         """`intervals.limits` for all the times at once."""
-        estimate, level = values[:, 0], self._known.level
-        low, high = np.quantile(np.sort(values), [(1 - level) / 2, (1 + level) / 2], axis=1)
+        estimate, rank = values[:, 0], round(self._known.count * (1 - self._known.level) / 2)
+        low, high = np.sort(values)[:, [rank, -1 - rank]].T
         return np.minimum(np.maximum(low, 0), estimate), np.maximum(np.minimum(high, 1), estimate)
 
     def _name(self, label: Label, methods: Array, weights: Array | None = None) -> None:
