@@ -1,8 +1,7 @@
-"""The runs that most narrow the intervals.
+"""The runs to add to a table: new sites that fill what it lacks of the laws, and repeats.
 
-A run at x moves a share by its residual times the mean's distance from its average, and the noise
-by its squared residual. Neyman's allocation makes the density of runs proportional to the size of
-that move. New runs fill what the table lacks of that density, by thinning a Sobol sequence.
+The sites come from thinning a Sobol sequence. They do not favour places where the noise or the
+misfit is large, as that gains nothing on average: see `explore` in docs/validation.md.
 """
 
 from __future__ import annotations
@@ -17,7 +16,6 @@ from pyjointr.analysis.precision import wide_for_misfit
 from pyjointr.analysis.study import Analysis
 from pyjointr.campaigns.designs import further_plan
 from pyjointr.campaigns.plans import ERROR, RUN, SEED
-from pyjointr.checks.q2 import left_out_means
 from pyjointr.common.columns import Array, Columns, Table
 from pyjointr.execution.threads import one_blas_thread
 from pyjointr.fitting.fit import Fit
@@ -39,12 +37,10 @@ from pyjointr.tables.strata import MOST_LEVELS, combined, numbered
 
 _CANDIDATES, _MOST_CANDIDATES = 16, 2**20
 """For each new run."""
-_EVEN = 0.3
-"""This share of the density stays with the laws, for what the model has not seen yet."""
-_DOUBT = 20
-"""Runs' worth of belief that the errors are the same everywhere."""
-_SURE = 2
-"""And that the runs lie as the laws do. Their places are known, so it needs little."""
+_LEAST = 0.3
+"""No point is worth less than this, beside one where every run succeeds."""
+_RIDGE = 2
+"""Runs' worth of belief that the runs lie as the laws do."""
 _CAP = 0.98
 """The quantile at which a fitted value is cut off, as it may be wild where runs are few."""
 _UNEVEN = 0.5
@@ -66,10 +62,10 @@ def next_runs(
     failed = _failed(table, model, list(inputs.laws))
     with one_blas_thread():
         placement = Placement.of(model, _without_base_point(inputs, runs), u[:, 1:])
-        repeats = _count_repeats(study, n) * may_repeat
+        repeats = _count_repeats(study, n) if may_repeat else 0
         lack = np.ones(len(u))
         if _keeps_laws(inputs, runs):
-            lack = _lack(placement, _worth(placement), failed, n)
+            lack = _lack(placement, failed, n)
     times = 1 + _in_pairs(placement)
     sites = -((repeats - n) // times)
     unrun = _unrun(placement, failed, n)[: sites * _keeps_laws(inputs, runs)]
@@ -122,21 +118,6 @@ def _keeps_laws(inputs: Inputs, runs: Runs) -> bool:
     return stated and not (joint and joint.source == "runs")
 
 
-def _worth(placement: Placement) -> Array:
-    """Neyman's density at each point, over that of the laws."""
-    model, count, mean = placement.model, placement.count, placement.moments[0]
-    squares = (model.runs.y - left_out_means(model.runs, model.last.mean))[placement.rows] ** 2
-    # The errors at unseen runs hold the misfit too. Few curves, so that no run steers its own fate.
-    at_points, at_runs = placement.curves([])
-    target = np.average(at_runs, axis=0, weights=squares + 1e-300)
-    scatter = squares.mean() * tilt(at_runs, target, _DOUBT / len(squares), at_points)
-    scatter = np.minimum(scatter, np.quantile(scatter, _CAP))
-    away = (mean[:count] - mean[:count].mean()) ** 2
-    away = np.minimum(away, np.quantile(away, _CAP))
-    worth = np.sqrt(scatter * (away.mean() + away + scatter)) + 1e-300
-    return _EVEN + (1 - _EVEN) * worth / worth.mean()
-
-
 def _failed(table: pd.DataFrame, model: Fit, names: list[str]) -> Table:
     """The inputs of the runs that gave no output."""
     factors = model.runs.table.factors
@@ -148,8 +129,8 @@ def _failed(table: pd.DataFrame, model: Fit, names: list[str]) -> Table:
     return points.take(np.flatnonzero(np.isfinite([*points.columns.values()]).all(axis=0)))
 
 
-def _lack(placement: Placement, worth: Array, failed: Table, n: int) -> Array:
-    """The density of n new runs that brings the table nearest to `worth`: the lowest parts first.
+def _lack(placement: Placement, failed: Table, n: int) -> Array:
+    """The density of n new runs that brings the table nearest to the laws: the lowest parts first.
 
     Failed runs count as tried, and a point is worth only as much as a run there may succeed.
     """
@@ -158,25 +139,25 @@ def _lack(placement: Placement, worth: Array, failed: Table, n: int) -> Array:
         both = {name: np.r_[x, failed.columns[name]] for name, x in points.items()}
         placement = replace(placement, points=both)
     curves, at_runs = placement.curves(list(points))
-    have = tilt(curves[:count], at_runs.mean(axis=0), _SURE / len(at_runs))
-    share = len(failed) / (len(runs) + len(failed))
+    have = tilt(curves[:count], at_runs.mean(axis=0), _RIDGE / len(at_runs))
+    share, worth = len(failed) / (len(runs) + len(failed)), np.ones(count)
     if share:
-        lost = share * tilt(curves[:count], curves[count:].mean(axis=0), _SURE / len(failed))
+        lost = share * tilt(curves[:count], curves[count:].mean(axis=0), _RIDGE / len(failed))
         have = (1 - share) * have + lost + 1e-300
-        worth = np.maximum(worth * (1 - lost / have), _EVEN)
+        worth = np.maximum(1 - lost / have, _LEAST)
     growth = n / (len(runs) + len(failed))
-    spare = _EVEN / 2 * growth
+    spare = _LEAST / 2 * growth
     # Beyond the range that was tried nothing is known, whatever the model says.
     beyond = np.zeros(count, dtype=bool)
     for name, x in points.items():
         seen = np.r_[runs.table.columns[name], failed.columns[name]]
         beyond |= (x < seen.min()) | (x > seen.max())
-    have, worth = have * ~beyond, np.where(beyond, np.maximum(worth, 1), worth)
+    have, worth = have * ~beyond, np.where(beyond, 1, worth)
 
     def filled(level: float) -> Array:
         return np.maximum(level * worth - have, spare)
 
-    most = (1 + growth + have.max()) / _EVEN
+    most = (1 + growth + have.max()) / _LEAST
     return filled(optimize.brentq(lambda level: filled(level).mean() - growth, 0, most))
 
 
@@ -223,7 +204,7 @@ def _count_repeats(study: Analysis, n: int) -> int:
     unseen = noise.method in (UNIDENTIFIED, WIDENED)
     if apart or unseen or not (wide_for_misfit(noise) or not study.model.automatic):
         return 0
-    done = runs.sites.spare * (not runs.lopsided)
+    done = 0 if runs.lopsided else runs.sites.spare
     return int(np.clip(round(_REPEATS * (len(runs) + n)) - done, 0, n // 2))
 
 

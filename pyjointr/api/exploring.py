@@ -54,7 +54,7 @@ def explore(
     copy: Paths = None,
     keep_folders: bool = False,
 ) -> Study:
-    """Run a simulator in batches, each placed by what the last showed, until the answer settles.
+    """Run a simulator in batches, each planned from the runs so far, until the answer settles.
 
     Parameters
     ----------

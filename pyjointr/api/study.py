@@ -80,9 +80,9 @@ class Study:
         return Analysis(self.model._record, self.indices._record, *shown, self._laws)
 
     def next_runs(self, n: int, *, seed: int = 0) -> pd.DataFrame:
-        """The `n` runs that most narrow the intervals, as a design that `run` takes.
+        """`n` more runs to narrow the intervals, as a design that `run` takes.
 
-        It has new sites where the output is least well known, and repeats if they are needed to
+        It has new sites where the table has too few of them, and repeats if they are needed to
         tell noise from misfit. Join their results to `runs`, and analyse that with the same laws.
 
         Parameters

@@ -70,7 +70,7 @@ def analyze(
     output: OutputOptions,
     further: Annotated[
         tuple[int, Path] | None,
-        Option("--next", metavar="N PLAN", help="Write the N runs that would help most, as CSV."),
+        Option("--next", metavar="N PLAN", help="Write a plan of N more runs, as CSV."),
     ] = None,
     timing: TimeOptions,
     table: TableOptions,

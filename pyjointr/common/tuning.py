@@ -29,6 +29,10 @@ chosen model has followed."""
 MISFIT_LENGTH = 0.35
 """The same for the misfit that is allotted to the inputs, most of which lies between the runs."""
 
+LEAST_BEND = 0.04
+"""The fitted mean's squared second difference between neighbours, over its squared change. It is
+0.06 or more for models of jumps. Below this, noise that grows with the slope stays noise."""
+
 SMOOTH_FACTORS = 0.3, 1.0
 """The smooth part's variance, over what the fit chose when it had the rough part to follow too."""
 

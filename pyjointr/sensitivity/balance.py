@@ -99,11 +99,8 @@ class Placement:
         return np.polynomial.legendre.legvander(rank, degree)[:, 1:]
 
 
-def tilt(curves: Array, target: Array, ridge: float, at: Array | None = None) -> Array:
-    """The weights nearest to 1 under which the curves have about the `target` as their means.
-
-    They are given for the same rows, or `at` others, where they rise no higher.
-    """
+def tilt(curves: Array, target: Array, ridge: float) -> Array:
+    """The weights nearest to 1 under which the curves have about the `target` as their means."""
 
     def dual(slopes: Array) -> tuple[float, Array]:
         exponent = curves @ slopes
@@ -113,9 +110,7 @@ def tilt(curves: Array, target: Array, ridge: float, at: Array | None = None) ->
     slopes = np.zeros(len(target))
     if len(target):
         slopes = optimize.minimize(dual, slopes, jac=True, method="L-BFGS-B").x
-    own = curves @ slopes
-    exponent = own if at is None else np.minimum(at @ slopes, own.max())
-    return len(curves) * np.exp(exponent - special.logsumexp(own))
+    return len(curves) * special.softmax(curves @ slopes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +127,7 @@ class Balance:
 
     @property
     def is_mild(self) -> bool:
-        """Whether the runs favour some regions, but no more than `next_runs` would."""
+        """Whether the runs favour some regions, but so little that weights make up for it."""
         return self.weights is not None and self.effective > _MILD
 
     def variance(self, y: Array) -> float:

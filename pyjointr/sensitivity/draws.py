@@ -39,6 +39,7 @@ from pyjointr.sensitivity.residuals import (
     mean_square,
     noise_part,
     squared_residuals,
+    untuned_share,
 )
 
 _POINTS = 4096
@@ -162,6 +163,8 @@ def anchored_draws(model: Fit, population: Population, seed: int) -> ModelDraws:
         # An observed law is these very runs, and so has nothing to tell them.
         observed = population.joint and population.joint.source == "runs"
         square = mean_square(model, within, weights, None if observed else population.points(seed))
+        if not within:
+            square = square._replace(value=square.value / untuned_share(model, metric))
         uncertainty = replace(uncertainty, level=np.bincount(group, square.influence))
     found = _draws(model, population, seed, uncertainty, beta, rivals)
     return replace(

@@ -87,12 +87,12 @@ def misfit_metric(model: Fit) -> tuple[Metric, float]:
 
 def rank_axis(model: Fit, name: str, scale: float = 1.0) -> Axis:
     values, counts = np.unique(model.runs.table.columns[name], return_counts=True)
-    if _is_factor(model, name):
+    if is_factor(model, name):
         return Axis(values, scale * np.eye(len(values)) / np.sqrt(2))
     return Axis(values, scale * (np.cumsum(counts) - counts / 2)[:, None] / model.n)
 
 
-def _is_factor(model: Fit, name: str) -> bool:
+def is_factor(model: Fit, name: str) -> bool:
     return name in model.runs.table.factors or name in model.specification.factor_variables
 
 
@@ -108,7 +108,7 @@ def _scaled_by_slope(model: Fit) -> Metric:
     for name in sorted(model.mean.layout.variables):
         values, places = rank_axis(model, name)
         codes = np.searchsorted(values, points[name])
-        if _is_factor(model, name):
+        if is_factor(model, name):
             moved = (codes + 1) % len(values)
         else:
             step = max(round(tuning.RANK_STEP * len(values)), 1)

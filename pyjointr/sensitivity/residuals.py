@@ -62,6 +62,17 @@ def mean_square(model: Fit, within: bool, weights: Array, points: Columns | None
     return MeanSquare(value, weights * (squares - mean - slope * centred) / value)
 
 
+def untuned_share(model: Fit, metric: Metric) -> float:
+    """The share of the degrees of freedom that is left after tuning a kernel to the runs.
+
+    The leverages do not count the range that a process has for each input which moves its mean.
+    """
+    if model.mean.ridge is None or not metric:
+        return 1.0
+    sizes = np.array([axis.places.var(axis=0).sum() for axis in metric.values()]) + 1e-100
+    return float(1 - min(sizes.sum() ** 2 / (sizes @ sizes) / model.n, 0.5))
+
+
 def noise_part(model: Fit, metric: Metric, squares: Array, rng: np.random.Generator) -> Array:
     """Versions of rho: its posterior's midmean, and draws. `squares` are of the model's runs.
 

@@ -7,7 +7,7 @@ its neighbours, the run's squared residual has the expectation
     level + slope c.
 
 Blurring a step cannot err by more than the step. So a slope above 1 is noise that is larger there.
-A smaller one may be that too, or misfit.
+A smaller one may be that too, or misfit, if the mean also bends between neighbours as a step does.
 """
 
 import numpy as np
@@ -18,8 +18,9 @@ from pyjointr.common import tuning
 from pyjointr.common.columns import Array
 from pyjointr.fitting.fit import Fit
 from pyjointr.sensitivity.intervals import DRAWS
+from pyjointr.sensitivity.neighbours import is_factor
 
-_MOST_RUNS = 4000
+_MOST_RUNS = 2000
 
 
 def level_part(model: Fit, points: Array, squares: Array, rng: np.random.Generator) -> Array:
@@ -38,7 +39,24 @@ def level_part(model: Fit, points: Array, squares: Array, rng: np.random.Generat
     z = estimate[1] / error
     evidence = np.log(error * np.sqrt(2 * np.pi)) + z**2 / 2 + special.log_ndtr(z)
     is_misfit = rng.random(DRAWS) < tuning.ROUGH_PRIOR * special.expit(evidence)
-    return np.where(is_misfit & (slope <= whole), level / whole, 1)
+    is_misfit &= slope <= whole
+    least_bend = tuning.LEAST_BEND * change.mean() * squares[some].mean()
+    if is_misfit.any() and _bend(model, some, near) > least_bend:
+        return np.where(is_misfit, level / whole, 1)
+    return np.ones(DRAWS)
+
+
+def _bend(model: Fit, runs: Array, near: Array) -> float:
+    """The mean's squared second difference on the way from each run to its neighbours."""
+    start = model.runs.table.take(runs.repeat(near.shape[1])).columns
+    end = model.runs.table.take(near.ravel()).columns
+    moves = {x: 0 if is_factor(model, x) else end[x] - start[x] for x in model.inputs}
+    middle, last = (
+        model.mean.predict({x: start[x] + way * move for x, move in moves.items()}, near.size)
+        for way in (0.5, 1)
+    )
+    first = model.last.mean.fitted[runs].repeat(near.shape[1])
+    return float(np.mean((first + last - 2 * middle) ** 2))
 
 
 def _regression(change: Array, squares: Array) -> tuple[Array, Array]:

@@ -117,13 +117,12 @@ def test_bad_arguments_name_the_cause(arguments, message):
         pj.explore(**{"simulator": simulator, "inputs": LAWS, **QUICK} | arguments)
 
 
-def test_its_own_uneven_runs_are_not_held_against_the_model():
+def test_its_own_runs_are_not_held_against_the_model():
     def spike(a, b, seed):
         return a + 8 * (b > 0.98) + np.random.default_rng(seed).normal(0, 0.03)
 
     options = {"budget": 160, "precision": 0.05, "progress": False}
     studies = [pj.explore(spike, SQUARE, seed=seed, **options) for seed in (0, 2, 4)]
-    assert any(notice_of(study, "variances_disagree", weighted=True) for study in studies)
     assert not any(notice_of(study, "variances_disagree", weighted=False) for study in studies)
 
 

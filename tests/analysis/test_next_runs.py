@@ -28,16 +28,21 @@ def performed(plan):
     return pj.run(simulator, plan, progress=False)
 
 
-def test_runs_go_where_the_noise_is_and_the_answer_allows_for_it():
+def test_the_plan_goes_on_from_the_table_and_follows_the_laws():
     old = performed(pj.design(LAWS, 400))
     study = pj.analyze(old, "y", inputs=LAWS, model="glm")
     plan = study.next_runs(1600, seed=1)
     assert list(plan) == ["run", "a", "b", "seed"] and plan.run.tolist() == [*range(401, 2001)]
     assert plan.seed.is_unique and not set(plan.seed) & set(old.seed)
     assert_frame_equal(plan, study.next_runs(1600, seed=1))
-    assert (plan.a > 0.75).mean() > 0.4
-
     every = pd.concat([old, performed(plan)], ignore_index=True)
+    assert all(stats.kstest(every[name], "uniform").statistic < 0.02 for name in "ab")
+    assert not notice_of(pj.analyze(every, "y", inputs=LAWS, model="glm"), "runs_weighted")
+
+
+def test_the_answer_allows_for_runs_that_favour_the_noise():
+    plan = pj.design(LAWS, 2000)
+    every = performed(plan.assign(a=plan.a ** np.random.default_rng(0).choice([1, 0.3], 2000)))
     joined = pj.analyze(every, "y", inputs=LAWS, model="glm")
     assert np.mean((every.y - 2 * every.a - every.b) ** 2) > 1.4 * NOISE
     assert table(joined).estimate["noise_total", "noise"] == pytest.approx(
@@ -46,14 +51,6 @@ def test_runs_go_where_the_noise_is_and_the_answer_allows_for_it():
     assert joined.q2 == pytest.approx(1 - NOISE / VARIANCE, abs=0.025)
     assert notice_of(joined, "runs_weighted")
     assert not notice_of(joined, "variances_disagree", weighted=False)
-
-    random = pj.analyze(
-        performed(pj.design(LAWS, 2000, method="mc")), "y", inputs=LAWS, model="glm"
-    )
-    ours, theirs = (
-        table(x).eval("ci_high - ci_low")["noise_total"].item() for x in (joined, random)
-    )
-    assert ours < 0.9 * theirs and not notice_of(random, "runs_weighted")
 
 
 def test_new_sites_fill_the_part_of_the_laws_that_was_not_run():

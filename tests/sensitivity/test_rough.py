@@ -170,12 +170,23 @@ def test_the_estimator_is_checked(model):
 
 
 @pytest.mark.parametrize("formula", [{}, {"mean": "y ~ a + b", "family": "binomial"}])
-def test_a_jump_in_the_chance_of_an_event_is_not_taken_for_noise(formula):
+def test_part_of_a_jump_in_the_chance_of_an_event_is_told_from_the_noise(formula):
+    """The noise is 0.19. The rest of such a jump passes for noise, as docs/method.md says."""
     runs, rng = uniform_runs(600, "abc")
     runs["y"] = 1 * (rng.random(600) < 0.05 + 0.9 * (runs.a + runs.b > 1))
-    noise = table(pj.analyze(runs, "y", inputs=CUBE, model="glm", **formula)).loc[NOISE]
-    assert holds(noise, 0.19) and noise.ci_low > 0.05
-    assert formula or noise.estimate == pytest.approx(0.19, abs=0.06)
+    study = pj.analyze(runs, "y", inputs=CUBE, model="glm", **formula)
+    plain = table(pj.sobol(study.model, CUBE, estimator="plug_in")).loc[NOISE]
+    assert table(study).ci_low[NOISE] == pytest.approx(0.19, abs=0.03) and plain.ci_low > 0.24
+
+
+@pytest.mark.parametrize("kind", ["gam", "gp"])
+def test_small_noise_that_grows_with_a_smooth_slope_stays_noise(kind):
+    runs, rng = uniform_runs(300, "abc")
+    mean = np.exp(2 * runs.a + runs.b + runs.c)
+    errors = 0.1 * mean * rng.normal(size=300)
+    study = pj.analyze(runs.assign(y=mean + errors), "y", inputs=CUBE, model=kind)
+    noise = table(study).estimate[NOISE] * study.indices.variance
+    assert noise == pytest.approx(np.mean(errors**2), rel=0.2)
 
 
 def test_a_smooth_chance_keeps_its_narrow_interval():

@@ -88,8 +88,8 @@ _NOTES = {
     "prior_weights": "{of_model:if The indices are those of a run with a prior weight of 1 (one "
     "trial, if binomial).||The variance is that of the runs, so the shares are for their prior "
     "weights.}",
-    "runs_weighted": "The runs lie more densely in some regions than the laws do, as they will if "
-    "`next_runs` placed them. Q2 and the noise are weighted to allow for that.",
+    "runs_weighted": "The runs lie more densely in some regions than the laws do. Q2 and "
+    "the noise are weighted to allow for that.",
     "grid_exact": "Every combination of the inputs was run, and the outputs obey exact relations "
     "that noise would break. So the shares are exact. A simulator that is random, but was run with "
     "one seed throughout, can look the same.",
