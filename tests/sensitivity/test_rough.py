@@ -186,7 +186,7 @@ def test_small_noise_that_grows_with_a_smooth_slope_stays_noise(kind):
     errors = 0.1 * mean * rng.normal(size=300)
     study = pj.analyze(runs.assign(y=mean + errors), "y", inputs=CUBE, model=kind)
     noise = table(study).estimate[NOISE] * study.indices.variance
-    assert noise == pytest.approx(np.mean(errors**2), rel=0.2)
+    assert noise == pytest.approx(0.01 * np.expm1(4) / 4 * (np.expm1(2) / 2) ** 2, rel=0.2)
 
 
 def test_a_smooth_chance_keeps_its_narrow_interval():
@@ -226,11 +226,11 @@ def test_a_process_that_shrinks_many_levels_allows_for_it():
 
 def test_a_process_tuned_on_few_runs_of_many_inputs_does_not_hide_the_noise():
     laws, held = dict.fromkeys("abcdefghij", UNIT), 0
-    for seed in range(8):
+    for seed in range(20):
         runs, rng = uniform_runs(60, laws, seed)
         runs["y"] = runs.sum(axis=1) + rng.normal(0, 0.1**0.5, 60)
         held += holds(table(pj.analyze(runs, "y", inputs=laws, model="gp")).loc[NOISE], 0.107)
-    assert held >= 7
+    assert held >= 17
 
 
 def test_random_runs_of_a_rare_event_get_no_weights():
