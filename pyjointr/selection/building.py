@@ -88,15 +88,16 @@ def build(kind: str, request: Request, runs: Runs, compared: bool = False) -> Bu
         given = replace(plain, dispersion=request.dispersion)
         return Built(given, None, refitted(given, runs))
     problem, centre = set_up(plain, runs)
-    mean_part, first = problem.mean, None
+    mean_part, step, first = problem.mean, None, None
+    held_out = refitted(plain, runs).held_out
     if compared and isinstance(mean_part, Process) and can_cross_fit(runs):
         # A second start finds fast, faint waves. Among other kinds, the GAM finds those.
         mean_part, step, held_out = cross_fitted(
             mean_part, problem.runs, centre, not request.native
         )
-    else:
+    if step is None or request.native:  # a process that was asked for searches as `fit_gp` does
+        mean_part = problem.mean
         first = step = alternate(problem, tolerance=0.1, max_iterations=1).last.mean
-        held_out = refitted(plain, runs).held_out
     noise = _Dispersion(_Task(kind, request, runs), problem.runs, problem.family, step)
     variance = noise.choose(step) * problem.family.v(step.fitted) / runs.prior
     specification = noise.applied(plain)
