@@ -11,11 +11,11 @@ from pyjointr.checks.q2 import holds_out_sites, leave_one_out_q2
 from pyjointr.errors import DataError, FitError
 from pyjointr.execution.threads import one_blas_thread
 from pyjointr.fitting.fit import Fit
-from pyjointr.fitting.solve import solve
 from pyjointr.formula import Formula, parse_formula, quote_name
 from pyjointr.laws.inputs import Inputs
 from pyjointr.notices import notice
-from pyjointr.selection.building import Request, build
+from pyjointr.selection.building import Request
+from pyjointr.selection.final_fit import final_fit
 from pyjointr.selection.model_choice import Automatic
 from pyjointr.selection.omitted_terms import omissions
 from pyjointr.sensitivity.determinism import is_deterministic
@@ -123,8 +123,7 @@ def _first_to_fit(attempts: list[tuple[str, Request]], runs: Runs) -> Fit:
     fits, errors = [], []
     for kind, request in attempts:
         try:
-            specification, started, _ = build(kind, request, runs)
-            fits.append(solve(specification, runs, started=started))
+            fits.append(final_fit(kind, request, runs))
         except (DataError, FitError) as error:
             errors.append(error)
             continue

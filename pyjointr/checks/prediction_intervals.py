@@ -6,23 +6,8 @@ from pyjointr.common.columns import Array, Columns
 from pyjointr.fitting.component import FittedComponent
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.problem import IN_SAMPLE
-from pyjointr.predictors.margins import blocks
 
 _FEWEST_DF = 3
-
-
-def eta_variance(component: FittedComponent, columns: Columns, n: int) -> Array:
-    """The variance of the linear predictor's error at n points."""
-    result, covariance = np.empty(n), component.covariance
-    for rows in blocks(n, len(covariance) // 32):
-        part = {name: columns[name][rows] for name in component.layout.variables}
-        x = component.layout.matrix(part, len(result[rows]))
-        result[rows] = np.sum(x @ covariance * x, axis=1)
-        if component.ridge is not None:
-            # The process's prior variance is 1 in these units; its centres account for a part.
-            spanned = np.sum(x[:, component.parametric :] ** 2, axis=1)
-            result[rows] += component.scale / component.ridge[-1] * np.maximum(1 - spanned, 0)
-    return result
 
 
 def forecast_variance(
@@ -34,9 +19,9 @@ def forecast_variance(
     """
     mean, n = model.mean, len(noise)
     slope = mean.family.slope(mean.eta(columns, n))
-    error = eta_variance(mean, columns, n) * slope**2 * inflation
+    error = mean.eta_variance(columns, n) * slope**2 * inflation
     misfit = max(model.misfit or 0, 0)
-    if mean.kind != "gp":
+    if not mean.is_local:
         return (noise + error) * _student(model.dispersion, columns, n) + misfit
     if model.misfit is not None:
         error = np.maximum(error, misfit)
@@ -49,7 +34,7 @@ def _student(dispersion: FittedComponent, columns: Columns, n: int) -> Array:
     """The variance of Student's law, on as many degrees of freedom as phi has at each point."""
     eta, family = dispersion.eta(columns, n), dispersion.family
     with np.errstate(all="ignore"):
-        relative = eta_variance(dispersion, columns, n) * (family.slope(eta) / family.mu(eta)) ** 2
+        relative = dispersion.eta_variance(columns, n) * (family.slope(eta) / family.mu(eta)) ** 2
         df = np.clip(np.nan_to_num(dispersion.scale / relative, nan=1e12), _FEWEST_DF, 1e12)
     return df / (df - 2)
 

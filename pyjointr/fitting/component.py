@@ -96,6 +96,11 @@ class FittedComponent:
         return self.family.link
 
     @property
+    def is_local(self) -> bool:
+        """Whether it follows the nearby runs, as a process does, and has no terms of its own."""
+        return self.ridge is not None
+
+    @property
     def covariance(self) -> Array:
         return self.scale * self.bread if self.sandwich is None else self.sandwich
 

@@ -7,7 +7,6 @@ noise, and keeps the correlation that skewed noise creates between mean and disp
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -193,26 +192,11 @@ def _influences(
     return Uncertainty(
         mean=on_mean,
         mean_sizes=np.sum(on_mean @ cross(x, mu_slope**2, x) * on_mean, axis=1),
-        mean_bias=_bias_root(mean, lambda: cross(x, working, x)),
+        mean_bias=mean.bias_root(x, sites.sum(working)),
         dispersion=on_dispersion,
-        dispersion_bias=_bias_root(dispersion, lambda: cross(u, d_working, u)),
+        dispersion_bias=dispersion.bias_root(u, sites.sum(d_working)),
         level=own @ (u.T @ sites.sum(phi_slope * v)) / (phi @ v),
         misfit=on_misfit,
         misfit_sd=misfit_sd,
         variance=np.bincount(group, (runs.y - runs.y.mean()) ** 2 / runs.y.var() - 1) / n,
     )
-
-
-def _bias_root(component: FittedComponent, information: Callable[[], Array]) -> Array:
-    """A root of the Bayesian covariance minus the frequentist one (Nychka, 1988)."""
-    bread = component.bread
-    if component.kind == "glm":
-        return np.zeros_like(bread)
-    if component.ridge is not None:
-        return bread * np.sqrt(component.scale * component.ridge)
-    size = np.sqrt(np.maximum(np.diag(bread), 1e-300))
-    values, vectors = np.linalg.eigh((bread - bread @ information() @ bread) / np.outer(size, size))
-    root = size[:, None] * (vectors * np.sqrt(component.scale * np.maximum(values, 0))) @ vectors.T
-    # Each random number goes to the same term, whatever the order of the formula.
-    spans = sorted(component.layout.spans(), key=lambda pair: pair[0].label)
-    return root[:, np.concatenate([np.arange(len(size))[span] for _, span in spans])]

@@ -38,10 +38,8 @@ def _tests(
     sums = sites.sum(weights * residuals) / weights.sum()
     # A site's runs share its misfit, but few sites cannot show how far their sums vary.
     squares = sums**2 if len(sites) >= 30 else sites.sum((weights * residuals / weights.sum()) ** 2)
-    wanted = [(name,) for name in blocks] + list(itertools.combinations(blocks, 2)) * (
-        role == "mean"
-    )
-    for names in wanted:
+    orders = (1, 2) if role == "mean" else (1,)
+    for names in (x for order in orders for x in itertools.combinations(blocks, order)):
         if not any(scope.issuperset(names) for scope in scopes):
             a, b, *_ = *(blocks[name] for name in names), np.ones((len(sites), 1))
             effects, variances = (a.T * sums) @ b, (a.T**2 * squares) @ b**2

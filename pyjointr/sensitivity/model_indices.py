@@ -107,7 +107,7 @@ def _may_miss_something(model: Fit) -> bool:
     """Whether the noise may hold misfit. A process follows its neighbours, and so would hide it."""
     if model.misfit is not None:
         return model.runs.lopsided  # otherwise it is measured, and has a row of its own
-    if model.mean.ridge is not None or is_separated(model.runs, model.mean.family, model.last.mean):
+    if model.mean.is_local or is_separated(model.runs, model.mean.family, model.last.mean):
         return True
     return misfit_metric(thinned(model)[0])[1] > tuning.CLEAR
 

@@ -25,7 +25,7 @@ def trust(
     model: Fit, shares: Shares, source: Source, anchored: bool, level: float
 ) -> Iterator[Notice]:
     noise, missed, q2 = shares.noise[0], shares.unexplained[0], source.q2
-    richer = bool(missed > _TOO_MUCH_MISFIT) and model.mean.ridge is None
+    richer = bool(missed > _TOO_MUCH_MISFIT) and not model.mean.is_local
     if source.name == "q2":
         yield notice("noise_from_q2")
     elif model.misfit is not None:

@@ -67,7 +67,7 @@ def untuned_share(model: Fit, metric: Metric) -> float:
 
     The leverages do not count the range that a process has for each input which moves its mean.
     """
-    if model.mean.ridge is None or not metric:
+    if not (model.mean.is_local and metric):
         return 1.0
     sizes = np.array([axis.places.var(axis=0).sum() for axis in metric.values()]) + 1e-100
     return float(1 - min(sizes.sum() ** 2 / (sizes @ sizes) / model.n, 0.5))

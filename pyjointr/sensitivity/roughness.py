@@ -35,7 +35,7 @@ def nugget_part(model: Fit, points: Array, squares: Array, rng: np.random.Genera
     blocks = [order] if model.n <= _ONE_BLOCK else list(_neighbourhoods(points, order))
     blocks = [blocks[i] for i in np.random.default_rng(0).permutation(len(blocks))[:_MOST_BLOCKS]]
     # A process is local, but a neighbourhood must not refit what the whole table has settled.
-    is_local = model.mean.ridge is not None
+    is_local = model.mean.is_local
     prior = canonical_prior(model) if model.n <= _ONE_BLOCK or is_local else None
     forms, log_determinants, counts = np.sum(
         [_block(model, prior, rows, points[rows]) for rows in blocks], axis=0

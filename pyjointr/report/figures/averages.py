@@ -8,7 +8,6 @@ import numpy as np
 from scipy.stats import qmc
 
 from pyjointr.checks.new_rows import draw_inputs
-from pyjointr.checks.prediction_intervals import eta_variance
 from pyjointr.common.arguments import check_choice
 from pyjointr.common.columns import Array, Columns
 from pyjointr.fitting.component import FittedComponent
@@ -53,7 +52,7 @@ class Cross:
     def variance(self, component: FittedComponent, slopes: Array) -> Array:
         """The delta-method variance of a mean over `others`, given its derivatives in eta."""
         if not set(component.layout.variables) & set(self.others):
-            return eta_variance(component, self.grid, len(slopes)) * slopes.mean(axis=1) ** 2
+            return component.eta_variance(self.grid, len(slopes)) * slopes.mean(axis=1) ** 2
         parts = []
         for basis in (term.basis for term in component.layout.terms):
             if isinstance(basis, Kernel):
