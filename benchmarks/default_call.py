@@ -1,4 +1,4 @@
-"""The wall time of `analyze` with no formula, beside the first release and OpenTURNS.
+"""The wall time of `analyze` with no formula, beside the second release and OpenTURNS.
 
 Each contender has the machine to itself, with its libraries loaded and R started.
 """

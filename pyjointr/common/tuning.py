@@ -8,10 +8,6 @@ ALLOWANCE, MOST_ALLOWANCE = 2.5, 0.3
 """The linearised errors hold weights and smoothing fixed. They are widened by ALLOWANCE over the
 root of the number of units, which gives smooth simulators their nominal coverage."""
 
-CONTROL_CAP = 0.98
-"""The fitted variance is a control variate up to this quantile of its values at the runs. Beyond
-that, few runs check it."""
-
 PLENTY_OF_REPLICATES = 200
 """So many repeated runs measure the noise well enough on their own, however large the table."""
 

@@ -81,15 +81,18 @@ def model_shares(
     parts, dispersion = _with_omitted(parts, found.noise.draws, draws, terms, rng)
     drawn = shares(parts, dispersion, found.sigma.draws)
 
-    level = noise[0] if draws.mean_square is not None else None
-    level = level or noise[0] * found.noise.repeats.mean / found.noise.draws.mean[0]
+    # Each repetition of the integrals, with all else at its estimate, shows their own error.
+    level = noise[:1]
+    if draws.mean_square is None:
+        level = level * found.noise.repeats.mean / found.noise.draws.mean[0]
     allotted = allotted and Variances(*(part[..., :1] for part in allotted))
     parts = budget(found.mean.repeats, level, misfit[:1], allotted)
     parts = _on_source(parts, source, observed[:1], draws.model.misfit is not None)
     repeats = shares(parts, found.noise.repeats, found.sigma.repeats)
     student = np.r_[0, rng.standard_t(len(repeats.variance) - 1, DRAWS)]
     pairs = zip(drawn, repeats, strict=True)
-    return Shares(*(straightened(x) + _error(y) * student for x, y in pairs)), repeats
+    settled = Shares(*(straightened(x) + _error(y) * student for x, y in pairs))
+    return settled._replace(variance=drawn.variance[: 1 + DRAWS]), repeats
 
 
 def _error(repeats: Array) -> Array:
@@ -128,6 +131,9 @@ def _with_omitted(
         Variances(*(versions(0 * x[..., 0], x) for x in omitted_parts(tests, terms, rng)))
         for tests in ([x for x in draws.omitted if x.role == r] for r in ("mean", "dispersion"))
     )
+    # The tests' unit is the residual variance, and so goes with its draws.
+    residual = np.abs(parts.noise + np.maximum(parts.misfit, 0))
+    in_mean = Variances(*(x * residual / (residual[0] or 1) for x in in_mean))
     noise = parts.noise if draws.model.misfit is not None else parts.noise - in_mean.variance
     in_mean = in_mean._replace(variance=in_mean.first.sum(axis=0) + in_mean.second.sum(axis=0))
     parts = parts._replace(inputs=added(parts.inputs, in_mean), noise=noise)

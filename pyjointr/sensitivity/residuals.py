@@ -50,9 +50,8 @@ def mean_square(model: Fit, within: bool, weights: Array, points: Columns | None
     """
     squares, own = squared_residuals(model, within)
     weights = weights * own / (weights @ own)
-    at_runs = model.last.dispersion.fitted * model.mean.family.v(model.last.mean.fitted)
-    cap, mean = np.quantile(at_runs, tuning.CONTROL_CAP), weights @ squares
-    control = np.minimum(at_runs, cap)
+    control = model.last.dispersion.fitted * model.mean.family.v(model.last.mean.fitted)
+    cap, mean = control.max(), weights @ squares  # no run checks a larger fitted variance
     centred, slope, gap = control - weights @ control, 0.0, 0.0
     if points and (spread := weights @ centred**2) > (1e-9 * cap) ** 2:
         at_points = model.moments(points, len(next(iter(points.values()))))[2]

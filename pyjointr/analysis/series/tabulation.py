@@ -47,7 +47,7 @@ class _Filler:
         self.table = IndexTable.blank(self._known.table.labels, len(self._course.variance) + 1)
         variance = self._known.field("variance")
         error = carrier.mixture(variance / variance[:, :1] - 1)
-        relative = (1 + np.abs(error)) ** np.sign(error)  # a draw of Var Y can be negative
+        relative = (1 + np.abs(error)) ** np.sign(error)  # stays positive
         self._variance = self._course.variance[:, None] * relative
         residual = sum(carrier.share(x) for x in (NOISE, MISFIT) if x in self.table.labels)
         self._residual = self._limits(np.asarray(residual))[1]
