@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from pyjointr.errors import FormulaError
 from pyjointr.formula import smooth
@@ -68,7 +69,7 @@ class Formula:
         """The columns of the right side that must hold numbers."""
         return tuple(dict.fromkeys(name for part in self.parts for name in numeric_names(part)))
 
-    @property
+    @cached_property
     def factor_variables(self) -> tuple[str, ...]:
         """The columns inside `factor()`, or in the place of a grouping factor in a smooth."""
         found: list[Expr] = []
