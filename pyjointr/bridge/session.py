@@ -28,9 +28,9 @@ def call(function: str, arguments: Mapping[str, Any], heard: list[str] | None = 
 
     To R: None, bool, float or int (as double), str, bytes, arrays of one or two dimensions, a
     non-empty sequence of str (character vector), other sequences and mappings (lists), `RObject`.
-    From R: NULL as None, numeric and logical vectors as arrays, character vectors as lists of
-    str (NA as None), raw as bytes, named lists as dicts, other lists as lists, environments as
-    `RObject`.
+    From R: NULL as None, numeric and logical vectors as arrays (of floats if there is an NA, which
+    is NaN), character vectors as lists of str (NA as None), raw as bytes, named lists as dicts,
+    other lists as lists, environments as `RObject`.
 
     R's errors raise `FitError`. Its warnings go into `heard`, or are issued as `RWarning`.
     If R cannot be started, `RUnavailableError` gives the remedy.

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+_NA_INTEGER = -(2**31)  # a logical NA too
 # Handles that Python has dropped, whose objects R still keeps.
 _DROPPED: collections.deque[Any] = collections.deque()
 
@@ -143,6 +144,8 @@ class Converter:
                 array = array.reshape(shape, order="F")
             if kind == r.REALSXP:
                 array[np.isnan(array)] = np.nan  # R's NA is a signalling NaN, at which NumPy warns
+            elif (missing := array == _NA_INTEGER).any():
+                return np.where(missing, np.nan, array)
         return array.astype(bool) if kind == r.LGLSXP else array
 
     def _text(self, sexp: Any) -> str | None:

@@ -53,6 +53,8 @@ def test_values_reach_r(value, description):
         ("c(1.5, NA, Inf)", np.array([1.5, np.nan, np.inf])),
         ("1:3", np.array([1, 2, 3], dtype=np.int32)),
         ("c(TRUE, FALSE)", np.array([True, False])),
+        ("c(TRUE, NA, FALSE)", np.array([1, np.nan, 0])),
+        ("rbind(c(NA, -2147483647L), 1:2)", np.array([[np.nan, -2147483647], [1, 2]])),
         ("numeric()", np.empty(0)),
         ("rbind(c(1, 2, 3), c(4, 5, 6))", np.array([[1.0, 2, 3], [4, 5, 6]])),
     ],
