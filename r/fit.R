@@ -105,7 +105,9 @@ pj_fit_bam <- function(design, y, weights, offset, scale, gamma) {
     level <- G$family$linkfun(stats::weighted.mean(y, weights)) - mean(offset)
     start <- c(level, numeric(length(G$term.names) - 1))
   }
-  fit <- bam(G = G, method = "fREML", discrete = TRUE, scale = scale, gamma = gamma, coef = start)
+  # bam() fits in G's family, but takes the deviance from `family`.
+  fit <- bam(G = G, family = G$family, method = "fREML", discrete = TRUE, scale = scale,
+             gamma = gamma, coef = start)
   fit$converged <- fit$iter < gam.control()$maxit
   fit
 }

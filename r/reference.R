@@ -83,7 +83,7 @@ fit_bam <- function(formula, family, data, y, w, scale, smoothing) {
   G <- bam(formula, family, data, weights = .weight, discrete = TRUE, select = smoothing$select,
            knots = smoothing$knots, fit = FALSE)
   level <- family$linkfun(weighted.mean(y, w)) - mean(G$offset)
-  fit <- bam(G = G, discrete = TRUE, scale = scale, gamma = smoothing$gamma,
+  fit <- bam(G = G, family = family, discrete = TRUE, scale = scale, gamma = smoothing$gamma,
              coef = level * (G$term.names == "(Intercept)"))
   fit$dinfo <- NULL  # from here on, use the inputs as they are and not rounded
   eta <- as.numeric(predict(fit, data))

@@ -145,6 +145,13 @@ def test_terms_with_nothing_to_choose_fit_on_a_large_table(tmp_path):
         assert_allclose(pj.fit(runs, f"y ~ {term}").predict()["mean"], theirs(i), atol=error)
 
 
+def test_a_large_table_has_the_deviance_of_its_family(tmp_path):
+    runs = sample(MOST_GAM_ROWS + 1)[["x", "k"]].round(2)
+    lines = ["put(summary(bam(k ~ s(x), poisson, runs, discrete = TRUE))$dev.expl, 'explained')"]
+    ours = pj.fit(runs, "k ~ s(x)", family="poisson", scale=1).mean.explained_deviance
+    assert_allclose(ours, in_r(tmp_path, runs, lines)("explained"), rtol=1e-5)
+
+
 def test_gaulss_is_the_joint_fit_that_its_message_shows(tmp_path):
     with pytest.raises(pj.DataError, match=r'"y ~ s\(x\)", dispersion="~ s\(z\)", method="REML"'):
         pj.fit(RUNS, "y ~ s(x)", family="gaulss()")
