@@ -188,6 +188,13 @@ pj_describe <- function(design) {
   )
 }
 
+# What a test of the last fit counts beyond its edf, tr(F). A penalised fit lowers the deviance by
+# tr(2F - FF) on average, and the choice of its smoothing adds more (Wood, Pya and Saefken, 2016).
+pj_further_df <- function(design) {
+  fit <- design$fit
+  sum(vapply(Filter(length, list(fit$edf1, fit$edf2)), function(df) sum(df - fit$edf), 0))
+}
+
 # mgcv's tests of the smooth terms; `covariance`, if given, replaces that of the fit.
 pj_smooth_tests <- function(design, covariance) {
   fit <- design$fit

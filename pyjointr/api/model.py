@@ -386,7 +386,7 @@ def anova(smaller: JointModel, larger: JointModel) -> pd.DataFrame:
 
     Deviances are comparable only under the same weights and response. So the smaller mean is
     fitted again with the larger model's weights, and the smaller dispersion to its residuals.
-    For smooth terms the degrees of freedom are effective ones, and the test is approximate.
+    For smooth terms the degrees of freedom are those of `anova.gam`, and the test is approximate.
 
     Parameters
     ----------

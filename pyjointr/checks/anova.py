@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from pyjointr.bridge.session import call
 from pyjointr.common.columns import Array
 from pyjointr.errors import DataError
-from pyjointr.fitting.component import FittedComponent, Step
+from pyjointr.fitting.component import Component, FittedComponent, Step
 from pyjointr.fitting.fit import Fit
+from pyjointr.fitting.regression import Regression
 from pyjointr.fitting.set_up import set_up
-from pyjointr.predictors.families import Family
+from pyjointr.fitting.site_means import SiteMeans
 from pyjointr.tables.runs import Runs
 
 
@@ -26,6 +28,7 @@ def analysis_of_deviance(smaller: Fit, larger: Fit) -> pd.DataFrame:
             )
         smaller, larger = larger, smaller
     last, rows = larger.last, {}
+    again, _ = set_up(larger.specification, larger.runs)
     # Both get the larger model's theta, and the mean its way of taking the weights.
     narrow = replace(smaller.specification, family=larger.mean.family)
     if not _spans(smaller.mean, larger.mean, smaller.runs, strictly=True):
@@ -37,12 +40,8 @@ def analysis_of_deviance(smaller: Fit, larger: Fit) -> pd.DataFrame:
         wide = larger.specification
         alike = replace(narrow, dispersion=wide.dispersion, scale=wide.scale)
         problem, centre = set_up(alike, larger.runs)
-        step = problem.mean.fit(problem.runs.y, last.weights, fresh=True)
-        steps = step._replace(fitted=step.fitted + centre), last.mean
-        y, family = larger.runs.y, larger.mean.family
-        pearson = last.weights @ ((y - last.mean.fitted) ** 2 / family.v(last.mean.fitted))
-        spare = len(y) - larger.mean.edf
-        rows["mean"] = _test(family, y, last.weights, steps, pearson / spare, spare)
+        pair, y = (problem.mean, again.mean), larger.runs.y
+        rows["mean"] = _test(_with_scale(larger), last.mean, pair, y, last.weights, centre)
     noise = larger.dispersion
     if not _spans(smaller.dispersion, noise, smaller.runs, strictly=True):
         problem, _ = set_up(narrow, larger.runs)
@@ -50,10 +49,8 @@ def analysis_of_deviance(smaller: Fit, larger: Fit) -> pd.DataFrame:
             raise DataError(
                 "Only one model learns from the replicates. Fit both with replicates=False."
             )
-        steps = problem.dispersion.fit(last.d, last.d_weights, fresh=True), last.dispersion
-        rows["dispersion"] = _test(
-            noise.family, last.d, last.d_weights, steps, noise.scale, min(noise.residual_df, 1e9)
-        )
+        pair = problem.dispersion, again.dispersion
+        rows["dispersion"] = _test(noise, last.dispersion, pair, last.d, last.d_weights)
     if not rows:
         raise DataError("The two models have the same terms, so there is nothing to test.")
     columns = ["deviance_smaller", "deviance_larger", "df", "F", "p_value"]
@@ -96,10 +93,43 @@ def _spans(
     return bool(np.all(left <= allowed))
 
 
+def _with_scale(model: Fit) -> FittedComponent:
+    """The mean, with Pearson's estimate of a scale that R took as known and the user did not."""
+    mean, mu = model.mean, model.last.mean.fitted
+    if model.specification.scale > 0 or np.isfinite(mean.residual_df):
+        return mean
+    pearson = model.last.weights @ ((model.runs.y - mu) ** 2 / mean.family.v(mu))
+    spare = model.n - mean.edf
+    return replace(mean, scale=float(pearson / spare), residual_df=spare)
+
+
 def _test(
-    family: Family, y: Array, weights: Array, steps: tuple[Step, Step], scale: float, spare: float
+    larger: FittedComponent,
+    step: Step,
+    pair: tuple[Component, Component],
+    y: Array,
+    weights: Array,
+    centre: float = 0.0,
 ) -> list[float]:
-    small, large = (float(weights @ family.deviance(y, step.fitted)) for step in steps)
-    df = steps[1].leverage.sum() - steps[0].leverage.sum()
-    statistic = max(small - large, 0) / max(df, 1) / scale
-    return [small, large, df, statistic, stats.f.sf(statistic, max(df, 1), spare)]
+    """`pair` is the smaller and the larger component, unfitted. `step` is the fit of `larger`."""
+    narrow, narrow_further = _refit(pair[0], y - centre, weights)
+    further = _refit(pair[1], y - centre, weights)[1] if larger.kind == "gam" else 0.0
+    small, large = (
+        float(weights @ larger.family.deviance(y, mu))
+        for mu in (narrow.fitted + centre, step.fitted)
+    )
+    df = step.leverage.sum() + further - narrow.leverage.sum() - narrow_further
+    # On a fraction of a degree of freedom, a term that was smoothed away would look significant.
+    counted = max(df, 1)
+    statistic = max(small - large, 0) / counted / larger.scale
+    spare = np.clip(larger.residual_df - further, 1, 1e9)
+    return [small, large, df, statistic, stats.f.sf(statistic, counted, spare)]
+
+
+def _refit(component: Component, y: Array, weights: Array) -> tuple[Step, float]:
+    """The fit, and the degrees of freedom that a test counts beyond its effective ones."""
+    step = component.fit(y, weights, fresh=True)
+    inner = component.inner if isinstance(component, SiteMeans) else component
+    if not isinstance(inner, Regression):
+        return step, 0.0
+    return step, float(call("pj_further_df", {"design": inner.design.handle})[0])

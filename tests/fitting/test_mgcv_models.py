@@ -152,6 +152,25 @@ def test_a_large_table_has_the_deviance_of_its_family(tmp_path):
     assert_allclose(ours, in_r(tmp_path, runs, lines)("explained"), rtol=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("smaller", "options", "arguments", "error"),
+    [
+        ("y ~ s(x) + s(hour)", {}, "method = 'REML'", 1e-4),
+        ("y ~ s(x)", {"method": "GCV.Cp"}, "method = 'GCV.Cp'", 1e-3),
+        ("y ~ x + hour", {"method": "ML"}, "method = 'ML'", 1e-4),
+        ("k ~ s(x)", {"family": "poisson", "scale": 1}, "poisson, method = 'REML'", 1e-4),
+        ("nb ~ s(x)", {"family": "quasipoisson"}, "quasipoisson, method = 'REML'", 1e-4),
+        ("nb ~ s(x)", {"family": "poisson"}, "quasipoisson, method = 'REML'", 0.25),
+    ],
+)
+def test_anova_of_smooths_is_mgcvs(smaller, options, arguments, error, tmp_path):
+    formulas = smaller, f"{smaller} + s(z) + ti(x, z)"
+    fits = ", ".join(f"gam({formula}, data = runs, {arguments})" for formula in formulas)
+    theirs = in_r(tmp_path, RUNS, [f"put(anova({fits}, test = 'F')[2, c(3, 5, 6)], 'test')"])
+    ours = pj.anova(*(pj.fit(RUNS, formula, **options) for formula in formulas))
+    assert_allclose(ours.loc["mean", ["df", "F", "p_value"]], theirs("test"), rtol=error)
+
+
 def test_gaulss_is_the_joint_fit_that_its_message_shows(tmp_path):
     with pytest.raises(pj.DataError, match=r'"y ~ s\(x\)", dispersion="~ s\(z\)", method="REML"'):
         pj.fit(RUNS, "y ~ s(x)", family="gaulss()")
