@@ -195,6 +195,15 @@ pj_further_df <- function(design) {
   sum(vapply(Filter(length, list(fit$edf1, fit$edf2)), function(df) sum(df - fit$edf), 0))
 }
 
+# A gam with another Bayesian covariance. The change is in the sampling error, so the covariance
+# that allows for the choice of smoothing changes by as much.
+pj_with_covariance <- function(fit, covariance) {
+  change <- covariance - fit$Vp
+  if (!is.null(fit$Vc)) fit$Vc <- fit$Vc + change
+  fit$Vp[] <- covariance
+  fit
+}
+
 # mgcv's tests of the smooth terms; `covariance`, if given, replaces that of the fit.
 pj_smooth_tests <- function(design, covariance) {
   fit <- design$fit

@@ -1,9 +1,10 @@
 # A fitted component as R's own glm or gam object, in the user's units and names.
 
 # `design` is from pj_design. If it has smooths, pj_fit has just chosen their smoothing parameters,
-# which `sp_unit` takes to the user's units; NULL has them chosen again. `fitted` holds pyjointr's
-# `y`, `weights`, `beta`, `names`, `eta`, `covariance`, `theta`, and `sp` if other smoothing
-# parameters are to be used. `words` is for pj_translate.
+# which `sp_unit` takes to the user's units; NULL if they have none to convert. `fitted` holds
+# pyjointr's `y`, `weights`, `beta`, `names`, `eta`, `covariance`, `theta`, `scale`, `edf`, `sp` if
+# its smoothing parameters are others, and `near`, the mean squared gap in `eta` within which a fit
+# is the same. `words` is for pj_translate.
 pj_native <- function(design, fitted, sp_unit, criterion, scale, gamma, words) {
   data <- design$data
   data$.y <- fitted$y
@@ -13,18 +14,28 @@ pj_native <- function(design, fitted, sp_unit, criterion, scale, gamma, words) {
   family <- pj_portable(design$spec, fitted$theta, engine)
   start <- replace(fitted$beta, is.na(fitted$beta), 0)
   sp <- fitted$sp
-  if (is.null(sp) && length(sp_unit) * length(design$fit$sp) > 0) sp <- design$fit$sp * sp_unit
-  fit <- switch(engine,
+  chosen <- if (is.null(design$held)) design$fit$sp else design$held
+  if (is.null(sp) && length(sp_unit) * length(chosen) > 0) sp <- chosen * sp_unit
+  G <- if (engine == "gam") {
+    mgcv::gam(formula, family, data, weights = .w, select = design$select, knots = design$knots,
+              fit = FALSE)
+  }
+  run <- function(sp = NULL, from = NULL, steps = NULL) switch(engine,
     glm = stats::glm(formula, family, data, weights = .w, start = start),
     gam = mgcv::gam(
-      G = mgcv::gam(formula, family, data, weights = .w, select = design$select,
-                    knots = design$knots, fit = FALSE),
-      sp = sp, scale = scale, gamma = gamma, method = criterion,
-      mustart = if (!is.null(sp_unit)) family$linkinv(fitted$eta)
+      G = if (is.null(steps)) G else pj_metered(G, steps), sp = sp, in.out = from, scale = scale,
+      gamma = gamma, method = criterion, mustart = if (!is.null(sp)) family$linkinv(fitted$eta)
     ),
     bam = mgcv::bam(formula, family, data, weights = .w, sp = sp, scale = scale, gamma = gamma,
                     select = design$select, knots = design$knots, discrete = TRUE, coef = start)
   )
+  fit <- if (is.null(sp)) run() else if (is.null(design$cut)) pj_searched(run, sp, fitted)
+  held <- is.null(fit)
+  if (held) {
+    fit <- run(sp)
+    fit$sp <- stats::setNames(sp, names(design$G$sp))
+  }
+  if (!is.null(sp)) fit$family <- family  # the meter would take this session along
   if (design$spec$name %in% pj_extended) {
     fit$family$variance <- pj_variance(design$spec, fitted$theta)
   }
@@ -46,7 +57,20 @@ pj_native <- function(design, fitted, sp_unit, criterion, scale, gamma, words) {
   names(fit$coefficients) <- fitted$names
   # Reading the object then loads mgcv, and with it the methods for a gam.
   if (inherits(fit, "gam")) environment(fit$formula) <- asNamespace("mgcv")
-  list(object = serialize(fit, NULL), eta = found)
+  list(object = serialize(fit, NULL), eta = found, held = held)
+}
+
+# Only a fit that has searched for its smoothing parameters knows their uncertainty, which AIC(),
+# anova(), gam.vcomp() and `unconditional` use. This is the first search that ends at pyjointr's
+# fit, from mgcv's own start or else from `sp`; NULL if neither does.
+pj_searched <- function(run, sp, fitted) {
+  for (from in list(NULL, list(sp = sp, scale = fitted$scale))) {
+    fit <- tryCatch(run(from = from, steps = 1000), error = function(condition) NULL)
+    # bam's own predictor is at rounded inputs.
+    gap <- if (inherits(fit, "bam")) 0 else mean((fit$linear.predictors - fitted$eta)^2)
+    if (isTRUE(gap <= fitted$near && abs(sum(fit$edf) - fitted$edf) < 0.02)) return(fit)
+  }
+  NULL
 }
 
 # The family with none of this session's environments behind its functions.
@@ -93,8 +117,7 @@ pj_adopt <- function(fit, fitted) {
   fit$linear.predictors[] <- fitted$eta
   fit$fitted.values[] <- mu
   fit$residuals[] <- (fitted$y - mu) / fit$family$mu.eta(fitted$eta)
-  if (inherits(fit, "gam")) fit$Vp[] <- fitted$covariance
-  fit
+  if (inherits(fit, "gam")) pj_with_covariance(fit, fitted$covariance) else fit
 }
 
 # plot() stops at a glm that has no residuals to standardise. Of the generics that a glm answers,

@@ -12,15 +12,15 @@ from pyjointr.formula import Constant, Expr, Name, deparse
 
 def fitted_object(
     design: Design, response: Expr, fitted: Mapping[str, Any], **options: float | str | None
-) -> tuple[bytes, Array]:
-    """The serialised `glm` or `gam`, and the linear predictor that R's own refit reached.
+) -> tuple[bytes, Array, bool]:
+    """The serialised `glm` or `gam`, its own linear predictor, and whether its `sp` were given.
 
     `fitted` and `options` are as `pj_native` describes them.
     """
     words = _words(design.aliases, response)
     arguments = {"design": design.handle, "fitted": fitted, "words": words, **options}
     result = session.call("pj_native", arguments, [])
-    return result["object"], result["eta"]
+    return result["object"], result["eta"], bool(result["held"][0])
 
 
 def smoothing(design: Design, bread: Array, working: Array) -> Array | None:

@@ -22,6 +22,9 @@ from pyjointr.handover.process import ProcessPart
 from pyjointr.notices import notice
 from pyjointr.tables.runs import Runs
 
+_SAME_FIT = 0.02
+"""Two searches that end within so many standard errors have found the same optimum."""
+
 
 @dataclass(frozen=True, eq=False)
 class Refit:
@@ -43,7 +46,7 @@ class Refit:
         new, family = self.regression, self.component.family
         if self.component.kind != "gam" or new.by_likelihood:  # whose searches all start afresh
             return None
-        if self._is_near(new.eta + self.centre, 0.02):
+        if self._is_near(new.eta + self.centre, _SAME_FIT):
             return None
         mu = family.interior(family.mu(self._eta))
         working = self.weights * family.slope(self._eta) ** 2 / family.v(mu)
@@ -61,9 +64,12 @@ class Refit:
             "names": ours.names,
             "eta": self._eta,
             "covariance": self._rotated(ours.covariance),
+            "scale": ours.scale * factor,
+            "edf": ours.edf,
+            "near": self._squared_gap(_SAME_FIT),
             "sp": None if self.smoothing is None else self.smoothing * factor,
         }
-        serialised, reached = native.fitted_object(
+        serialised, reached, held = native.fitted_object(
             new.design,
             self.response,
             fitted,
@@ -74,6 +80,8 @@ class Refit:
         )
         if ours.kind == "gam" and not self._is_near(reached, 0.5):
             warn(notice("refit_differs", formula=ours.formula))
+        elif held and new.criterion != "GCV.Cp":  # which has no such allowance to lose
+            warn(notice("refit_held", formula=ours.formula))
         return serialised
 
     @cached_property
@@ -101,9 +109,12 @@ class Refit:
 
     def _is_near(self, eta: Array, errors: float) -> bool:
         """Whether it is within so many standard errors of the component's predictor."""
+        return bool(np.mean((eta - self._eta) ** 2) <= self._squared_gap(errors))
+
+    def _squared_gap(self, errors: float) -> float:
         variance = np.mean(np.sum(self._matrix @ self.component.covariance * self._matrix, axis=1))
         rounding = 1e-12 * np.var(self._eta) + 1e-24 * np.mean(self._eta**2)
-        return bool(np.mean((eta - self._eta) ** 2) <= errors**2 * variance + rounding)
+        return float(errors**2 * variance + rounding)
 
 
 def refit(model: Fit) -> dict[str, Refit | ProcessPart]:

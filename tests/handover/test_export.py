@@ -138,6 +138,51 @@ def test_a_colleague_summarises_plots_and_predicts_in_plain_r(models, tmp_path):
                 assert_allclose(errors, np.sqrt(np.diag(ours.covariance)), rtol=1e-6)
 
 
+OWN = """
+library(mgcv)
+ours <- readRDS("mean.rds")
+runs <- readRDS("runs.rds")
+own <- {call}
+facts <- function(fit) list(
+  aic = AIC(fit), sp = log(fit$sp), components = gam.vcomp(fit), scale = fit$sig2,
+  weights = fit$prior.weights, tests = summary(fit)$s.table,
+  errors = as.numeric(predict(fit, runs[1:9, ], se.fit = TRUE, unconditional = TRUE)$se.fit)
+)
+same <- all.equal(facts(own), facts(ours), tolerance = 2e-3)
+if (!isTRUE(same)) stop(paste(same, collapse = "; "))
+"""
+
+
+@pytest.mark.parity
+@pytest.mark.parametrize(
+    ("mean", "options", "arguments"),
+    [
+        ("y ~ s(x) + s(f, bs = 're')", {}, "method = 'REML'"),
+        ("y ~ s(x, sp = 2) + s(z)", {"method": "ML", "weights": "w"}, "method = 'ML', weights = w"),
+        ("k ~ s(x)", {"family": "poisson", "scale": 1}, "poisson, method = 'REML'"),
+        ("g ~ s(x)", {"family": "Gamma", "link": "log"}, "Gamma('log'), method = 'REML'"),
+        ("k ~ s(x)", {"family": "nb"}, "nb, method = 'REML'"),
+    ],
+)
+def test_the_object_is_the_colleagues_own_fit(mean, options, arguments, tmp_path):
+    pj.fit(RUNS, mean, **options).to_r(tmp_path)
+    rscript.run(OWN.format(call=f"gam({mean}, data = runs, {arguments})"), tmp_path)
+
+
+@pytest.mark.parity
+def test_a_joint_models_objects_allow_for_the_choice_of_smoothing(models, tmp_path):
+    models["gam"].to_r(tmp_path / "reml")
+    models["offset"].to_r(tmp_path / "sandwich")
+    models["large"].to_r(tmp_path / "bam")
+    code = """for (file in c("reml/dispersion.rds", Sys.glob("*/mean.rds"))) {
+      fit <- readRDS(file)
+      stopifnot(length(grepRaw("pj_native", serialize(fit, NULL), fixed = TRUE)) == 0)
+      added <- eigen(vcov(fit, unconditional = TRUE) - vcov(fit))$values
+      stopifnot(length(fit$sp) > 0, length(fit$edf2) > 0, min(added) > -1e-8 * max(added))
+    }"""
+    rscript.run(code, tmp_path)
+
+
 @pytest.mark.parametrize(
     "name", sorted(CASES.keys() - {"constant yes or no", "saturated", "tweedie", "beta"})
 )

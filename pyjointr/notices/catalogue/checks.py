@@ -25,6 +25,8 @@ _WARNINGS = {
     "count as outside every interval.",
     "refit_differs": "R's refit of `{formula}` ends elsewhere than the model. The R object has the "
     "model's coefficients and predictions, but the refit's degrees of freedom.",
+    "refit_held": "R's search does not find the smoothing of `{formula}`, so the R object was "
+    "given it. Its AIC and `unconditional` errors make no allowance for the choice of smoothing.",
     "export_without_indices": "R gets no indices, as they need other laws (give `inputs`): {error}",
 }
 ENTRIES = entries(warning=_WARNINGS)
