@@ -4,7 +4,8 @@
 # which `sp_unit` takes to the user's units; NULL if they have none to convert. `fitted` holds
 # pyjointr's `y`, `weights`, `beta`, `names`, `eta`, `covariance`, `theta`, `scale`, `edf`, `sp` if
 # its smoothing parameters are others, and `near`, the mean squared gap in `eta` within which a fit
-# is the same. `words` is for pj_translate.
+# is the same. It is `dispersed` if a constant phi other than 1 is left to the scale. `words` is for
+# pj_translate.
 pj_native <- function(design, fitted, sp_unit, criterion, scale, gamma, words) {
   data <- design$data
   data$.y <- fitted$y
@@ -12,6 +13,11 @@ pj_native <- function(design, fitted, sp_unit, criterion, scale, gamma, words) {
   formula <- design$formula
   engine <- if (length(design$G$smooth) > 0) design$engine else "glm"
   family <- pj_portable(design$spec, fitted$theta, engine)
+  if (fitted$dispersed && design$spec$name %in% c("poisson", "binomial")) {
+    # R fixes these families' scale at 1. Their quasi forms take any, and keep the likelihood here.
+    quasi <- replace(design$spec, "name", paste0("quasi", design$spec$name))
+    family <- replace(pj_portable(quasi, NULL, engine), "aic", family["aic"])
+  }
   start <- replace(fitted$beta, is.na(fitted$beta), 0)
   sp <- fitted$sp
   chosen <- if (is.null(design$held)) design$fit$sp else design$held

@@ -346,7 +346,8 @@ class JointModel(Wrapper[Fit]):
         """The `gam` or `glm` objects under the keys "mean" and "dispersion", live in rpy2's R.
 
         Each call makes new ones, so changing them does not change the model. A Gaussian process
-        is a list, whose methods are in the `process.R` that `to_r` writes.
+        is a list, whose methods are in the `process.R` that `to_r` writes. Where the dispersion
+        varies, each mean has its own weights, so R's `AIC` and `anova` cannot compare two.
 
         Examples
         --------

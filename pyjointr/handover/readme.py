@@ -29,6 +29,10 @@ _PLUG_IN = (
     "reported estimate differs from it where it was anchored to the runs or came from a full grid."
 )
 _DEPENDENT = " Of dependent inputs' indices, only the noise's and the misfit's are recomputed."
+_VARYING = (
+    "The mean's weights come from this model's own dispersion, so R's AIC() and anova() cannot "
+    "compare mean.rds with another model. Use pyjointr's anova, or held-out runs."
+)
 
 
 def readme(model: Fit, shares: Shares | None, files: Collection[str]) -> str:
@@ -42,6 +46,8 @@ def readme(model: Fit, shares: Shares | None, files: Collection[str]) -> str:
         "",
         *(f"  {name:15}{text}" for name, text in _FILES.items() if name in files),
     ]
+    if mean.kind != "gp" and not model.specification.dispersion.is_constant:
+        lines += ["", textwrap.fill(_VARYING, 100)]
     if shares:
         lines += ["", "The inputs' laws"]
         lines += [f"  {name}: {text}" for name, text in shares.descriptions.items()]

@@ -1,6 +1,6 @@
 """The last round of a joint fit once more, to have its components as R's own objects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,6 +39,8 @@ class Refit:
     centre: float
     """What was taken off the response for the new regression."""
     response: Expr
+    to_prior: float | None = None
+    """What takes the weights to the user's own, where they are a constant multiple of those."""
 
     @cached_property
     def smoothing(self) -> Array | None:
@@ -55,16 +57,21 @@ class Refit:
     def serialised(self) -> bytes:
         """The `glm` or `gam` object, as the bytes of R's `serialize`."""
         ours, new = self.component, self.regression
-        factor = new.weight_factor(self.weights)
+        usual, sp_unit = new.weight_factor(self.weights), new.sp_unit(self.weights)
+        factor = self.to_prior or usual
+        # Numbers of trials must come back whole.
+        weights = self.weights * factor
+        whole = np.allclose(weights, weights.round(), rtol=1e-12, atol=0)
         fitted = {
             "y": self.y,
-            "weights": self.weights * factor,
+            "weights": weights.round() if whole else weights,
             "theta": ours.family.theta,
             "beta": np.where(np.isnan(ours.values), np.nan, self._change @ ours.beta),
             "names": ours.names,
             "eta": self._eta,
             "covariance": self._rotated(ours.covariance),
             "scale": ours.scale * factor,
+            "dispersed": not np.isclose(self.to_prior or 1, 1),
             "edf": ours.edf,
             "near": self._squared_gap(_SAME_FIT),
             "sp": None if self.smoothing is None else self.smoothing * factor,
@@ -73,7 +80,7 @@ class Refit:
             new.design,
             self.response,
             fitted,
-            sp_unit=new.sp_unit(self.weights),
+            sp_unit=sp_unit and sp_unit * factor / usual,
             gamma=new.gamma,
             criterion=new.criterion,
             scale=new.scale_argument(self.y, factor),
@@ -134,8 +141,11 @@ def refit(model: Fit) -> dict[str, Refit | ProcessPart]:
     written = spec.mean.response
     y = written[0] if len(written) == 1 else Name(runs.response)
     d = Name(free_name(".d", runs.table.columns))
+    mean = _part(model.mean, problem.mean, runs, runs.y, last.weights, centre, y)
+    if isinstance(mean, Refit) and spec.dispersion.is_constant:
+        mean = replace(mean, to_prior=float(runs.prior.sum() / last.weights.sum()))
     return {
-        "mean": _part(model.mean, problem.mean, runs, runs.y, last.weights, centre, y),
+        "mean": mean,
         "dispersion": _part(model.dispersion, noise, runs, last.d, last.d_weights, 0.0, d),
     }
 

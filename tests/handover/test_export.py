@@ -161,12 +161,34 @@ if (!isTRUE(same)) stop(paste(same, collapse = "; "))
         ("y ~ s(x, sp = 2) + s(z)", {"method": "ML", "weights": "w"}, "method = 'ML', weights = w"),
         ("k ~ s(x)", {"family": "poisson", "scale": 1}, "poisson, method = 'REML'"),
         ("g ~ s(x)", {"family": "Gamma", "link": "log"}, "Gamma('log'), method = 'REML'"),
+        ("y ~ s(x) + z", {"method": "GCV.Cp"}, "method = 'GCV.Cp'"),
         ("k ~ s(x)", {"family": "nb"}, "nb, method = 'REML'"),
     ],
 )
 def test_the_object_is_the_colleagues_own_fit(mean, options, arguments, tmp_path):
     pj.fit(RUNS, mean, **options).to_r(tmp_path)
     rscript.run(OWN.format(call=f"gam({mean}, data = runs, {arguments})"), tmp_path)
+
+
+@pytest.mark.parity
+@pytest.mark.parametrize("engine", ["gam", "glm"])
+@pytest.mark.parametrize(
+    ("response", "family"), [("I(3 * k)", "poisson"), ("cbind(wins, trials - wins)", "binomial")]
+)
+def test_a_constant_dispersion_is_the_scale_of_the_object(response, family, engine, tmp_path):
+    mean = f"{response} ~ {'s(x)' if engine == 'gam' else 'x'}"
+    model = pj.fit(RUNS, mean, family=family)
+    model.to_r(tmp_path)
+    code = f"""library(mgcv); ours <- readRDS("mean.rds")
+    own <- {engine}({mean}, {family}, readRDS("runs.rds"))
+    stopifnot(identical(unname(ours$prior.weights), unname(own$prior.weights)))
+    cat(AIC(ours) / AIC(own), summary(ours)$dispersion, sqrt(vcov(ours)[1, 1]))"""
+    found = np.array(rscript.run(code, tmp_path).split(), float)
+    error = model.mean.coefficient_tests.std_error.iloc[0]
+    # R smooths less, as it takes the dispersion for 1.
+    assert found[0] == pytest.approx(1, abs=0.03 if engine == "gam" else 1e-6)
+    assert_allclose(found[1:], [model.predict().dispersion[0], error], rtol=1e-3)
+    assert "AIC" not in (tmp_path / "README.txt").read_text()
 
 
 @pytest.mark.parity
@@ -181,6 +203,7 @@ def test_a_joint_models_objects_allow_for_the_choice_of_smoothing(models, tmp_pa
       stopifnot(length(fit$sp) > 0, length(fit$edf2) > 0, min(added) > -1e-8 * max(added))
     }"""
     rscript.run(code, tmp_path)
+    assert "AIC()" in (tmp_path / "reml" / "README.txt").read_text()
 
 
 @pytest.mark.parametrize(
