@@ -195,11 +195,11 @@ pj_further_df <- function(design) {
   sum(vapply(Filter(length, list(fit$edf1, fit$edf2)), function(df) sum(df - fit$edf), 0))
 }
 
-# A gam with another Bayesian covariance. The change is in the sampling error, so the covariance
-# that allows for the choice of smoothing changes by as much.
+# A gam with another Bayesian covariance. The change is in the sampling error, so the frequentist
+# covariance changes by as much, and so does the one that allows for the choice of smoothing.
 pj_with_covariance <- function(fit, covariance) {
   change <- covariance - fit$Vp
-  if (!is.null(fit$Vc)) fit$Vc <- fit$Vc + change
+  for (name in c("Ve", "Vc")) if (!is.null(fit[[name]])) fit[[name]] <- fit[[name]] + change
   fit$Vp[] <- covariance
   fit
 }
@@ -207,6 +207,24 @@ pj_with_covariance <- function(fit, covariance) {
 # mgcv's tests of the smooth terms; `covariance`, if given, replaces that of the fit.
 pj_smooth_tests <- function(design, covariance) {
   fit <- design$fit
-  if (!is.null(covariance)) fit$Vp <- covariance
+  if (!is.null(covariance)) fit <- pj_with_covariance(pj_marginal(fit), covariance)
   unname(summary.gam(fit)$s.table)
+}
+
+# A fully penalised smooth is tested against its frequentist covariance, with the other random
+# effects drawn afresh (Wood, 2013, Biometrika 100, 1005). mgcv would derive their share from a
+# replaced Vp. So it is added here: an effect with the penalty S adds Vp S Vp / scale.
+pj_marginal <- function(fit) {
+  sp <- if (is.null(fit$full.sp)) fit$sp else fit$full.sp
+  owner <- rep(seq_along(fit$smooth), vapply(fit$smooth, function(s) length(s$S), 0))
+  for (i in unique(owner)) {
+    smooth <- fit$smooth[[i]]
+    if (!isTRUE(smooth$random)) next
+    own <- smooth$first.para:smooth$last.para
+    penalty <- Reduce(`+`, Map(`*`, smooth$S, sp[owner == i]))
+    cross <- fit$Vp[-own, own, drop = FALSE]
+    fit$Ve[-own, -own] <- fit$Ve[-own, -own] + cross %*% penalty %*% t(cross) / fit$sig2
+    fit$smooth[[i]]$random <- FALSE
+  }
+  fit
 }

@@ -4,8 +4,8 @@
 # which `sp_unit` takes to the user's units; NULL if they have none to convert. `fitted` holds
 # pyjointr's `y`, `weights`, `beta`, `names`, `eta`, `covariance`, `theta`, `scale`, `edf`, `sp` if
 # its smoothing parameters are others, and `near`, the mean squared gap in `eta` within which a fit
-# is the same. It is `dispersed` if a constant phi other than 1 is left to the scale. `words` is for
-# pj_translate.
+# is the same. It is `dispersed` if a constant phi other than 1 is left to the scale, and `sandwich`
+# if its covariance is one. `words` is for pj_translate.
 pj_native <- function(design, fitted, sp_unit, criterion, scale, gamma, words) {
   data <- design$data
   data$.y <- fitted$y
@@ -123,7 +123,8 @@ pj_adopt <- function(fit, fitted) {
   fit$linear.predictors[] <- fitted$eta
   fit$fitted.values[] <- mu
   fit$residuals[] <- (fitted$y - mu) / fit$family$mu.eta(fitted$eta)
-  if (inherits(fit, "gam")) pj_with_covariance(fit, fitted$covariance) else fit
+  if (!inherits(fit, "gam")) return(fit)
+  pj_with_covariance(if (fitted$sandwich) pj_marginal(fit) else fit, fitted$covariance)
 }
 
 # plot() stops at a glm that has no residuals to standardise. Of the generics that a glm answers,

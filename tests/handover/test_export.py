@@ -206,6 +206,49 @@ def test_a_joint_models_objects_allow_for_the_choice_of_smoothing(models, tmp_pa
     assert "AIC()" in (tmp_path / "reml" / "README.txt").read_text()
 
 
+SANDWICH = """
+library(mgcv)
+ours <- readRDS("mean.rds")
+runs <- readRDS("runs.rds")
+runs$weight <- ours$prior.weights
+own <- gam(formula(ours), data = runs, weights = weight, method = "REML", select = {select})
+# The coefficients are this matrix times y.
+map <- own$Vp %*% t(model.matrix(own) * runs$weight) / own$sig2
+noise <- diag(c(predict(readRDS("dispersion.rds"), runs, type = "response")))
+plain <- summary(own)$s.pv[1]
+for (i in seq_along(own$smooth)[-1]) if (inherits(own$smooth[[i]], "random.effect")) {{
+  Z <- PredictMat(own$smooth[[i]], runs)
+  noise <- noise + tcrossprod(Z) * own$sig2 / own$sp[i]
+  own$smooth[[i]]$random <- FALSE
+}}
+own$Ve <- map %*% noise %*% t(map)
+cat(plain, summary(own)$s.pv[1], summary(ours)$s.pv[1])
+"""
+
+
+@pytest.mark.parity
+@pytest.mark.parametrize(
+    ("term", "select"),
+    [
+        ("s(f, bs = 're')", False),
+        ("s(x, bs = 'ts')", False),
+        ("s(x)", True),
+        ("s(f, bs = 're') + s(g, bs = 're')", False),
+    ],
+)
+def test_a_fully_penalised_smooth_is_tested_with_the_sandwich(term, select, tmp_path):
+    rng = np.random.default_rng(0)
+    (x, z), (f, g) = rng.random((2, 100)), rng.integers(5, size=(2, 100))
+    y = 0.4 * x + 0.07 * f + 0.3 * g * ("g" in term) + np.exp(4 * z - 3) * rng.normal(size=100)
+    runs = pd.DataFrame({"x": x, "z": z, "y": y, "f": pd.Categorical(f), "g": pd.Categorical(g)})
+    model = pj.fit(runs, f"y ~ {term}", dispersion="~ z", select=select)
+    model.to_r(tmp_path)
+    said = rscript.run(SANDWICH.format(select=str(select).upper()), tmp_path)
+    plain, *corrected = map(float, said.split())
+    assert_allclose(corrected, model.mean.smooth_tests.p_value.iloc[0], rtol=0.02)
+    assert plain != pytest.approx(corrected[0], rel=0.1)
+
+
 @pytest.mark.parametrize(
     "name", sorted(CASES.keys() - {"constant yes or no", "saturated", "tweedie", "beta"})
 )
