@@ -12,6 +12,11 @@ pj_family <- function(spec) {
   pj_make_family(maker, arguments)
 }
 
+# REML, ML and summary.glm take the scale of these two families for 1, whatever is given.
+pj_needs_quasi <- function(name, scale) {
+  name %in% c("poisson", "binomial") && scale > 0 && abs(scale - 1) > 1e-6
+}
+
 # mgcv's families look for its functions in the user's workspace, as if it were attached.
 pj_make_family <- function(maker, arguments) {
   family <- do.call(maker, arguments, envir = baseenv())

@@ -41,6 +41,7 @@ pj_fit_gam <- function(design, y, weights, offset, criterion, scale, gamma, warm
   G$offset <- offset
   extended <- inherits(G$family, "extended.family")
   G$family <- if (extended) pj_family(design$spec) else pj_lean(G$family)
+  if (pj_needs_quasi(G$family$family, scale)) G$family$family <- paste0("quasi", G$family$family)
   # An ordinary search takes under a hundred steps. Cheap ones get a higher limit, as do mgcv's own
   # families, which have no way round the search.
   steps <- if (extended) 5000 else min(max(4e9 / length(G$X) / ncol(G$X), 500), 5000)

@@ -4,8 +4,7 @@
 # which `sp_unit` takes to the user's units; NULL if they have none to convert. `fitted` holds
 # pyjointr's `y`, `weights`, `beta`, `names`, `eta`, `covariance`, `theta`, `scale`, `edf`, `sp` if
 # its smoothing parameters are others, and `near`, the mean squared gap in `eta` within which a fit
-# is the same. It is `dispersed` if a constant phi other than 1 is left to the scale, and `sandwich`
-# if its covariance is one. `words` is for pj_translate.
+# is the same. `sandwich` tells whether its covariance is one. `words` is for pj_translate.
 pj_native <- function(design, fitted, sp_unit, criterion, scale, gamma, words) {
   data <- design$data
   data$.y <- fitted$y
@@ -13,8 +12,7 @@ pj_native <- function(design, fitted, sp_unit, criterion, scale, gamma, words) {
   formula <- design$formula
   engine <- if (length(design$G$smooth) > 0) design$engine else "glm"
   family <- pj_portable(design$spec, fitted$theta, engine)
-  if (fitted$dispersed && design$spec$name %in% c("poisson", "binomial")) {
-    # R fixes these families' scale at 1. Their quasi forms take any, and keep the likelihood here.
+  if (pj_needs_quasi(design$spec$name, scale)) {  # with the plain family's likelihood, for AIC()
     quasi <- replace(design$spec, "name", paste0("quasi", design$spec$name))
     family <- replace(pj_portable(quasi, NULL, engine), "aic", family["aic"])
   }

@@ -27,6 +27,9 @@ fit_component <- function(formula, family, data, y, w, start, criterion, scale, 
   }
   if (all(y == y[1]) && scale == 0) scale <- 1
   if (discrete) return(fit_bam(formula, family, data, y, w, scale, smoothing))
+  if (family$family %in% c("poisson", "binomial") && scale > 0 && abs(scale - 1) > 1e-6) {
+    family$family <- paste0("quasi", family$family)  # or REML would ignore the scale
+  }
   G <- gam(formula, family, data, weights = .weight, select = smoothing$select,
            knots = smoothing$knots, fit = FALSE)
   if (criterion == "GCV.Cp" && G$am && abs(log10(mean(abs(y)))) > 4 && !fixes_sp(formula)) {

@@ -71,7 +71,6 @@ class Refit:
             "eta": self._eta,
             "covariance": self._rotated(ours.covariance),
             "scale": ours.scale * factor,
-            "dispersed": not np.isclose(self.to_prior or 1, 1),
             "sandwich": ours.sandwich is not None,
             "edf": ours.edf,
             "near": self._squared_gap(_SAME_FIT),

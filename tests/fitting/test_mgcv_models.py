@@ -58,6 +58,7 @@ CASES = [
         "poisson, method = 'GCV.Cp'",
     ),
     ("cbind(wins, 12 - wins) ~ s(x)", {"family": "binomial", "scale": 1}, "binomial"),
+    ("nb ~ s(x)", {"family": "poisson", "scale": 3}, "quasipoisson, scale = 3"),
     ("y ~ s(x)", {"scale": 0.5}, "gaussian, scale = 0.5"),
     *(
         ("y ~ s(x) + s(z)", {"method": m}, f"gaussian, method = '{m}'")
@@ -143,6 +144,13 @@ def test_terms_with_nothing_to_choose_fit_on_a_large_table(tmp_path):
     theirs = in_r(tmp_path, runs, lines)
     for i, (term, error) in enumerate(zip(terms, (1e-9, 1e-9, 1e-3), strict=True)):
         assert_allclose(pj.fit(runs, f"y ~ {term}").predict()["mean"], theirs(i), atol=error)
+
+
+def test_a_fixed_sp_keeps_the_overdispersion_in_the_errors(tmp_path):
+    lines = ["put(gam(nb ~ s(x, sp = 20), poisson, runs, method = 'REML')$Vp, 'unscaled')"]
+    model = pj.fit(RUNS, "nb ~ s(x, sp = 20)", family="poisson")
+    expected = model.predict().dispersion[0] * in_r(tmp_path, RUNS, lines)("unscaled")
+    assert_allclose(np.ravel(model.mean.covariance), expected, rtol=1e-4, atol=1e-9)
 
 
 def test_a_large_table_has_the_deviance_of_its_family(tmp_path):
