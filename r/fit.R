@@ -41,6 +41,7 @@ pj_fit_gam <- function(design, y, weights, offset, criterion, scale, gamma, warm
   G$offset <- offset
   extended <- inherits(G$family, "extended.family")
   G$family <- if (extended) pj_family(design$spec) else pj_lean(G$family)
+  if (pj_needs_quasi(G$family$family, scale)) G$family$family <- paste0("quasi", G$family$family)
   # An ordinary search takes under a hundred steps. Cheap ones get a higher limit, as do mgcv's own
   # families, which have no way round the search.
   steps <- if (extended) 5000 else min(max(4e9 / length(G$X) / ncol(G$X), 500), 5000)
@@ -105,7 +106,9 @@ pj_fit_bam <- function(design, y, weights, offset, scale, gamma) {
     level <- G$family$linkfun(stats::weighted.mean(y, weights)) - mean(offset)
     start <- c(level, numeric(length(G$term.names) - 1))
   }
-  fit <- bam(G = G, method = "fREML", discrete = TRUE, scale = scale, gamma = gamma, coef = start)
+  # bam() fits in G's family, but takes the deviance from `family`.
+  fit <- bam(G = G, family = G$family, method = "fREML", discrete = TRUE, scale = scale,
+             gamma = gamma, coef = start)
   fit$converged <- fit$iter < gam.control()$maxit
   fit
 }
@@ -186,9 +189,43 @@ pj_describe <- function(design) {
   )
 }
 
+# What a test of the last fit counts beyond its edf, tr(F). A penalised fit lowers the deviance by
+# tr(2F - FF) on average, and the choice of its smoothing adds more (Wood, Pya and Saefken, 2016).
+pj_further_df <- function(design) {
+  fit <- design$fit
+  sum(vapply(Filter(length, list(fit$edf1, fit$edf2)), function(df) sum(df - fit$edf), 0))
+}
+
+# A gam with another Bayesian covariance. The change is in the sampling error, so the frequentist
+# covariance changes by as much, and so does the one that allows for the choice of smoothing.
+pj_with_covariance <- function(fit, covariance) {
+  change <- covariance - fit$Vp
+  for (name in c("Ve", "Vc")) if (!is.null(fit[[name]])) fit[[name]] <- fit[[name]] + change
+  fit$Vp[] <- covariance
+  fit
+}
+
 # mgcv's tests of the smooth terms; `covariance`, if given, replaces that of the fit.
 pj_smooth_tests <- function(design, covariance) {
   fit <- design$fit
-  if (!is.null(covariance)) fit$Vp <- covariance
+  if (!is.null(covariance)) fit <- pj_with_covariance(pj_marginal(fit), covariance)
   unname(summary.gam(fit)$s.table)
+}
+
+# A fully penalised smooth is tested against its frequentist covariance, with the other random
+# effects drawn afresh (Wood, 2013, Biometrika 100, 1005). mgcv would derive their share from a
+# replaced Vp. So it is added here: an effect with the penalty S adds Vp S Vp / scale.
+pj_marginal <- function(fit) {
+  sp <- if (is.null(fit$full.sp)) fit$sp else fit$full.sp
+  owner <- rep(seq_along(fit$smooth), vapply(fit$smooth, function(s) length(s$S), 0))
+  for (i in unique(owner)) {
+    smooth <- fit$smooth[[i]]
+    if (!isTRUE(smooth$random)) next
+    own <- smooth$first.para:smooth$last.para
+    penalty <- Reduce(`+`, Map(`*`, smooth$S, sp[owner == i]))
+    cross <- fit$Vp[-own, own, drop = FALSE]
+    fit$Ve[-own, -own] <- fit$Ve[-own, -own] + cross %*% penalty %*% t(cross) / fit$sig2
+    fit$smooth[[i]]$random <- FALSE
+  }
+  fit
 }

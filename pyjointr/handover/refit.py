@@ -1,6 +1,6 @@
 """The last round of a joint fit once more, to have its components as R's own objects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,9 @@ from pyjointr.handover.process import ProcessPart
 from pyjointr.notices import notice
 from pyjointr.tables.runs import Runs
 
+_SAME_FIT = 0.02
+"""Two searches that end within so many standard errors have found the same optimum."""
+
 
 @dataclass(frozen=True, eq=False)
 class Refit:
@@ -36,6 +39,8 @@ class Refit:
     centre: float
     """What was taken off the response for the new regression."""
     response: Expr
+    to_prior: float | None = None
+    """What takes the weights to the user's own, where they are a constant multiple of those."""
 
     @cached_property
     def smoothing(self) -> Array | None:
@@ -43,7 +48,7 @@ class Refit:
         new, family = self.regression, self.component.family
         if self.component.kind != "gam" or new.by_likelihood:  # whose searches all start afresh
             return None
-        if self._is_near(new.eta + self.centre, 0.02):
+        if self._is_near(new.eta + self.centre, _SAME_FIT):
             return None
         mu = family.interior(family.mu(self._eta))
         working = self.weights * family.slope(self._eta) ** 2 / family.v(mu)
@@ -52,28 +57,38 @@ class Refit:
     def serialised(self) -> bytes:
         """The `glm` or `gam` object, as the bytes of R's `serialize`."""
         ours, new = self.component, self.regression
-        factor = new.weight_factor(self.weights)
+        usual, sp_unit = new.weight_factor(self.weights), new.sp_unit(self.weights)
+        factor = self.to_prior or usual
+        # Numbers of trials must come back whole.
+        weights = self.weights * factor
+        whole = np.allclose(weights, weights.round(), rtol=1e-12, atol=0)
         fitted = {
             "y": self.y,
-            "weights": self.weights * factor,
+            "weights": weights.round() if whole else weights,
             "theta": ours.family.theta,
             "beta": np.where(np.isnan(ours.values), np.nan, self._change @ ours.beta),
             "names": ours.names,
             "eta": self._eta,
             "covariance": self._rotated(ours.covariance),
+            "scale": ours.scale * factor,
+            "sandwich": ours.sandwich is not None,
+            "edf": ours.edf,
+            "near": self._squared_gap(_SAME_FIT),
             "sp": None if self.smoothing is None else self.smoothing * factor,
         }
-        serialised, reached = native.fitted_object(
+        serialised, reached, held = native.fitted_object(
             new.design,
             self.response,
             fitted,
-            sp_unit=new.sp_unit(self.weights),
+            sp_unit=sp_unit and sp_unit * factor / usual,
             gamma=new.gamma,
             criterion=new.criterion,
             scale=new.scale_argument(self.y, factor),
         )
         if ours.kind == "gam" and not self._is_near(reached, 0.5):
             warn(notice("refit_differs", formula=ours.formula))
+        elif held and new.criterion != "GCV.Cp":  # which has no such allowance to lose
+            warn(notice("refit_held", formula=ours.formula))
         return serialised
 
     @cached_property
@@ -101,9 +116,12 @@ class Refit:
 
     def _is_near(self, eta: Array, errors: float) -> bool:
         """Whether it is within so many standard errors of the component's predictor."""
+        return bool(np.mean((eta - self._eta) ** 2) <= self._squared_gap(errors))
+
+    def _squared_gap(self, errors: float) -> float:
         variance = np.mean(np.sum(self._matrix @ self.component.covariance * self._matrix, axis=1))
         rounding = 1e-12 * np.var(self._eta) + 1e-24 * np.mean(self._eta**2)
-        return bool(np.mean((eta - self._eta) ** 2) <= errors**2 * variance + rounding)
+        return float(errors**2 * variance + rounding)
 
 
 def refit(model: Fit) -> dict[str, Refit | ProcessPart]:
@@ -123,8 +141,11 @@ def refit(model: Fit) -> dict[str, Refit | ProcessPart]:
     written = spec.mean.response
     y = written[0] if len(written) == 1 else Name(runs.response)
     d = Name(free_name(".d", runs.table.columns))
+    mean = _part(model.mean, problem.mean, runs, runs.y, last.weights, centre, y)
+    if isinstance(mean, Refit) and spec.dispersion.is_constant:
+        mean = replace(mean, to_prior=float(runs.prior.sum() / last.weights.sum()))
     return {
-        "mean": _part(model.mean, problem.mean, runs, runs.y, last.weights, centre, y),
+        "mean": mean,
         "dispersion": _part(model.dispersion, noise, runs, last.d, last.d_weights, 0.0, d),
     }
 

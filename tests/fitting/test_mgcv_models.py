@@ -58,6 +58,7 @@ CASES = [
         "poisson, method = 'GCV.Cp'",
     ),
     ("cbind(wins, 12 - wins) ~ s(x)", {"family": "binomial", "scale": 1}, "binomial"),
+    ("nb ~ s(x)", {"family": "poisson", "scale": 3}, "quasipoisson, scale = 3"),
     ("y ~ s(x)", {"scale": 0.5}, "gaussian, scale = 0.5"),
     *(
         ("y ~ s(x) + s(z)", {"method": m}, f"gaussian, method = '{m}'")
@@ -143,6 +144,39 @@ def test_terms_with_nothing_to_choose_fit_on_a_large_table(tmp_path):
     theirs = in_r(tmp_path, runs, lines)
     for i, (term, error) in enumerate(zip(terms, (1e-9, 1e-9, 1e-3), strict=True)):
         assert_allclose(pj.fit(runs, f"y ~ {term}").predict()["mean"], theirs(i), atol=error)
+
+
+def test_a_fixed_sp_keeps_the_overdispersion_in_the_errors(tmp_path):
+    lines = ["put(gam(nb ~ s(x, sp = 20), poisson, runs, method = 'REML')$Vp, 'unscaled')"]
+    model = pj.fit(RUNS, "nb ~ s(x, sp = 20)", family="poisson")
+    expected = model.predict().dispersion[0] * in_r(tmp_path, RUNS, lines)("unscaled")
+    assert_allclose(np.ravel(model.mean.covariance), expected, rtol=1e-4, atol=1e-9)
+
+
+def test_a_large_table_has_the_deviance_of_its_family(tmp_path):
+    runs = sample(MOST_GAM_ROWS + 1)[["x", "k"]].round(2)
+    lines = ["put(summary(bam(k ~ s(x), poisson, runs, discrete = TRUE))$dev.expl, 'explained')"]
+    ours = pj.fit(runs, "k ~ s(x)", family="poisson", scale=1).mean.explained_deviance
+    assert_allclose(ours, in_r(tmp_path, runs, lines)("explained"), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("smaller", "options", "arguments", "error"),
+    [
+        ("y ~ s(x) + s(hour)", {}, "method = 'REML'", 1e-4),
+        ("y ~ s(x)", {"method": "GCV.Cp"}, "method = 'GCV.Cp'", 1e-3),
+        ("y ~ x + hour", {"method": "ML"}, "method = 'ML'", 1e-4),
+        ("k ~ s(x)", {"family": "poisson", "scale": 1}, "poisson, method = 'REML'", 1e-4),
+        ("nb ~ s(x)", {"family": "quasipoisson"}, "quasipoisson, method = 'REML'", 1e-4),
+        ("nb ~ s(x)", {"family": "poisson"}, "quasipoisson, method = 'REML'", 0.25),
+    ],
+)
+def test_anova_of_smooths_is_mgcvs(smaller, options, arguments, error, tmp_path):
+    formulas = smaller, f"{smaller} + s(z) + ti(x, z)"
+    fits = ", ".join(f"gam({formula}, data = runs, {arguments})" for formula in formulas)
+    theirs = in_r(tmp_path, RUNS, [f"put(anova({fits}, test = 'F')[2, c(3, 5, 6)], 'test')"])
+    ours = pj.anova(*(pj.fit(RUNS, formula, **options) for formula in formulas))
+    assert_allclose(ours.loc["mean", ["df", "F", "p_value"]], theirs("test"), rtol=error)
 
 
 def test_gaulss_is_the_joint_fit_that_its_message_shows(tmp_path):

@@ -138,6 +138,117 @@ def test_a_colleague_summarises_plots_and_predicts_in_plain_r(models, tmp_path):
                 assert_allclose(errors, np.sqrt(np.diag(ours.covariance)), rtol=1e-6)
 
 
+OWN = """
+library(mgcv)
+ours <- readRDS("mean.rds")
+runs <- readRDS("runs.rds")
+own <- {call}
+facts <- function(fit) list(
+  aic = AIC(fit), sp = log(fit$sp), components = gam.vcomp(fit), scale = fit$sig2,
+  weights = fit$prior.weights, tests = summary(fit)$s.table,
+  errors = as.numeric(predict(fit, runs[1:9, ], se.fit = TRUE, unconditional = TRUE)$se.fit)
+)
+same <- all.equal(facts(own), facts(ours), tolerance = 2e-3)
+if (!isTRUE(same)) stop(paste(same, collapse = "; "))
+"""
+
+
+@pytest.mark.parity
+@pytest.mark.parametrize(
+    ("mean", "options", "arguments"),
+    [
+        ("y ~ s(x) + s(f, bs = 're')", {}, "method = 'REML'"),
+        ("y ~ s(x, sp = 2) + s(z)", {"method": "ML", "weights": "w"}, "method = 'ML', weights = w"),
+        ("k ~ s(x)", {"family": "poisson", "scale": 1}, "poisson, method = 'REML'"),
+        ("g ~ s(x)", {"family": "Gamma", "link": "log"}, "Gamma('log'), method = 'REML'"),
+        ("y ~ s(x) + z", {"method": "GCV.Cp"}, "method = 'GCV.Cp'"),
+        ("k ~ s(x)", {"family": "nb"}, "nb, method = 'REML'"),
+    ],
+)
+def test_the_object_is_the_colleagues_own_fit(mean, options, arguments, tmp_path):
+    pj.fit(RUNS, mean, **options).to_r(tmp_path)
+    rscript.run(OWN.format(call=f"gam({mean}, data = runs, {arguments})"), tmp_path)
+
+
+@pytest.mark.parity
+@pytest.mark.parametrize("engine", ["gam", "glm"])
+@pytest.mark.parametrize(
+    ("response", "family"), [("I(3 * k)", "poisson"), ("cbind(wins, trials - wins)", "binomial")]
+)
+def test_a_constant_dispersion_is_the_scale_of_the_object(response, family, engine, tmp_path):
+    mean = f"{response} ~ {'s(x)' if engine == 'gam' else 'x'}"
+    model = pj.fit(RUNS, mean, family=family)
+    model.to_r(tmp_path)
+    code = f"""library(mgcv); ours <- readRDS("mean.rds")
+    own <- {engine}({mean}, {family}, readRDS("runs.rds"))
+    stopifnot(identical(unname(ours$prior.weights), unname(own$prior.weights)))
+    cat(AIC(ours) / AIC(own), summary(ours)$dispersion, sqrt(vcov(ours)[1, 1]))"""
+    found = np.array(rscript.run(code, tmp_path).split(), float)
+    error = model.mean.coefficient_tests.std_error.iloc[0]
+    # R smooths less, as it takes the dispersion for 1.
+    assert found[0] == pytest.approx(1, abs=0.03 if engine == "gam" else 1e-6)
+    assert_allclose(found[1:], [model.predict().dispersion[0], error], rtol=1e-3)
+    assert "AIC" not in (tmp_path / "README.txt").read_text()
+
+
+@pytest.mark.parity
+def test_a_joint_models_objects_allow_for_the_choice_of_smoothing(models, tmp_path):
+    models["gam"].to_r(tmp_path / "reml")
+    models["offset"].to_r(tmp_path / "sandwich")
+    models["large"].to_r(tmp_path / "bam")
+    code = """for (file in c("reml/dispersion.rds", Sys.glob("*/mean.rds"))) {
+      fit <- readRDS(file)
+      stopifnot(length(grepRaw("pj_native", serialize(fit, NULL), fixed = TRUE)) == 0)
+      added <- eigen(vcov(fit, unconditional = TRUE) - vcov(fit))$values
+      stopifnot(length(fit$sp) > 0, length(fit$edf2) > 0, min(added) > -1e-8 * max(added))
+    }"""
+    rscript.run(code, tmp_path)
+    assert "AIC()" in (tmp_path / "reml" / "README.txt").read_text()
+
+
+SANDWICH = """
+library(mgcv)
+ours <- readRDS("mean.rds")
+runs <- readRDS("runs.rds")
+runs$weight <- ours$prior.weights
+own <- gam(formula(ours), data = runs, weights = weight, method = "REML", select = {select})
+# The coefficients are this matrix times y.
+map <- own$Vp %*% t(model.matrix(own) * runs$weight) / own$sig2
+noise <- diag(c(predict(readRDS("dispersion.rds"), runs, type = "response")))
+plain <- summary(own)$s.pv[1]
+for (i in seq_along(own$smooth)[-1]) if (inherits(own$smooth[[i]], "random.effect")) {{
+  Z <- PredictMat(own$smooth[[i]], runs)
+  noise <- noise + tcrossprod(Z) * own$sig2 / own$sp[i]
+  own$smooth[[i]]$random <- FALSE
+}}
+own$Ve <- map %*% noise %*% t(map)
+cat(plain, summary(own)$s.pv[1], summary(ours)$s.pv[1])
+"""
+
+
+@pytest.mark.parity
+@pytest.mark.parametrize(
+    ("term", "select"),
+    [
+        ("s(f, bs = 're')", False),
+        ("s(x, bs = 'ts')", False),
+        ("s(x)", True),
+        ("s(f, bs = 're') + s(g, bs = 're')", False),
+    ],
+)
+def test_a_fully_penalised_smooth_is_tested_with_the_sandwich(term, select, tmp_path):
+    rng = np.random.default_rng(0)
+    (x, z), (f, g) = rng.random((2, 100)), rng.integers(5, size=(2, 100))
+    y = 0.4 * x + 0.07 * f + 0.3 * g * ("g" in term) + np.exp(4 * z - 3) * rng.normal(size=100)
+    runs = pd.DataFrame({"x": x, "z": z, "y": y, "f": pd.Categorical(f), "g": pd.Categorical(g)})
+    model = pj.fit(runs, f"y ~ {term}", dispersion="~ z", select=select)
+    model.to_r(tmp_path)
+    said = rscript.run(SANDWICH.format(select=str(select).upper()), tmp_path)
+    plain, *corrected = map(float, said.split())
+    assert_allclose(corrected, model.mean.smooth_tests.p_value.iloc[0], rtol=0.02)
+    assert plain != pytest.approx(corrected[0], rel=0.1)
+
+
 @pytest.mark.parametrize(
     "name", sorted(CASES.keys() - {"constant yes or no", "saturated", "tweedie", "beta"})
 )
