@@ -61,7 +61,8 @@ def may_explain_drivers(model: Fit, shares: Shares) -> bool:
     """Whether half of what the fitted Y_d has above its baseline could be misfit."""
     if model.misfit is not None:
         return False  # the dispersion was learnt within sites, where there is no misfit
-    part = limits(shares.unexplained / (shares.unexplained + shares.noise), USUAL_LEVEL)[1]
+    with np.errstate(all="ignore"):
+        part = limits(shares.unexplained / (shares.unexplained + shares.noise), USUAL_LEVEL)[1]
     variances = model.last.dispersion.fitted * model.mean.family.v(model.last.mean.fitted)
     baseline = np.minimum(variances, np.quantile(variances, _BASELINE)).mean()
     return bool(part >= (1 - baseline / variances.mean()) / 2)

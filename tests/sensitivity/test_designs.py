@@ -255,7 +255,7 @@ def test_a_factor_that_is_nested_in_another_is_kept():
     site, c = rng.integers(12, size=600), rng.normal(size=600)
     runs = pd.DataFrame({"region": [f"r{i // 3}" for i in site], "site": [f"s{i}" for i in site]})
     runs = runs.assign(c=c, y=site // 3 + site % 3 + c + rng.normal(size=600))
-    study = pj.analyze(runs, "y", inputs=["region", "site", "c"])
+    study = pj.analyze(runs, "y", inputs=["region", "site", "c"], level=0.99)
     assert study.q2 > 0.65
     assert study.comparison.score.notna().any()
     assert notice_of(study, "dependent_in_runs", sets=(("region", "site"),))
