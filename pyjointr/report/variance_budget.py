@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import pandas as pd
 
 from pyjointr.sensitivity.indices import Indices, Row, budget_kind
+from pyjointr.sensitivity.rows import LARGE_HIGHER, NIL
 from pyjointr.sensitivity.support import UNIDENTIFIED
 
 Rows: TypeAlias = dict[str, dict[str, Any]]
@@ -13,9 +14,6 @@ Rows: TypeAlias = dict[str, dict[str, Any]]
 
 POOLED = "pooled"
 _NAMES = {"noise_total": "noise", "unexplained": "missed by the model"}
-_SMALL = 0.0005
-_OWN_LINE = 0.02
-"""Smaller interactions of three or more inputs go among the other interactions."""
 
 
 class Part(NamedTuple):
@@ -57,7 +55,7 @@ def is_on_grid(rows: Rows) -> bool:
 
 def interval_of(row: Any) -> tuple[float, float]:
     """Cut to the range of a share, unless the estimate itself lies beyond that."""
-    if row.estimate < -_SMALL or row.estimate > 1 + _SMALL:
+    if row.estimate < -NIL or row.estimate > 1 + NIL:
         return row.ci_low, row.ci_high
     return max(row.ci_low, 0), min(row.ci_high, 1)
 
@@ -66,7 +64,7 @@ def budget_of(
     rows: Rows,
     most: int | None = None,
     most_pairs: int = 10,
-    least_pair: float = _SMALL,
+    least_pair: float = NIL,
     shapley: bool = False,
 ) -> list[Part]:
     """Parts that add up to the whole variance: inputs, pairs, the rest, noise and misfit.
@@ -86,7 +84,7 @@ def budget_of(
         return [*parts, *rest]
     pairs = [row for row in ranked(rows, "second") if row.method != UNIDENTIFIED]
     listed = [row for row in pairs[:most_pairs] if row.estimate >= least_pair]
-    listed += [row for row in ranked(rows, "higher") if row.estimate >= _OWN_LINE]
+    listed += [row for row in ranked(rows, "higher") if row.estimate >= LARGE_HIGHER]
     parts += [Part(row.kind, row.term, row.estimate, row) for row in listed]
     others = [row for row in (*pairs, *ranked(rows, "higher")) if row not in listed]
     other = _pooled("other", "other interactions", [row for row in others if row.estimate])
@@ -94,7 +92,7 @@ def budget_of(
     if unseen and len(first) > 1:
         left = 1 - sum(part.estimate for part in (*parts, *rest))
         parts.append(other._replace(estimate=left, row=unseen[0]))
-    elif other.estimate >= 4 * _SMALL:
+    elif other.estimate >= 4 * NIL:
         parts.append(other)
     return [*parts, *rest]
 

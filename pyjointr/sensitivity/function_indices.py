@@ -28,6 +28,7 @@ from pyjointr.sensitivity.integration.integrands import Terms, pairs
 from pyjointr.sensitivity.integration.integrate import Integration
 from pyjointr.sensitivity.integration.pick_freeze import samples
 from pyjointr.sensitivity.integration.subsets import Walk, walk
+from pyjointr.sensitivity.intervals import USUAL_LEVEL
 from pyjointr.sensitivity.notices import out_of_range
 from pyjointr.sensitivity.rows import higher_name
 
@@ -268,7 +269,8 @@ def _rows(
     moments: dict[tuple[str, str], Array], variance: Array, method: str, level: float
 ) -> Iterator[Row]:
     dispersion = moments.pop(("dispersion", ""))
-    varies = dispersion.mean() > max(1e-18 * variance.mean() ** 2, _half_width(dispersion, 0.95))
+    least = max(1e-18 * variance.mean() ** 2, _half_width(dispersion, USUAL_LEVEL))
+    varies = dispersion.mean() > least
     for (kind, term), top in moments.items():
         if kind.startswith("dispersion") and not varies:
             yield Row(kind, term, method="undefined")

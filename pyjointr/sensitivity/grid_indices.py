@@ -13,14 +13,13 @@ from pyjointr.sensitivity.grid import Grid
 from pyjointr.sensitivity.grid_noise import Measured, Noise
 from pyjointr.sensitivity.indices import Indices, Row
 from pyjointr.sensitivity.integration.integrands import Terms, Variances
-from pyjointr.sensitivity.rows import Tabulator, driver_kinds
+from pyjointr.sensitivity.rows import LARGE_HIGHER, LEAST_HIGHER, Tabulator, driver_kinds
 
 EXACT, ANOVA = "exact", "anova"
 _MOST_DRAWS, _FEWEST_DRAWS, _MOST_NUMBERS = 2000, 200, 10**7
 """A large grid gets fewer draws, so that they fit in memory."""
-_OWN_ROW, _MOST_ROWS = 0.02, 10
-"""An interaction of three or more terms has a row of its own from this share on."""
-_LEAST_REST = 0.002
+_MOST_ROWS = 10
+"""Of single interactions of three or more terms."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,13 +143,13 @@ def _higher(grid: Grid, terms: Terms, squares: Array, found: Shares) -> Iterator
     cells = np.flatnonzero(members.sum(axis=0) > 2)
     sets, which = np.unique(members[:, cells].T, axis=0, return_inverse=True)
     sizes = np.bincount(which.ravel(), squares[cells, 0]) / found.variance[0]
-    large = [k for k in np.argsort(-sizes, kind="stable")[:_MOST_ROWS] if sizes[k] >= _OWN_ROW]
+    large = [k for k in np.argsort(-sizes, kind="stable")[:_MOST_ROWS] if sizes[k] >= LARGE_HIGHER]
     rest = found.higher
     for k in large:
         share = np.maximum(squares[cells[which.ravel() == k]].sum(axis=0), 0) / found.variance
         rest = rest - share
         yield ":".join(term for term, has in zip(terms, sets[k], strict=True) if has), share
-    if rest[0] >= _LEAST_REST:
+    if rest[0] >= LEAST_HIGHER:
         yield "other sets of 3 or more" if large else "3 or more inputs", np.maximum(rest, 0)
 
 

@@ -16,6 +16,9 @@ from pyjointr.sensitivity.intervals import USUAL_LEVEL, limits
 MAY_BE_MISFIT = "may_be_misfit"
 NIL = 0.0005
 """A smaller share is printed as zero."""
+LEAST_HIGHER, LARGE_HIGHER = 0.002, 0.02
+"""Interactions of three or more terms get a row from the first share on. From the second on, each
+is named where it is known apart, and has its own line of the budget."""
 _NEGLIGIBLE_DRIVER, _NEGLIGIBLE_SHARE = 0.02, 0.002
 """An input is negligible in the noise below both: its share of Var Y_d, and of Var Y through it."""
 _MOST_UNDERSTATED = 2
@@ -33,7 +36,7 @@ def higher_name(terms: Terms, share: float, first: Array, second: Array, total: 
 
     It is a:b:c only if that one interaction is all that they hold.
     """
-    if len(terms) < 3 or not share >= _NEGLIGIBLE_SHARE:
+    if len(terms) < 3 or not share >= LEAST_HIGHER:
         return ""
     beyond = dict(zip(terms, total - first, strict=True))
     for pair, part in zip(pairs(terms), second, strict=True):

@@ -85,7 +85,8 @@ def answer_series(asked: SeriesQuestion, workers: Workers) -> Series:
             mean = float(span @ variance / clock.weights.sum())
             return table, Indices(tuple(rows), mean, known.level, [], keyed[0].dependent)
 
-        usual_table, _ = table, whole = carried([s.indices.usual for s in studies])
+        usual_table, whole = carried([s.indices.usual for s in studies])
+        table = usual_table
         if settings.level != whole.level:
             table, shown = carried([s.indices for s in studies])
             whole = replace(shown, at_usual_level=whole)
