@@ -1,7 +1,7 @@
 """A full grid's analysis: indices from its table, and a model that describes the same table."""
 
 import itertools
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -20,13 +20,14 @@ from pyjointr.selection.model_choice import Automatic
 from pyjointr.selection.omitted_terms import omissions
 from pyjointr.sensitivity.determinism import is_deterministic
 from pyjointr.sensitivity.grid import Grid, full_grid
-from pyjointr.sensitivity.grid_indices import exact_shares, noisy_shares
+from pyjointr.sensitivity.grid_indices import GridShares, exact_shares, noisy_shares
 from pyjointr.sensitivity.grid_noise import Noise, from_interactions, from_replicates
 from pyjointr.sensitivity.indices import Indices, at_level
 from pyjointr.sensitivity.integration.integrate import Integration
 from pyjointr.sensitivity.law_matching import on_observed_laws
 from pyjointr.sensitivity.model_indices import model_indices
 from pyjointr.sensitivity.recurring_seeds import noise_alone
+from pyjointr.sensitivity.rows import with_fixed
 from pyjointr.tables.runs import MIN_SPARE_RUNS, Runs
 from pyjointr.tables.strata import MOST_LEVELS
 
@@ -37,20 +38,53 @@ _MOST_DEGREE, _MOST_COEFFICIENTS = 8, 200
 _TERM_LEVEL = 0.01
 
 
-def analyse_grid(
-    runs: Runs, inputs: Inputs, request: Request, wanted: str, level: float, seed: int
-) -> tuple[Automatic, Indices] | None:
-    """None unless the runs are a full grid of independent inputs, and no formula was given."""
-    grid = (
-        None if request.mean or request.dispersion or inputs.dependence else full_grid(runs, inputs)
-    )
-    if grid is None:
+@dataclass(frozen=True, eq=False)
+class OnGrid:
+    """What a full grid shows by itself."""
+
+    runs: Runs
+    inputs: Inputs
+    seed: int
+    grid: Grid
+    noise: Noise | None
+    replicated: bool
+    shares: GridShares
+
+    def indices(self, model: Fit, q2: float, level: float) -> Indices:
+        """With what only a model of the same runs can add."""
+        runs, inputs, found = self.runs, self.inputs, self.shares
+        observed = [name for name, law in inputs.laws.items() if law is None]
+        notices = [found.notice, *on_observed_laws(observed), *inputs.notices]
+        if left_out := len(runs) - len(self.grid.runs):
+            notices.append(notice("levels_outside_laws", count=left_out))
+        modelled = None
+        if not found.drivers:
+            # Only a model can smooth single runs' residuals into a variance.
+            modelled = model_indices(model, inputs, Integration(seed=self.seed), level, q2=q2)
+
+        def indices(level: float, usual: Indices | None) -> Indices:
+            own = found.indices(level)
+            rows, said = list(own.rows), list(notices)
+            if modelled:
+                others = (modelled if usual else modelled.usual).rows
+                place = len(rows) - self.replicated
+                rows[place:place] = [row for row in others if row.kind.startswith("dispersion")]
+            if self.noise and runs.seeds and not left_out:
+                i = next(i for i, row in enumerate(rows) if row.kind == "noise_first")
+                rows[i], on_seeds = noise_alone(model, rows[i], level)
+                said.append(on_seeds)
+            return replace(own, rows=with_fixed(rows, inputs), notices=said)
+
+        return at_level(indices, level)
+
+
+def grid_shares(runs: Runs, inputs: Inputs, seed: int) -> OnGrid | None:
+    """None unless the runs are a full grid of independent inputs."""
+    if inputs.dependence or (grid := full_grid(runs, inputs)) is None:
         return None
+    spare = len(grid.cell) - len(grid.counts)
+    replicated = bool(grid.counts.min() > 1 or (grid.residuals.any() and spare >= MIN_SPARE_RUNS))
     with one_blas_thread():
-        spare = len(grid.cell) - len(grid.counts)
-        replicated = bool(
-            grid.counts.min() > 1 or (grid.residuals.any() and spare >= MIN_SPARE_RUNS)
-        )
         if is_deterministic(grid):
             noise, found = None, exact_shares(grid, inputs.terms, inputs.shapley)
         elif _is_coarse(grid, inputs, replicated):
@@ -58,29 +92,18 @@ def analyse_grid(
             found = noisy_shares(grid, noise, replicated, inputs.terms, seed, inputs.shapley)
         else:
             return None
-        chosen = _describe(runs, grid, noise, request, wanted, seed)
-    model, observed = chosen.model, [name for name, law in inputs.laws.items() if law is None]
-    notices = [found.notice, *on_observed_laws(observed), *inputs.notices]
-    if left_out := len(runs) - len(grid.runs):
-        notices.append(notice("levels_outside_laws", count=left_out))
-    modelled = None
-    if not found.drivers:
-        # Only a model can smooth single runs' residuals into a variance.
-        modelled = model_indices(model, inputs, Integration(seed=seed), level, q2=chosen.q2)
+    return OnGrid(runs, inputs, seed, grid, noise, replicated, found)
 
-    def indices(level: float, usual: Indices | None) -> Indices:
-        own = found.indices(level)
-        rows, said = list(own.rows), list(notices)
-        if modelled:
-            others, place = (modelled if usual else modelled.usual).rows, len(rows) - replicated
-            rows[place:place] = [row for row in others if row.kind.startswith("dispersion")]
-        if noise and runs.seeds and not left_out:
-            i = next(i for i, row in enumerate(rows) if row.kind == "noise_first")
-            rows[i], on_seeds = noise_alone(model, rows[i], level)
-            said.append(on_seeds)
-        return replace(own, rows=tuple(rows), notices=said)
 
-    return chosen, at_level(indices, level)
+def analyse_grid(
+    runs: Runs, inputs: Inputs, request: Request, wanted: str, level: float, seed: int
+) -> tuple[Automatic, Indices] | None:
+    """None unless the runs are such a grid, and no formula was given."""
+    if request.mean or request.dispersion or not (found := grid_shares(runs, inputs, seed)):
+        return None
+    with one_blas_thread():
+        chosen = _describe(runs, found.grid, found.noise, request, wanted, seed)
+    return chosen, found.indices(chosen.model, chosen.q2, level)
 
 
 def _is_coarse(grid: Grid, inputs: Inputs, replicated: bool) -> bool:

@@ -1,5 +1,7 @@
 """The analysis of one response: gather its runs, choose and fit a model, take the indices."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -19,6 +21,7 @@ from pyjointr.laws.groups import Groups
 from pyjointr.laws.inputs import Inputs, resolve_inputs
 from pyjointr.notices import Notice, cautions_first, notice
 from pyjointr.predictors.families import make_family
+from pyjointr.quantities.emulator import Output
 from pyjointr.selection.building import Request
 from pyjointr.selection.model_choice import MODELS, choose_model
 from pyjointr.sensitivity.balance import balance
@@ -91,6 +94,14 @@ class Analysis:
     seed: int
     comparison: pd.DataFrame | None
     laws: Inputs | None = None
+    output: Output | None = None
+    """What quantities are computed from."""
+    base: Analysis | None = None
+    """After `what_if`, the analysis under the first laws."""
+    changed: tuple[str, ...] = ()
+    """The inputs that have other laws than there."""
+    failures: Analysis | None = None
+    """Of whether a run fails, if that was saved with this one."""
 
 
 def prepare(
@@ -151,7 +162,8 @@ def answer(question: Question, workers: Workers) -> Analysis:
         found = _on_grid(question)
     found = found or _by_model(question, workers)
     findings = as_findings(found.model, question.inputs, found.indices)
-    return replace(found, model=replace(found.model, findings=findings))
+    model = replace(found.model, findings=findings)
+    return replace(found, model=model, output=Output(model, question.inputs, found.seed))
 
 
 def _on_grid(question: Question) -> Analysis | None:

@@ -36,13 +36,13 @@ def simulate(
     (rng,) = np.random.default_rng(seed).spawn(1)
     table, repeats = model.runs.table, n or 1
     if inputs is not None:
-        count, repeats = _affordable(n or _DRAWS), 1
+        count, repeats = affordable(n or _DRAWS), 1
         rows = draw_inputs(model, inputs, lambda d: rng.random((d, count)).T)
     elif rows is None:
         given = {name: table.labels(name) for name in model.inputs}
         rows = pd.DataFrame(given, index=pd.RangeIndex(model.n))
         weights = model.runs.prior if weights is None else weights
-    _affordable(len(rows) * repeats)
+    affordable(len(rows) * repeats)
     prior = prior_weights(model, rows, weights)
     if prior is not None and np.any(prior <= 0):
         raise DataError(f"Prior weights must be positive, but one is {np.nanmin(prior):g}.")
@@ -54,7 +54,7 @@ def simulate(
     return result
 
 
-def _affordable(draws: int) -> int:
+def affordable(draws: int) -> int:
     if draws > _MOST_DRAWS:
         raise DataError(f"That is {draws:,} draws, and the limit is {_MOST_DRAWS:,}. Lower `n`.")
     return draws

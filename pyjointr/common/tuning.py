@@ -45,3 +45,15 @@ CLEAR = 4.0
 BOUNDARY_INFORMATION, BOUNDARY_CROSSINGS = 0.5, 4
 """Where the inputs separate zeros from ones, each coefficient gets the information of two runs that
 are a toss-up. A boundary that is wrong on 4 runs' worth of the inputs is caught 98 times in 100."""
+
+NEARBY_RUNS = 4.5, 2.0
+"""Times the root of the number of runs: so many lend their residuals to the output's law at a
+point, and so many their outputs."""
+
+SHAPE_CHARGE = 2.0
+"""Over the number of scored runs: the relative gain in score that a learnt shape needs to take
+weight from the family."""
+
+ANCHORING = 0.5
+"""How far an overall chance or quantile moves from the model's towards the runs'. The model's shape
+is already learnt from the runs, and is smoother. The interval is that of the whole step."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import pandas as pd
 
 from pyjointr.sensitivity.indices import Indices, Row, budget_kind
-from pyjointr.sensitivity.rows import LARGE_HIGHER, NIL
+from pyjointr.sensitivity.rows import FIXED, LARGE_HIGHER, NIL
 from pyjointr.sensitivity.support import UNIDENTIFIED
 
 Rows: TypeAlias = dict[str, dict[str, Any]]
@@ -31,7 +31,9 @@ def by_kind(indices: Indices) -> Rows:
     rows: Rows = {}
     usual = pd.Series(list(indices.usual.rows), dtype=object)
     for row in indices.to_frame(details=True).assign(usual=usual).itertuples():
-        rows.setdefault(row.kind, {})[row.term] = row
+        rows.setdefault(row.kind, {})
+        if row.method != FIXED:
+            rows[row.kind][row.term] = row
     return rows
 
 

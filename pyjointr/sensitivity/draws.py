@@ -28,12 +28,11 @@ from pyjointr.laws.joint import Joint, joint_points
 from pyjointr.laws.marginals import Law
 from pyjointr.sensitivity.balance import Balance, balance
 from pyjointr.sensitivity.boundary import boundary_errors
-from pyjointr.sensitivity.fields import misfit_field, omitted_field
 from pyjointr.sensitivity.intervals import DRAWS, versions
-from pyjointr.sensitivity.law_matching import bind, joint_in_runs
+from pyjointr.sensitivity.law_matching import coded_laws, joint_in_runs, law_in_runs
 from pyjointr.sensitivity.linearised import Projection
 from pyjointr.sensitivity.neighbours import Metric, misfit_metric, thinned
-from pyjointr.sensitivity.omitted import omitted_variance, under_law
+from pyjointr.sensitivity.omitted import under_law
 from pyjointr.sensitivity.residuals import (
     has_plenty_of_replicates,
     mean_square,
@@ -52,16 +51,9 @@ class Population(NamedTuple):
     joint: Joint | None
     balance: Balance
 
-    def points(self, seed: int) -> Columns:
-        u = qmc.Sobol(max(len(self.laws), 1), seed=seed).random(_POINTS) + 2.0**-31
+    def points(self, seed: int, count: int = _POINTS) -> Columns:
+        u = qmc.Sobol(max(len(self.laws), 1), seed=seed).random(count) + 2.0**-31
         return joint_points(dict(sorted(self.laws.items())), self.joint, u[:, : len(self.laws)])
-
-
-class Moments(NamedTuple):
-    """The output's mean and variance, (points, 1 + DRAWS): the estimate, and then its draws."""
-
-    mean: Array
-    variance: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,55 +75,29 @@ class ModelDraws:
     rho: Array | None = None
     metric: Metric | None = None
     """That of the misfit's field. None if no misfit is to be allotted."""
+    noise_factor: Array | float = 1.0
+    """Takes the anchored noise from the laws that it was measured under to those of `population`."""
 
     def noise_and_misfit(self, integral: Array) -> tuple[Array, Array]:
         """Their variances over the laws, given the `integral` E Y_d of the fitted dispersion."""
-        whole = self.mean_square
+        whole, factor = self.mean_square, self.noise_factor
         if whole is None:
-            whole = integral * np.exp(versions(0.0, self.errors.log_level))
+            whole, factor = integral * np.exp(versions(0.0, self.errors.log_level)), 1.0
         if self.rho is None:
-            return whole, self.measured_misfit
-        return whole * self.rho, whole * (1 - self.rho)
-
-    def at(self, columns: Columns, n: int) -> Moments:
-        """At n points, which have every input of the runs. A draw is one function in all calls."""
-        model, rng = self.model, np.random.default_rng([self.seed, 7])
-        mean, variance = self._fitted(columns, n)
-        integral = self._fitted(self.population.points(self.seed), _POINTS).variance.mean(axis=0)
-        noise, misfit = self.noise_and_misfit(integral)
-        variance *= np.maximum(noise, 0) / np.maximum(integral, 1e-300)
-        drawn = slice(1, 1 + DRAWS)
-        if self.metric:
-            size = np.sqrt(np.maximum(misfit[drawn], 0))
-            mean[:, drawn] += size * misfit_field(model, self.metric, columns, rng)
-        for role in "mean", "dispersion":
-            if not (tests := [test for test in self.omitted if test.role == role]):
-                continue
-            size = np.sqrt(omitted_variance(tests, rng.standard_normal(DRAWS)))
-            field = omitted_field(model, tests, columns, rng)
-            if role == "mean":
-                mean[:, drawn] += size * field
-            else:
-                # On the log scale, so that the variance stays positive and keeps its mean.
-                spread = np.log1p((size / integral[0]) ** 2)
-                variance[:, drawn] *= np.exp(np.sqrt(spread) * field - spread / 2)
-        return Moments(model.mean.family.interior(mean[:, : 1 + DRAWS]), variance[:, : 1 + DRAWS])
-
-    def _fitted(self, columns: Columns, n: int) -> Moments:
-        """The model under every version of its coefficients."""
-        mean, dispersion = self.model.mean, self.model.dispersion
-        with np.errstate(all="ignore"):
-            mu = mean.family.mu(mean.layout.evaluate(columns, n, self.beta))
-            phi = dispersion.family.mu(dispersion.layout.evaluate(columns, n, self.gamma))
-            return Moments(mu, np.maximum(phi * mean.family.v(mean.family.interior(mu)), 0))
+            return whole * factor, self.measured_misfit
+        return whole * self.rho * factor, whole * (1 - self.rho)
 
 
 def draws_of(model: Fit, inputs: Inputs, seed: int = 0) -> ModelDraws:
     """Where other stages get their draws. They are those of the anchored indices."""
-    population = Population(
-        bind(model, inputs)[0], joint_in_runs(inputs, model.runs), balance(model, inputs)
-    )
-    return anchored_draws(model, population, seed)
+    return anchored_draws(model, population_of(model, inputs), seed)
+
+
+def population_of(model: Fit, inputs: Inputs, even: Balance | None = None) -> Population:
+    """With a law for every input of the runs, as a term that was left out may have any."""
+    known = {x: law_in_runs(x, inputs, model.runs) for x in inputs.laws if x in model.runs.inputs}
+    joint = joint_in_runs(inputs, model.runs)
+    return Population(known | coded_laws(model, inputs), joint, even or balance(model, inputs))
 
 
 def plug_in_draws(model: Fit, population: Population, seed: int) -> ModelDraws:

@@ -28,9 +28,10 @@ def straightened(values: Array) -> Array:
     once more in the estimate unless smoothing has undone that. Lower draws lose both, so that an
     interval can reach a true zero, and upper draws lose the first only.
     """
-    estimate, draws = values[..., :1], values[..., 1 : 1 + DRAWS]
+    count = (values.shape[-1] - 1) * DRAWS // (DRAWS + MIRRORED)
+    estimate, draws, mirrored = np.split(values, [1, 1 + count], axis=-1)
     with np.errstate(all="ignore"):
-        bends = (draws[..., :MIRRORED] + values[..., 1 + DRAWS :]) / 2 - estimate
+        bends = (draws[..., : mirrored.shape[-1]] + mirrored) / 2 - estimate
         known = np.isfinite(bends)
         bias = np.sum(bends, -1, where=known, keepdims=True) / known.sum(-1, keepdims=True)
         is_lower = draws < estimate + bias

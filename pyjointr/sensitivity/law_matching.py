@@ -24,11 +24,8 @@ _FAR = 20
 """A sample leaves about 2 / n of its law outside, and one that avoids a tail some times more."""
 
 
-def bind(model: Fit, inputs: Inputs, tilted: bool = False) -> tuple[dict[str, Law], list[str]]:
-    """A law of numbers or level codes for each input that the model needs, and the notices.
-
-    `tilted` runs favour some regions, which weights allow for.
-    """
+def coded_laws(model: Fit, inputs: Inputs) -> dict[str, Law]:
+    """A law of numbers or level codes for each input that the model needs, or that is tied to one."""
     runs, names = model.runs, list(inputs.laws)
     for name in model.inputs:
         if name not in names:
@@ -48,11 +45,19 @@ def bind(model: Fit, inputs: Inputs, tilted: bool = False) -> tuple[dict[str, La
                 )
             law = replace(law, atomic=True)
         laws[name] = law
-
-    observed = [x for x in names if inputs.laws[x] is None and x in runs.table.columns]
-    stated = {name: law for name, law in laws.items() if name not in observed}
     for block in inputs.dependence.blocks if inputs.dependence else ():
         laws |= {x: law_in_runs(x, inputs, runs) for x in block.names if x not in laws}
+    return laws
+
+
+def bind(model: Fit, inputs: Inputs, tilted: bool = False) -> tuple[dict[str, Law], list[str]]:
+    """The `coded_laws`, and the notices on them.
+
+    `tilted` runs favour some regions, which weights allow for.
+    """
+    runs, names, laws = model.runs, list(inputs.laws), coded_laws(model, inputs)
+    observed = [x for x in names if inputs.laws[x] is None and x in runs.table.columns]
+    stated = {name: laws[name] for name in model.inputs if name not in observed}
     notices = [*on_observed_laws(observed), *inputs.notices]
     known = {*model.inputs, *(name for omission in model.omitted for name in omission.inputs)}
     absent = [name for name in names if name not in known]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -18,7 +19,14 @@ from pyjointr.laws.inputs import Inputs
 from pyjointr.notices import notice
 from pyjointr.sensitivity import notices as on
 from pyjointr.sensitivity.balance import Balance, balance
-from pyjointr.sensitivity.draws import Population, anchored_draws, plug_in_draws
+from pyjointr.sensitivity.drawn_functions import under_other_laws
+from pyjointr.sensitivity.draws import (
+    ModelDraws,
+    Population,
+    anchored_draws,
+    plug_in_draws,
+    population_of,
+)
 from pyjointr.sensitivity.estimator import Shares
 from pyjointr.sensitivity.indices import Indices, Row, at_level
 from pyjointr.sensitivity.integration.integrands import Integrand, Variances
@@ -29,13 +37,21 @@ from pyjointr.sensitivity.model_shares import Integrals, Source, integrals, mode
 from pyjointr.sensitivity.neighbours import misfit_metric, thinned
 from pyjointr.sensitivity.recurring_seeds import noise_alone
 from pyjointr.sensitivity.residuals import mean_square
-from pyjointr.sensitivity.rows import MAY_BE_MISFIT, Tabulator, driver_kinds
+from pyjointr.sensitivity.rows import MAY_BE_MISFIT, Tabulator, driver_kinds, with_fixed
 from pyjointr.sensitivity.support import as_supported
 from pyjointr.sensitivity.tails import fenced
 
 ESTIMATORS = ("auto", "anchored", "plug_in")
 _CLOSE = 0.25
 """A given formula keeps its own E Y_d if that is within this share of the runs' mean square."""
+
+
+class Measured(NamedTuple):
+    """For indices under other laws: those under which the runs measured the noise and Q2."""
+
+    inputs: Inputs
+    error: float
+    """The mean squared error of the fitted mean."""
 
 
 def model_indices(
@@ -47,16 +63,18 @@ def model_indices(
     q2: float | None = None,
     estimator: str = "auto",
     even: Balance | None = None,
+    measured: Measured | None = None,
 ) -> Indices:
     """`source` is where Var Y comes from: "model", "data", or "q2" (data, and noise 1 - Q2)."""
     if source != "model" and estimator == "anchored":
         raise DataError("estimator='anchored' needs variance='model', and cannot be `simple`.")
     with one_blas_thread():
-        even = even or balance(model, inputs)
+        even = even or balance(model, measured.inputs if measured else inputs)
         q2 = even.q2(model, leave_one_out_q2(model)) if q2 is None else q2
         origin = Source(source, even.variance(model.runs.y), q2)
         estimator = estimator if source == "model" else "plug_in"
-        return at_level(_estimate(model, inputs, plan, origin, estimator, even).indices, level)
+        found = _estimate(model, inputs, plan, origin, estimator, even, measured)
+        return at_level(found.indices, level)
 
 
 def column_variances(integrand: Integrand, model: Fit, inputs: Inputs, seed: int = 0) -> Variances:
@@ -67,27 +85,45 @@ def column_variances(integrand: Integrand, model: Fit, inputs: Inputs, seed: int
 
 
 def _estimate(
-    model: Fit, inputs: Inputs, plan: Integration, source: Source, estimator: str, even: Balance
+    model: Fit,
+    inputs: Inputs,
+    plan: Integration,
+    source: Source,
+    estimator: str,
+    even: Balance,
+    measured: Measured | None,
 ) -> _Estimate:
     """Under "auto", a chosen mean is anchored. A given formula keeps its own estimates unless they
     are at odds with the runs, and has anchored draws if it may miss something."""
     laws, notices = bind(model, inputs, even.is_mild)
     population, seed = Population(laws, joint_in_runs(inputs, model.runs), even), plan.seed
+
+    def drawn(kind: Callable[[Fit, Population, int], ModelDraws]) -> ModelDraws:
+        if not measured:
+            return kind(model, population, seed)
+        origin = population_of(model, measured.inputs, even)
+        return under_other_laws(kind(model, origin, seed), population, inputs)
+
     anchored = estimator == "anchored" or (estimator == "auto" and model.automatic)
-    draws = (anchored_draws if anchored else plug_in_draws)(model, population, seed)
+    draws = drawn(anchored_draws if anchored else plug_in_draws)
     found = integrals(draws, inputs, plan)
     shares, repeats = model_shares(draws, found, inputs.terms, source)
     missed = shares if anchored else None
     if estimator == "auto" and not anchored:
-        if anchored := _is_at_odds(model, population, found.noise.draws.mean[0], seed):
+        integral = found.noise.draws.mean[0]
+        if anchored := not measured and _is_at_odds(model, population, integral, seed):
             notices.append(notice("dispersion_at_odds"))
         if anchored or _may_miss_something(model):
-            draws = anchored_draws(model, population, seed)
+            draws = drawn(anchored_draws)
             missed = model_shares(draws, found, inputs.terms, source)[0]
             both = zip(shares, missed, strict=True)
             own = Shares(*(np.concatenate([x[..., :1], y[..., 1:]], axis=-1) for x, y in both))
             shares = missed if anchored else own
-    return _Estimate(model, inputs, even, source, found, shares, repeats, anchored, missed, notices)
+    if measured:
+        source = source._replace(q2=1 - shares.noise[0] - measured.error / shares.variance[0])
+    own_runs = None if measured else even
+    parts = source, found, shares, repeats, anchored, missed, [*notices, *on.weights(even)]
+    return _Estimate(model, inputs, own_runs, *parts)
 
 
 def _is_at_odds(model: Fit, population: Population, integral: float, seed: int) -> bool:
@@ -118,7 +154,8 @@ class _Estimate:
 
     model: Fit
     inputs: Inputs
-    balance: Balance
+    balance: Balance | None
+    """None if the runs were measured under other laws."""
     source: Source
     found: Integrals
     shares: Shares
@@ -132,17 +169,17 @@ class _Estimate:
         model, shares, found = self.model, self.shares, self.found
         closed = not (self.anchored or model.omitted)
         table = Tabulator(self.inputs.terms, shares, level, self.repeats, closed)
-        notices = [*model.notices, *self.notices, *on.weights(self.balance)]
-        rows = [*self._of_mean(table), *self._of_noise(table, notices)]
+        notices = [*model.notices, *self.notices]
+        rows = with_fixed([*self._of_mean(table), *self._of_noise(table, notices)], self.inputs)
         variance = float(shares.variance[0])
         modelled = found.mean.draws.variance[0] + found.noise.draws.mean[0]
         modelled = variance if self.anchored else modelled + max(model.misfit or 0, 0)
         notices += found.notices
         notices += on.trust(model, shares, self.source, self.anchored, level)
-        notices += on.disagreement(model, self.balance, modelled)
+        notices += on.disagreement(model, self.balance, modelled) if self.balance else []
         notices += on.out_of_range(rows)
         dependent = self.inputs.dependence.tied if self.inputs.dependence else ()
-        indices = Indices(tuple(rows), variance, level, notices, dependent, shares)
+        indices = Indices(rows, variance, level, notices, dependent, shares)
         if self.with_misfit:
             indices = indices.doubted(*on.poor_model(self.with_misfit.unexplained[0]))
         return as_supported(indices, model, self.inputs, self.source.q2, self.balance, usual)

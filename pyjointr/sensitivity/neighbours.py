@@ -73,7 +73,7 @@ def misfit_metric(model: Fit) -> tuple[Metric, float]:
     It is the mean's own, unless some inputs left unscaled show a clearer pattern: an effect that
     the mean knows nothing of.
     """
-    own = _scaled_by_slope(model)
+    own = scaled_by_slope(model)
     names = sorted(model.runs.inputs) if len(model.runs.inputs) <= _MOST_UNSCALED else []
     along, anywhere = (neighbour_correlation(model, x) for x in (own, _unscaled(model, names)))
     if anywhere <= max(along, tuning.CLEAR):
@@ -100,7 +100,7 @@ def _unscaled(model: Fit, names: list[str]) -> Metric:
     return {name: rank_axis(model, name, len(names) ** -0.5) for name in names}
 
 
-def _scaled_by_slope(model: Fit) -> Metric:
+def scaled_by_slope(model: Fit) -> Metric:
     """Each input is stretched by how fast the mean changes along it."""
     some = np.argsort(model.runs.ranks)[:: -(-model.n // _MOST_POINTS)]
     points, slopes = model.runs.table.take(some).columns, {}

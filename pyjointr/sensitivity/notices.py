@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -81,7 +81,7 @@ def disagreement(model: Fit, even: Balance, modelled: float) -> Iterator[Notice]
         yield notice("variances_disagree", modelled=modelled, observed=observed, weighted=weighted)
 
 
-def out_of_range(rows: list[Row]) -> Iterator[Notice]:
+def out_of_range(rows: Sequence[Row]) -> Iterator[Notice]:
     if outside := [row[:2] for row in rows if row.estimate < -NIL or row.estimate > 1 + NIL]:
         yield notice("shares_out_of_range", rows=outside)
 

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from pyjointr.common.columns import Array
+from pyjointr.laws.inputs import Inputs
+from pyjointr.laws.joint import is_held
 from pyjointr.sensitivity.estimator import Shares
 from pyjointr.sensitivity.indices import Row
 from pyjointr.sensitivity.integration.integrands import Integrand, Terms, pairs
 from pyjointr.sensitivity.intervals import USUAL_LEVEL, limits
 
-MAY_BE_MISFIT = "may_be_misfit"
+MAY_BE_MISFIT, FIXED = "may_be_misfit", "fixed"
 NIL = 0.0005
 """A smaller share is printed as zero."""
 LEAST_HIGHER, LARGE_HIGHER = 0.002, 0.02
@@ -29,6 +31,24 @@ _TAKES_PART = 0.1
 
 def driver_kinds(shapley: bool) -> list[str]:
     return ["dispersion_first", "dispersion_total", *(["dispersion_shapley"] if shapley else [])]
+
+
+def with_fixed(rows: Iterable[Row], inputs: Inputs) -> tuple[Row, ...]:
+    """An input that is held at one value has no part in any variance, the noise's included."""
+    terms = inputs.terms
+    held = {term for term, names in terms.items() if all(is_held(inputs.laws[x]) for x in names)}
+    paired = {f"{a}:{b}" for a, b in pairs(terms) if held & {a, b}}
+
+    def fixed(row: Row) -> Row:
+        bound = np.nan if np.isnan(row.bound_low) else 0.0
+        zero = Row(row.kind, row.term, 0.0, 0.0, 0.0, bound, bound, FIXED)
+        return zero._replace(bound_ci_low=bound, bound_ci_high=bound)
+
+    own = ("noise_total", "noise_first", "unexplained", "higher")
+    return tuple(
+        fixed(x) if x.kind not in own and x.term in (paired if x.kind == "second" else held) else x
+        for x in rows
+    )
 
 
 def higher_name(terms: Terms, share: float, first: Array, second: Array, total: Array) -> str:

@@ -19,6 +19,7 @@ from pyjointr.sensitivity.estimability import Gap, gaps
 from pyjointr.sensitivity.indices import Indices, Row
 from pyjointr.sensitivity.integration.integrands import Terms, pairs
 from pyjointr.sensitivity.law_matching import follow_joint, follow_laws, joint_in_runs, law_in_runs
+from pyjointr.sensitivity.rows import FIXED
 from pyjointr.tables.runs import Runs, has_replicates
 from pyjointr.tables.strata import independent_units, strata
 
@@ -40,11 +41,17 @@ _UNDER_DEPENDENCE = 20
 
 
 def as_supported(
-    indices: Indices, model: Fit, inputs: Inputs, q2: float, even: Balance, usual: Indices | None
+    indices: Indices,
+    model: Fit,
+    inputs: Inputs,
+    q2: float,
+    even: Balance | None,
+    usual: Indices | None,
 ) -> Indices:
     """The indices, widened and with cautions if the design or the model cannot bear them.
 
-    `usual` is the result at the usual level, if these have another.
+    `usual` is the result at the usual level, if these have another. Without `even`, the runs' own
+    variance belongs to other laws, and checks nothing.
     """
     runs = model.runs
     names = [name for name in inputs.laws if name in runs.table.columns]
@@ -62,6 +69,8 @@ def as_supported(
         indices = _noting(indices, notice("inputs_stand_in", names=gap.inputs))
     unseen = {name for gap in found for name in gap.inputs if name in free}
     if not unseen:
+        if even is None:
+            return indices
         indices = _with_absorbed_noise(indices, runs, q2, usual)
         return _unless_contradicted(indices, runs, even.variance(runs.y), laws, inputs)
     terms = inputs.terms
@@ -131,9 +140,14 @@ def _not_run(runs: Runs, laws: dict[str, Law]) -> Iterator[Gap]:
             yield Gap((name,), reason)
 
 
+def all_withdrawn(indices: Indices) -> Indices:
+    usual = indices.at_usual_level and all_withdrawn(indices.at_usual_level)
+    return replace(indices, rows=tuple(map(_withdrawn, indices.rows)), at_usual_level=usual)
+
+
 def _withdrawn(row: Row) -> Row:
     """The row with nothing ruled out. Its estimate stays, as one of many that fit the runs."""
-    if row.method == "undefined":
+    if row.method in ("undefined", FIXED):
         return row
     if not np.isnan(row.bound_low):
         return _only_bounded(row, 0.0, 1.0, UNIDENTIFIED)
@@ -172,7 +186,7 @@ def _widened(indices: Indices, runs: Runs, terms: Terms, lost: set[str]) -> Iter
     for row in indices.rows:
         if row.kind.startswith("dispersion") or row.kind == "unexplained" or involved(row) & lost:
             yield _withdrawn(row)
-        elif row.method == "structural":
+        elif row.method in ("structural", FIXED):
             yield row
         elif np.isnan(row.bound_low):
             low, high = stretched(row, row.ci_low, row.ci_high)
@@ -245,6 +259,6 @@ def _unless_contradicted(
             return indices
     if distance < np.log(_UNDER_DEPENDENCE) and dependent_pairs(runs, list(laws)):
         return indices
-    return replace(indices, rows=tuple(map(_withdrawn, indices.rows))).doubted(
+    return all_withdrawn(indices).doubted(
         notice("model_contradicts_runs", modelled=modelled, observed=observed)
     )

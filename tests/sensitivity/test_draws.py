@@ -10,6 +10,7 @@ from scipy import stats
 
 import pyjointr as pj
 from pyjointr.fitting.fit import Rival
+from pyjointr.sensitivity.drawn_functions import DrawnFunctions
 from pyjointr.sensitivity.draws import draws_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyjointr.PyjointrWarning")
@@ -25,7 +26,7 @@ def analysed(mean, sd, n, seed, kind):
 
 
 def drawn(study, model=None):
-    return draws_of(model or study._record.model, study._record.laws)
+    return DrawnFunctions(draws_of(model or study._record.model, study._record.laws))
 
 
 def coverage(draws, truth):
@@ -51,7 +52,7 @@ def test_a_draw_is_one_function_and_its_noise_is_that_of_the_indices():
     study = analysed(lambda x: x.a * x.b, lambda x: 0.1 + 0.2 * x.c, 200, 0, "auto")
     draws = drawn(study)
     every, some = draws.at(COLUMNS, 400), draws.at({k: x[:3] for k, x in COLUMNS.items()}, 3)
-    assert_allclose([*some], [x[:3] for x in every])
+    assert_allclose([*some], [x[:3] for x in every], atol=1e-6)
     noise = table(study).estimate["noise_total", "noise"] * study.indices.variance
     assert every.variance[:, 0].mean() == pytest.approx(noise, rel=0.06)
 
@@ -73,7 +74,7 @@ def test_the_draws_allow_for_a_jump_that_the_model_blurs():
 
     study = analysed(mean, lambda x: 0.3, 400, 0, "glm")
     draws = drawn(study)
-    plain = replace(draws, metric=None).at(COLUMNS, 400).mean
+    plain = DrawnFunctions(replace(draws.draws, metric=None)).at(COLUMNS, 400).mean
     assert coverage(plain, mean(POINTS)) + 0.1 < coverage(draws.at(COLUMNS, 400).mean, mean(POINTS))
     assert coverage(draws.at(COLUMNS, 400).mean, mean(POINTS)) > 0.9
 

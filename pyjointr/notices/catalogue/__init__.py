@@ -5,11 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from pyjointr.notices.catalogue import analysis, campaigns, checks, estimator, laws, models, tables
+from pyjointr.notices.catalogue import (
+    analysis,
+    campaigns,
+    checks,
+    estimator,
+    laws,
+    models,
+    quantities,
+    tables,
+)
 from pyjointr.notices.record import Entry, Notice
 from pyjointr.notices.wording import worded
 
-MODULES = (laws, tables, models, checks, estimator, campaigns, analysis)
+MODULES = (laws, tables, models, checks, estimator, quantities, campaigns, analysis)
 CATALOGUE: dict[str, Entry] = {code: x for part in MODULES for code, x in part.ENTRIES.items()}
 
 

@@ -1,0 +1,23 @@
+"""Notices on estimates, risks and choices, and on laws other than those of the runs."""
+
+from pyjointr.notices.record import entries
+
+_GUESS = " Nothing checks the model there, so the figures and their intervals may be far off."
+
+_CAUTIONS = {
+    "beyond_runs": "{whole:if The value of '{name}'||{share:.0%} of the law of '{name}'} lies "
+    "outside the runs ({low:.4g} to {high:.4g})." + _GUESS,
+    "rows_beyond_runs": "In {count:,} of {n:,} rows, '{name}' lies outside the runs ({low:.4g} "
+    "to {high:.4g})." + _GUESS,
+    "between_runs": "No run is near {share:.0%} of these settings of {names:list}." + _GUESS,
+}
+_WARNINGS = {
+    "beyond_what_runs_show": "{names:list}: {some:if in places }further out in the tail than these "
+    "runs can show. Go by the interval, which is a bound, and not by the estimate.",
+    "few_failures": "{count:if Only {count}||None} of the {n:,} runs failed, which is too few to show "
+    "where runs fail. The chance is that among these runs, whatever the laws.",
+    "others_keep_laws": "Fixing {names:list} does not move {others:list}, although they are "
+    "dependent: those keep their own laws. This is the effect of setting an input, not of learning "
+    "its value.",
+}
+ENTRIES = entries(caution=_CAUTIONS, warning=_WARNINGS)
