@@ -19,6 +19,7 @@ from pyjointr.common.columns import free_name
 from pyjointr.common.spelling import INFINITY
 from pyjointr.errors import warn
 from pyjointr.notices import notice
+from pyjointr.tables.arrow import is_table, to_pandas
 from pyjointr.tables.sources.runner import TIME
 
 UNNAMED = "y"
@@ -114,8 +115,8 @@ def _named(returned: Any) -> dict[str, Any]:
 
 
 def _as_table(value: Any) -> pd.DataFrame | None:
-    if isinstance(value, pd.DataFrame):
-        return value
+    if is_table(value):
+        return to_pandas(value)
     if isinstance(value, np.ndarray):
         return pd.DataFrame(np.atleast_1d(value)) if value.dtype.names else None
     if not (isinstance(value, list | tuple) and value):

@@ -23,6 +23,7 @@ from pyjointr.sensitivity.contrasts import some_rows
 from pyjointr.sensitivity.dependence import CLEAR, FAINT, STRONG, dependent_pairs, design_rows
 from pyjointr.sensitivity.estimability import gaps
 from pyjointr.sensitivity.law_matching import follow_laws, law_in_runs
+from pyjointr.tables.arrow import is_table
 from pyjointr.tables.coding import make_table
 from pyjointr.tables.read import as_frame
 from pyjointr.tables.runs import Runs
@@ -37,7 +38,7 @@ def check_dependence(dependence: Any, shapley: Any) -> None:
         raise DataError(f"`shapley` must be True or False, not {shapley!r}.")
     if isinstance(dependence, str) and not os.path.exists(dependence) and "." not in dependence:
         check_choice("dependence", dependence, CHOICES)
-    elif not isinstance(dependence, str | os.PathLike | pd.DataFrame):
+    elif not (isinstance(dependence, str | os.PathLike) or is_table(dependence)):
         raise DataError(
             f"`dependence` must be one of {listing(CHOICES)}, or a DataFrame of rank correlations "
             f"or of samples with the inputs' names as its columns, not {type(dependence).__name__}."

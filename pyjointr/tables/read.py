@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from pyjointr.common.arguments import options_from
@@ -16,6 +17,7 @@ from pyjointr.errors import DataError
 from pyjointr.execution.reading import read_bytes
 from pyjointr.laws.inputs import Inputs, InputsLike, resolve_inputs, text_levels
 from pyjointr.notices import notice
+from pyjointr.tables.arrow import OtherTable, is_table, to_pandas
 from pyjointr.tables.coding import level_label
 from pyjointr.tables.options import ReadOptions
 from pyjointr.tables.remarks import Remarks, with_notices
@@ -25,7 +27,7 @@ from pyjointr.tables.sources.steps import find_runs, last_steps, with_settings
 from pyjointr.tables.stacking import stack, stem
 
 FilePath: TypeAlias = str | os.PathLike[str]
-Data: TypeAlias = pd.DataFrame | Mapping[str, Any] | Sequence[Any] | FilePath
+Data: TypeAlias = pd.DataFrame | OtherTable | Mapping[str, Any] | Sequence[Any] | FilePath
 
 _NAME_IN_FORMULA = re.compile(r"`((?:[^`\\]|\\.)+)`|([\w.]++)(?!\s*\()")
 
@@ -55,8 +57,8 @@ def read_table(
     Parameters
     ----------
     path
-        The file. A DataFrame, what Mesa's ``batch_run`` returns, or the EMA Workbench's
-        ``(experiments, outcomes)`` is taken as it is typed.
+        The file. A table of pandas, Polars or Arrow, what Mesa's ``batch_run`` returns, or the
+        EMA Workbench's ``(experiments, outcomes)`` is taken as it is typed.
     outputs
         A second file with the outputs of the same runs in the same order, as SALib keeps them.
         Without a header, its columns are ``Y``, or ``Y1``, ``Y2`` and so on.
@@ -170,17 +172,27 @@ def named_in(*formulas: Any) -> list[str]:
 def _in_memory(data: Any, options: ReadOptions) -> pd.DataFrame:
     if ema.is_pair(data):
         return ema.join(data[0], data[1], options)
+    if isinstance(data, Mapping) and data and all(map(_is_one_value, data.values())):
+        data = {name: np.atleast_1d(value) for name, value in data.items()}
     records = isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data)
     if isinstance(data, Mapping) or records:
         try:
             data = pd.DataFrame(data if records else dict(data))
         except (ValueError, TypeError) as error:
             raise DataError(f"The columns do not form a table: {error}.") from None
-    if not isinstance(data, pd.DataFrame):
-        raise DataError(f"The data must be a DataFrame or a path, not {type(data).__name__}.")
+    if not is_table(data):
+        raise DataError(
+            "The data must be a DataFrame or a path, or a table of Polars or Arrow, not "
+            f"{type(data).__name__}."
+        )
+    data = to_pandas(data)
     names = [str(name) for name in data.columns]
     check_distinct(names)
     return data.set_axis(names, axis="columns")
+
+
+def _is_one_value(value: object) -> bool:
+    return pd.api.types.is_scalar(value) or getattr(value, "shape", None) == ()
 
 
 def _one_row_a_run(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
