@@ -218,7 +218,8 @@ joint_fit <- function(data, mean, dispersion = ~1, family = gaussian(), method =
   dispersion <- structure(as.formula(call("~", quote(.d), dispersion[[length(dispersion)]])),
                           process = attr(dispersion, "process"))
   gamma <- do.call(Gamma, list(link = dispersion_link))
-  y <- 1 * unclass(eval(mean[[2]], data))
+  y <- eval(mean[[2]], data)
+  y <- if (is.factor(y)) as.numeric(y) - 1 else 1 * unclass(y)
   if (is.matrix(y)) {
     weights <- weights * rowSums(y)
     y <- y[, 1] / rowSums(y)

@@ -121,7 +121,7 @@ def _keeps_laws(inputs: Inputs, runs: Runs) -> bool:
 def _failed(table: pd.DataFrame, model: Fit, names: list[str]) -> Table:
     """The inputs of the runs that gave no output."""
     factors = model.runs.table.factors
-    outputs = new_points(table, model.specification.mean.response_variables, {})
+    outputs = new_points(table, model.specification.mean.response_variables, factors)
     rows = table[~np.isfinite([*outputs.values()]).all(axis=0)]
     for name in factors.keys() & names:
         rows = rows[rows[name].astype(object).map(level_label).isin(factors[name].levels)]

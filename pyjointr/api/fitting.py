@@ -51,7 +51,8 @@ def fit(
     Parameters
     ----------
     data
-        One row for each run: a DataFrame or a path. Incomplete rows are left out, with a notice.
+        One row for each run: a table of pandas, Polars or Arrow, or a path. Incomplete rows are
+        left out, with a notice. In the response, yes or the second of two categories is 1.
     mean, dispersion
         R formulas, such as ``"Y ~ s(X1) + X2"`` and ``"~ s(X1)"``. One with a smooth goes to
         ``mgcv::gam``, any other to ``glm``, and ``gp(X1, X2)`` is a Gaussian process.

@@ -17,6 +17,7 @@ from pyjointr.tables.remarks import Remarks
 
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*\d,[\d.]+([eE][-+]?\d+)?")
 _TRUTH = {"true": "TRUE", "false": "FALSE"}
+_AS_NUMBER = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
 
 def level_label(value: object) -> str:
@@ -74,10 +75,11 @@ def read_column(
     numbers = [_number(value) for value in distinct]
     words = [i for i, x in enumerate(numbers) if x is None and labels[i] not in MISSING]
     truth = bool(words) and all(labels[i].lower() in _TRUTH for i in words)
-    if truth and numeric:
+    # Among numbers, a stray "no" is a fault and not a zero.
+    if numeric and (truth or all(x is None or np.isnan(x) for x in numbers)):
         for i in words:
-            numbers[i] = float(labels[i].lower() == "true")
-        words = []
+            numbers[i] = _AS_NUMBER.get(labels[i].lower())
+        words = [i for i in words if numbers[i] is None]
     some_numbers = any(x is not None and np.isfinite(x) for x in numbers)
     if some_numbers and not categorical:
         words = [i for i in words if not is_gap(labels[i])]

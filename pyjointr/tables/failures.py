@@ -10,6 +10,7 @@ from pyjointr.common.columns import Array
 from pyjointr.notices import Notice, notice
 from pyjointr.tables.coding import read_column
 from pyjointr.tables.groups import row_codes
+from pyjointr.tables.response import read_response
 
 _LEAST_SHARE, _SIGNIFICANCE, _BINS = 0.1, 0.001, 5
 
@@ -18,7 +19,7 @@ def on_failures(
     frame: pd.DataFrame, inputs: Collection[str], responses: Collection[str]
 ) -> list[Notice]:
     """A caution, if many rows lack their response and an input tells which."""
-    failed = np.any([~np.isfinite(read_column(x, frame[x], numeric=True)[0]) for x in responses], 0)
+    failed = np.any([~np.isfinite(read_response(x, frame[x])[0]) for x in responses], 0)
     if failed.mean() >= _LEAST_SHARE:  # A site with other results is known, however many it lacks.
         sites = row_codes(frame, inputs)
         failed &= ~np.isin(sites, sites[~failed])

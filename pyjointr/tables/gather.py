@@ -1,6 +1,7 @@
 """The one place where a DataFrame becomes checked runs."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,10 @@ from numpy.typing import ArrayLike
 from pyjointr.common.columns import Array, free_name
 from pyjointr.errors import DataError
 from pyjointr.formula import Formula, evaluate
+from pyjointr.formula.tree import Name
 from pyjointr.notices import notice
 from pyjointr.tables.coding import make_table
+from pyjointr.tables.response import on_levels, read_response
 from pyjointr.tables.runs import SEED, GivenSeeds, Runs, check_response
 
 
@@ -36,12 +39,19 @@ def gather_runs(
         given = GivenSeeds(seeds, _exactly(distinct))
         frame = frame.assign(**{SEED: np.where(codes < 0, -1 - np.arange(len(codes)), codes)})
         numbers.append(SEED)
+    levels, on_response = {}, []
+    if mean.response == (Name(name := mean.response_variables[0]),):
+        values, factor = read_response(name, frame[name])
+        on_response = on_levels(name, frame[name])
+        if factor:
+            frame, levels = frame.assign(**{name: values}), {name: factor}
     table, notices = make_table(
         frame,
         [*numbers, *inputs],
         numeric={*numbers, *mean.numeric_variables, *dispersion.numeric_variables},
         categorical={*mean.factor_variables, *dispersion.factor_variables},
     )
+    table, notices = replace(table, factors={**table.factors, **levels}), notices + on_response
     prior = np.ones(len(table)) if weights is None else table.columns[weights]
     if prior.min() < 0:
         raise DataError(f"Prior weights cannot be negative, but one is {prior.min():g}.")

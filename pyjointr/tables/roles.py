@@ -29,6 +29,7 @@ from pyjointr.tables.evidence.replicates import drawn_anew, replicate_numbers
 from pyjointr.tables.evidence.verdicts import DERIVED, INPUT, OUTPUT, Verdict, judge
 from pyjointr.tables.groups import count, joint_codes, turns, value_codes
 from pyjointr.tables.remarks import Remarks
+from pyjointr.tables.response import read_response
 from pyjointr.tables.sources.dispatch import source_of
 from pyjointr.tables.sources.long_tables import find_clocks
 from pyjointr.tables.sources.source import Source
@@ -175,7 +176,7 @@ def _response(frame: pd.DataFrame, responses: Sequence[str]) -> Column:
     names, values = list(frame.columns), np.zeros(len(frame))
     for name in responses[:1]:
         try:
-            values = read_column(name, frame[name], numeric=True)[0]
+            values = read_response(name, frame[name])[0]
         except DataError:
             break
     values = values if np.isfinite(values).any() else np.zeros(len(frame))

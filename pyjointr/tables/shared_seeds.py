@@ -8,8 +8,8 @@ from scipy import stats
 
 from pyjointr.notices import Notice, notice
 from pyjointr.tables import labels
-from pyjointr.tables.coding import read_column
 from pyjointr.tables.groups import row_codes, value_codes
+from pyjointr.tables.response import read_response
 
 _SIGNIFICANCE = 0.001
 
@@ -31,7 +31,7 @@ def numbering_seeds(
     names = [name for name in named if name not in taken]
     if not names or not {response, *inputs} <= set(frame.columns):
         return None
-    y = pd.Series(read_column(response, frame[response], numeric=True)[0])
+    y = pd.Series(read_response(response, frame[response])[0])
     sites = y.where(np.isfinite(y)).groupby(row_codes(frame, inputs))
     # Ranks within the sites, so that neither a loud site nor a stray run decides (Friedman's test).
     ranks = (sites.rank() - (sites.transform("count") + 1) / 2).dropna()

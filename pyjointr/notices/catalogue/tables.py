@@ -81,6 +81,7 @@ _NOTES = {
     "{stacked} (`stack` of read_table in Python).",
     "response_in_columns": "If {twins:list4} are replicates of it, stack them with --stack "
     "{stems:shell} (`stack` of read_table in Python).",
+    "response_levels": "In the response '{name}', '{one}' counts as 1 and '{zero}' as 0.",
     "weightless_rows": "{count} rows with a weight of zero were left out.",
     "last_step": _LAST_STEP,
     "rows_of_agents": "The table has a row for each agent. Each run counts once, without the "

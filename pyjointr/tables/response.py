@@ -1,0 +1,49 @@
+"""A response of two levels, which counts as 0 and 1."""
+
+import pandas as pd
+
+from pyjointr.common.columns import Array, Factor
+from pyjointr.common.spelling import MISSING, is_number
+from pyjointr.errors import DataError
+from pyjointr.notices import Notice, notice
+from pyjointr.tables.coding import read_column
+
+
+def read_response(name: str, column: pd.Series) -> tuple[Array, Factor | None]:
+    """The column as numbers. Yes and true are 1; so is the second of two other categories.
+
+    Only those other categories give a `Factor`, by which a test set is then coded.
+    """
+    try:
+        return read_column(name, column, numeric=True)
+    except DataError as error:
+        refusal = error
+    if declared := isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.cat.remove_categories(MISSING.intersection(column.cat.categories))
+        column = column.cat.remove_unused_categories()
+    codes, factor = read_column(name, column, categorical=True)
+    # A number and a word are more likely a constant output and a failure's message.
+    if factor is None or len(factor.levels) != 2 or any(map(is_number, factor.levels)):
+        raise refusal
+    if not declared:
+        first, second = factor.levels
+        raise DataError(
+            f"The response '{name}' holds '{first}' and '{second}', and nothing says which counts "
+            "as 1. Write them as yes and no, or make the column categorical with that level "
+            "second. In a file, `categorical` (--categorical) takes the levels in the order above."
+        )
+    return codes, factor
+
+
+def on_levels(name: str, column: pd.Series) -> list[Notice]:
+    """Says which of two categories counts as 1, unless they are plainly no and yes."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return []
+    values, factor = read_response(name, column)
+    if factor:
+        return [notice("response_levels", name=name, zero=factor.levels[0], one=factor.levels[1])]
+    number = dict(zip(column, values, strict=True))
+    levels = [level for level in column.cat.categories if level in number]
+    if [number[level] for level in levels] == [1, 0]:  # R would go by the order of the levels
+        return [notice("response_levels", name=name, zero=str(levels[1]), one=str(levels[0]))]
+    return []
