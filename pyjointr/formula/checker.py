@@ -19,6 +19,7 @@ from pyjointr.formula.functions import (
     split_grouping,
 )
 from pyjointr.formula.options import MAX_BASIS, check_grouping, check_options, is_text, split_term
+from pyjointr.formula.sequences import SEQUENCES, written_out
 from pyjointr.formula.tree import (
     LOGICAL_OPERATORS,
     OPERATORS,
@@ -203,7 +204,11 @@ class Checker:
         return checked
 
     def option(self, expr: Expr) -> Expr:
-        """A constant, or `c()` or `list()` of constants."""
+        """A constant, or `c()` or `list()` of constants. A sequence is written out as `c()`."""
+        if is_call(expr, *SEQUENCES):
+            return written_out(rebuild(expr, self.option))
+        if is_call(expr, "(") and is_call(unwrap(expr), *SEQUENCES):
+            return self.option(unwrap(expr))
         if is_call(expr, "c", "list"):
             if not expr.arguments and not expr.keywords:
                 raise FormulaError(f"an option cannot be an empty {expr.function}().")
@@ -232,7 +237,7 @@ def _refusal(call: Call) -> FormulaError:
         return FormulaError("gp() must be the whole right side, as in Y ~ gp(a, b).")
     if name in _TERMS:
         return FormulaError(f"{name}() is a term of its own, and cannot stand inside another call.")
-    if name in (".", ":", "c", "list", "cbind"):
+    if name in (".", "c", "list", "cbind", *SEQUENCES):
         return FormulaError(f"{deparse(call)} is not allowed at that place.")
     known = [function for function in (*_TERMS, *FUNCTIONS) if "::" not in function]
     return FormulaError(

@@ -11,7 +11,7 @@ from pyjointr.formula import smooth
 from pyjointr.formula.evaluator import evaluate, not_numeric
 from pyjointr.formula.formula import Formula, numeric_names
 from pyjointr.formula.functions import CATEGORIES, EXPANSIONS, POLYNOMIALS, SMOOTHS
-from pyjointr.formula.options import check_options, split_term
+from pyjointr.formula.options import check_options, numbers, split_term
 from pyjointr.formula.tree import (
     Call,
     Expr,
@@ -96,7 +96,7 @@ def _expansion_width(term: Call, table: Table) -> int:
     inputs, options = split_term(term)
     width = needed = check_options(term)
     if term.function in POLYNOMIALS:
-        needed = int(evaluate(options["degree"], {})) if "degree" in options else 1
+        needed = int(numbers(term, "degree", options["degree"])[0]) if "degree" in options else 1
     for expr in inputs:
         distinct = len(np.unique(_finite(expr, table)))
         if distinct <= needed:

@@ -65,6 +65,10 @@ def margins(term: Call) -> tuple[MarginSpec, ...]:
     if "gp" not in bases and any(abs(order) > _MAX_ORDER for order in orders):
         raise bad_option(term, "m", f"no larger than {_MAX_ORDER}")
 
+    if single and bases == ["ad"] and widths == [2] and sizes[0] > 0:
+        # An adaptive surface is a tensor product inside, with a k for each column.
+        sizes = [math.prod(_each(term, "k", sizes, 2))]
+
     found, start = [], 0
     bases, sizes = _each(term, "bs", bases, len(widths)), _each(term, "k", sizes, len(widths))
     for width, basis, k in zip(widths, bases, sizes, strict=True):

@@ -84,8 +84,17 @@ _INSTEAD = {
     "gammals": "For gammals, write family='Gamma', link='log' and a `dispersion` formula.",
     "twlss": "For twlss, write family='tw' and a `dispersion` formula.",
     "negbin": "For negbin(3), write family='nb(theta=3)'; family='nb' estimates theta.",
-    "tweedie": "For Tweedie(1.5), write family='tw(theta=1.5)'; family='tw' estimates the power.",
+    "negative.binomial": "For MASS's negative.binomial(3), write family='nb(theta=3)'.",
+    "tweedie": (
+        "For Tweedie(1.5), write family='tw(theta=1.5)', and give `fit` scale=-1 for its standard "
+        "errors; family='tw' estimates the power."
+    ),
 }
+_NOT_TAKEN = (
+    *("ocat", "zip", "ziplss", "multinom", "mvn", "cox.ph", "cox.pht", "gevlss", "gumbls"),
+    *("shash", "cnorm", "clog", "cpois", "bcg", "gfam"),
+)
+"""mgcv's other families, in lower case."""
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -211,6 +220,11 @@ def make_family(
     name = call[1] if call else str(family)
     if name.lower() in _INSTEAD:
         raise DataError(_INSTEAD[name.lower()])
+    if name.lower() in _NOT_TAKEN:
+        raise DataError(
+            f"mgcv's {name} family is not supported: pyjointr needs one output with a mean and a "
+            f"variance function. Its families are: {', '.join(_FAMILIES)}."
+        )
     name = {known.lower(): known for known in _FAMILIES}.get(name.lower(), name)
     check_choice("family", name, list(_FAMILIES))
     options = {"link": link, "variance": variance}
@@ -238,7 +252,10 @@ def make_family(
     if theta is not None:
         low, high = THETA_RANGES.get(name, (0, 0))
         written = bool(options.get("theta"))  # an estimate can reach a limit by rounding
-        if not (low < theta < high or (not written and theta > 0 and theta in (low, high))):
+        # To mgcv, 0 asks for an estimate, and a negative theta only says where to start its search.
+        if written and (theta == 0 or low < -theta < high):
+            theta = None
+        elif not (low < theta < high or (not written and theta > 0 and theta in (low, high))):
             raise DataError(f"The theta of {name} must lie between {low:g} and {high:g}.")
     return Family(name, link, variance, theta)
 
@@ -251,6 +268,8 @@ def _with_arguments(name: str, text: str, given: dict[str, str | None]) -> dict[
     for argument in filter(str.strip, text.split(",")):
         key, _, value = (part.strip(" '\"") for part in argument.rpartition("="))
         key = key or next(free, value)
+        if name in _EXTENDED_LINKS and key in {"theta", "min.df", "eps", "a", "b"} - set(known):
+            raise DataError(f"The argument '{key}' of {name} is not supported. Leave it out.")
         check_choice("family argument", key, known)
         if options.get(key) not in (None, value):
             raise DataError(f"The {key} is given twice, in two ways. Keep one.")
