@@ -189,6 +189,25 @@ pj_describe <- function(design) {
   )
 }
 
+# Gives the last fit the scale that gam reports for an ordinary family, in place of its likelihood's:
+# Pearson's estimate, corrected for skew as in Fletcher (2012, Biometrika 99, 230).
+pj_use_pearson_scale <- function(design, power) {
+  fit <- design$fit
+  mu <- fit$fitted.values
+  pearson <- sum(fit$prior.weights * (fit$y - mu)^2 / mu^power) / (length(mu) - sum(fit$edf))
+  scale <- pearson / max(1 + power * mean(fit$y / mu - 1), 0.1)
+  design$fit <- pj_scaled_by(fit, scale / fit$sig2)
+  NULL
+}
+
+# A gam whose scale, and so each covariance, is `ratio` times as large.
+pj_scaled_by <- function(fit, ratio) {
+  for (name in intersect(c("Vp", "Ve", "Vc", "sig2", "scale"), names(fit))) {
+    fit[[name]] <- fit[[name]] * ratio
+  }
+  fit
+}
+
 # What a test of the last fit counts beyond its edf, tr(F). A penalised fit lowers the deviance by
 # tr(2F - FF) on average, and the choice of its smoothing adds more (Wood, Pya and Saefken, 2016).
 pj_further_df <- function(design) {
@@ -205,9 +224,10 @@ pj_with_covariance <- function(fit, covariance) {
   fit
 }
 
-# mgcv's tests of the smooth terms; `covariance`, if given, replaces that of the fit.
-pj_smooth_tests <- function(design, covariance) {
-  fit <- design$fit
+# mgcv's tests of the smooth terms; `covariance`, if given, replaces that of the fit, and
+# `inflation` multiplies its scale.
+pj_smooth_tests <- function(design, covariance, inflation = 1) {
+  fit <- pj_scaled_by(design$fit, inflation)
   if (!is.null(covariance)) fit <- pj_with_covariance(pj_marginal(fit), covariance)
   unname(summary.gam(fit)$s.table)
 }

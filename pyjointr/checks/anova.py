@@ -121,7 +121,9 @@ def _test(
     df = step.leverage.sum() + further - narrow.leverage.sum() - narrow_further
     # On a fraction of a degree of freedom, a term that was smoothed away would look significant.
     counted = max(df, 1)
-    statistic = max(small - large, 0) / counted / larger.scale
+    refitted = _regression(pair[1])
+    scale = (refitted and refitted.held_out_scale) or larger.scale
+    statistic = max(small - large, 0) / counted / scale
     spare = np.clip(larger.residual_df - further, 1, 1e9)
     return [small, large, df, statistic, stats.f.sf(statistic, counted, spare)]
 
@@ -129,7 +131,11 @@ def _test(
 def _refit(component: Component, y: Array, weights: Array) -> tuple[Step, float]:
     """The fit, and the degrees of freedom that a test counts beyond its effective ones."""
     step = component.fit(y, weights, fresh=True)
-    inner = component.inner if isinstance(component, SiteMeans) else component
-    if not isinstance(inner, Regression):
+    if (inner := _regression(component)) is None:
         return step, 0.0
     return step, float(call("pj_further_df", {"design": inner.design.handle})[0])
+
+
+def _regression(component: Component) -> Regression | None:
+    inner = component.inner if isinstance(component, SiteMeans) else component
+    return inner if isinstance(inner, Regression) else None

@@ -38,7 +38,11 @@ class Regression:
         smoothing: Smoothing,
         scale: float = 0,
         total_weight: float | None = None,
+        is_dispersion: bool = False,
     ) -> None:
+        self._is_dispersion = is_dispersion
+        self.held_out_scale: float | None = None
+        """What the tests of a smooth dispersion take for its scale, unless that is known."""
         self._formula, self.family, self._total_weight = formula, family, total_weight
         plain = not (family.is_extended or formula.fixes_smoothing)
         self.large = (
@@ -104,6 +108,11 @@ class Regression:
         if self.family.name == "betar":
             self.family = replace(self.family, theta=None)
 
+    def use_pearson_scale(self) -> None:
+        """After tw's own fit: take its errors from the residuals, as mgcv's `Tweedie` does."""
+        arguments = {"design": self.design.handle, "power": self.family.theta}
+        self._call("pj_use_pearson_scale", arguments, [])
+
     def weight_factor(self, weights: Array) -> float:
         """What the weights are multiplied by, for a fit in the user's units."""
         if self._total_weight and (self._formula.fixes_smoothing or self.by_likelihood):
@@ -155,6 +164,8 @@ class Regression:
         if self.by_likelihood:
             self.family = replace(self.family, theta=float(result["theta"][0]))
             self.phi = float(np.median(result["variance"] * unit**2 / self.family.v(fitted)))
+        if self._is_dispersion and self._formula.is_smooth and not arguments["scale"]:
+            self.held_out_scale = _held_out_scale(y / fitted, weights, result["leverage"])
         return Step(fitted, result["leverage"], bool(result["converged"][0]), result["firm"][0])
 
     def predict(self, table: Table) -> Array:
@@ -181,7 +192,8 @@ class Regression:
         tests = np.empty((0, 4))
         if design.smooth_labels:
             given = None if variances is None else covariance / stretch**2
-            arguments = {"design": design.handle, "covariance": given}
+            inflation = self.held_out_scale / scale if self.held_out_scale else 1.0
+            arguments = {"design": design.handle, "covariance": given, "inflation": inflation}
             tests = self._call("pj_smooth_tests", arguments, self._heard)
         smooth = [t.basis.size for t in design.layout.terms if t.label in design.smooth_labels]
         return FittedComponent(
@@ -240,6 +252,17 @@ class Regression:
         if not names:
             return []
         return [notice("aliased_terms", formula=self._formula.text, terms=tuple(names))]
+
+
+def _held_out_scale(ratio: Array, weights: Array, leverage: Array) -> float:
+    """Pearson's scale of a Gamma fit, from each `ratio` y / mu with its own row left out of mu.
+
+    Squared residuals are so skewed that a few of them make up the scale. A smooth bends towards
+    those few, so the usual estimate is lowest just where chance has given the smooth a shape.
+    Leaving a row out lowers log mu by h / (1 - h) (y / mu - 1), to first order, at the leverage h.
+    """
+    odds = leverage / np.maximum(1 - leverage, 0.01)
+    return float(np.mean(weights * (ratio * np.exp(odds * (ratio - 1)) - 1) ** 2))
 
 
 def _units(y: Array, family: Family) -> tuple[float, float, float]:

@@ -52,6 +52,8 @@ def set_up(
         first = mean.fit(runs.y, runs.prior, fresh=True)
         if not spec.dispersion.is_constant:
             mean.take_weights()
+        elif family.name == "tw" and family.theta and spec.scale < 0:
+            mean.use_pearson_scale()
         family = mean.family
     problem = Problem(
         runs=runs,
@@ -91,7 +93,7 @@ def _build(
         return ConstantDispersion(family)
     criterion = CRITERIA[spec.method]
     if formula is not spec.mean:
-        return Regression(formula, table, family, criterion, spec.smoothing)
+        return Regression(formula, table, family, criterion, spec.smoothing, is_dispersion=True)
     if family.is_extended and criterion == "GCV.Cp":
         criterion = "REML"  # as mgcv does: GCV cannot choose theta
     scale = 0 if family.is_extended else max(spec.scale, 0)

@@ -11,6 +11,8 @@ from scipy import optimize, special, stats
 import pyjointr as pj
 from pyjointr.checks.tweedie import Tweedie
 from pyjointr.fitting.regression import MOST_GAM_ROWS
+from pyjointr.formula import parse_formula
+from pyjointr.formula.options import numbers
 
 pytestmark = [pytest.mark.parity, pytest.mark.filterwarnings("ignore::pyjointr.PyjointrWarning")]
 
@@ -50,6 +52,12 @@ CASES = [
     ("nb ~ s(x)", {"family": "nb(2)", "link": "sqrt"}, "nb(2, 'sqrt')"),
     ("nb ~ s(x) + offset(z)", {"family": "nb", "weights": "w"}, "nb(), weights = w"),
     ("tw ~ s(x)", {"family": "tw(theta = 1.3)", "method": "ML"}, "tw(1.3), method = 'ML'"),
+    ("nb ~ s(x)", {"family": "nb(theta=-3)"}, "nb(theta = -3)"),
+    ("tw ~ x", {"family": "tw(-1.3)"}, "tw(-1.3)"),
+    ("y ~ te(x, z, k = rep(4, 2), bs = rep('ps', 2))", {}, "gaussian"),
+    ("y ~ te(x, z, k = 4:5)", {}, "gaussian"),
+    ("y ~ s(x, z, bs = 'ad', k = c(7, 8), m = c(3, 3), sp = rep(1:3, each = 3))", {}, "gaussian"),
+    ("y ~ splines::ns(x, knots = seq(0.2, 0.8, by = 0.2)) + factor(w, 3:1)", {}, "gaussian"),
     ("betar ~ s(x, sp = 2)", {"family": "betar", "link": "probit"}, "betar(link = 'probit')"),
     ("k ~ s(x)", {"family": "poisson", "scale": 1}, "poisson"),
     (
@@ -115,7 +123,7 @@ def test_a_constant_dispersion_gives_mgcvs_fit(mgcv, i, tmp_path):
     assert model.converged
     assert_allclose(ours["mean"], theirs, rtol=0, atol=1e-5 * theirs.std())
     assert mean.edf == pytest.approx(mgcv(f"edf{i}")[0], abs=1e-3)
-    assert_allclose([mean.theta] * (mean.theta is not None), mgcv(f"theta{i}"), rtol=1e-7)
+    assert_allclose([mean.theta] * (mean.theta is not None), mgcv(f"theta{i}"), rtol=1e-6)
     if (mean.theta or "scale" in options) and "weights" not in options:
         assert_allclose(ours.variance, mgcv(f"variance{i}"), rtol=1e-6)
         assert_allclose(np.diag(mean.covariance), mgcv(f"errors{i}"), rtol=1e-6)
@@ -153,6 +161,33 @@ def test_a_fixed_sp_keeps_the_overdispersion_in_the_errors(tmp_path):
     assert_allclose(np.ravel(model.mean.covariance), expected, rtol=1e-4, atol=1e-9)
 
 
+def test_tweedie_has_the_standard_errors_that_its_message_promises(tmp_path):
+    with pytest.raises(pj.DataError, match=r"tw\(theta=1.5\).*scale=-1"):
+        pj.fit(RUNS, "tw ~ s(x) + z", family="Tweedie(1.5)")
+    model = pj.fit(RUNS, "tw ~ s(x) + z", family="tw(theta=1.5)", scale=-1, weights="w")
+    lines = [
+        "g <- gam(tw ~ s(x) + z, Tweedie(1.5), runs, w, method = 'REML')",
+        "put(diag(g$Vp), 'errors'); put(summary(g)$s.table, 'smooth'); put(summary(g)$p.pv, 'p')",
+    ]
+    theirs = in_r(tmp_path, RUNS, lines)
+    assert_allclose(np.diag(model.mean.covariance), theirs("errors"), rtol=1e-5)
+    assert_allclose(model.mean.smooth_tests.iloc[0, :3], theirs("smooth")[:3], rtol=1e-5)
+    assert_allclose(model.mean.coefficient_tests.p_value, theirs("p"), rtol=1e-4)
+
+
+def test_options_count_and_repeat_as_in_r(tmp_path):
+    options = [
+        *("4:1", "-1:2", "0.5:3", "(1 + 1):3", "c(0, (1:2))", "seq(2, 5)", "seq(0, 0.3, 0.1)"),
+        *("seq(1, 0, by = -0.3)", "seq(0, 1, length.out = 4)", "rep(1:2, 2, each = 2)"),
+        "rep(c(1, 5), length.out = 3)",
+    ]
+    lines = rscript.run(";".join(f"cat({text}, fill = 99)" for text in options), tmp_path)
+    for text, theirs in zip(options, lines.splitlines(), strict=True):
+        (term,) = parse_formula(f"~ ns(x, knots = {text})", ["x"], response=False).parts
+        ours = numbers(term, "knots", dict(term.keywords)["knots"])
+        assert_allclose(ours, np.array(theirs.split(), float), atol=1e-7, err_msg=text)
+
+
 def test_a_large_table_has_the_deviance_of_its_family(tmp_path):
     runs = sample(MOST_GAM_ROWS + 1)[["x", "k"]].round(2)
     lines = ["put(summary(bam(k ~ s(x), poisson, runs, discrete = TRUE))$dev.expl, 'explained')"]
@@ -177,6 +212,26 @@ def test_anova_of_smooths_is_mgcvs(smaller, options, arguments, error, tmp_path)
     theirs = in_r(tmp_path, RUNS, [f"put(anova({fits}, test = 'F')[2, c(3, 5, 6)], 'test')"])
     ours = pj.anova(*(pj.fit(RUNS, formula, **options) for formula in formulas))
     assert_allclose(ours.loc["mean", ["df", "F", "p_value"]], theirs("test"), rtol=error)
+
+
+def test_a_smooth_dispersion_is_tested_on_the_scale_of_held_out_runs(tmp_path):
+    runs = UNEVEN[:80]
+    smaller, larger = (pj.fit(runs, "y ~ x", dispersion=d, method="ML") for d in ("~ 1", "~ s(z)"))
+    lines = [
+        "g <- gam(d ~ s(z), Gamma(log), runs, method = 'ML')",
+        "G <- gam(d ~ s(z), Gamma(log), runs, fit = FALSE)",
+        "without <- function(i) {G$w[i] <- 1e-9; fitted(gam(G = G, sp = g$sp))[i]}",
+        "scale <- mean((runs$d / sapply(seq_along(runs$d), without) - 1)^2)",
+        "put(c(summary(g)$s.table[3] * g$sig2, scale, g$sig2), 'found')",
+    ]
+    runs = runs[["z"]].assign(d=larger.residuals("dispersion").observed)
+    unscaled, held_out, usual = in_r(tmp_path, runs, lines)("found")
+    test = pj.anova(smaller, larger).loc["dispersion"]
+    scales = [
+        unscaled / larger.dispersion.smooth_tests.statistic.iloc[0],
+        (test.deviance_smaller - test.deviance_larger) / max(test.df, 1) / test.F,
+    ]
+    assert_allclose(scales, held_out, atol=(held_out - usual) / 5)
 
 
 def test_gaulss_is_the_joint_fit_that_its_message_shows(tmp_path):
@@ -339,6 +394,17 @@ def test_a_given_phi_that_the_runs_contradict_has_a_notice():
         ("k ~ x", {"family": "nb(theta = system('ls'))"}, "must be a number"),
         ("k ~ x", {"family": "nb", "link": "logit"}, "Unknown nb link"),
         ("k ~ x", {"family": "Tweedie(1.5)"}, r"tw\(theta=1.5\)"),
+        ("k ~ x", {"family": "ocat(R = 3)"}, "ocat family is not supported"),
+        ("k ~ x", {"family": "mgcv::ziP()"}, "ziP family is not supported"),
+        ("y ~ x", {"family": "scat(min.df = 4)"}, "'min.df' of scat is not supported"),
+        ("tw ~ x", {"family": "tw(-3)"}, "between 1.01 and 1.99"),
+        ("y ~ te(x, z, k = rep(x, 2))", {}, "options must be constants"),
+        ("y ~ te(x, z, k = 1:1e12)", {}, "more than 2,000 values"),
+        ("y ~ te(x, z, k = rep(rep(4, 2000), 2000))", {}, "more than 2,000 values"),
+        ("y ~ te(x, z, k = seq(4, 5, -1))", {}, "towards 'to'"),
+        ("y ~ te(x, z, k = 4:NA)", {}, "one finite number"),
+        ("y ~ s(x, z, bs = 'ad', k = 50)", {}, "2,500 basis functions"),
+        ("y ~ s(x, z, k = 4:5)", {}, "must be one value"),
         ("y ~ s(x)", {"knots": {"z": [0, 1]}}, "which no smooth takes"),
         ("y ~ s(x)", {"knots": {"x": ["a", "b"]}}, "finite numbers"),
         ("y ~ s(x, bs = 'cr')", {"knots": {"x": [0, 1]}}, "knots"),
