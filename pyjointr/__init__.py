@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from pyjointr.api.indices import SobolIndices, sobol
     from pyjointr.api.loading import load
     from pyjointr.api.model import JointModel, anova
+    from pyjointr.api.regressor import JointRegressor
     from pyjointr.api.series import SeriesStudy, analyze_series
     from pyjointr.api.study import Study, analyze
     from pyjointr.campaigns.designs import design
@@ -39,6 +40,7 @@ __all__ = [
     "FitError",
     "FormulaError",
     "JointModel",
+    "JointRegressor",
     "PyjointrError",
     "PyjointrWarning",
     "RUnavailableError",
@@ -70,6 +72,7 @@ _HOMES = {
     "api.indices": ["SobolIndices", "sobol"],
     "api.loading": ["load"],
     "api.model": ["JointModel", "anova"],
+    "api.regressor": ["JointRegressor"],
     "api.series": ["SeriesStudy", "analyze_series"],
     "api.study": ["Study", "analyze"],
     "campaigns.designs": ["design"],
