@@ -20,12 +20,13 @@ from pyjointr.errors import (
 
 if TYPE_CHECKING:
     from pyjointr import plots
+    from pyjointr.api.anova import anova
     from pyjointr.api.convergence import convergence
     from pyjointr.api.exploring import explore
     from pyjointr.api.fitting import fit, fit_gp
     from pyjointr.api.indices import SobolIndices, sobol
     from pyjointr.api.loading import load
-    from pyjointr.api.model import JointModel, anova
+    from pyjointr.api.model import JointModel
     from pyjointr.api.series import SeriesStudy, analyze_series
     from pyjointr.api.study import Study, analyze
     from pyjointr.campaigns.designs import design
@@ -64,12 +65,13 @@ __all__ = [
 ]
 
 _HOMES = {
+    "api.anova": ["anova"],
     "api.convergence": ["convergence"],
     "api.exploring": ["explore"],
     "api.fitting": ["fit", "fit_gp"],
     "api.indices": ["SobolIndices", "sobol"],
     "api.loading": ["load"],
-    "api.model": ["JointModel", "anova"],
+    "api.model": ["JointModel"],
     "api.series": ["SeriesStudy", "analyze_series"],
     "api.study": ["Study", "analyze"],
     "campaigns.designs": ["design"],

@@ -38,6 +38,7 @@ from pyjointr.fitting.fit import Fit
 from pyjointr.laws.inputs import InputsLike
 from pyjointr.report.figures import effects as _effects
 from pyjointr.report.figures import held_out, shares
+from pyjointr.report.figures import partial_effects as _terms
 from pyjointr.report.figures import residuals as _residuals
 from pyjointr.report.figures.style import fold
 from pyjointr.report.series import figures as _courses
@@ -58,6 +59,7 @@ __all__ = [
     "noise_drivers",
     "observed_predicted",
     "over_time",
+    "partial_effects",
     "qq",
     "residuals",
     "share_over_time",
@@ -245,6 +247,40 @@ def effects(
     >>> figure = pj.plots.effects(study)
     """
     return _effects.effects(_fit(model), names, inputs=inputs, level=level)
+
+
+def partial_effects(
+    model: JointModel | Study,
+    component: str = "mean",
+    *,
+    terms: Sequence[str] | None = None,
+    residuals: bool = False,
+    level: float = 0.95,
+) -> Figure:
+    """A panel for each term of a GLM or GAM on the link's scale, like mgcv's ``plot.gam``.
+
+    A term of one input is a curve with a band, and one of two is a contour map. A factor has a
+    point for each level, and a random effect a normal Q-Q plot. Curves and factors share their
+    vertical scale.
+
+    Parameters
+    ----------
+    model
+        A fitted model, or a study.
+    component
+        ``"mean"`` or ``"dispersion"``.
+    terms
+        The labels of the terms to draw, such as ``"s(x)"``. The default is all of them.
+    residuals
+        Add the partial residuals: the term plus each run's working residual.
+    level
+        The level of the bands, which hold at each point on their own.
+
+    Examples
+    --------
+    >>> figure = pj.plots.partial_effects(study, residuals=True)
+    """
+    return _terms.partial_effects(_fit(model), component, terms, residuals, level)
 
 
 def surface(

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -13,10 +13,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pyjointr.api.component import ModelComponent
+from pyjointr.api.summary import Summary
 from pyjointr.api.validation import Validation
 from pyjointr.api.wrapper import Wrapper, shown
 from pyjointr.checks import cross_validation, simulation
-from pyjointr.checks.anova import analysis_of_deviance
 from pyjointr.checks.calibration import check_levels
 from pyjointr.checks.prediction import predict
 from pyjointr.checks.residuals import regressed
@@ -25,6 +25,7 @@ from pyjointr.errors import DataError, warn
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.smoothing import Smoothing
 from pyjointr.handover import export
+from pyjointr.handover.statistics import ROLES, Statistics
 from pyjointr.laws.inputs import InputsLike, resolve_inputs
 from pyjointr.report.model_summary import describe_model, model_title
 from pyjointr.report.notebook import model_html
@@ -62,12 +63,27 @@ class JointModel(Wrapper[Fit]):
     @cached_property
     def mean(self) -> ModelComponent:
         """The model of the expected output."""
-        return ModelComponent(self._record.mean)
+        return ModelComponent(self._record, "mean", self._statistics)
 
     @cached_property
     def dispersion(self) -> ModelComponent:
         """The model of the noise's size, phi."""
-        return ModelComponent(self._record.dispersion)
+        return ModelComponent(self._record, "dispersion", self._statistics)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion: R's `AIC` if the dispersion is constant, or else the joint model's.
+
+        It needs R, and is NaN in a quasi family. Lower is better.
+        """
+        aic = self._statistics.aic()
+        for doubt in self._statistics.doubts(*ROLES):
+            warn(doubt)
+        return aic
+
+    @cached_property
+    def _statistics(self) -> Statistics:
+        return Statistics(self._record)
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -88,37 +104,55 @@ class JointModel(Wrapper[Fit]):
             **{key: value for key, value in switches.items() if value != plain[key]},
         }
 
-    def predict(self, frame: Data | None = None, *, level: float | None = None) -> pd.DataFrame:
+    def predict(
+        self,
+        frame: Data | None = None,
+        *,
+        level: float | None = None,
+        se: bool = False,
+        exclude: str | Iterable[str] | None = None,
+    ) -> pd.DataFrame:
         """The expected output and its noise at given inputs.
 
         Parameters
         ----------
         frame
             A table with the inputs' columns. The default is the fitted runs. A row with a missing
-            input gets NaN.
+            input gets NaN. A random effect is zero where its level is new, missing or not given.
         level
-            Add a new run's interval at this level. It allows for the model's error too.
+            Add a new run's interval at this level. It allows for the model's error too, and for
+            the effect of a new group.
+        se
+            Add the standard errors of the mean and the dispersion, on their own scales.
+        exclude
+            Terms to set to zero in both components, by their labels, such as ``"s(g)"``.
 
         Returns
         -------
         DataFrame
-            `mean` (mu), `dispersion` (phi) and `variance` (phi v(mu)), and with a `level` also
-            `lower` and `upper`.
+            `mean` (mu), `dispersion` (phi) and `variance` (phi v(mu)). A `level` adds `lower` and
+            `upper`, and `se` adds `mean_se` and `dispersion_se`.
 
         Examples
         --------
         >>> found = model.predict(pd.DataFrame({"a": [0, 1], "b": [1, 1]}), level=0.9)
         >>> found["mean"].round().tolist()
         [1.0, 4.0]
+        >>> model.predict({"a": [1]}, se=True, exclude=["b"])["mean"].round().tolist()
+        [3.0]
         """
         if level is not None:
             check_level(level)
-        return predict(
-            self._record, None if frame is None else as_frame(frame, every_row=True), level
-        )
+        given = () if exclude is None else exclude
+        labels = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
+        rows = None if frame is None else as_frame(frame, every_row=True)
+        return predict(self._record, rows, level, se, list(map(str, labels)))
 
     def summary(self) -> Summary:
-        """Each component's tests, degrees of freedom and explained deviance, and the EQL.
+        """Each component's tests and measures of fit, AIC, and any `k` that seems too small.
+
+        AIC, the REML or GCV score and the check of `k` come from a new fit in R. On a machine
+        without R they are left out, and the rest is the same.
 
         Returns
         -------
@@ -130,8 +164,9 @@ class JointModel(Wrapper[Fit]):
         >>> "y ~ a + b" in str(model.summary())
         True
         """
-        title, text = model_title(self._record), describe_model(self._record)
-        return Summary(title, self.mean, self.dispersion, self.eql, tuple(self.notices), text)
+        text, notices = describe_model(self._record, self._statistics)
+        title = model_title(self._record)
+        return Summary(title, self.mean, self.dispersion, self.eql, notices, text)
 
     def residuals(self, component: str = "mean") -> pd.DataFrame:
         """The residuals and leverages, run by run.
@@ -347,7 +382,8 @@ class JointModel(Wrapper[Fit]):
 
         Each call makes new ones, so changing them does not change the model. A Gaussian process
         is a list, whose methods are in the `process.R` that `to_r` writes. Where the dispersion
-        varies, each mean has its own weights, so R's `AIC` and `anova` cannot compare two.
+        varies, each mean has its own weights, so R's `AIC` and `anova` cannot compare two: use
+        `aic` and `pyjointr.anova`.
 
         Examples
         --------
@@ -362,50 +398,3 @@ class JointModel(Wrapper[Fit]):
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"
         return f"<JointModel {self.mean.formula}; dispersion {self.dispersion.formula}{state}>"
-
-
-@dataclass(frozen=True, eq=False)
-class Summary:
-    """Prints as text; the tables are `coefficient_tests` and `smooth_tests` of each component."""
-
-    title: str
-    mean: ModelComponent
-    dispersion: ModelComponent
-    eql: float
-    notices: tuple[str, ...]
-    _text: str
-
-    def __repr__(self) -> str:
-        return self._text
-
-    def __contains__(self, text: str) -> bool:
-        return text in self._text
-
-
-def anova(smaller: JointModel, larger: JointModel) -> pd.DataFrame:
-    """F tests of the terms that `larger` adds: a row for each component that differs.
-
-    Deviances are comparable only under the same weights and response. So the smaller mean is
-    fitted again with the larger model's weights, and the smaller dispersion to its residuals.
-    For smooth terms the degrees of freedom are those of `anova.gam`, and the test is approximate.
-
-    Parameters
-    ----------
-    smaller, larger
-        Two models of the same runs. The larger has all the terms of the smaller.
-
-    Returns
-    -------
-    DataFrame
-        The tests, indexed by component. A small p-value says that the added terms matter.
-
-    Examples
-    --------
-    >>> import pyjointr as pj
-    >>> runs = {"a": [1, 2, 3, 4, 5, 6], "y": [3.1, 5.8, 9.3, 11.6, 15.5, 17.4]}
-    >>> list(pj.anova(pj.fit(runs, "y ~ a"), pj.fit(runs, "y ~ a + I(a^2)")).index)
-    ['mean']
-    """
-    if not (isinstance(smaller, JointModel) and isinstance(larger, JointModel)):
-        raise DataError("anova takes two fitted models. For a study, pass its `model`.")
-    return analysis_of_deviance(smaller._record, larger._record)

@@ -1,14 +1,17 @@
-"""New rows for a fitted model: a test set, prior weights, and draws from the input laws."""
+"""New rows for a fitted model: points to predict, a test set, prior weights, and draws."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pyjointr.common.columns import Array, Table
+from pyjointr.checks.population import only_grouping
+from pyjointr.common.columns import Array, Columns, Table
 from pyjointr.common.messages import suggestion
-from pyjointr.errors import DataError
+from pyjointr.errors import DataError, warn
+from pyjointr.fitting.component import FittedComponent
 from pyjointr.fitting.fit import Fit
 from pyjointr.formula import evaluate
 from pyjointr.laws.inputs import Inputs, InputsLike, resolve_inputs
@@ -16,6 +19,56 @@ from pyjointr.laws.joint import joint_points
 from pyjointr.notices import notice
 from pyjointr.tables.coding import new_points
 from pyjointr.tables.runs import Runs
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """The `complete` rows of a user's table, coded as in a model."""
+
+    columns: Columns
+    complete: Array
+    index: pd.Index
+
+    @property
+    def n(self) -> int:
+        return int(np.count_nonzero(self.complete))
+
+    def frame(self, values: Array, names: Sequence[str]) -> pd.DataFrame:
+        """Results at these points, under the user's index, with NaN in the incomplete rows."""
+        if self.n < len(self.index):
+            found, values = values, np.full((len(self.index), len(names)), np.nan)
+            values[self.complete] = found
+        return pd.DataFrame(values, self.index, list(names), copy=False)
+
+
+def points_for(model: Fit, rows: pd.DataFrame | None, *components: FittedComponent) -> Points:
+    """What the components read of `rows`, or of the fitted runs. A new group is NaN."""
+    table = model.runs.table
+    if rows is None:
+        return Points(table.columns, np.ones(model.n, dtype=bool), pd.RangeIndex(model.n))
+    names = list(dict.fromkeys(name for part in components for name in part.layout.variables))
+    grouping = only_grouping(*components)
+    columns = new_points(rows, names, table.factors, grouping)
+    needed = {name: column for name, column in columns.items() if name not in grouping}
+    warn_of_extrapolation(model, needed)
+    complete = np.ones(len(rows), dtype=bool)
+    for column in needed.values():
+        complete &= np.isfinite(column)
+    if not complete.all():
+        columns = {name: column[complete] for name, column in columns.items()}
+    return Points(columns, complete, rows.index)
+
+
+def warn_of_extrapolation(model: Fit, columns: Columns) -> None:
+    """Of points more than a quarter of an input's range beyond the runs."""
+    far = []
+    for name, x in columns.items():
+        seen = model.runs.table.columns[name]
+        low, high = seen.min() - np.ptp(seen) / 4, seen.max() + np.ptp(seen) / 4
+        if count := np.count_nonzero((x < low) | (x > high)):
+            far.append((name, count))
+    if far:
+        warn(notice("extrapolated", counts=far, total=len(x)))
 
 
 def draw_inputs(

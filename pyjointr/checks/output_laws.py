@@ -50,6 +50,12 @@ class OutputLaw:
         count = np.round(y * self._unit)
         return self._each("cdf", count - 1), self._each("cdf", count)
 
+    def log_density(self, y: Array) -> Array:
+        """Of a count, the logarithm of its probability."""
+        if self.divisor is None:
+            return self._each("logpdf", y)
+        return self._each("logpmf", np.round(y * self._unit))
+
     def coverage(self, tail: float) -> float:
         """The average probability between two quantiles, which take in the whole of an atom."""
         if self.divisor is not None:

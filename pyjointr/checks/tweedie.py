@@ -40,6 +40,19 @@ class Tweedie:
             total += weight * np.where(number > 0, special.gammainc(number * self._shape, x), 1)
         return np.where(y < 0, 0, total)
 
+    def logpdf(self, y: Array) -> Array:
+        """At zero, the logarithm of its probability (Dunn and Smyth, 2005)."""
+        count, shape, x = self._count, self._shape, np.where(y > 0, y, 1) / self._scale
+        # The series has its largest term at about this number of amounts.
+        likeliest = np.exp((np.log(count) + shape * np.log(x / shape)) / (1 + shape))
+        reach = _REACH * (np.sqrt(likeliest / (1 + shape)) + 1)
+        step = np.maximum(2 * reach / _MOST_TERMS, 1)
+        terms = np.arange(np.ceil(np.max(2 * reach / step)) + 1)[:, None]
+        numbers = np.floor(np.maximum(likeliest - reach, 1)) + terms * step
+        logs = -special.kl_div(numbers, count) - _stirling_rest(numbers)
+        logs += (numbers * shape - 1) * np.log(x) - x - special.gammaln(numbers * shape)
+        return np.where(y > 0, special.logsumexp(logs, axis=0) + np.log(step / self._scale), -count)
+
     def ppf(self, p: Array) -> Array:
         """By bisection, between the quantile of a single amount and Cantelli's bound."""
         zero = np.exp(-self._count)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,19 @@ from pyjointr.tables.runs import Runs
 
 _SAME_FIT = 0.02
 """Two searches that end within so many standard errors have found the same optimum."""
+
+
+class NativeFit(NamedTuple):
+    """A `glm` or `gam` object, as the bytes of R's `serialize`."""
+
+    data: bytes
+    by_site: bool
+    held: bool
+    """Whether it was given its smoothing parameters, as no search found them."""
+    differs: bool
+    """Whether R's own fit ended elsewhere than the model."""
+    doubt: str
+    """The notice that a user of it is owed, if any."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +70,13 @@ class Refit:
 
     def serialised(self) -> bytes:
         """The `glm` or `gam` object, as the bytes of R's `serialize`."""
+        made = self.native()
+        if made.doubt:
+            warn(made.doubt)
+        return made.data
+
+    def native(self, as_gam: bool = False) -> NativeFit:
+        """With `as_gam`, what `gam` has fitted stays a `gam` even if it has no smooth."""
         ours, new = self.component, self.regression
         usual, sp_unit = new.weight_factor(self.weights), new.sp_unit(self.weights)
         factor = self.to_prior or usual
@@ -73,6 +94,7 @@ class Refit:
             "scale": ours.scale * factor,
             "sandwich": ours.sandwich is not None,
             "edf": ours.edf,
+            "as_gam": as_gam,
             "near": self._squared_gap(_SAME_FIT),
             "sp": None if self.smoothing is None else self.smoothing * factor,
         }
@@ -85,11 +107,12 @@ class Refit:
             criterion=new.criterion,
             scale=new.scale_argument(self.y, factor),
         )
-        if ours.kind == "gam" and not self._is_near(reached, 0.5):
-            warn(notice("refit_differs", formula=ours.formula))
+        differs, doubt = ours.kind == "gam" and not self._is_near(reached, 0.5), ""
+        if differs:
+            doubt = notice("refit_differs", formula=ours.formula)
         elif held and new.criterion != "GCV.Cp":  # which has no such allowance to lose
-            warn(notice("refit_held", formula=ours.formula))
-        return serialised
+            doubt = notice("refit_held", formula=ours.formula)
+        return NativeFit(serialised, self.by_site, held, differs, doubt)
 
     @cached_property
     def _eta(self) -> Array:

@@ -113,13 +113,20 @@ class Levels(Combinable):
 
     def codes(self, x: Array) -> Array:
         """The position in `values` of each x. As in R, numbers match to 15 digits."""
+        nearest, seen = self._match(x)
+        if not seen.all():
+            raise self._unseen(float(x[~seen][0]))
+        return nearest
+
+    def has(self, x: Array) -> Array:
+        """Whether each x is among `values`."""
+        return self._match(x)[1]
+
+    def _match(self, x: Array) -> tuple[Array, Array]:
         order = np.argsort(self.values)
         known = self.values[order]
         nearest = np.searchsorted((known[1:] + known[:-1]) / 2, x)
-        unseen = ~(np.abs(x - known[nearest]) <= 5e-15 * np.abs(known[nearest]))
-        if unseen.any():
-            raise self._unseen(float(x[unseen][0]))
-        return np.asarray(order[nearest])
+        return order[nearest], np.abs(x - known[nearest]) <= 5e-15 * np.abs(known[nearest])
 
     def at(self, points: Array) -> Array:
         return np.asarray(self.coding[self.codes(points[:, 0])])

@@ -11,13 +11,21 @@ from pyjointr.report.advice import advice
 from pyjointr.report.findings import findings
 from pyjointr.report.index_tables import budget_tables, further_tables, index_tables, legend
 from pyjointr.report.main_effects import on_output
-from pyjointr.report.model_summary import coefficient_tests, model_title, p_value_text, smooth_tests
+from pyjointr.report.model_summary import (
+    coefficient_tests,
+    measures_of_fit,
+    model_title,
+    p_value_text,
+    smooth_tests,
+)
 from pyjointr.report.model_tables import formulas, model_tables
 from pyjointr.report.terminal import TextTable
 from pyjointr.report.variance_budget import by_kind
 from pyjointr.report.verdict import TRUST
 from pyjointr.report.words import in_pieces
 from pyjointr.sensitivity.indices import Indices
+
+_MEASURES = ("Explained deviance", "Adjusted R2", "Scale")
 
 
 def study_html(study: Analysis) -> str:
@@ -43,8 +51,10 @@ def model_html(model: Fit) -> str:
         if component.kind != "gp":  # a process's trend cannot be read apart from the rest of it
             tables += _tests(f"{role}: coefficients", coefficient_tests(component))
             tables += _tests(f"{role}: smooth terms", smooth_tests(component))
+    measures = measures_of_fit(model, "mean").items()
     facts = formulas(model) | {
         "Effective df": f"{model.mean.edf:.2f} (mean), {model.dispersion.edf:.2f} (dispersion)",
+        **{f"{name} (mean)": text for name, text in measures if name in _MEASURES},
         "EQL": f"{model.eql:.3f}",
     }
     return _cell(model.notices, tables, title=model_title(model), facts=facts)

@@ -36,8 +36,7 @@ def level_codes(name: str, values: Iterable[object], factor: Factor, source: str
     known = {level: float(code) for code, level in enumerate(factor.levels)}
     codes, labels = [], [level_label(value) for value in values]
     for label in labels:
-        truth = _TRUTH.get(label.lower()) or {"0": "FALSE", "1": "TRUE"}.get(label, label)
-        spelling = label if label in known else truth
+        spelling = _spelling(label, known)
         if spelling not in known:
             # A level that was given too, or that has another number, is not the one misspelt.
             others = sorted(known.keys() - set(labels))
@@ -49,6 +48,12 @@ def level_codes(name: str, values: Iterable[object], factor: Factor, source: str
             )
         codes.append(known[spelling])
     return np.array(codes)
+
+
+def _spelling(label: str, levels: Collection[str]) -> str:
+    """The label, or R's word for a yes or a no that is written in another way."""
+    truth = _TRUTH.get(label.lower()) or {"0": "FALSE", "1": "TRUE"}.get(label, label)
+    return label if label in levels else truth
 
 
 def read_column(
@@ -167,16 +172,27 @@ def without_unused_levels(table: Table) -> Table:
 
 
 def new_points(
-    frame: pd.DataFrame, names: Sequence[str], factors: Mapping[str, Factor]
+    frame: pd.DataFrame,
+    names: Sequence[str],
+    factors: Mapping[str, Factor],
+    optional: Collection[str] = (),
 ) -> dict[str, Array]:
-    """The named columns coded as in a fitted model, with NaN where a value is missing."""
+    """The named columns coded as in a fitted model, with NaN where a value is missing.
+
+    An `optional` column may be absent or have new levels, which count as missing.
+    """
     columns = {}
-    check_columns(names, frame.columns)
+    check_columns([name for name in names if name not in optional], frame.columns)
     for name in names:
-        if name in factors:
+        if name not in frame.columns:
+            columns[name] = np.full(len(frame), np.nan)
+        elif name in factors:
             positions, distinct = _factorize(name, frame[name])
-            blank = MISSING.difference(factors[name].levels)
-            present = np.array([level_label(value) not in blank for value in distinct], dtype=bool)
+            levels, labels = set(factors[name].levels), map(level_label, distinct)
+            if name in optional:
+                present = np.array([_spelling(x, levels) in levels for x in labels], dtype=bool)
+            else:
+                present = np.array([x in levels or x not in MISSING for x in labels], dtype=bool)
             codes = np.full(len(distinct) + 1, np.nan)
             codes[:-1][present] = level_codes(name, distinct[present], factors[name], "the table")
             columns[name] = codes[positions]

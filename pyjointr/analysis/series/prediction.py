@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pyjointr.analysis.series.answer import Series
-from pyjointr.checks.prediction import warn_of_extrapolation
+from pyjointr.checks.new_rows import warn_of_extrapolation
 from pyjointr.tables.coding import new_points
 from pyjointr.tables.courses.alignment import check_extent
 

@@ -177,6 +177,4 @@ def _runs(ax: Axes, model: Fit, scale: Scale, curve: Array | None) -> None:
         x = style.jitter(x) if scale.levels else x
         style.scatter(ax, x, partial - model.last.mean.fitted, 0.7, color=style.GREY)
     elif not scale.levels:
-        some = np.quantile(x, np.linspace(0, 1, min(len(x), 150)), method="nearest")
-        where = ax.get_xaxis_transform()
-        ax.plot(some, 0 * some, marker=2, linestyle="", color=style.GREY, mew=0.5, transform=where)
+        style.rug(ax, x)

@@ -125,6 +125,13 @@ def scatter(ax: Axes, x: Array, y: Array, strength: float = 1, **options: Any) -
     return ax.scatter(x, y, alpha=alpha, linewidths=0, rasterized=len(x) > 500, **options)
 
 
+def rug(ax: Axes, x: Array) -> None:
+    """Marks along the foot of the panel, as dense as the values are."""
+    some = np.quantile(x, np.linspace(0, 1, min(len(x), 150)), method="nearest")
+    where = ax.get_xaxis_transform()
+    ax.plot(some, 0 * some, marker=2, linestyle="", color=GREY, mew=0.5, transform=where)
+
+
 def jitter(codes: Array) -> Array:
     return codes + 0.44 * (np.arange(len(codes)) * (np.sqrt(5) - 1) / 2 % 1 - 0.5)
 
