@@ -4,14 +4,16 @@
 # which `sp_unit` takes to the user's units; NULL if they have none to convert. `fitted` holds
 # pyjointr's `y`, `weights`, `beta`, `names`, `eta`, `covariance`, `theta`, `scale`, `edf`, `sp` if
 # its smoothing parameters are others, and `near`, the mean squared gap in `eta` within which a fit
-# is the same. `sandwich` tells whether its covariance is one, and `as_gam` whether a gam without
-# smooths stays one. `words` is for pj_translate.
+# is the same. `sandwich` tells whether its covariance is one. `words` is for pj_translate.
+# With `internal`, the object is for statistics.R and keeps R's names, as k.check cannot read others.
 pj_native <- function(design, fitted, sp_unit, criterion, scale, gamma, words) {
   data <- design$data
   data$.y <- fitted$y
   data$.w <- fitted$weights
   formula <- design$formula
-  engine <- if (length(design$G$smooth) > 0 || fitted$as_gam) design$engine else "glm"
+  # Only gam has the likelihood of mgcv's own families, even without a smooth.
+  by_likelihood <- fitted$internal && !isTRUE(design$spec$weighted)
+  engine <- if (length(design$G$smooth) > 0 || by_likelihood) design$engine else "glm"
   family <- pj_portable(design$spec, fitted$theta, engine)
   if (pj_needs_quasi(design$spec$name, scale)) {  # with the plain family's likelihood, for AIC()
     quasi <- replace(design$spec, "name", paste0("quasi", design$spec$name))
@@ -56,6 +58,7 @@ pj_native <- function(design, fitted, sp_unit, criterion, scale, gamma, words) {
   fit$data <- NULL
   fit$dinfo <- NULL  # with it, predict() would round new data to a grid
   fit <- pj_adopt(fit, fitted)
+  if (fitted$internal) return(list(object = serialize(fit, NULL), eta = found, held = held))
   exact <- engine == "glm" && !any(is.finite(stats::rstandard(fit)))
   fit <- pj_translate(fit, words)
   if (exact) fit <- pj_with_histogram(fit)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyjointr.bridge import native
+from pyjointr.bridge.aliases import Aliases
 from pyjointr.bridge.coordinates import change_of_basis, telling_rows
 from pyjointr.common.columns import Array, Table, free_name
 from pyjointr.errors import FitError, warn
@@ -38,6 +39,7 @@ class NativeFit(NamedTuple):
     """Whether R's own fit ended elsewhere than the model."""
     doubt: str
     """The notice that a user of it is owed, if any."""
+    aliases: Aliases
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +77,8 @@ class Refit:
             warn(made.doubt)
         return made.data
 
-    def native(self, as_gam: bool = False) -> NativeFit:
-        """With `as_gam`, what `gam` has fitted stays a `gam` even if it has no smooth."""
+    def native(self, internal: bool = False) -> NativeFit:
+        """An `internal` object is for mgcv's statistics, and keeps R's stand-ins for odd names."""
         ours, new = self.component, self.regression
         usual, sp_unit = new.weight_factor(self.weights), new.sp_unit(self.weights)
         factor = self.to_prior or usual
@@ -94,7 +96,7 @@ class Refit:
             "scale": ours.scale * factor,
             "sandwich": ours.sandwich is not None,
             "edf": ours.edf,
-            "as_gam": as_gam,
+            "internal": internal,
             "near": self._squared_gap(_SAME_FIT),
             "sp": None if self.smoothing is None else self.smoothing * factor,
         }
@@ -112,7 +114,7 @@ class Refit:
             doubt = notice("refit_differs", formula=ours.formula)
         elif held and new.criterion != "GCV.Cp":  # which has no such allowance to lose
             doubt = notice("refit_held", formula=ours.formula)
-        return NativeFit(serialised, self.by_site, held, differs, doubt)
+        return NativeFit(serialised, self.by_site, held, differs, doubt, new.design.aliases)
 
     @cached_property
     def _eta(self) -> Array:

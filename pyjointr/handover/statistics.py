@@ -41,7 +41,7 @@ class Statistics:
         columns = _COLUMNS[what]
         if self._regression(role, f"`{what}`").smooth_labels:
             found = self._ask(role, what)
-            if rows := found["rows"]:
+            if rows := [self._objects[role].aliases.restore(x) for x in found["rows"] or ()]:
                 return pd.DataFrame(as_matrix(found["values"], len(rows)), rows, columns)
         return pd.DataFrame(columns=columns, dtype=float)
 
@@ -86,9 +86,7 @@ class Statistics:
     def _objects(self) -> dict[str, NativeFit]:
         try:
             parts = refit(self._model)
-            # Only `gam` has the likelihood of mgcv's own families, even without a smooth.
-            as_gam = self._model.specification.dispersion.is_constant
-            return {k: x.native(as_gam) for k, x in parts.items() if isinstance(x, Refit)}
+            return {k: x.native(internal=True) for k, x in parts.items() if isinstance(x, Refit)}
         except RUnavailableError as error:
             raise RUnavailableError(
                 f"AIC and mgcv's statistics come from a new fit in R. {error}"
