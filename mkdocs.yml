@@ -62,6 +62,7 @@ nav:
       - Plot and report: plots.md
       - Save a model: saved-models.md
       - Work with R: r.md
+      - Come from mgcv: mgcv.md
       - Come from another tool: coming-from.md
   - Explanation:
       - results.md

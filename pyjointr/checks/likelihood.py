@@ -1,5 +1,7 @@
 """The likelihood of the runs under both components of a joint model."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import optimize
 
@@ -13,7 +15,9 @@ def log_likelihood(model: Fit) -> float:
     Like R's `logLik`, it takes the overall size of the noise at its most likely value, and takes
     a prior weight for a number of repeats outside the Gaussian and binomial families.
     """
-    runs, family, mu = model.runs, model.mean.family, model.last.mean.fitted
+    runs, mu = model.runs, model.last.mean.fitted
+    # A fit to the means of the sites is in the quasi form of the user's family.
+    family = replace(model.mean.family, name=model.specification.family.name)
     counts = family.has_known_scale or family.name == "nb"
     if family.name.startswith("quasi") or (counts and not is_whole(model)):
         return np.nan

@@ -47,7 +47,7 @@ class RandomEffect(Basis):
         return self.size == math.prod(len(group.values) for group in self.groups)
 
     def is_known(self, columns: Columns) -> Array:
-        known = np.isfinite([columns[name] for name in self.grouping]).all(axis=0)
+        known = np.isfinite(np.column_stack([columns[name] for name in self.grouping]).sum(axis=1))
         for group in self.groups:
             known[known] = group.has(group.points(_take(columns, group.variables, known))[:, 0])
         return known & (not self.excluded)

@@ -108,8 +108,7 @@ def derivative_table(
     layout, n, names = component.layout, points.n, ["estimate", "std_error", "ci_low", "ci_high"]
     if name not in layout.variables:
         raise DataError(
-            f"`{component.formula}` has no input {name!r}."
-            f"{suggestion(str(name), layout.variables)}"
+            f"`{component.formula}` has no input {name!r}.{suggestion(str(name), layout.variables)}"
         )
     if any(is_categorical(term.basis, name, runs) for term in layout.terms):
         raise DataError(f"'{name}' is a factor, so there is no slope in it. See `terms`.")

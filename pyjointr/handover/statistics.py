@@ -15,6 +15,13 @@ from pyjointr.fitting.fit import Fit
 from pyjointr.handover.refit import NativeFit, Refit, refit
 
 ROLES = ("mean", "dispersion")
+_NAMES = {
+    "criteria": "AIC or smoothing score",
+    "sp": "smoothing parameters",
+    "k_check": "check of k",
+    "concurvity": "concurvity",
+    "variance_components": "variance components",
+}
 _COLUMNS = {
     "sp": ["sp"],
     "k_check": ["k", "edf", "k_index", "p_value"],
@@ -39,7 +46,7 @@ class Statistics:
     def table(self, role: str, what: str) -> pd.DataFrame:
         """One of mgcv's tables. It has no rows for a component without smooths."""
         columns = _COLUMNS[what]
-        if self._regression(role, f"`{what}`").smooth_labels:
+        if self._regression(role, _NAMES[what]).smooth_labels:
             found = self._ask(role, what)
             if rows := [self._objects[role].aliases.restore(x) for x in found["rows"] or ()]:
                 return pd.DataFrame(as_matrix(found["values"], len(rows)), rows, columns)
@@ -53,17 +60,16 @@ class Statistics:
 
     def aic(self) -> float:
         model, spec = self._model, self._model.specification
-        family = self._regression("mean", "AIC").family
-        self._regression("dispersion", "AIC")
-        if family.name.startswith("quasi"):
+        fitted, _ = (self._regression(role, "AIC") for role in ROLES)
+        if spec.family.name.startswith("quasi"):
             return np.nan
         mean = self._ask("mean", "criteria")
         if not spec.dispersion.is_constant:
             # With a dispersion formula, betar has no theta left.
             df = self._ask("dispersion", "criteria")["df"][0]
-            df += family.theta is not None and spec.family.theta is None
+            df += fitted.family.theta is not None and spec.family.theta is None
         elif self._objects["mean"].by_site:
-            df = not family.has_known_scale
+            df = not spec.family.has_known_scale
         else:
             return float(mean["aic"][0])
         return float(-2 * log_likelihood(model) + 2 * (mean["df"][0] + df))
@@ -93,10 +99,14 @@ class Statistics:
             ) from None
 
     def _ask(self, role: str, what: str) -> Any:
-        made = self._objects[role]
+        made, formula = self._objects[role], getattr(self._model, role).formula
         if made.differs:
             raise FitError(
-                f"R's refit of `{getattr(self._model, role).formula}` ends elsewhere than the "
-                "model, so its statistics would be those of another fit. Try fewer terms."
+                f"R's refit of `{formula}` ends elsewhere than the model, so its statistics would "
+                "be those of another fit. Compare models by `cross_validate` instead."
             )
-        return call("pj_statistic", {"object": made.data, "held": made.held, "what": what}, [])
+        try:
+            return call("pj_statistic", {"object": made.data, "held": made.held, "what": what}, [])
+        except FitError as error:
+            cause = made.aliases.restore(str(error))
+            raise FitError(f"mgcv gives no {_NAMES[what]} for `{formula}`: {cause}") from None

@@ -62,7 +62,8 @@ def describe_model(model: Fit, statistics: Statistics) -> tuple[str, tuple[str, 
     try:
         for role in regressions:
             scores[role] = statistics.score(role)
-            notices += _small_bases(role, statistics.table(role, "k_check"))
+            if getattr(model, role).explained_deviance < 1 - 1e-10:  # or rounding is all it leaves
+                notices += _small_bases(role, statistics.table(role, "k_check"))
         if len(regressions) == len(ROLES):
             aic = _aic_text(model, statistics.aic())
         notices += statistics.doubts(*ROLES)

@@ -162,7 +162,12 @@ def test_the_joint_aic_is_near_that_of_gaulss_and_chooses_the_dispersion(joint, 
         ("amount", "Gamma(log)", "dgamma(y, mu^2 / v, mu / v, log = TRUE)", 0),
         ("betar", "betar", "{k <- mu * (1 - mu) / v - 1; dbeta(y, mu*k, k - mu*k, log = TRUE)}", 0),
         ("nb", "nb", "dnbinom(y, mu^2 / pmax(v - mu, 1e-9), mu = mu, log = TRUE)", 1),
-        ("scat", "scat", "{s <- sqrt(v * (1 - 2 / p)); dt((y - mu) / s, p, log = TRUE) - log(s)}", 1),
+        (
+            "scat",
+            "scat",
+            "{s <- sqrt(v * (1 - 2 / p)); dt((y - mu) / s, p, log = TRUE) - log(s)}",
+            1,
+        ),
         ("tw", "tw", "mapply(function(...) mgcv::ldTweedie(...)[1], y, mu, p, v / mu^p)", 1),
     ],
 )
@@ -175,7 +180,9 @@ def test_the_joint_aic_has_the_familys_density(y, family, density, extra, tmp_pa
     attach(read.csv("fit.csv")); p <- {model.mean.theta or 0}
     cat(optimize(function(size) {{v <- size * variance; -2 * sum({density})}}, c(0.3, 3))$objective)
     """
-    assert model.aic == pytest.approx(float(rscript.run(code, tmp_path)) + 2 * (6 + extra), abs=0.01)
+    assert model.aic == pytest.approx(
+        float(rscript.run(code, tmp_path)) + 2 * (6 + extra), abs=0.01
+    )
 
 
 def test_the_dispersion_has_the_same_methods(joint):
@@ -304,6 +311,26 @@ def test_old_files_have_the_statistics_of_a_new_fit(folder):
     )
 
 
+def test_an_object_that_is_given_its_smoothing_says_so():
+    a = np.linspace(0.3, 1, 20)  # without noise, mgcv's search never settles
+    model = pj.fit({"a": a, "y": a**2}, "y ~ s(log(a), k = 4)", family="gaussian(log)")
+    with warns_of("refit_held", formula=model.mean.formula):
+        fit = model.r_objects()["mean"]
+    assert_allclose(fit.rx2("fitted.values"), a**2, rtol=1e-6)
+    with warns_of("refit_held"):
+        assert model.mean.variance_components().ci_low.isna().all()
+    assert codes(model.summary().notices) == ["refit_held"]
+
+
+def test_on_site_means_aic_is_still_that_of_the_runs():
+    runs = sample(520).loc[np.arange(520).repeat(4)]
+    runs["k"] = np.random.default_rng(0).poisson(np.exp(np.sin(5 * runs.x)))
+    model = pj.fit(runs, "k ~ s(x)", family="poisson")
+    plain = pj.fit(runs, "k ~ s(x)", family="poisson", scale=1)
+    assert len(model.r_objects()["mean"].rx2("y")) == 520
+    assert model.aic == pytest.approx(plain.aic, abs=0.5)
+
+
 WITHOUT_R = """
 import sys
 sys.modules["rpy2"] = None
@@ -342,7 +369,9 @@ def test_partial_effects_draw_mgcvs_terms(mixed, mgcv):
     assert_allclose(points.get_offsets()[:, 1], partial, atol=1e-8)
     assert (surface.get_xlabel(), surface.get_ylabel()) == ("z", "u")
     effects = groups.collections[0].get_offsets()[:, 1]
-    assert len(effects) == 12 and abs(effects - wanted["s(g)"].to_numpy()[:, None]).min(1).max() < 1e-4
+    assert (
+        len(effects) == 12 and abs(effects - wanted["s(g)"].to_numpy()[:, None]).min(1).max() < 1e-4
+    )
 
 
 def test_partial_effects_draw_every_kind_of_term(joint):

@@ -28,11 +28,9 @@ _WARNINGS = {
     "refit_held": "R's search does not find the smoothing of `{formula}`, so the R object was "
     "given it. Its AIC and `unconditional` errors make no allowance for the choice of smoothing.",
     "export_without_indices": "R gets no indices, as they need other laws (give `inputs`): {error}",
-}
-_NOTES = {
     "k_too_small": "The k of {term} in the {role} may be too small: it uses {edf:.1f} of its "
     "{k:.0f} degrees of freedom, and the residuals still follow its inputs (k-index "
     "{index:.2f}). Double k, and see whether the fit changes.",
     "statistics_missing": "AIC, the smoothing score and the check of k are left out. {reason}",
 }
-ENTRIES = entries(warning=_WARNINGS, note=_NOTES)
+ENTRIES = entries(warning=_WARNINGS)

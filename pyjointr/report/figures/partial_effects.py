@@ -114,7 +114,12 @@ def partial_effects(
 
 
 def _panel(
-    component: FittedComponent, term: Term, span: slice, runs: Table, working: Array | None, z: float
+    component: FittedComponent,
+    term: Term,
+    span: slice,
+    runs: Table,
+    working: Array | None,
+    z: float,
 ) -> Panel:
     basis, held = term.basis, {}
     x = basis.matrix(runs.columns)
@@ -122,7 +127,7 @@ def _panel(
     factors = [name for name in basis.variables if is_categorical(basis, name, runs)]
     numbers = [name for name in basis.variables if name not in factors]
     if term.label in component.smooth_labels:
-        rows = x.any(axis=1)  # `by` a factor, it is zero at the other levels
+        rows = np.flatnonzero(x.any(axis=1))  # `by` a factor, it is zero at the other levels
         runs, partial = runs.take(rows), None if partial is None else partial[rows]
         if len(numbers) > 1 and term.label.endswith(f":{quote_name(numbers[-1])}"):
             held[numbers.pop()] = 1.0
