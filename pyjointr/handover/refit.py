@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from pyjointr.bridge import native
+from pyjointr.bridge.aliases import Aliases
 from pyjointr.bridge.coordinates import change_of_basis, telling_rows
 from pyjointr.common.columns import Array, Table, free_name
 from pyjointr.errors import FitError, warn
@@ -24,6 +26,20 @@ from pyjointr.tables.runs import Runs
 
 _SAME_FIT = 0.02
 """Two searches that end within so many standard errors have found the same optimum."""
+
+
+class NativeFit(NamedTuple):
+    """A `glm` or `gam` object, as the bytes of R's `serialize`."""
+
+    data: bytes
+    by_site: bool
+    held: bool
+    """Whether it was given its smoothing parameters, as no search found them."""
+    differs: bool
+    """Whether R's own fit ended elsewhere than the model."""
+    doubt: str
+    """The notice that a user of it is owed, if any."""
+    aliases: Aliases
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +72,13 @@ class Refit:
 
     def serialised(self) -> bytes:
         """The `glm` or `gam` object, as the bytes of R's `serialize`."""
+        made = self.native()
+        if made.doubt:
+            warn(made.doubt)
+        return made.data
+
+    def native(self, internal: bool = False) -> NativeFit:
+        """An `internal` object is for mgcv's statistics, and keeps R's stand-ins for odd names."""
         ours, new = self.component, self.regression
         usual, sp_unit = new.weight_factor(self.weights), new.sp_unit(self.weights)
         factor = self.to_prior or usual
@@ -73,6 +96,7 @@ class Refit:
             "scale": ours.scale * factor,
             "sandwich": ours.sandwich is not None,
             "edf": ours.edf,
+            "internal": internal,
             "near": self._squared_gap(_SAME_FIT),
             "sp": None if self.smoothing is None else self.smoothing * factor,
         }
@@ -85,11 +109,12 @@ class Refit:
             criterion=new.criterion,
             scale=new.scale_argument(self.y, factor),
         )
-        if ours.kind == "gam" and not self._is_near(reached, 0.5):
-            warn(notice("refit_differs", formula=ours.formula))
+        differs, doubt = ours.kind == "gam" and not self._is_near(reached, 0.5), ""
+        if differs:
+            doubt = notice("refit_differs", formula=ours.formula)
         elif held and new.criterion != "GCV.Cp":  # which has no such allowance to lose
-            warn(notice("refit_held", formula=ours.formula))
-        return serialised
+            doubt = notice("refit_held", formula=ours.formula)
+        return NativeFit(serialised, self.by_site, held, differs, doubt, new.design.aliases)
 
     @cached_property
     def _eta(self) -> Array:
