@@ -5,6 +5,7 @@ pj_extended <- c("nb", "tw", "betar", "scat")
 # mgcv's own families keep their estimates inside them, so each fit needs a new one.
 pj_family <- function(spec) {
   if (isTRUE(spec$weighted)) return(pj_weighted_family(spec))
+  if (startsWith(spec$link, "logb")) return(pj_logb_family(spec$link))
   arguments <- list(link = spec$link)
   if (spec$name == "quasi") arguments$variance <- spec$variance
   if (spec$name %in% c("nb", "tw")) arguments$theta <- spec$theta
@@ -85,6 +86,24 @@ pj_lean <- function(family) {
   }
   if (family$family == "Gamma") {
     family$dev.resids <- function(y, mu, wt) -2 * wt * (log(y / mu) - (y - mu) / mu)
+  }
+  family
+}
+
+# The Gamma family with gaulss's link, sqrt(mu) = b + exp(eta), from a name such as "logb(0.01)".
+pj_logb_family <- function(name) {
+  b <- as.numeric(gsub("logb|[()]", "", name))
+  of <- function(arguments, body) as.function(c(arguments, body), baseenv())
+  family <- pj_make_family(stats::Gamma, list(link = "log"))
+  family$link <- name
+  # R starts a fit from the link of each response, and some are below b^2.
+  family$linkfun <- of(alist(mu = ), bquote(log(ifelse(mu > .(b^2), sqrt(mu) - .(b), .(b)))))
+  family$linkinv <- of(alist(eta = ), bquote((.(b) + exp(eta))^2))
+  family$mu.eta <- of(alist(eta = ), bquote(2 * (.(b) + exp(eta)) * exp(eta)))
+  derivative <- stats::D(bquote(log(sqrt(mu) - .(b))), "mu")
+  for (order in c("d2link", "d3link", "d4link")) {
+    derivative <- stats::D(derivative, "mu")
+    family[[order]] <- of(alist(mu = ), derivative)
   }
   family
 }

@@ -67,7 +67,7 @@ class Refit:
             "weights": weights.round() if whole else weights,
             "theta": ours.family.theta,
             "beta": np.where(np.isnan(ours.values), np.nan, self._change @ ours.beta),
-            "names": ours.names,
+            "names": new.design.names,
             "eta": self._eta,
             "covariance": self._rotated(ours.covariance),
             "scale": ours.scale * factor,
@@ -127,7 +127,8 @@ class Refit:
 def refit(model: Fit) -> dict[str, Refit | ProcessPart]:
     """The mean and the dispersion, under those keys."""
     runs, last, spec = model.runs, model.last, model.specification
-    problem, centre = set_up(spec, runs)
+    # A gaulss fit from R has a link of its own.
+    problem, centre = set_up(replace(spec, dispersion_family=model.dispersion.family), runs)
     noise = problem.dispersion
     if isinstance(noise, ConstantDispersion):
         noise = _constant(spec, runs.table)

@@ -89,6 +89,19 @@ _INSTEAD = {
 _EPSILON = float(np.finfo(float).eps)
 
 
+def _link(name: str) -> _Link:
+    """`logb(b)` is gaulss's link, for a variance whose root is b + exp(eta)."""
+    if name in _LINKS:
+        return _LINKS[name]
+    b = float(name.removeprefix("logb(").removesuffix(")"))
+    return _Link(
+        lambda mu: np.log(np.sqrt(mu) - b),
+        lambda eta: (b + np.exp(eta)) ** 2,
+        lambda eta: 2 * (b + np.exp(eta)) * np.exp(eta),
+        None,
+    )
+
+
 @dataclass(frozen=True)
 class Family:
     """A family, its link and its variance function, by R's names."""
@@ -111,7 +124,7 @@ class Family:
     @property
     def link_power(self) -> float | None:
         """The exponent in eta = mu ** power (0 for log), or None for a probability link."""
-        return _LINKS[self.link].power
+        return _link(self.link).power
 
     @property
     def variance_power(self) -> float | None:
@@ -145,15 +158,15 @@ class Family:
         return self.link == "identity" and self.variance == "constant"
 
     def eta(self, mu: Array) -> Array:
-        return _LINKS[self.link].forward(mu)
+        return _link(self.link).forward(mu)
 
     def mu(self, eta: Array) -> Array:
         with np.errstate(all="ignore"):
-            return _LINKS[self.link].inverse(eta)
+            return _link(self.link).inverse(eta)
 
     def slope(self, eta: Array) -> Array:
         """d mu / d eta."""
-        return _LINKS[self.link].slope(eta)
+        return _link(self.link).slope(eta)
 
     def v(self, mu: Array) -> Array:
         """The variance function; NaN where `mu` is outside the family's range."""
@@ -207,6 +220,8 @@ def make_family(
     family: str, link: str | None = None, variance: str | None = None, theta: float | None = None
 ) -> Family:
     """A checked family from R's names. `family` may be written as a call: `Gamma(link=log)`."""
+    if family == "Gamma" and re.fullmatch(r"logb\(\d+(\.\d+)?(e[-+]\d+)?\)", str(link)):
+        return Family(family, str(link), "mu^2")
     call = re.fullmatch(r"\s*(?:(?:mgcv|stats)::)?([\w.]+)\s*(?:\((.*)\))?\s*", str(family))
     name = call[1] if call else str(family)
     if name.lower() in _INSTEAD:
