@@ -1,5 +1,6 @@
 """Tables in R's RDS and RData files."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -17,6 +18,11 @@ from pyjointr.tables.sources import nlrx
 
 _ATOMIC = ("LGL", "INT", "REAL", "STR")
 _REMEDY = "It needs one data frame, or a matrix X and a vector y. In R: as.data.frame(x)."
+_MODEL_CLASS = re.compile(rb"\0\0\0\x03glm.{4}\0\0\0\x02lm", re.DOTALL)
+_FROM_R = (
+    "Open a model with pyjointr.from_r, which takes a file from saveRDS(fit). For a table, save "
+    "the data frame alone."
+)
 
 
 def read_r(raw: bytes, options: ReadOptions) -> pd.DataFrame:
@@ -37,14 +43,20 @@ def read_r(raw: bytes, options: ReadOptions) -> pd.DataFrame:
         name: bounded(expand) if name.startswith(b"compact_") else expand
         for name, expand in rdata.parser.DEFAULT_ALTREP_MAP.items()
     }
+    has_model = _MODEL_CLASS.search(raw) is not None
     with parsing("R data file"):
-        top = rdata.parser.parse_data(raw, altrep_constructor_dict=sequences).object
+        try:
+            top = rdata.parser.parse_data(raw, altrep_constructor_dict=sequences).object
+        except (ValueError, NotImplementedError):
+            if has_model:  # whose functions the parser does not know
+                raise DataError(f"It holds a fitted gam or glm. {_FROM_R}") from None
+            raise
         if raw.startswith(b"RD"):
             objects = {name: _convert(value) for name, value in _pairs(top)}
         else:
             found = _convert(top)
             objects = found if isinstance(found, dict) else {"x": found}
-        return table_among(objects, options, _REMEDY)
+        return table_among(objects, options, _FROM_R if has_model else _REMEDY)
 
 
 def _convert(node: Any) -> Any:
