@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from pyjointr.api.exploring import explore
     from pyjointr.api.fitting import fit, fit_gp
     from pyjointr.api.indices import SobolIndices, sobol
-    from pyjointr.api.loading import load
+    from pyjointr.api.loading import from_r, load
     from pyjointr.api.model import JointModel, anova
     from pyjointr.api.series import SeriesStudy, analyze_series
     from pyjointr.api.study import Study, analyze
@@ -55,6 +55,7 @@ __all__ = [
     "explore",
     "fit",
     "fit_gp",
+    "from_r",
     "load",
     "plots",
     "read_inputs",
@@ -68,7 +69,7 @@ _HOMES = {
     "api.exploring": ["explore"],
     "api.fitting": ["fit", "fit_gp"],
     "api.indices": ["SobolIndices", "sobol"],
-    "api.loading": ["load"],
+    "api.loading": ["from_r", "load"],
     "api.model": ["JointModel", "anova"],
     "api.series": ["SeriesStudy", "analyze_series"],
     "api.study": ["Study", "analyze"],

@@ -96,22 +96,33 @@ pj_set_up_gam <- function(model) {
   G <- model$G <- pj_smooth_setup(model, model$data)
   if (model$engine == "bam" && length(G$sp) == 0) stop("bam needs a smoothing parameter to choose")
   pj_describe_variables(model, G$pterms, G$smooth)
-  n <- nrow(model$data)
-  rows <- seq_len(n)
+  rows <- seq_len(nrow(model$data))
   X <- G$X
   # bam keeps no model matrix, and with t2 terms gam fits in other coordinates than it reports.
   if (model$engine == "bam" || !is.null(G$P)) {
-    rows <- unique(round(seq(1, n, length.out = min(n, 1000))))
-    frame <- pj_parametric_frame(model, rows)
-    smooths <- lapply(G$smooth, function(smooth) {
-      used <- pj_smooth_variables(smooth)
-      values <- lapply(model$values[pj_match(model, used)], `[`, rows)
-      mgcv::PredictMat(smooth, pj_frame(stats::setNames(values, used), length(rows)))
-    })
-    X <- do.call(cbind, c(list(stats::model.matrix(attr(frame, "terms"), frame)), smooths))
+    rows <- pj_some_rows(model)
+    X <- pj_predicted_matrix(model, rows, G$smooth)
   }
   offset <- if (is.null(G$offset)) 0 else G$offset
   pj_description(model, X, rows, G$term.names, offset, G$assign, G$smooth)
+}
+
+pj_some_rows <- function(model) {
+  n <- nrow(model$data)
+  unique(round(seq(1, n, length.out = min(n, 1000))))
+}
+
+# The model matrix at some rows of the data, as R makes it for a prediction.
+pj_predicted_matrix <- function(model, rows, smooths) {
+  frame <- pj_parametric_frame(model, rows)
+  X <- stats::model.matrix(attr(frame, "terms"), frame)
+  blocks <- lapply(smooths, function(smooth) {
+    used <- pj_smooth_variables(smooth)
+    values <- lapply(model$values[pj_match(model, used)], `[`, rows)
+    block <- mgcv::PredictMat(smooth, pj_frame(stats::setNames(values, used), length(rows)))
+    structure(block, dimnames = list(NULL, sprintf("%s.%d", smooth$label, seq_len(ncol(block)))))
+  })
+  structure(do.call(cbind, c(list(X), blocks)), assign = attr(X, "assign"))
 }
 
 # Keep, for each part, the call that predicts it and its values on the data.

@@ -31,14 +31,28 @@ def change_of_basis(new: Array, old: Array) -> Array | None:
     signs = np.where(np.sum(new * old, axis=0) < 0, -1.0, 1.0)
     change = np.diag(signs)
     differs = np.any(np.abs(new * signs - old) > _TOLERANCE * sizes, axis=0)
-    if differs.any():
-        # Columns that agree are left out, as an aliased one among them would hide the answer.
-        scale = _sizes(new[:, differs])
-        block, _, rank, _ = np.linalg.lstsq(new[:, differs] / scale, old[:, differs], rcond=1e-10)
-        change[np.ix_(differs, differs)] = block / scale[:, None]
-        if rank < differs.sum() or np.any(np.abs(new @ change - old) > _TOLERANCE * sizes):
-            return None
-    return change
+    if not differs.any():
+        return change
+    # Columns that agree are left out, as an aliased one among them would hide the answer. But other
+    # contrasts or another centring also need the intercept and the lower terms.
+    for used in differs, _with_independent(new, differs):
+        scale = _sizes(new[:, used])
+        block, _, rank, _ = np.linalg.lstsq(new[:, used] / scale, old[:, differs], rcond=1e-10)
+        change[np.ix_(used, differs)] = block / scale[:, None]
+        if rank == used.sum() and np.all(np.abs(new @ change - old) <= _TOLERANCE * sizes):
+            return change
+    return None
+
+
+def _with_independent(matrix: Array, chosen: Array) -> Array:
+    """The chosen columns, and from left to right each other one that adds to their span."""
+    used, scaled = chosen.copy(), matrix / _sizes(matrix)
+    span = linalg.orth(scaled[:, chosen])
+    for column in np.flatnonzero(~chosen):
+        rest = scaled[:, column] - span @ (span.T @ scaled[:, column])
+        if (size := np.linalg.norm(rest)) > _TOLERANCE:
+            used[column], span = True, np.column_stack([span, rest / size])
+    return used
 
 
 def _sizes(matrix: Array) -> Array:

@@ -1,6 +1,6 @@
 """Set a model up in R, once and without fitting it, and mirror its terms in NumPy."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,11 +56,13 @@ def build_design(
     engine: str = "auto",
     select: bool = False,
     knots: Mapping[str, Sequence[float]] | None = None,
+    redescribe: Callable[[RObject, list[Expr]], Any] | None = None,
 ) -> Design:
     """Set up the right side of `formula` on `table`.
 
     `family` has the keys of a `Family`. The `engine` is `glm`, `gam`, or `bam` with discretised
     inputs; the default is `gam` if there is a smooth. `select` and `knots` are mgcv's.
+    `redescribe` takes the handle and the variables, and describes other bases for the same terms.
     """
     if engine == "auto":
         engine = "gam" if formula.is_smooth else "glm"
@@ -90,6 +92,9 @@ def build_design(
         model = session.call("pj_design", arguments, heard)
         if (count := int(model["count"][0])) > n:
             raise too_many_coefficients(formula, f"{count:,}", n)
+        if redescribe:
+            model = redescribe(model["handle"], parts)
+            count = int(model["count"][0])
         rows = model["rows"].astype(int) - 1
         known = as_matrix(model["matrix"], len(rows))
         builder = Translator(model["handle"], table, aliases, parts, model["parts"], known, rows)

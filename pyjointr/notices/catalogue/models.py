@@ -78,6 +78,33 @@ ENTRIES = {
         "The term {term} has no NumPy version that matches R, so R predicts it: predictions are "
         "slower, and a saved model needs R.",
     ),
+    "imported_weights": Entry(
+        "warning",
+        "The model has prior weights, so its dispersion and the noise's share are those of a run "
+        "with the weight 1. If the weights are 1 / phi from a second model, give that model as "
+        "`dispersion`.",
+    ),
+    "imported_offset": Entry(
+        "warning",
+        "The offset {offset} was given as `offset=`, which predict.gam leaves out. Here it is part "
+        "of every prediction, as it is of R's fitted values.",
+    ),
+    "imported_scale": Entry(
+        "warning",
+        "The squared residuals are {ratio:.2f} times the variance that R's model gives. That "
+        "biases the noise's share and the intervals of new runs. A quasi family, or a Gamma model "
+        "of the squared Pearson residuals as `dispersion`, would match them.",
+    ),
+    "imported_basis": Entry(
+        "warning",
+        "The formula `{formula}` and the runs do not give the smooths that R used. That happens "
+        "with rows of weight 0, or two models that differ in `knots` or `select`. Predictions and "
+        "indices are not affected, but folds, anova and R's objects need a new fit, which will "
+        "differ or fail.",
+    ),
+    "imported_not_converged": Entry(
+        "warning", "R says that its fit of `{formula}` has not converged. Its numbers may be wrong."
+    ),
     "r_on_formula": Entry("warning", "R, on the {role} formula: {message}"),
     "r_on_fit": Entry("warning", "R, fitting the {role}: {message}"),
 }
