@@ -56,8 +56,9 @@ pj_stored_column <- function(column) {
   values <- pj_values_only(column)
   if (is.list(values) || is.null(values)) return(NULL)
   list(
-    values = if (is.character(values)) enc2utf8(c(values)) else values, logical = is.logical(values),
-    levels = if (is.character(levels)) enc2utf8(levels), ordered = "ordered" %in% oldClass(column)
+    values = if (is.character(values)) enc2utf8(c(values)) else values,
+    levels = if (is.character(levels)) enc2utf8(levels),
+    logical = is.logical(values), ordered = "ordered" %in% oldClass(column)
   )
 }
 
@@ -201,7 +202,8 @@ pj_as_stored <- function(model, stored, first, last, parts) {
                                                  smooth$last.para - first + 1)
     smooth
   }, model$G$smooth, theirs)
-  offset <- if (is.null(model$G)) model$offset else if (is.null(model$G$offset)) 0 else model$G$offset
+  offset <- c(model$offset, model$G$offset)
+  if (is.null(offset)) offset <- 0
   model$G <- list(smooth = smooths)
   rows <- pj_some_rows(model)
   X <- pj_predicted_matrix(model, rows, smooths)

@@ -7,6 +7,7 @@ from pyjointr.api.series import SeriesStudy
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.imported.joint import imported_fit
 from pyjointr.fitting.notices import announce
+from pyjointr.notices import notice
 from pyjointr.storage.loading import load_any
 
 
@@ -78,4 +79,5 @@ def from_r(mean: object, dispersion: object = None) -> JointModel:
     >>> pj.from_r("in-r/mean.rds")
     <JointModel y ~ a; dispersion ~ 1>
     """
-    return JointModel(announce(imported_fit(mean, dispersion)))
+    model = announce(imported_fit(mean, dispersion))
+    return JointModel(model.with_notices([notice("imported")]))

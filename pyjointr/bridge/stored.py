@@ -26,6 +26,11 @@ _MOST_BYTES = 2_000_000_000
 _CLASSES = {"bam", "gam", "glm", "lm", "negbin", "histogram"}
 _CONTRASTS = ("contr.treatment", "contr.sum", "contr.helmert", "contr.poly", "contr.SAS")
 _SAVE = 'In R, save the fit alone: saveRDS(fit, "fit.rds").'
+_INSTEAD = {
+    "data.frame": "Read a table with read_table.",
+    "lm": "Fit it with glm().",
+    "gaussian_process": "Pass such a model on with model.save() and load.",
+}
 
 
 class StoredDesign(NamedTuple):
@@ -50,10 +55,9 @@ def read_stored(source: object, response: bool) -> Stored:
             'Fit it with gam(), and write a random effect as s(g, bs = "re").'
         )
     if "glm" not in classes or not _CLASSES.issuperset(classes):
-        remedy = {"data.frame": "Read a table with read_table.", "lm": "Fit it with glm()."}
         raise DataError(
             f"It is of the class '{classes[0]}', and not a gam, bam or glm. "
-            + remedy.get(classes[0], _SAVE)
+            + _INSTEAD.get(classes[0], _SAVE)
         )
     if "frame" not in stored:
         raise DataError("It does not hold its runs. Fit it again with model = TRUE.")

@@ -139,7 +139,7 @@ def in_r(name, what):
 
 
 def codes(model):
-    return [notice.code for notice in model.notices]
+    return [notice.code for notice in model.notices if notice.code != "imported"]
 
 
 def r(code, *arguments):
@@ -190,8 +190,10 @@ def test_gaulss_gives_the_variance(tmp_path):
     errors = [np.diag(part.covariance) for part in (model.mean, model.dispersion)]
     size = len(in_r("gaulss", "coef"))
     close(np.concatenate(errors), in_r("gaulss", "vcov")[:: size + 1])
-    back = model.r_objects()["dispersion"]
-    close(r("function(fit) predict(fit, type = 'response')", back), model.predict()["dispersion"])
+    back = model.r_objects()
+    phi = r("function(fit) predict(fit, type = 'response')", back["dispersion"])
+    close(phi, model.predict()["dispersion"])
+    close(pj.from_r(**back).predict(new), model.predict(new))
 
 
 @pytest.mark.parametrize("names", [("gaulss",), ("first", "noise"), ("reweighted", "noise")])

@@ -71,13 +71,17 @@ def _joint_fit(model: RModel, second: RModel | None) -> Fit:
     else:
         noise, noise_step = parts[1].component, parts[1].step(runs.table, d_weights)
     mu, phi = step.fitted, noise_step.fitted
+    if model.is_gaulss:  # whose own figure is for the mean
+        left, whole = (noise.family.deviance(d, fitted).sum() for fitted in (phi, d.mean()))
+        noise = replace(noise, explained_deviance=float(1 - left / whole))
     last = Round(step, weights, noise_step, d, d_weights, phi / runs.prior, np.log(phi))
     missed = misfit(runs, step, phi * family.v(mu)) if replicated else None
 
     with about(model.title):
         spec = specification_of(model, formula, noise.link, replicated, own_scale)
     spec, doubts = with_smoothing(spec, parts)
-    notices += [*model.notices, *mean.component.notices, *noise.notices, *doubts]
+    notices += [*model.notices, *(second.notices if second else ())]
+    notices += [*mean.component.notices, *noise.notices, *doubts]
     return Fit(
         mean=replace(mean.component, family=replace(family, name=spec.family.name)),
         dispersion=noise,
@@ -135,7 +139,8 @@ def _notices(
     model: RModel, runs: Runs, last: Round, own_scale: bool, replicated: bool
 ) -> Iterator[str]:
     family, mu = model.family, last.mean.fitted
-    if own_scale and np.any(runs.prior != 1) and family.variance_power is not None:
+    trials = family.variance_power is None and np.allclose(runs.prior, runs.prior.round())
+    if own_scale and np.any(runs.prior != 1) and not trials:
         yield notice("imported_weights")
     if is_separated(runs, family, last.mean):
         yield notice("separated")

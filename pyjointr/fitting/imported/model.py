@@ -86,8 +86,8 @@ def read_model(source: object, role: str, beside: pd.DataFrame | None = None) ->
             kept = {name: beside[name] for name in formulas[0].variables if name in beside} | kept
         offset = _offset(stored, known)
         further = [(offset, {"column": stored["frame"]["(offset)"]})] if offset else []
+        weights = _weights(stored, kept)
         columns = stored_columns(stored, kept, further)
-        weights = _weights(stored, columns)
         notices = []
         if offset:
             if not columns.keys() >= set(names_in([offset])):

@@ -44,7 +44,7 @@ def specification_of(
         noise,
         family,
         method="stable" if replicated else _METHODS.get("".join(stored["method"]), "reml"),
-        dispersion_link="log" if model.is_gaulss else link,
+        dispersion_link="log" if link.startswith("logb") else link,
         replicates=replicated,
         smoothing=Smoothing(gamma=gamma),
         scale=scale,

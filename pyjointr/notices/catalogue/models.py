@@ -78,6 +78,9 @@ ENTRIES = {
         "The term {term} has no NumPy version that matches R, so R predicts it: predictions are "
         "slower, and a saved model needs R.",
     ),
+    "imported": Entry(
+        "note", "The model was fitted in R, and has R's coefficients. It was not fitted again."
+    ),
     "imported_weights": Entry(
         "warning",
         "The model has prior weights, so its dispersion and the noise's share are those of a run "
