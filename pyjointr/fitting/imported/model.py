@@ -16,7 +16,7 @@ from pyjointr.common.columns import Array, free_name
 from pyjointr.common.messages import listing
 from pyjointr.errors import DataError, FitError, FormulaError
 from pyjointr.fitting.imported.columns import as_series, stored_columns
-from pyjointr.formula import Call, Expr, Formula, Name, deparse, evaluate, parse_formula, quote_name
+from pyjointr.formula import Call, Expr, Formula, Name, deparse, evaluate, parse_formula
 from pyjointr.formula.parser import parse
 from pyjointr.formula.tree import names_in
 from pyjointr.notices import notice
@@ -170,15 +170,10 @@ def _with_response(formula: Formula, stored: Stored, columns: dict[str, pd.Serie
     labels = [e.name if isinstance(e, Name) else deparse(e) for e in formula.response]
     for label, x in zip(labels, np.reshape(values, (len(values), -1)).T, strict=True):
         columns[label] = pd.Series(x, dtype=float)
-    left = (
-        quote_name(labels[0]) if len(labels) == 1 else deparse(Call("cbind", (*map(Name, labels),)))
-    )
-    return parse_formula(
-        f"{left} ~ {deparse(formula.right)}",
-        [*labels, *names_in([formula.right])],
-        response=True,
-        what=formula.what,
-    )
+    names = tuple(map(Name, labels))
+    left = names[0] if len(names) == 1 else Call("cbind", names)
+    text = f"{deparse(left)} ~ {deparse(formula.right)}"
+    return parse_formula(text, names_in([left, formula.right]), response=True)
 
 
 def _family(stored: Stored) -> Family:
@@ -196,11 +191,9 @@ def _family(stored: Stored) -> Family:
     if not family.is_extended:
         return family
     theta = _theta(name, title, facts)
-    return (
-        make_family(name, family.link, theta=theta)
-        if name in ("nb", "tw")
-        else replace(family, theta=theta)
-    )
+    if name in ("nb", "tw"):
+        return make_family(name, family.link, theta=theta)  # which checks its range
+    return replace(family, theta=theta)
 
 
 def _theta(name: str, title: str, facts: Stored) -> float:

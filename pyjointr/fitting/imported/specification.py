@@ -31,8 +31,8 @@ def specification_of(
         estimated = np.any(stored["family"].get("n.theta", 0)) or "negbin" in stored["class"]
         if family.name in ("betar", "scat") or (estimated and own_scale):
             family = replace(family, theta=None)
-        if own_scale and family.name == "nb" and estimates_scale(stored):
-            scale = -1.0
+        if own_scale and estimates_scale(stored) and not stored["family"]["extended"][0]:
+            scale = -1.0  # Tweedie and its like take their scale from the residuals
     elif own_scale and not estimates_scale(stored):
         scale = stored_scale(stored)
     elif own_scale and family.has_known_scale:
