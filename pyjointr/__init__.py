@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from pyjointr.api.exploring import explore
     from pyjointr.api.fitting import fit, fit_gp
     from pyjointr.api.indices import SobolIndices, sobol
-    from pyjointr.api.loading import load
+    from pyjointr.api.loading import from_r, load
     from pyjointr.api.model import JointModel
     from pyjointr.api.regressor import JointRegressor
     from pyjointr.api.series import SeriesStudy, analyze_series
@@ -58,6 +58,7 @@ __all__ = [
     "explore",
     "fit",
     "fit_gp",
+    "from_r",
     "load",
     "plots",
     "read_inputs",
@@ -72,7 +73,7 @@ _HOMES = {
     "api.exploring": ["explore"],
     "api.fitting": ["fit", "fit_gp"],
     "api.indices": ["SobolIndices", "sobol"],
-    "api.loading": ["load"],
+    "api.loading": ["from_r", "load"],
     "api.model": ["JointModel"],
     "api.regressor": ["JointRegressor"],
     "api.series": ["SeriesStudy", "analyze_series"],
