@@ -20,6 +20,7 @@ from pyjointr.errors import (
 
 if TYPE_CHECKING:
     from pyjointr import plots
+    from pyjointr.api.analyzing import analyze
     from pyjointr.api.anova import anova
     from pyjointr.api.convergence import convergence
     from pyjointr.api.exploring import explore
@@ -28,8 +29,9 @@ if TYPE_CHECKING:
     from pyjointr.api.loading import from_r, load
     from pyjointr.api.model import JointModel
     from pyjointr.api.regressor import JointRegressor
+    from pyjointr.api.risk import Risk
     from pyjointr.api.series import SeriesStudy, analyze_series
-    from pyjointr.api.study import Study, analyze
+    from pyjointr.api.study import Studies, Study
     from pyjointr.campaigns.designs import design
     from pyjointr.campaigns.runner import run
     from pyjointr.laws.files import read_inputs
@@ -46,8 +48,10 @@ __all__ = [
     "PyjointrWarning",
     "RUnavailableError",
     "RWarning",
+    "Risk",
     "SeriesStudy",
     "SobolIndices",
+    "Studies",
     "Study",
     "__version__",
     "analyze",
@@ -69,6 +73,7 @@ __all__ = [
 
 _HOMES = {
     "api.anova": ["anova"],
+    "api.analyzing": ["analyze"],
     "api.convergence": ["convergence"],
     "api.exploring": ["explore"],
     "api.fitting": ["fit", "fit_gp"],
@@ -76,8 +81,9 @@ _HOMES = {
     "api.loading": ["from_r", "load"],
     "api.model": ["JointModel"],
     "api.regressor": ["JointRegressor"],
+    "api.risk": ["Risk"],
     "api.series": ["SeriesStudy", "analyze_series"],
-    "api.study": ["Study", "analyze"],
+    "api.study": ["Studies", "Study"],
     "campaigns.designs": ["design"],
     "campaigns.runner": ["run"],
     "laws.files": ["read_inputs"],

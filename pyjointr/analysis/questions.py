@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-import numpy as np
 import pandas as pd
 from scipy import stats
 
+from pyjointr.analysis.several import as_settled
 from pyjointr.analysis.study import Analysis, Settings, answer, prepare
 from pyjointr.analysis.what_if import what_if
-from pyjointr.common.columns import free_name
+from pyjointr.common.columns import Array, free_name
 from pyjointr.errors import DataError
 from pyjointr.execution.workload import Workers
 from pyjointr.notices import Notice, cautions, notice
@@ -63,7 +63,9 @@ def risk_of(
     low, high = stats.beta.ppf([tail, 1 - tail], count + 0.5, n - count + 0.5)
     said = [notice("few_failures", count=count, n=n)]
     indices = unknown_indices(emulator.inputs.terms, level, said)
-    return Danger(FAILED, count / n, low * (count > 0), high, indices, said, 1.0, count / n, {})
+    return Danger(
+        FAILED, count / n, low * (count > 0), high, indices, said, 1.0, count / n, {}, not count
+    )
 
 
 def _assessed(
@@ -87,14 +89,14 @@ def analysis_of_failures(
     name = free_name(FAILED, base.inputs)
     frame = table[base.inputs].assign(**{name: failed.astype(float)})
     frame.attrs = {}
-    dependence = "auto" if base.laws and base.laws.dependence else "none"
-    settings = Settings(
-        level=base.indices.level, seed=base.seed, seeds=False, dependence=dependence
+    assert base.laws
+    settings = as_settled(
+        Settings(level=base.indices.level, seed=base.seed, seeds=False), base.laws
     )
     return answer(prepare(frame, name, base.laws, settings), Workers(progress=False))
 
 
-def _failed(studies: Sequence[Analysis], table: pd.DataFrame | None) -> np.ndarray:
+def _failed(studies: Sequence[Analysis], table: pd.DataFrame | None) -> Array:
     if table is None:
         raise DataError("This study has no table of runs, so it cannot tell which failed.")
     names = [x for study in studies for x in study.model.specification.mean.response_variables]

@@ -82,6 +82,8 @@ class Question:
     """The roles that the columns were given, and the cautions on the table."""
     on_rows: list[str]
     """The other notices on the table, which its model keeps."""
+    on_roles: Sequence[Notice] = ()
+    """Those of the `notices` that say how the inputs were found."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +129,7 @@ def prepare(
             roles = find_roles(unlabelled, [*mean.response_variables, *other_responses], ignored)
             names, notices = roles.inputs, roles.notices
         inputs = resolve_inputs(names)
+    on_roles = tuple(notices)
     for name in mean.response_variables:
         if name in inputs.laws:
             raise DataError(f"'{name}' is the response. Take it out of the inputs.")
@@ -154,7 +157,7 @@ def prepare(
         settings.method,
         settings.model == "gp",
     )
-    return Question(runs, inputs, request, settings, notices, on_rows)
+    return Question(runs, inputs, request, settings, notices, on_rows, on_roles)
 
 
 def answer(question: Question, workers: Workers) -> Analysis:

@@ -27,6 +27,8 @@ from pyjointr.fitting.smoothing import Smoothing
 from pyjointr.handover import export
 from pyjointr.handover.statistics import ROLES, Statistics
 from pyjointr.laws.inputs import InputsLike, resolve_inputs
+from pyjointr.quantities import scenario
+from pyjointr.quantities.conditional_law import conditional_law
 from pyjointr.report.model_summary import describe_model, model_title
 from pyjointr.report.notebook import model_html
 from pyjointr.storage import saving
@@ -309,6 +311,8 @@ class JointModel(Wrapper[Fit]):
         noise
             ``"family"`` draws from the family's law with the fitted mean and variance.
             ``"residuals"`` resamples the standardised residuals, and so keeps their skew and tails.
+            ``"runs"`` takes the shape from the nearby runs, as `Study.simulate` does. It keeps
+            limits, atoms, whole numbers and two modes, and allows for the model's error.
         weights
             The rows' prior weights (the trials, if binomial): a column name, a number or an array.
         seed
@@ -330,7 +334,13 @@ class JointModel(Wrapper[Fit]):
             raise DataError("The first argument is a table of rows. For laws, write inputs=.")
         rows = None if frame is None else as_frame(frame, self.inputs)
         laws = None if inputs is None else resolve_inputs(inputs)
-        return simulation.simulate(self._record, rows, laws, n, noise, weights, seed)
+        record = self._record
+        said = list(scenario.on_simulated(record, laws, rows))
+        drawer = conditional_law(record).new_runs if noise == "runs" else noise
+        drawn = simulation.simulate(record, rows, laws, n, drawer, weights, seed)
+        for each in said:
+            warn(each)
+        return drawn
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, with its runs, to one file that `pyjointr.load` reads without R.

@@ -1,5 +1,8 @@
 """New outputs from a joint model."""
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -15,7 +18,9 @@ from pyjointr.laws.inputs import Inputs
 from pyjointr.notices import notice
 from pyjointr.tables.coding import new_points
 
-NOISES = ("family", "residuals")
+NOISES = ("family", "residuals", "runs")
+Drawer: TypeAlias = Callable[[Columns, int, np.random.Generator], Array]
+"""Gives an output at each of n points."""
 _DRAWS = 10_000
 _MOST_DRAWS = 50_000_000
 _EDGE = 1e-12
@@ -27,7 +32,7 @@ def simulate(
     rows: pd.DataFrame | None,
     inputs: Inputs | None,
     n: int | None,
-    noise: str,
+    noise: str | Drawer,
     weights: str | ArrayLike | None,
     seed: int,
 ) -> pd.DataFrame:
@@ -48,7 +53,16 @@ def simulate(
         raise DataError(f"Prior weights must be positive, but one is {np.nanmin(prior):g}.")
     columns = new_points(rows, model.inputs, table.factors)
     prior = np.ones(len(rows)) if prior is None else prior
-    outputs = _draw_outputs(model, columns, prior, repeats, noise, rng)
+    if isinstance(noise, str):
+        outputs = _draw_outputs(model, columns, prior, repeats, noise, rng)
+    elif np.any(prior != 1) or np.any(model.runs.prior != 1):
+        raise DataError('noise="runs" is for runs without prior weights. Use noise="residuals".')
+    else:
+        complete = np.isfinite([prior, *columns.values()]).all(axis=0).repeat(repeats)
+        known = {name: x.repeat(repeats)[complete] for name, x in columns.items()}
+        outputs = np.full(len(complete), np.nan)
+        if complete.any():
+            outputs[complete] = noise(known, int(complete.sum()), rng)
     result = rows.iloc[np.repeat(np.arange(len(rows)), repeats)].copy()
     result[model.response] = outputs
     return result

@@ -10,9 +10,10 @@ import pandas as pd
 from typer import Argument, Option
 
 from pyjointr.analysis.precision import half_width, widest
-from pyjointr.analysis.study import Analysis, Question, Settings, answer, prepare
+from pyjointr.analysis.several import answer_all, prepare_all
+from pyjointr.analysis.study import Analysis, Settings, answer, prepare
 from pyjointr.campaigns.simulators import ISHIGAMI
-from pyjointr.cli.console import about, ignoring_broken_pipes, say, show
+from pyjointr.cli.console import ignoring_broken_pipes, say, show
 from pyjointr.cli.next_runs import check_next, command_for, joined, write_next
 from pyjointr.cli.options import (
     DetailsOption,
@@ -28,7 +29,6 @@ from pyjointr.cli.targets import check_targets, one_each
 from pyjointr.common.arguments import options_from
 from pyjointr.common.messages import listing
 from pyjointr.errors import DataError
-from pyjointr.execution.parallel import parallel_map
 from pyjointr.execution.workload import Workers
 from pyjointr.laws.inputs import resolve_inputs
 from pyjointr.report.advice import advice
@@ -102,13 +102,8 @@ def analyze(
     check_targets(
         [output.report, *one_each(output.save, responses), further and further[1]], sources
     )
-    # All are prepared first, as a fault in the last should not cost the work on the others.
-    questions = []
-    for name in responses:
-        others = [other for other in responses if other and other != name and laws is None]
-        with about(name if len(responses) > 1 else None):
-            questions.append(prepare(frame, name, laws, settings, others))
-    studies = _present(_answers(questions, workers), one_each(output.save, responses), output)
+    questions = prepare_all(frame, responses, laws, settings)
+    studies = _present(answer_all(questions, workers), one_each(output.save, responses), output)
     if further:
         write_next(studies[0], frame, *further)
     if output.report:
@@ -141,8 +136,6 @@ def _present(
 def _responses(frame: pd.DataFrame, named: list[str], settings: Settings) -> list[str | None]:
     """The named responses. Without any: None for the formula's own, or else the file's outputs."""
     mean, ignored = settings.mean, settings.ignore
-    if len(named) > 1 and mean and mean.partition("~")[0].strip() and "~" in mean:
-        raise DataError("Several responses share --mean, so start that formula at its ~.")
     for name in named:
         check_has_response(frame, name)
     if named:
@@ -153,20 +146,6 @@ def _responses(frame: pd.DataFrame, named: list[str], settings: Settings) -> lis
     if remarks.inputs and set(remarks.outputs) - set(ignored):
         return [name for name in remarks.outputs if name not in ignored]
     raise DataError(f"Give --response, one of: {listing(frame.columns, 100)}.")
-
-
-def _answers(questions: list[Question], workers: Workers) -> Iterable[Analysis]:
-    """One response shares its folds among the workers, and several responses share the workers."""
-    if len(questions) == 1:
-        return [answer(questions[0], workers)]
-    return parallel_map(
-        _answer_one_of_several, questions, jobs=workers.jobs, scheduler=workers.scheduler
-    )
-
-
-def _answer_one_of_several(question: Question) -> Analysis:
-    with about(question.runs.response):
-        return answer(question, Workers())
 
 
 @ignoring_broken_pipes()

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 from typer import Exit
 
-from pyjointr.errors import PyjointrError
 from pyjointr.report.terminal import paragraph, printable
 
 if TYPE_CHECKING:
@@ -23,17 +22,6 @@ def say(text: str) -> None:
     for line in map(printable, text.splitlines()):
         wrap = sys.stderr.isatty() and not line.startswith(" ")
         print(paragraph(line) if wrap else line, file=sys.stderr, flush=True)
-
-
-@contextlib.contextmanager
-def about(response: str | None) -> Iterator[None]:
-    """Put the response's name before the message of any error, unless it is None."""
-    try:
-        yield
-    except PyjointrError as error:
-        if response is None:
-            raise
-        raise type(error)(f"For the response '{response}': {error}") from None
 
 
 def say_notices(notices: Iterable[str]) -> None:

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from typer import Argument, Exit, Option
 
+from pyjointr.api.analyzing import analyze
 from pyjointr.api.loading import load
 from pyjointr.api.model import JointModel
 from pyjointr.api.series import SeriesStudy
-from pyjointr.api.study import analyze
 from pyjointr.cli.console import say, say_notices
 from pyjointr.cli.options import with_option_groups
 from pyjointr.cli.tables import ColumnOptions, LawsOption, TableOptions

@@ -8,8 +8,9 @@ from typer import Option
 
 from pyjointr.analysis.series.answer import Series, answer_series
 from pyjointr.analysis.series.question import SeriesQuestion, Timing, prepare_series
+from pyjointr.analysis.several import about
 from pyjointr.analysis.study import Settings
-from pyjointr.cli.console import about, say, show
+from pyjointr.cli.console import say, show
 from pyjointr.cli.options import OutputOptions
 from pyjointr.cli.tables import split_names
 from pyjointr.cli.targets import one_each

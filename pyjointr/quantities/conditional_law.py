@@ -78,8 +78,9 @@ class ConditionalLaw:
     def quantile(self, place: Place, u: Array) -> Array:
         """Outputs, (points, columns), whose columns are `shared_out` among the shapes."""
         result = np.empty(np.broadcast_shapes(u.shape, place.mean.shape))
+        arrays: list[Array] = [*place, u]
         for shape, some in self.shared_out(result.shape[1]):
-            *own, levels = (x[:, some] if x.shape[1] > 1 else x for x in (*place, u))
+            *own, levels = (x[:, some] if x.shape[1] > 1 else x for x in arrays)
             result[:, some] = shape.quantile(Place(*own), levels)
         return self.support.nearest(result)
 
@@ -90,6 +91,9 @@ class ConditionalLaw:
             some = picks == i
             result[some] = shape.quantile(Place(*(x[some] for x in place)), u[some])
         return np.where(np.isfinite(place.mean + place.sd), self.support.nearest(result), np.nan)
+
+    def new_runs(self, columns: Columns, n: int, rng: np.random.Generator) -> Array:
+        return self.draw(self.forecast(columns, n), rng.random(n).clip(1e-12), rng)
 
     def cdf(self, place: Place, y: Array | float) -> Array:
         edge, parts = self.support.boundary(y), zip(self.weights, self.shapes, strict=True)

@@ -106,7 +106,7 @@ class Emulator:
         return [name for name, law in self.inputs.laws.items() if not is_held(law)]
 
     def points(self, count: int, seed: int | None = None) -> tuple[dict[str, Array], Array]:
-        """Evenly spread points of the laws in the runs' coding, and a level of the noise for each."""
+        """Evenly spread points of the laws in the runs' coding, each with a level of the noise."""
         seed = self.first.seed if seed is None else seed
         u = qmc.Sobol(len(self.inputs.laws) + 1, seed=seed).random(count) + _EDGE
         return self.points_at(u[:, 1:]), u[:, 0]

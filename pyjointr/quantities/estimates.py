@@ -13,10 +13,19 @@ from pyjointr.checks.simulation import affordable
 from pyjointr.common.columns import Array, Columns
 from pyjointr.errors import DataError
 from pyjointr.execution.threads import one_blas_thread
+from pyjointr.laws.inputs import Inputs
 from pyjointr.notices import Notice, notice
 from pyjointr.quantities import scenario
 from pyjointr.quantities.emulator import DRAWS, Emulator
-from pyjointr.quantities.language import Input, Node, Quantity, leaves, parse_quantity, value_of
+from pyjointr.quantities.language import (
+    Input,
+    Node,
+    Quantity,
+    Statistic,
+    leaves,
+    parse_quantity,
+    value_of,
+)
 from pyjointr.quantities.statistics import Estimate, Sample
 from pyjointr.tables.coding import new_points
 
@@ -47,7 +56,7 @@ def _stands(emulator: Emulator) -> bool:
 
 def evaluated(tree: Node, sample: Sample) -> Estimate:
     """An input in the tree must be held in the sample."""
-    found = {x: sample.estimate(x) for x in leaves(tree) if not isinstance(x, Input | float)}
+    found = {x: sample.estimate(x) for x in leaves(tree) if isinstance(x, Statistic)}
 
     def leaf(x: Any) -> Array:
         if isinstance(x, Input):
@@ -81,7 +90,7 @@ def estimates(
     columns = {} if at is None else held_columns(emulator, at)
     for quantity in quantities:
         check_known(quantity, emulator, columns)
-    rows, beyond = [], {}
+    rows, beyond = [], dict[str, None]()
     with one_blas_thread():
         for i in range(len(given)):
             held = {name: x[i] for name, x in columns.items()}
@@ -130,10 +139,9 @@ def on_reach(emulator: Emulator, held: Columns) -> Iterator[Notice]:
     """Where the laws, with these inputs held at each of their rows, leave the runs."""
     inputs, runs = emulator.inputs, emulator.runs
     rest = {name: law for name, law in inputs.laws.items() if name not in held}
-    yield from scenario.on_laws_beyond(type(inputs)(rest), runs)
+    yield from scenario.on_laws_beyond(Inputs(rest), runs)
     yield from scenario.on_rows_beyond(held, runs)
-    complete = np.flatnonzero(np.isfinite([*held.values()]).all(axis=0)) if held else []
-    if len(complete):
+    if held and len(complete := np.flatnonzero(np.isfinite([*held.values()]).all(axis=0))):
         yield from scenario.on_dependence(held, inputs)
         points = emulator.once("points", lambda: emulator.points(_POINTS))[0]
         points = points | {name: x[np.resize(complete, _POINTS)] for name, x in held.items()}

@@ -100,7 +100,7 @@ def _thresholds(event: Statistic) -> dict[str, Array]:
 
 
 def _joint_cdf(emulator: Emulator, names: Sequence[str]) -> Callable[[Sequence[Array]], Array]:
-    """The copula of the outputs' noises, averaged over the runs, from a histogram of their ranks."""
+    """The copula of the outputs' noises over all the runs, from a histogram of their ranks."""
     if len(names) == 1:
         return lambda levels: levels[0]
     ranks, bins = emulator.copula(names).ranks, int(min(_COPULA_CELLS ** (1 / len(names)), 16))

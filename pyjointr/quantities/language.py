@@ -351,4 +351,5 @@ def _compared(output: str, sign: str, value: float) -> Node:
     above, at_least = Above(output, value + slack), Above(output, value - slack)
     below, at_most = Operation("not", (at_least,)), Operation("not", (above,))
     equal, unequal = Operation("and", (at_least, at_most)), Operation("or", (below, above))
-    return {">": above, ">=": at_least, "<": below, "<=": at_most, "==": equal, "!=": unequal}[sign]
+    events: list[Node] = [below, at_most, above, at_least, equal, unequal]
+    return dict(zip(_MIRRORED, events, strict=True))[sign]

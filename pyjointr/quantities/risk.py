@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyjointr.common.boxes import Box, Range, best_box, in_words, inside
-from pyjointr.common.columns import Table
+from pyjointr.common.columns import Array, Table
 from pyjointr.execution.threads import one_blas_thread
 from pyjointr.laws.marginals import Continuous
 from pyjointr.notices import Notice, cautions_first, notice
@@ -15,7 +15,7 @@ from pyjointr.quantities.emulator import Emulator
 from pyjointr.quantities.estimates import interval, on_reach, sample_at
 from pyjointr.quantities.event_indices import event_indices, unknown_indices
 from pyjointr.quantities.language import Statistic, happens
-from pyjointr.quantities.statistics import Sample
+from pyjointr.quantities.statistics import Outputs, Sample
 from pyjointr.sensitivity.indices import Indices
 from pyjointr.sensitivity.law_matching import law_in_runs
 
@@ -35,6 +35,8 @@ class Danger:
     density: float
     """The chance in the box."""
     box: Box
+    is_beyond: bool
+    """Whether it is too rare, or too sure, for the runs to give more than a bound."""
     emulator: Emulator | None = None
     event: Statistic | None = None
     """Both are None for runs that fail too seldom to be modelled."""
@@ -75,17 +77,17 @@ def assess(
         if found.is_beyond:
             notices.append(notice("beyond_what_runs_show", names=[text], some=False))
         notices = list(dict.fromkeys(cautions_first(notices)))
+        region: tuple[Box, float, float] = {}, 1.0, found.value
         if found.is_beyond or not apart:
-            indices, box = (
-                unknown_indices(emulator.inputs.terms, level, notices),
-                dict[str, Range](),
-            )
-            coverage, density = 1.0, found.value
+            indices = unknown_indices(emulator.inputs.terms, level, notices)
         else:
             indices = event_indices(emulator, event, found.value, level, notices)
-            box, coverage, density = _region(sample, event, found.value)
+            region = _region(sample, event, found.value)
+    box, coverage, density = region
     limits = found.value, *interval(found, level)
-    return Danger(text, *limits, indices, notices, coverage, density, box, emulator, event)
+    return Danger(
+        text, *limits, indices, notices, coverage, density, box, found.is_beyond, emulator, event
+    )
 
 
 def _region(sample: Sample, event: Statistic, chance: float) -> tuple[Box, float, float]:
@@ -97,7 +99,7 @@ def _region(sample: Sample, event: Statistic, chance: float) -> tuple[Box, float
         return {}, 1.0, chance
 
     def part(wanted: bool) -> float:
-        def there(x: dict) -> np.ndarray:
+        def there(x: Outputs) -> Array:
             return happens(event.of, x) & (inside(box, x) == wanted)[:, None]
 
         return sample.chance(names, there).value

@@ -8,15 +8,18 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from string import digits
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 from scipy.spatial import KDTree
 
 from pyjointr.common.columns import Array, Columns
 from pyjointr.common.messages import listing, suggestion
 from pyjointr.errors import DataError
+from pyjointr.fitting.fit import Fit
 from pyjointr.laws.copula import Copula
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.joint import Block, is_held
@@ -24,6 +27,7 @@ from pyjointr.laws.marginals import Continuous, Discrete, Law, as_law
 from pyjointr.laws.sample import Sample
 from pyjointr.notices import Notice, notice
 from pyjointr.sensitivity.law_matching import law_in_runs, share_beyond
+from pyjointr.tables.coding import new_points
 from pyjointr.tables.runs import Runs
 
 _MOST_SITES = 5000
@@ -69,7 +73,7 @@ def _block(block: Block, laws: Mapping[str, Law], runs: Runs) -> Block | None:
         levels = {x: law.ranked() for x, law in every.items() if isinstance(law, Discrete)}
         return Copula(names, block.correlation[np.ix_(kept, kept)], levels)
     rows = np.random.default_rng(0).permutation(np.arange(len(block.counts)).repeat(block.counts))
-    values, numbers = {x: block.values[x][rows] for x in names}, block.numbers[np.ix_(rows, kept)]
+    values, numbers = {x: block.values[x][rows] for x in names}, block.numbers[rows][:, kept]
     for j, name in enumerate(names):
         if name in laws:
             law = law_in_runs(name, Inputs(laws), runs)
@@ -110,6 +114,22 @@ def on_rows_beyond(columns: Columns, runs: Runs) -> Iterator[Notice]:
             if count := np.count_nonzero((x < low) | (x > high)):
                 low, high, n = seen.min(), seen.max(), len(x)
                 yield notice("rows_beyond_runs", name=name, count=count, n=n, low=low, high=high)
+
+
+def on_simulated(model: Fit, inputs: Inputs | None, rows: pd.DataFrame | None) -> Iterator[Notice]:
+    """Of a model's own `simulate`. Only a model from an analysis knows all the inputs."""
+    runs = model.runs
+    if rows is not None:
+        yield from on_rows_beyond(new_points(rows, model.inputs, runs.table.factors), runs)
+    if inputs:
+        unknown = [name for name in inputs.laws if name not in runs.table.columns]
+        if model.findings:
+            check_inputs(unknown, runs.inputs)
+        for name in unknown:
+            others = [x for x in runs.inputs if x.rstrip(digits) != name.rstrip(digits)]
+            if guess := suggestion(name, others):
+                yield notice("law_not_used", name=name, guess=guess)
+        yield from on_laws_beyond(inputs, runs)
 
 
 def on_gaps(points: Columns, names: Sequence[str], runs: Runs) -> Iterator[Notice]:

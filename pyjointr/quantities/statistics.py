@@ -47,7 +47,7 @@ class Evidence(NamedTuple):
     correction: float
     variance: float
     skewness: float
-    count: float
+    runs: float
     """The number of runs in effect."""
     levels: Array
     """For each draw, the level of its error."""
@@ -102,8 +102,8 @@ class Sample:
         (name,), support = names, self.emulator.outputs[names[0]].law.support
         if statistic.kind == "mean":
             value, draws = self._mean(names, lambda outputs: outputs[name])
-            value, draws = (np.clip(x, support.low, support.high) for x in (value, draws))
-            return Estimate(float(value), draws)
+            limits = support.low, support.high
+            return Estimate(float(np.clip(value, *limits)), np.clip(draws, *limits))
         centre = statistic.number if statistic.kind == "rmse" else self.forecast(names)[name].mean()
         value, draws = self._mean(names, lambda outputs: (outputs[name] - centre) ** 2)
         if statistic.kind == "sd" and not self._is_anchored(names):
@@ -126,16 +126,19 @@ class Sample:
             found = self._evidence(names, event)
             counted = np.clip(value + found.correction, 0, 1)
             # Half a run of doubt keeps a few well-predicted events from looking certain.
-            luck = (found.variance * found.count**2 + 0.5) / (
-                found.count * counted * (1 - counted) + 0.5
+            luck = (found.variance * found.runs**2 + 0.5) / (
+                found.runs * counted * (1 - counted) + 0.5
             )
-            draws = _jeffreys(counted, found.count / luck, found.levels)
-            value, count = value + tuning.ANCHORING * (counted - value), found.count
+            draws = _jeffreys(counted, found.runs / luck, found.levels)
+            value, count = value + tuning.ANCHORING * (counted - value), found.runs
         else:
             drawn = event(self.drawn(names)).mean(axis=0)
             draws = _jeffreys(drawn, count / _luck(forecasts, count), self._levels[0])
         draws = np.clip(draws + self._roughness(forecasts), 0, 1)
-        return Estimate(float(value), draws, min(value, 1 - value) * count < 1)
+        if is_beyond := min(value, 1 - value) * count < 1:
+            # It may well be impossible, or certain.
+            draws[self._ranks(draws if value < 0.5 else -draws) < DRAWS / 4] = value > 0.5
+        return Estimate(float(value), draws, is_beyond)
 
     def _quantile(self, name: str, level: float) -> Estimate:
         """The error in the chance of falling below it moves its level (Woodruff, 1952)."""
@@ -277,7 +280,7 @@ def _luck(happened: Array, count: float) -> float:
 
 def _skewed(found: Evidence) -> Array:
     """A mean's error in standard errors, by Hall's (1992) transformation for skewed terms."""
-    skew, z = found.skewness, special.stdtrit(max(found.count - 1, 1), 1 - found.levels)
+    skew, z = found.skewness, special.stdtrit(max(found.runs - 1, 1), 1 - found.levels)
     if abs(skew) < 1e-6:
         return -z
     return np.asarray(-3 / skew * (np.cbrt(1 + skew * (z - skew / 6)) - 1))

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 from pyjointr.analysis.precision import wide_for_misfit
+from pyjointr.analysis.questions import emulator_of
 from pyjointr.analysis.study import Analysis
 from pyjointr.checks.calibration import HeldOutPredictions
 from pyjointr.checks.residuals import regressed
@@ -32,6 +33,7 @@ DRIVERS = "Which inputs drive the noise"
 _MATTERS = 0.01
 _DRIVES = 0.05
 _NO_NOISE = 0.001
+_POINTS = 1024
 _MOST_SETS, _MOST_EFFECTS = 5, 9
 _OVERLAP = "What inputs do together counts for each of them, so these can add up to over 100%."
 
@@ -245,6 +247,9 @@ def on_drivers(study: Analysis, rows: Rows) -> Iterator[str]:
         return
     last = model.last
     sd = np.sqrt(last.dispersion.fitted * model.mean.family.v(last.mean.fitted))
+    if study.changed and study.output:
+        points = emulator_of([study], None).points(_POINTS)[0]
+        sd = np.sqrt(study.output.functions.estimate(points, _POINTS).variance[:, 0])
     low, high = np.quantile(sd, [0.05, 0.95])
     spread = f"standard deviation lies between {low:.3g} and {high:.3g} at 90% of the runs"
     if high < 1.1 * low and sd.max() < 1.5 * sd.min():

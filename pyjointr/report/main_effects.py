@@ -6,19 +6,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyjointr.analysis.questions import emulator_of
 from pyjointr.analysis.study import Analysis
 from pyjointr.common.columns import Array
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.separation import is_separated
 from pyjointr.laws.inputs import Inputs
+from pyjointr.laws.joint import is_held
 from pyjointr.laws.marginals import Discrete
+from pyjointr.quantities.conditional_law import is_yes_no
+from pyjointr.quantities.estimates import sample_at
+from pyjointr.quantities.language import Statistic
 from pyjointr.report.figures.averages import average
 from pyjointr.report.variance_budget import Rows, is_on_grid, ranked
-from pyjointr.report.words import amount, digits_for, marked
+from pyjointr.report.words import amount, chance_text, digits_for, marked
 from pyjointr.sensitivity.grid import full_grid
 from pyjointr.sensitivity.indices import budget_kind
 from pyjointr.sensitivity.law_matching import law_in_runs
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
+from pyjointr.tables.coding import level_label
 
 EFFECTS = "Which way, and by how much"
 MATTERS = 0.01
@@ -36,8 +42,22 @@ class Curve(NamedTuple):
     ordered: bool
 
 
+def on_changes(study: Analysis) -> Iterator[str]:
+    laws = {name: laws_of(study).laws[name] for name in study.changed}
+    if changes := [
+        f"{marked(name)} = {marked(level_label(law.values[0]))}"
+        if isinstance(law, Discrete) and is_held(law)
+        else f"{marked(name)} has another law"
+        for name, law in laws.items()
+    ]:
+        yield f"What if {' and '.join(changes)}? Every figure here is under that change."
+
+
 def on_output(study: Analysis, rows: Rows) -> Iterator[str]:
     model, y = study.model, study.model.runs.y
+    if study.changed:
+        yield f"With this change, {marked(model.response)} {_on_changed_spread(study)}."
+        return
     yield f"In the runs, {marked(model.response)} {on_spread(y)}."
     if not _is_identified(rows["noise_total"]["noise"]) or not all(
         map(_is_identified, ranked(rows, "first"))
@@ -58,8 +78,21 @@ def on_output(study: Analysis, rows: Rows) -> Iterator[str]:
 
 
 def on_spread(y: Array) -> str:
-    sd = float(np.std(y, ddof=1))
-    mean, low, high = (amount(x, sd) for x in (y.mean(), *np.quantile(y, [0.05, 0.95])))
+    yes_no = bool(np.isin(y, (0, 1)).all())
+    return _spread(yes_no, float(np.std(y, ddof=1)), y.mean(), *np.quantile(y, [0.05, 0.95]))
+
+
+def _on_changed_spread(study: Analysis) -> str:
+    sample, name = sample_at(emulator_of([study], None), {}), study.model.response
+    wanted = Statistic("mean", name), *(Statistic("quantile", name, p) for p in (0.05, 0.95))
+    figures = (sample.estimate(statistic).value for statistic in wanted)
+    return _spread(is_yes_no(study.model), math.sqrt(study.indices.variance), *figures)
+
+
+def _spread(yes_no: bool, sd: float, *mean_and_ends: float) -> str:
+    if yes_no:
+        return f"happens {chance_text(mean_and_ends[0])} of the time"
+    mean, low, high = (amount(x, sd) for x in mean_and_ends)
     return (
         f"has a mean of {mean} and a standard deviation of {amount(sd, sd)}; 90% of its values "
         f"lie from {low} to {high}"

@@ -13,8 +13,9 @@ from pyjointr.notices import cautions, notice, without_cautions
 from pyjointr.report.advice import advice
 from pyjointr.report.findings import DRIVERS, findings, on_drivers
 from pyjointr.report.index_tables import budget_tables, further_tables, index_tables, legend
-from pyjointr.report.main_effects import EFFECTS, on_effects, on_output
+from pyjointr.report.main_effects import EFFECTS, on_changes, on_effects, on_output
 from pyjointr.report.model_tables import formulas, model_tables
+from pyjointr.report.overview import overview
 from pyjointr.report.terminal import aligned, paragraph, printable, render
 from pyjointr.report.variance_budget import by_kind, interval_of
 from pyjointr.report.verdict import TRUST, trust
@@ -45,6 +46,7 @@ def describe_study(
     parts = [
         *caution_lines([*study.notices, *unconverged]),
         paragraph(heading if details else f"{heading} {MORE}"),
+        paragraph(plain(on_changes(study))),
         *notice_lines(notices),
         answer_lines(TRUST, plain(trust(study, rows))),
         *map(render, budget_tables(rows, level)),
@@ -65,6 +67,25 @@ def describe_study(
             *map(render, model_tables(model, study.comparison, study.q2)),
             answer_lines(NEXT, advice(study)),
         ]
+    return "\n\n".join(filter(None, parts))
+
+
+def describe_several(studies: Sequence[Analysis]) -> str:
+    """The grid of shares, under any cautions. Each response's own study has the rest."""
+    if len(studies) == 1:
+        return describe_study(studies[0], studies[0].notices)
+    parts = [
+        *(
+            paragraph(printable(f"{study.model.response}: {x}"), "CAUTION: ")
+            for study in studies
+            for x in cautions(study.notices)
+        ),
+        paragraph(plain(on_changes(studies[0]))),
+        *map(render, overview({study.model.response: study.indices for study in studies})),
+        paragraph(
+            printable(f"For one response in full, print studies[{studies[0].model.response!r}].")
+        ),
+    ]
     return "\n\n".join(filter(None, parts))
 
 

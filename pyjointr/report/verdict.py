@@ -47,7 +47,7 @@ def trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None = Non
     else:
         unsettled = any(row.usual.ci_high > 2 * WIDE for row in ranked(rows, "unexplained"))
         poor = missed > MISFIT or reach > WIDE or unsettled or bool(beyond)
-        yield verdict(patterns, poor, unsure=study.q2 < LOW_Q2 and not measured)
+        yield verdict(patterns, poor, unsure=(study.base or study).q2 < LOW_Q2 and not measured)
     if cautions(study.notices):
         yield "Read the caution at the top first."
     if not study.model.converged:
@@ -61,7 +61,13 @@ def trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None = Non
     else:
         yield from on_residuals(patterns)
     who = "the model fitted beside them" if on_grid else "the model"
-    yield on_q2(study.q2, who)
+    if study.base:
+        yield (
+            f"With this change, {who} would predict about {percent(max(study.q2, 0))} of the "
+            "variance of new runs (Q2)."
+        )
+    else:
+        yield on_q2(study.q2, who)
     if not on_grid and not unseen:
         yield from _on_misfit(study, rows, missed)
     if reach <= WIDE:
@@ -142,7 +148,7 @@ def _on_misfit(study: Analysis, rows: Rows, missed: float) -> Iterator[str]:
     if measured:
         best = "that is about" if study.q2 > 0.99 - noise else f"{percent(1 - noise)} is"
         yield f"With this much noise, {best} the best possible."
-    elif study.q2 < LOW_Q2:
+    elif max(study.q2, (study.base or study).q2) < LOW_Q2:
         yield (
             "That is low: either the simulator is mostly noise, or the model is poor and so are "
             "these shares. Replicates (repeated runs at the same inputs) would tell which."

@@ -28,6 +28,13 @@ def span(low: float, high: float) -> str:
     return f"{percent(low)} to {percent(high)}"
 
 
+def chance_text(chance: float, digits: int = 1) -> str:
+    """A small chance keeps two digits, and none is rounded to never or to always."""
+    if 0 < (rest := min(chance, 1 - chance)) < 0.01:
+        digits = min(-1 - math.floor(math.log10(rest)), 6)
+    return f"{chance + 0.0:.{digits if rest else 0}%}"
+
+
 def at_most(share: float) -> str:
     return f"at most {percent(math.ceil(1000 * share) / 1000 or 0.001)}"
 

@@ -76,7 +76,7 @@ class ModelDraws:
     metric: Metric | None = None
     """That of the misfit's field. None if no misfit is to be allotted."""
     noise_factor: Array | float = 1.0
-    """Takes the anchored noise from the laws that it was measured under to those of `population`."""
+    """Takes the anchored noise from the laws that it was measured under to `population`."""
 
     def noise_and_misfit(self, integral: Array) -> tuple[Array, Array]:
         """Their variances over the laws, given the `integral` E Y_d of the fitted dispersion."""

@@ -25,7 +25,7 @@ _FAR = 20
 
 
 def coded_laws(model: Fit, inputs: Inputs) -> dict[str, Law]:
-    """A law of numbers or level codes for each input that the model needs, or that is tied to one."""
+    """A law of numbers or level codes for each input of the model, or that is tied to one."""
     runs, names = model.runs, list(inputs.laws)
     for name in model.inputs:
         if name not in names:

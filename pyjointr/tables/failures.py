@@ -1,32 +1,52 @@
 """Whether the runs that gave no result are a part of the input space, and not just bad luck."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from pyjointr.common.columns import Array
+from pyjointr.common.boxes import best_box, in_words, inside
+from pyjointr.common.columns import Array, Table
 from pyjointr.notices import Notice, notice
 from pyjointr.tables.coding import read_column
 from pyjointr.tables.groups import row_codes
 from pyjointr.tables.response import read_response
 
+FEWEST_FAILURES = 5
+"""Fewer cannot show where runs fail."""
 _LEAST_SHARE, _SIGNIFICANCE, _BINS = 0.1, 0.001, 5
+
+
+def failed_rows(frame: pd.DataFrame, responses: Collection[str]) -> Array:
+    return np.any([~np.isfinite(read_response(x, frame[x])[0]) for x in responses], axis=0)
 
 
 def on_failures(
     frame: pd.DataFrame, inputs: Collection[str], responses: Collection[str]
-) -> list[Notice]:
-    """A caution, if many rows lack their response and an input tells which."""
-    failed = np.any([~np.isfinite(read_response(x, frame[x])[0]) for x in responses], 0)
-    if failed.mean() >= _LEAST_SHARE:  # A site with other results is known, however many it lacks.
-        sites = row_codes(frame, inputs)
-        failed &= ~np.isin(sites, sites[~failed])
-    if failed.mean() < _LEAST_SHARE:
-        return []
-    names = [x for x in inputs if _p_value(frame[x], failed) < _SIGNIFICANCE / len(inputs)]
-    return [notice("failures_depend_on_inputs", share=failed.mean(), names=names)] if names else []
+) -> Iterator[Notice]:
+    """Says where the rows lack their response, if an input tells which. Many get a caution."""
+    failed = failed_rows(frame, responses)
+    if failed.sum() < FEWEST_FAILURES:
+        return
+    sites = row_codes(frame, inputs)
+    unknown = failed & ~np.isin(sites, sites[~failed])  # a site with other results is known
+    if unknown.mean() >= _LEAST_SHARE and (names := _telling(frame, inputs, unknown)):
+        yield notice("failures_depend_on_inputs", share=unknown.mean(), names=names)
+    if names := _telling(frame, inputs, failed):
+        read = {name: read_column(name, frame[name]) for name in names}
+        factors = {name: factor for name, (_, factor) in read.items() if factor}
+        table = Table({name: x for name, (x, _) in read.items()}, factors)
+        complete = np.flatnonzero(np.isfinite(table.matrix(names)).all(axis=1))
+        table, failed = table.take(complete), failed[complete]
+        if failed.any() and (box := best_box(table, 1.0 * failed)):
+            there, where = inside(box, table.columns), in_words(box, table)
+            density, coverage = failed[there].mean(), there[failed].mean()
+            yield notice("failures_gather", where=where, density=density, coverage=coverage)
+
+
+def _telling(frame: pd.DataFrame, inputs: Collection[str], failed: Array) -> list[str]:
+    return [x for x in inputs if _p_value(frame[x], failed) < _SIGNIFICANCE / len(inputs)]
 
 
 def _p_value(column: pd.Series, failed: Array) -> float:

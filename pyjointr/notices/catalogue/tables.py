@@ -47,6 +47,9 @@ _CAUTIONS = {
     "use it, leave the column out (--ignore, `ignore` in Python).",
 }
 _WARNINGS = {
+    "failures_gather": "The failures gather in one region: with {where}, {density:.0%} of the runs "
+    'gave no result, and those are {coverage:.0%} of all that gave none. risk("failed") (--risk '
+    "failed) tells more.",
     "encoding_guessed": "The file is not UTF-8 and was read as Western European (cp1252). If names "
     "look wrong, state its `encoding` (--encoding).",
     "header_one_short": "The header names one column too few, so the first cell of each row was "
