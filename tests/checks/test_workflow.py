@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -172,9 +173,9 @@ def test_the_joint_aic_is_near_that_of_gaulss_and_chooses_the_dispersion(joint, 
     ],
 )
 def test_the_joint_aic_has_the_familys_density(y, family, density, extra, tmp_path):
-    model = pj.fit(RUNS[:120], f"{y} ~ poly(x, 3)", dispersion="~ z", family=family)
+    model = pj.fit(RUNS[:70], f"{y} ~ poly(x, 3)", dispersion="~ z", family=family)
     fitted = model.predict()
-    columns = {"y": RUNS[y][:120], "mu": fitted["mean"], "variance": fitted["variance"]}
+    columns = {"y": RUNS[y][:70], "mu": fitted["mean"], "variance": fitted["variance"]}
     rscript.write_columns(columns, tmp_path / "fit.csv")
     code = f"""
     attach(read.csv("fit.csv")); p <- {model.mean.theta or 0}
@@ -320,6 +321,15 @@ def test_an_object_that_is_given_its_smoothing_says_so():
     with warns_of("refit_held"):
         assert model.mean.variance_components().ci_low.isna().all()
     assert codes(model.summary().notices) == ["refit_held"]
+
+
+def test_the_statistics_of_another_fit_are_refused():
+    record = pj.fit(RUNS, "y ~ s(x)")._record
+    halved = replace(record.mean, values=record.mean.values / 2)
+    model = pj.JointModel(replace(record, mean=halved))
+    with pytest.raises(pj.FitError, match="ends elsewhere"):
+        model.mean.k_check()
+    assert codes(model.summary().notices) == ["statistics_missing"]
 
 
 def test_on_site_means_aic_is_still_that_of_the_runs():
