@@ -5,7 +5,7 @@
 # pyjointr's `y`, `weights`, `beta`, `names`, `eta`, `covariance`, `theta`, `scale`, `edf`, `sp` if
 # its smoothing parameters are others, and `near`, the mean squared gap in `eta` within which a fit
 # is the same. `sandwich` tells whether its covariance is one. `words` is for pj_translate.
-# With `internal`, the object is for statistics.R and keeps R's names, as k.check cannot read others.
+# An `internal` object is for statistics.R. It keeps R's names, as k.check cannot read others.
 pj_native <- function(design, fitted, sp_unit, criterion, scale, gamma, words) {
   data <- design$data
   data$.y <- fitted$y
