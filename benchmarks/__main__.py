@@ -8,6 +8,7 @@ NAMES = [
     *("accuracy", "coverage", "bounds", "prediction", "speed", "ato"),
     *("automatic", "marthe", "process", "scaling", "memory", "runner", "parallel", "convergence"),
     *("designs", "roles", "rough", "dependence", "series", "explore", "default_call"),
+    *("sizes", "families"),
 ]
 
 if __name__ == "__main__":
