@@ -79,7 +79,7 @@ class ConditionalLaw:
         """Outputs, (points, columns), whose columns are `shared_out` among the shapes."""
         result = np.empty(np.broadcast_shapes(u.shape, place.mean.shape))
         arrays: list[Array] = [*place, u]
-        for shape, some in self.shared_out(result.shape[1]):
+        for shape, some in self.shared_out(len(result.T)):
             *own, levels = (x[:, some] if x.shape[1] > 1 else x for x in arrays)
             result[:, some] = shape.quantile(Place(*own), levels)
         return self.support.nearest(result)
