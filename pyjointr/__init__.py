@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from pyjointr import plots
     from pyjointr.api.analyzing import analyze
     from pyjointr.api.anova import anova
+    from pyjointr.api.choice import Choice
     from pyjointr.api.convergence import convergence
     from pyjointr.api.exploring import explore
     from pyjointr.api.fitting import fit, fit_gp
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from pyjointr.tables.read import read_table
 
 __all__ = [
+    "Choice",
     "ConvergenceWarning",
     "DataError",
     "FitError",
@@ -74,6 +76,7 @@ __all__ = [
 _HOMES = {
     "api.anova": ["anova"],
     "api.analyzing": ["analyze"],
+    "api.choice": ["Choice"],
     "api.convergence": ["convergence"],
     "api.exploring": ["explore"],
     "api.fitting": ["fit", "fit_gp"],

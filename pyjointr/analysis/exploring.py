@@ -65,14 +65,11 @@ def explore(campaign: Campaign, plan: pd.DataFrame | None) -> Explored:
     """Run batches until the precision is reached or the budget spent. `plan` resumes a campaign."""
     inputs, budget, seed = campaign.inputs, campaign.budget, campaign.settings.seed
     if plan is None:
-        least = _FIRST_FOR_AN_INPUT * len(inputs.laws)
-        plan = design(
-            inputs, min(max(int(np.clip(budget // 4, *_FIRST_BATCH)), least), budget), seed=seed
-        )
+        plan = design(inputs, first_batch(campaign), seed=seed)
     while True:
         table, spent = campaign.perform(plan), len(plan) >= budget
         frame = with_stated_levels(table, inputs)
-        response = _response(frame, campaign.response)
+        response = response_of(frame, campaign.response)
         try:
             question = prepare(frame, response, inputs, campaign.settings)
             study, near = _analysed(campaign, question, spent)
@@ -81,8 +78,7 @@ def explore(campaign: Campaign, plan: pd.DataFrame | None) -> Explored:
             if spent or (isinstance(error, DataError) and frame[response].nunique() > 1):
                 raise
             campaign.tell(len(plan), str(error))
-            sites = design(inputs, min(len(plan), budget - len(plan)), seed=seed + len(plan))
-            more = further_plan({x: sites[x].tolist() for x in inputs.laws}, plan, seed)
+            more = more_sites(campaign, plan, min(len(plan), budget - len(plan)))
         else:
             campaign.tell(len(plan), study)
             reached = half_width(widest(study.indices)) <= campaign.precision
@@ -92,7 +88,19 @@ def explore(campaign: Campaign, plan: pd.DataFrame | None) -> Explored:
         plan = pd.concat([plan, more[plan.columns]], ignore_index=True)
 
 
-def _response(frame: pd.DataFrame, named: str | None) -> str:
+def first_batch(campaign: Campaign) -> int:
+    least, budget = _FIRST_FOR_AN_INPUT * len(campaign.inputs.laws), campaign.budget
+    return min(max(int(np.clip(budget // 4, *_FIRST_BATCH)), least), budget)
+
+
+def more_sites(campaign: Campaign, plan: pd.DataFrame, count: int) -> pd.DataFrame:
+    """Evenly spread ones, for when there is no analysis to go by."""
+    seed = campaign.settings.seed
+    sites = design(campaign.inputs, count, seed=seed + len(plan))
+    return further_plan({x: sites[x].tolist() for x in campaign.inputs.laws}, plan, seed)
+
+
+def response_of(frame: pd.DataFrame, named: str | None) -> str:
     if frame[ERROR].notna().all():
         raise DataError(
             f"All {len(frame)} runs failed. Run {frame[RUN].iloc[0]}: {frame[ERROR].iloc[0]}"

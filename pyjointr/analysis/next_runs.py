@@ -59,7 +59,7 @@ def next_runs(
     count = min(_CANDIDATES * n, max(_MOST_CANDIDATES, 2 * n))
     sobol = stats.qmc.Sobol(len(inputs.laws) + 1, seed=rng)
     u = sobol.random_base2(max(int(count - 1).bit_length(), 12)) + 2.0**-31
-    failed = _failed(table, model, list(inputs.laws))
+    failed = failed_inputs(table, model, list(inputs.laws))
     with one_blas_thread():
         placement = Placement.of(model, _without_base_point(inputs, runs), u[:, 1:])
         repeats = _count_repeats(study, n) if may_repeat else 0
@@ -74,8 +74,14 @@ def next_runs(
         x: _spread_out(x, values[chosen], inputs, runs, rng).repeat(times)[: n - repeats]
         for x, values in placement.points.items()
     }
-    columns = _with_repeats(new, runs, repeats, rng)
-    cells = {name: _as_given(name, x, inputs, runs, table) for name, x in columns.items()}
+    return as_plan(_with_repeats(new, runs, repeats, rng), study, table, seed)
+
+
+def as_plan(columns: Columns, study: Analysis, table: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """Coded sites as further runs of the table, in the form that the simulator takes."""
+    inputs, runs, n = study.laws, study.model.runs, len(next(iter(columns.values())))
+    assert inputs
+    cells = {name: as_given(name, x, inputs, runs, table) for name, x in columns.items()}
     held = {name: table[name].iloc[:1].tolist() * n for name in _held(table, study)}
     return further_plan(cells | held, table, seed)
 
@@ -118,7 +124,7 @@ def _keeps_laws(inputs: Inputs, runs: Runs) -> bool:
     return stated and not (joint and joint.source == "runs")
 
 
-def _failed(table: pd.DataFrame, model: Fit, names: list[str]) -> Table:
+def failed_inputs(table: pd.DataFrame, model: Fit, names: list[str]) -> Table:
     """The inputs of the runs that gave no output."""
     factors = model.runs.table.factors
     outputs = new_points(table, model.specification.mean.response_variables, factors)
@@ -229,7 +235,7 @@ def _spread_out(name: str, x: Array, inputs: Inputs, runs: Runs, rng: np.random.
     return np.interp(place, np.arange(len(seen)), seen)
 
 
-def _as_given(name: str, x: Array, inputs: Inputs, runs: Runs, table: pd.DataFrame) -> list[object]:
+def as_given(name: str, x: Array, inputs: Inputs, runs: Runs, table: pd.DataFrame) -> list[object]:
     """Coded values as the simulator takes them: levels as stated, and whole numbers as such."""
     law = inputs.laws[name]
     if isinstance(law, Continuous):

@@ -2,14 +2,16 @@
 
 import os
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
 
 import pandas as pd
 
-from pyjointr.analysis import exploring
+from pyjointr.analysis import aiming, choosing, exploring
 from pyjointr.analysis.study import Analysis, Settings
-from pyjointr.api.study import Study, as_study
+from pyjointr.api.choice import Choice
+from pyjointr.api.study import Studies, Study, as_study
 from pyjointr.campaigns.calls import Simulator
 from pyjointr.campaigns.designs import stated_laws
 from pyjointr.campaigns.ledger_file import started_plan
@@ -53,7 +55,12 @@ def explore(
     result: str | os.PathLike[str] | None = None,
     copy: Paths = None,
     keep_folders: bool = False,
-) -> Study:
+    levers: Sequence[str] | None = None,
+    minimize: str | None = None,
+    maximize: str | None = None,
+    subject_to: Sequence[str] = (),
+    confidence: float = choosing.CONFIDENCE,
+) -> Study | Studies:
     """Run a simulator in batches, each planned from the runs so far, until the answer settles.
 
     Parameters
@@ -75,11 +82,15 @@ def explore(
         As for `analyze`.
     jobs, scheduler, timeout, retries, progress, template, result, copy, keep_folders
         As for `run`. The progress includes the answer so far.
+    levers, minimize, maximize, subject_to, confidence
+        As for a study's `best`. The whole budget then goes on that choice, whatever the
+        `precision`, and its last tenth confirms the chosen setting.
 
     Returns
     -------
     Study
-        With the table as `runs`, and ``"precision"`` or ``"budget"`` as `ended_by`.
+        With the table as `runs`, ``"precision"`` or ``"budget"`` as `ended_by`, and any `choice`.
+        It is a `Studies` if the goal and the constraints have several outputs.
 
     Examples
     --------
@@ -98,6 +109,9 @@ def explore(
         raise DataError(
             f"`precision` is a share from 0 to under 0.5, such as 0.03, not {precision!r}."
         )
+    aim = None
+    if not (levers is None and minimize is None and maximize is None and not subject_to):
+        aim = choosing.aim_of(levers or (), minimize, maximize, subject_to, confidence)
     settings = options_from(Settings, locals())
     laws = resolve_inputs(inputs).grouped(groups)
     laws = with_dependence(laws, dependence, shapley, None, whole=True)
@@ -113,11 +127,16 @@ def explore(
         laws, response, settings, budget, precision, perform, workers, tell
     )
     try:
-        found = exploring.explore(campaign, _started(out, laws))
+        if not aim:
+            found = exploring.explore(campaign, _started(out, laws))
+            return replace(as_study(found.study, found.table), ended_by=found.ended_by)
+        records, table, chosen = aiming.explore_choice(campaign, aim, _started(out, laws))
     finally:
         for message in runner.outcome:
             warn(message)
-    return replace(as_study(found.study, found.table), ended_by=found.ended_by)
+    choice = Choice(chosen)
+    each = [replace(as_study(x, table), ended_by="budget", choice=choice) for x in records]
+    return Studies(each) if len(each) > 1 else each[0]
 
 
 def _started(out: str | os.PathLike[str] | None, inputs: Inputs) -> pd.DataFrame | None:

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
 import pandas as pd
 
-from pyjointr.analysis import questions
+from pyjointr.analysis import choosing, questions
 from pyjointr.analysis.study import Analysis
 from pyjointr.analysis.what_if import what_if
+from pyjointr.api.choice import Choice
 from pyjointr.api.risk import Risk
 from pyjointr.common.arguments import check_whole
 from pyjointr.errors import DataError, warn
@@ -153,6 +154,36 @@ class Questions:
         >>> study.report("report.html")
         """
         write_report(self._records, path)
+
+    def best(
+        self,
+        levers: Sequence[str],
+        *,
+        minimize: str | None = None,
+        maximize: str | None = None,
+        subject_to: Sequence[str] = (),
+        confidence: float = choosing.CONFIDENCE,
+    ) -> Choice:
+        """The setting of the levers that is best for a goal, while the other inputs keep their laws.
+
+        Parameters
+        ----------
+        levers
+            The inputs that you can set. Each stays within its law, and where there are runs.
+        minimize, maximize
+            The goal: a quantity as for `estimate`, in which a lever may stand as a number.
+        subject_to
+            Constraints, such as ``"q95(wait) <= 60"`` or ``"100 * agents + 6 * slots <= 1500"``.
+        confidence
+            How sure it must be that each constraint holds, from 0.5 to 0.99.
+
+        Examples
+        --------
+        >>> study.best(["a"], minimize="a", subject_to=["mean(y) >= 0"]).feasible
+        True
+        """
+        aim = choosing.aim_of(levers, minimize, maximize, subject_to, confidence)
+        return Choice(choosing.decide(self._records, self._emulator, aim))
 
     def _told(self, answers: estimates.Answers) -> pd.DataFrame:
         for each in dict.fromkeys([*questions.standing_cautions(self._records), *answers.notices]):

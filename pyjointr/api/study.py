@@ -9,6 +9,7 @@ import pandas as pd
 
 from pyjointr.analysis.next_runs import next_runs
 from pyjointr.analysis.study import Analysis
+from pyjointr.api.choice import Choice
 from pyjointr.api.indices import SobolIndices
 from pyjointr.api.model import JointModel
 from pyjointr.api.questions import Questions
@@ -44,6 +45,8 @@ class Study(Questions):
         The table that was analysed.
     ended_by : str or None
         After `explore`: ``"precision"`` or ``"budget"``.
+    choice : Choice or None
+        After `explore` with levers: the setting that it chose and confirmed.
 
     Examples
     --------
@@ -69,6 +72,7 @@ class Study(Questions):
     _found: Analysis | None = None
     runs: pd.DataFrame | None = None
     ended_by: str | None = None
+    choice: Choice | None = None
 
     @property
     def _record(self) -> Analysis:
@@ -142,6 +146,8 @@ class Studies(Questions, Mapping[str, Study]):
     ----------
     runs : DataFrame
         The table that was analysed.
+    ended_by, choice
+        As for a `Study`.
 
     Examples
     --------
@@ -157,6 +163,7 @@ class Studies(Questions, Mapping[str, Study]):
     def __init__(self, studies: Sequence[Study]) -> None:
         self._studies = {study.model.response: study for study in studies}
         self.runs = studies[0].runs
+        self.ended_by, self.choice = studies[0].ended_by, studies[0].choice
 
     def __getitem__(self, name: str) -> Study:
         return self._studies[name]

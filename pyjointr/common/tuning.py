@@ -57,3 +57,16 @@ weight from the family."""
 ANCHORING = 0.5
 """How far an overall chance or quantile moves from the model's towards the runs'. The model's shape
 is already learnt from the runs, and is smoother. The interval is that of the whole step."""
+
+CAUTION = 0.0
+"""Standard errors that are added to a setting's loss in the search for the best."""
+
+OPTIMISM = 0.5
+"""How much of the optimism that the draws show is added back to a choice's value. The draws allow
+for bias and misfit too, and so differ from the fit by more than another fit would."""
+
+SPREAD_FIRST = 0.35
+"""The part of a budget that is spread over all the settings, before any run is aimed at a choice."""
+
+JITTER = 0.08
+"""The sd of an aimed run's distance from a draw's best setting, as a part of each lever's range."""

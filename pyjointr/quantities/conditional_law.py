@@ -76,10 +76,10 @@ class ConditionalLaw:
         return [(shape, slice(start, end)) for shape, start, end in parts if end > start]
 
     def quantile(self, place: Place, u: Array) -> Array:
-        """Outputs, (points, columns), whose columns are `shared_out` among the shapes."""
+        """Outputs, (points, columns, ...), whose columns are `shared_out` among the shapes."""
         result = np.empty(np.broadcast_shapes(u.shape, place.mean.shape))
         arrays: list[Array] = [*place, u]
-        for shape, some in self.shared_out(len(result.T)):
+        for shape, some in self.shared_out(len(result[0])):
             *own, levels = (x[:, some] if x.shape[1] > 1 else x for x in arrays)
             result[:, some] = shape.quantile(Place(*own), levels)
         return self.support.nearest(result)
@@ -146,11 +146,14 @@ def _places(metric: Metric, columns: Columns, n: int) -> Array:
 
 
 def _nearest(points: Array, centres: int, unit: Array, count: int) -> Array:
-    """Each centre's nearest runs in order: among all, and then among those of other units."""
+    """Each centre's nearest runs in order. Then, for each centre, those that it would get as a new
+    point if its unit had not been run: the neighbours of the nearest other centre."""
     count = max(min(count, len(points) - np.bincount(unit).max()), 1)
     distances, found = distance.cdist(points[:centres], points, "sqeuclidean"), []
     distances += 1e-12 * np.random.default_rng(0).random(distances.shape)  # breaks ties
-    for apart in distances, np.where(unit[:centres, None] == unit, np.inf, distances):
+    own = unit[:centres, None] == unit
+    other = np.where(own, np.inf, distances)[:, :centres].argmin(axis=1)
+    for apart in distances, np.where(own, np.inf, distances[other]):
         some = np.argpartition(apart, count - 1)[:, :count]
         found.append(np.take_along_axis(some, np.take_along_axis(apart, some, 1).argsort(), 1))
     return np.vstack(found)

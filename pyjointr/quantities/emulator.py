@@ -61,9 +61,9 @@ class Output:
     def forecast(self, columns: Columns, n: int) -> Place:
         return Place(*(x[:, None] for x in self.law.forecast(columns, n)))
 
-    def drawn(self, columns: Columns, n: int) -> Place:
-        """With a column for each draw of the model's error, and the sd of the noise alone."""
-        mean, variance = self.functions.at(columns, n)
+    def drawn(self, columns: Columns, n: int, every: int = 1) -> Place:
+        """With a column for `every` so many draws, and the sd of the noise alone."""
+        mean, variance = self.functions.at(columns, n, every)
         return Place(self.law.near(columns, n)[:, None], mean[:, 1:], np.sqrt(variance[:, 1:]))
 
 

@@ -103,6 +103,8 @@ class Constraint(NamedTuple):
     """Its left side, or its right side if the left is a number."""
     slack: Node
     """At least zero where the constraint holds."""
+    direction: float
+    """1 if the slack rises with the quantity, and otherwise -1."""
 
 
 class Names(NamedTuple):
@@ -138,6 +140,18 @@ def happens(event: Node, outputs: Mapping[str, Array]) -> Array:
     return np.asarray(value_of(event, lambda x: outputs[x.output] > x.value))
 
 
+def names_in(text: str) -> list[str]:
+    """The inputs and outputs that a text speaks of, before it is known which there are."""
+    parser, found = _Parser(text, Names((), (), ()), "quantity"), []
+    while (token := parser.next).kind != "end":
+        is_call = token.kind == "name" and parser.tokens[parser.place + 1].text == "("
+        if token.kind in ("name", "quoted") and not (is_call or token.text in _OPERATIONS):
+            found.append(parser.name("a name"))
+        else:
+            parser.take()
+    return found
+
+
 def parse_quantity(text: str, names: Names) -> Quantity:
     parser = _Parser(text, names, "quantity")
     return Quantity(text, parser.whole(parser.sum))
@@ -159,12 +173,13 @@ def parse_constraint(text: str, names: Names) -> Constraint:
     if not parser.accept("<", "<=", ">", ">="):
         parser.fail("expected <= or >=, as in q95(y) <= 60")
     right = parser.whole(parser.sum)
-    shown = Quantity(text[: sign.start].strip(), left)
-    if isinstance(left, float):
-        shown = Quantity(text[sign.start + len(sign.text) :].strip(), right)
-    slack = Operation("-", (right, left) if "<" in sign.text else (left, right))
+    shown, rises = Quantity(text[: sign.start].strip(), left), ">" in sign.text
+    slack = Operation("-", (left, right) if rises else (right, left))
+    if not (shown.statistics or shown.inputs):
+        shown, rises = Quantity(text[sign.start + len(sign.text) :].strip(), right), not rises
     # The smallest double makes a strict inequality fail where the two sides are equal.
-    return Constraint(text, shown, slack if "=" in sign.text else Operation("-", (slack, 5e-324)))
+    slack = slack if "=" in sign.text else Operation("-", (slack, 5e-324))
+    return Constraint(text, shown, slack, 1.0 if rises else -1.0)
 
 
 class _Token(NamedTuple):

@@ -101,7 +101,7 @@ def on_laws_beyond(inputs: Inputs, runs: Runs) -> Iterator[Notice]:
         if given and name in runs.table.columns and name not in runs.table.factors:
             law, seen = law_in_runs(name, inputs, runs), runs.table.columns[name]
             share = share_beyond(runs, name, law)
-            if share and law.share_outside(*_with_margin(seen, runs)) > _NOTICEABLE / 2:
+            if share and law.share_outside(*with_margin(seen, runs)) > _NOTICEABLE / 2:
                 low, high, whole = seen.min(), seen.max(), is_held(law)
                 yield notice("beyond_runs", name=name, share=share, low=low, high=high, whole=whole)
 
@@ -110,7 +110,7 @@ def on_rows_beyond(columns: Columns, runs: Runs) -> Iterator[Notice]:
     for name, x in columns.items():
         if name in runs.table.columns:
             seen = runs.table.columns[name]
-            low, high = _with_margin(seen, runs)
+            low, high = with_margin(seen, runs)
             if count := np.count_nonzero((x < low) | (x > high)):
                 low, high, n = seen.min(), seen.max(), len(x)
                 yield notice("rows_beyond_runs", name=name, count=count, n=n, low=low, high=high)
@@ -138,13 +138,13 @@ def on_gaps(points: Columns, names: Sequence[str], runs: Runs) -> Iterator[Notic
         return
     region, inside = Supported.of(runs, names), np.ones(len(points[names[0]]), dtype=bool)
     for name in names:
-        low, high = _with_margin(runs.table.columns[name], runs)
+        low, high = with_margin(runs.table.columns[name], runs)
         inside &= (low <= points[name]) & (points[name] <= high)
     if (share := np.mean(inside & ~region.holds(points))) > _NOTICEABLE:
         yield notice("between_runs", names=names, share=share)
 
 
-def _with_margin(seen: Array, runs: Runs) -> tuple[float, float]:
+def with_margin(seen: Array, runs: Runs) -> tuple[float, float]:
     """A sample stops short of the ends of its range, by about the gap between its values."""
     margin = np.ptp(seen) * np.clip(4 / len(runs.sites), _NOTICEABLE, 0.1)
     return seen.min() - margin, seen.max() + margin
@@ -161,18 +161,18 @@ class Supported:
 
     @classmethod
     def of(cls, runs: Runs, names: Sequence[str]) -> Supported:
-        sites = np.unique(_scaled(runs.table.columns, names, runs), axis=0)
+        sites = np.unique(scaled(runs.table.columns, names, runs), axis=0)
         tree = KDTree(np.random.default_rng(0).permutation(sites)[:_MOST_SITES])
         gaps = tree.query(tree.data, 2)[0][:, 1]
         gaps = np.r_[gaps[np.isfinite(gaps)], 0]
         return cls(runs, names, tree, max(_REACH * np.quantile(gaps, 0.99), 2 * _NOTICEABLE))
 
     def holds(self, points: Columns) -> Array:
-        places = _scaled(points, self.names, self.runs)
+        places = scaled(points, self.names, self.runs)
         return np.asarray(self.sites.query(places)[0] <= self.reach)
 
 
-def _scaled(points: Columns, names: Sequence[str], runs: Runs) -> Array:
+def scaled(points: Columns, names: Sequence[str], runs: Runs) -> Array:
     """Each input spans 1 in the runs, and so does the way from one level to another."""
     parts, table = [], runs.table
     for name in names:

@@ -37,10 +37,10 @@ class _Field(NamedTuple):
     amplitudes: Array
     """(cosines and sines, draws). They give each draw a mean square of 1."""
 
-    def __call__(self, columns: Columns) -> Array:
+    def __call__(self, columns: Columns, which: slice) -> Array:
         turns = self.angles(columns)
         angles = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
-        return np.asarray(np.hstack([np.cos(angles), np.sin(angles)]) @ self.amplitudes)
+        return np.asarray(np.hstack([np.cos(angles), np.sin(angles)]) @ self.amplitudes[:, which])
 
 
 class DrawnFunctions:
@@ -69,14 +69,17 @@ class DrawnFunctions:
                 size = size if role == "mean" else np.log1p(size / (integral[0] ** 2 + 1e-300))
                 fields.append((size, field(_smooth_waves(model, tests, rng))))
 
-    def at(self, columns: Columns, n: int) -> Moments:
-        """At n points, which have every input of the runs."""
-        mean, variance = self._fitted(columns, n)
-        variance *= self._level
+    def at(self, columns: Columns, n: int, every: int = 1) -> Moments:
+        """At n points, which have every input of the runs. Only `every` so many draws are taken."""
+        kept, drawn = slice(0, self._kept.stop, every), slice(every - 1, None, every)
+        mean, variance = self._fitted(columns, n, kept)
+        variance *= self._level[kept]
         for size, field in self._on_mean:
-            mean[:, 1:] += np.sqrt(size) * field(columns)
+            mean[:, 1:] += np.sqrt(size[drawn]) * field(columns, drawn)
         for size, field in self._on_noise:
-            variance[:, 1:] *= np.exp(np.sqrt(size) * field(columns) - size / 2)
+            variance[:, 1:] *= np.exp(
+                np.sqrt(size[drawn]) * field(columns, drawn) - size[drawn] / 2
+            )
         return Moments(self.draws.model.mean.family.interior(mean), variance)
 
     def estimate(self, columns: Columns, n: int) -> Moments:

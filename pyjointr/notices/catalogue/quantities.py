@@ -9,11 +9,18 @@ _CAUTIONS = {
     "outside the runs ({low:.4g} to {high:.4g})." + _GUESS,
     "rows_beyond_runs": "In {count:,} of {n:,} rows, '{name}' lies outside the runs ({low:.4g} "
     "to {high:.4g})." + _GUESS,
+    "constraints_not_met": "No setting meets {names:list} with {confidence:.0%} confidence. This is "
+    "the nearest one. Ease a constraint, lower `confidence`, or add runs.",
+    "fresh_runs_disagree": "The fresh runs at this setting disagree with the model on {names:list}. "
+    "Go by the fresh runs, and explore further with a larger budget.",
+    "fresh_runs_failed": "Every run that was to confirm this setting failed. Do not rely on it.",
     "between_runs": "No run is near {share:.0%} of these settings of {names:list}." + _GUESS,
 }
 _WARNINGS = {
     "beyond_what_runs_show": "{names:list}: {some:if in places }further out in the tail than these "
     "runs can show. Go by the interval, which is a bound, and not by the estimate.",
+    "best_on_edge": "The choice lies on the edge of what was run, in {names:list}. If settings "
+    "beyond it are possible, run some: they may be better.",
     "few_failures": "{count:if Only {count}||None} of the {n:,} runs failed, which is too few to "
     "show where runs fail. The chance is that among these runs, whatever the laws.",
     "law_not_used": "The model has no input '{name}', so that law changes no output.{guess}",

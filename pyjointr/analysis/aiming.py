@@ -1,0 +1,92 @@
+"""Spend a budget of runs on a choice: spread some, aim the rest in batches, and then confirm it.
+
+Each batch depends only on the table so far and the seed, so a campaign resumes from its file.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pyjointr.analysis.choosing import Chosen, aimed_runs, decide, problem_of
+from pyjointr.analysis.exploring import Campaign, first_batch, more_sites, response_of
+from pyjointr.analysis.questions import emulator_of
+from pyjointr.analysis.several import answer_all, prepare_all
+from pyjointr.analysis.study import Analysis
+from pyjointr.campaigns.designs import design
+from pyjointr.campaigns.plans import RUN
+from pyjointr.common import tuning
+from pyjointr.decisions.confirmation import confirmed
+from pyjointr.decisions.levers import check_names
+from pyjointr.decisions.problem import Aim
+from pyjointr.errors import DataError, FitError
+from pyjointr.quantities.language import Names, names_in
+from pyjointr.tables.read import with_stated_levels
+
+_BATCHES, _FEWEST_CONFIRMING = 4, 5
+
+
+def outputs_of(aim: Aim, campaign: Campaign) -> list[str]:
+    """Those that the aim speaks of. What can be refused before any run is refused here."""
+    laws = campaign.inputs.laws
+    check_names(aim.levers, campaign.inputs)
+    names = [x for text in (aim.goal, *aim.subject_to) for x in names_in(text) if x not in laws]
+    aim.parsed(Names(names, names, list(laws)))
+    return list(dict.fromkeys([*filter(None, [campaign.response]), *names]))
+
+
+def explore_choice(
+    campaign: Campaign, aim: Aim, plan: pd.DataFrame | None
+) -> tuple[list[Analysis], pd.DataFrame, Chosen]:
+    """The outputs' analyses, the table and the choice. `plan` resumes a campaign."""
+    names, seed = outputs_of(aim, campaign), campaign.settings.seed
+    budget = max(campaign.budget, 0 if plan is None else len(plan))
+    searching = budget - max(budget // 10, _FEWEST_CONFIRMING)
+    spread = min(max(int(tuning.SPREAD_FIRST * budget), first_batch(campaign)), searching)
+    plan = design(campaign.inputs, spread, seed=seed) if plan is None else plan
+    batch = max(-((spread - searching) // _BATCHES), _FEWEST_CONFIRMING)
+
+    def analysed(table: pd.DataFrame) -> list[Analysis]:
+        frame = with_stated_levels(table, campaign.inputs)
+        responses = [response_of(frame, name) for name in names]
+        questions = prepare_all(frame, responses, campaign.inputs, campaign.settings)
+        return list(answer_all(questions, replace(campaign.workers, progress=False)))
+
+    while len(plan) < searching:
+        table, count = campaign.perform(plan), min(batch, searching - len(plan))
+        try:
+            studies = analysed(table)
+        except (DataError, FitError) as error:
+            # A rare event may not have happened yet, and then its output is constant.
+            varied = table.filter(names).nunique().gt(1).all()
+            if isinstance(error, DataError) and (varied or set(names) - set(table)):
+                raise
+            campaign.tell(len(plan), str(error))
+            more = more_sites(campaign, plan, count)
+        else:
+            campaign.tell(len(plan), f"{count:,} more go where the best setting may be.")
+            problem = problem_of(studies, emulator_of(studies, table), aim)
+            more = aimed_runs(studies[0], problem, count, seed)
+        plan = pd.concat([plan, more[plan.columns]], ignore_index=True)
+
+    table, last = campaign.perform(plan), plan[RUN].iloc[searching - 1]
+    studies = analysed(before := table[table[RUN] <= last])
+    first = decide(studies, emulator_of(studies, before), aim).decision
+    if count := budget - len(plan):
+        campaign.tell(len(plan), f"the last {count:,} confirm the choice.")
+        more = aimed_runs(studies[0], first.problem, count, seed, first.setting)
+        more[RUN] = plan[RUN].max() + 1 + np.arange(count)
+        table = campaign.perform(pd.concat([plan, more[plan.columns]], ignore_index=True))
+
+    studies, settings = analysed(table), Chosen(first, studies[0]).settings
+    fresh = table[(table[RUN] > last) & (table[list(settings)] == pd.Series(settings)).all(axis=1)]
+    emulator = emulator_of(studies, table)
+    if fresh.empty:  # the file's runs were made for another aim
+        return studies, table, decide(studies, emulator, aim)
+    held = first.problem.levers.columns(first.setting[None])
+    chosen = decide(
+        studies, emulator, aim, problem_of(studies, emulator, aim).levers.nearest(held)[0]
+    )
+    return studies, table, replace(chosen, decision=confirmed(chosen.decision, fresh))

@@ -1,0 +1,84 @@
+"""A choice as sentences and small tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from pyjointr.analysis.choosing import Chosen
+from pyjointr.report.answers import with_interval
+from pyjointr.report.terminal import TextTable, paragraph, printable, render
+from pyjointr.report.text import caution_lines, notice_lines
+from pyjointr.report.words import joined, marked, plain
+
+_SHOWN_ALTERNATIVES = 3
+
+
+def value_text(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def on_choice(chosen: Chosen) -> Iterator[str]:
+    decision, goal = chosen.decision, chosen.decision.problem.aim.goal
+    setting = ", ".join(
+        f"{marked(x)} = {marked(value_text(y))}" for x, y in chosen.settings.items()
+    )
+    extreme = "highest" if decision.problem.aim.maximize else "lowest"
+    if decision.feasible:
+        yield f"For the {extreme} {marked(goal)}, set {setting}."
+    else:
+        yield f"The setting nearest to the constraints is {setting}."
+    value, span = with_interval(goal, *decision.value)
+    yield f"There it is {value}" + (f" ({decision.level:.0%} interval: {span})." if span else ".")
+    if fresh := decision.confirmation:
+        figures = (
+            f"{marked(text)} = {with_interval(text, x, x, x)[0]}"
+            for text, x in fresh.values.items()
+        )
+        yield f"{fresh.runs:,} fresh runs at this setting gave {joined(list(figures))}."
+    if names := [marked(name) for name in decision.minor]:
+        yield f"{joined(names)} hardly {'matter' if names[1:] else 'matters'} here."
+
+
+def choice_tables(chosen: Chosen) -> list[TextTable]:
+    decision, tables = chosen.decision, []
+    goal, columns = decision.problem.aim.goal, ["estimate", f"{decision.level:.0%} interval"]
+    if decision.constraints:
+        lines = [
+            [text, *with_interval(*row), _how_sure(chance, row[2] == row[3])]
+            for *row, text, chance in chosen.constraints.itertuples(index=False)
+        ]
+        tables.append(TextTable("Constraints", ["", *columns, "chance that it holds"], lines))
+    if decision.alternatives:
+        rows = chosen.alternatives.head(_SHOWN_ALTERNATIVES).itertuples(index=False)
+        lines = [[*map(value_text, x[:-3]), *with_interval(goal, *x[-3:])] for x in rows]
+        title = "The runs cannot tell these settings from the best"
+        tables.append(TextTable(title, [*chosen.settings, *columns], lines))
+    return tables
+
+
+def worth_table(chosen: Chosen) -> TextTable:
+    goal, rows = chosen.decision.problem.aim.goal, chosen.worth.itertuples(index=False)
+    return TextTable(
+        f"What learning an input before the choice would gain, in {printable(goal)}",
+        ["", "estimate", f"{chosen.decision.level:.0%} interval"],
+        [[name, *with_interval(goal, *figure)] for name, *figure in rows],
+    )
+
+
+def _how_sure(chance: float, known: bool) -> str:
+    if 0.01 <= chance <= 0.99:
+        return f"{chance:.0%}"
+    return (
+        ("certain" if chance else "none") if known else "over 99%" if chance > 0.5 else "under 1%"
+    )
+
+
+def describe_choice(chosen: Chosen) -> str:
+    parts = [
+        *caution_lines(chosen.decision.notices),
+        paragraph(printable(plain(on_choice(chosen)))),
+        *map(render, choice_tables(chosen)),
+        *notice_lines(chosen.decision.notices),
+    ]
+    return "\n\n".join(parts)
