@@ -82,10 +82,12 @@ def analysis_of_failures(
 ) -> Analysis | None:
     """Of whether a run gave no output, as a yes/no output. None if too few did."""
     base = studies[0].base or studies[0]
-    if base.failures:
-        return base.failures
     if table is None or (failed := _failed(studies, table)).sum() < FEWEST_FAILURES:
         return None
+    # One that was saved for several outputs may count runs in which these did not fail.
+    count = failed[table[base.inputs].notna().all(axis=1).to_numpy()].sum()
+    if base.failures and base.failures.model.runs.y.sum() == count:
+        return base.failures
     name = free_name(FAILED, base.inputs)
     frame = table[base.inputs].assign(**{name: failed.astype(float)})
     frame.attrs = {}

@@ -1,18 +1,21 @@
-"""`load` and `from_r`: models that were fitted earlier."""
+"""`load` and `from_r`: models and studies that were fitted earlier."""
 
 import os
+from dataclasses import replace
 
 from pyjointr.api.model import JointModel
 from pyjointr.api.series import SeriesStudy
+from pyjointr.api.study import Studies, Study, as_study
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.imported.joint import imported_fit
 from pyjointr.fitting.notices import announce
 from pyjointr.notices import notice
+from pyjointr.storage.codec import SavedStudy
 from pyjointr.storage.loading import load_any
 
 
-def load(path: str | os.PathLike[str]) -> JointModel | SeriesStudy:
-    """Read what `JointModel.save` or `SeriesStudy.save` wrote.
+def load(path: str | os.PathLike[str]) -> JointModel | Study | Studies | SeriesStudy:
+    """Read what the `save` of a model or a study wrote.
 
     This starts no R and runs nothing from the file.
 
@@ -23,7 +26,7 @@ def load(path: str | os.PathLike[str]) -> JointModel | SeriesStudy:
 
     Returns
     -------
-    JointModel or SeriesStudy
+    JointModel, Study, Studies or SeriesStudy
         Whichever was saved.
 
     Raises
@@ -41,6 +44,9 @@ def load(path: str | os.PathLike[str]) -> JointModel | SeriesStudy:
     True
     """
     found = load_any(path)
+    if isinstance(found, SavedStudy):
+        studies = [as_study(each, found.table) for each in found.analyses]
+        return Studies(studies) if found.several else replace(studies[0], ended_by=found.ended_by)
     return JointModel(found) if isinstance(found, Fit) else SeriesStudy(found)
 
 

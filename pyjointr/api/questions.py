@@ -19,6 +19,8 @@ from pyjointr.laws.files import read_inputs
 from pyjointr.quantities import estimates
 from pyjointr.quantities.emulator import Emulator
 from pyjointr.report.page import write_report
+from pyjointr.storage.codec import SavedStudy
+from pyjointr.storage.study import save_study
 from pyjointr.tables.read import Data, as_frame
 
 
@@ -153,6 +155,27 @@ class Questions:
         >>> study.report("report.html")
         """
         write_report(self._records, path)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the study as one file, from which `load` answers questions with no new fit.
+
+        The file holds the whole table of runs. If five or more failed, the model for
+        ``risk("failed")`` is fitted now, and saved too.
+
+        Parameters
+        ----------
+        path
+            The file, by custom named ``*.pyjointr``. An earlier one is replaced.
+
+        Examples
+        --------
+        >>> study.save("study.pyjointr")
+        >>> pj.load("study.pyjointr").q2 == study.q2
+        True
+        """
+        several, ended_by = isinstance(self, Mapping), getattr(self, "ended_by", None)
+        saved = SavedStudy(tuple(self._records), self.runs, several, ended_by)
+        save_study(saved, path, lambda: self._failures)
 
     def _told(self, answers: estimates.Answers) -> pd.DataFrame:
         for each in dict.fromkeys([*questions.standing_cautions(self._records), *answers.notices]):

@@ -6,6 +6,7 @@ import contextlib
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -39,10 +40,31 @@ def show(
     """
     if not (first or output.json):
         print()
-    together = not output.json and sys.stdout.isatty() and sys.stderr.isatty()
+    together = _on_one_terminal(output)
     say_notices([] if together else result.notices)
     if not output.json:
         print(describe(result, result.notices if together else [], output.details), flush=True)
+
+
+def _on_one_terminal(output: OutputOptions) -> bool:
+    return not output.json and sys.stdout.isatty() and sys.stderr.isatty()
+
+
+@dataclass(frozen=True)
+class Shown:
+    """Prints the answers that follow a study, as `show` does, and gives each notice only once."""
+
+    output: OutputOptions
+    said: set[str]
+
+    def answer(self, describe: Callable[..., str] | None, notices: Iterable[str]) -> None:
+        """`describe` takes the new notices, and those of them that it is to list."""
+        new = [x for x in dict.fromkeys(notices) if x not in self.said]
+        self.said.update(new)
+        together = describe is not None and _on_one_terminal(self.output)
+        say_notices([] if together else new)
+        if describe and not self.output.json:
+            print("", describe(new, new if together else []), sep="\n", flush=True)
 
 
 @contextlib.contextmanager

@@ -23,6 +23,7 @@ from pyjointr.laws.files import read_inputs
 from pyjointr.report.json_output import to_json
 from pyjointr.report.page import write_report
 from pyjointr.report.text import describe_study
+from pyjointr.storage.saving import check_replaceable
 
 
 @dataclass(frozen=True)
@@ -47,13 +48,18 @@ def explore(
 ) -> None:
     """Run a program in batches until its indices settle. The same command resumes."""
     sources = [inputs, out, Path(options.dependence), *(program.template or ())]
-    check_targets([output.report, output.save], sources)
+    check_targets([output.report, output.save, output.save_study], sources)
+    if output.save_study:
+        check_replaceable(output.save_study)
     with resumable(out):
         laws = read_inputs(inputs)
         study = exploring.explore(command, laws, out=out, **vars(options), **vars(program))
     if output.save:
         study.model.save(output.save)
         say(f"Saved the model as {output.save}")
+    if output.save_study:
+        study.save(output.save_study)
+        say(f"Saved the study as {output.save_study}")
     record = study._record
     if output.report:
         again = ["pyjointr", "analyze", out, "--response", study.model.response, "--inputs", inputs]

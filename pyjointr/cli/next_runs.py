@@ -25,6 +25,11 @@ _OUTPUT_OPTIONS = {
     "--next": 2,
     "--report": 1,
     "--save": 1,
+    "--save-study": 1,
+    "--estimate": 1,
+    "--risk": 1,
+    "--at": 1,
+    "--simulate": 2,
     "--scheduler": 1,
     "--json": 0,
     "--details": 0,
@@ -32,7 +37,7 @@ _OUTPUT_OPTIONS = {
 """Options that do not change the analysis, and how many values each takes."""
 
 
-def command_for(response: str | None, responses: Sequence[str | None]) -> str:
+def command_for(response: str | None, responses: Sequence[str | None], saved: bool = False) -> str:
     """This `pyjointr analyze` for one of its responses, ready for a `--next`."""
     if sys.argv[1:2] != ["analyze"]:
         return ""
@@ -50,7 +55,7 @@ def command_for(response: str | None, responses: Sequence[str | None]) -> str:
     if several:
         kept += ["--response", str(response)]
         for other in filter(None, responses):
-            if other != response:
+            if other != response and not saved:
                 kept += ["--ignore", f'"{other}"' if "," in other else other]
     return shlex.join(kept)
 
@@ -62,13 +67,11 @@ def check_next(count: int, path: Path, responses: Sequence[object]) -> None:
         raise DataError("--next plans the runs for one output. Give a single --response.")
 
 
-def write_next(study: Analysis, table: pd.DataFrame, count: int, path: Path) -> None:
+def write_next(study: Analysis, table: pd.DataFrame, count: int, path: Path, saved: bool) -> None:
     plan = read_plan(next_runs(study, table, count, study.seed))
     write_whole(path, to_csv([plan.columns, *plan.cells]))
-    say(
-        f"Wrote the next {count:,} runs to {path}. Give them to `pyjointr run`, then give this "
-        "command both tables."
-    )
+    then = "analyse them with the study's table" if saved else "give this command both tables"
+    say(f"Wrote the next {count:,} runs to {path}. Give them to `pyjointr run`, then {then}.")
 
 
 def joined(tables: Sequence[tuple[Path, pd.DataFrame]], needed: Sequence[str]) -> pd.DataFrame:

@@ -75,6 +75,9 @@ class OutputOptions:
     save: Annotated[Path | None, Option(help="Save the model, to one file for each response.")] = (
         None
     )
+    save_study: Annotated[
+        Path | None, Option(help="Save the whole study, to ask it more with no new fit.")
+    ] = None
 
 
 @dataclass(frozen=True)

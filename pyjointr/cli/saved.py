@@ -1,6 +1,5 @@
 """`pyjointr predict`, `export` and `validate`: what can be done with a saved model."""
 
-import os
 import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +10,6 @@ import pandas as pd
 from typer import Argument, Exit, Option
 
 from pyjointr.api.analyzing import analyze
-from pyjointr.api.loading import load
 from pyjointr.api.model import JointModel
 from pyjointr.api.series import SeriesStudy
 from pyjointr.cli.console import say, say_notices
@@ -20,16 +18,15 @@ from pyjointr.cli.tables import ColumnOptions, LawsOption, TableOptions
 from pyjointr.cli.targets import check_targets
 from pyjointr.errors import DataError
 from pyjointr.execution.writing import frame_csv, write_whole
+from pyjointr.fitting.fit import Fit
 from pyjointr.handover import crosscheck
 from pyjointr.notices import notice
 from pyjointr.report import terminal
-from pyjointr.storage import archive
-from pyjointr.storage.loading import load_model
-from pyjointr.storage.saving import SUFFIX
+from pyjointr.storage.loading import is_saved, load_model, load_predictor
 from pyjointr.tables.read import named_in
 from pyjointr.tables.remarks import Remarks
 
-ModelArgument = Annotated[Path, Argument(help="A file from `analyze --save` or model.save().")]
+ModelArgument = Annotated[Path, Argument(help="A saved model, or a saved study of one output.")]
 _SHOWN_RUNS = 5
 
 
@@ -51,7 +48,8 @@ def predict(
     A saved course gives a row for each time, with the mean and the spread.
     """
     check_targets([out], [model, points, table.outputs])
-    fitted = load(model)
+    found = load_predictor(model)
+    fitted = JointModel(found) if isinstance(found, Fit) else SeriesStudy(found)
     frame = table.read(points, ColumnOptions(), fitted.inputs) if points else _fitted_inputs(fitted)
     if isinstance(fitted, SeriesStudy):
         if level is not None:
@@ -129,7 +127,7 @@ def validate(
     if tolerance is not None and not 0 < tolerance < 1:
         raise DataError(f"--tolerance must lie between 0 and 1, such as 0.001, not {tolerance}.")
     given = columns.given
-    if _is_model(source):
+    if is_saved(source):
         if columns.ignore or any(vars(options).values()):
             raise DataError(
                 "A saved model has its own formulas and options, so leave them out. To validate a "
@@ -149,11 +147,6 @@ def validate(
     print(_describe(model, comparison))
     if comparison.disagreeing:
         raise Exit(1)
-
-
-def _is_model(path: Path) -> bool:
-    readable = os.path.isfile(path) and os.access(path, os.R_OK)
-    return path.suffix == SUFFIX or (readable and path.stat().st_size > 0 and archive.is_ours(path))
 
 
 def _fitted_inputs(saved: JointModel | SeriesStudy) -> pd.DataFrame:

@@ -2,18 +2,25 @@
 
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from pyjointr.analysis.series.answer import Series
 from pyjointr.analysis.study import Analysis
 from pyjointr.notices import as_notice
+from pyjointr.quantities.estimates import COLUMNS
+from pyjointr.quantities.risk import Danger
 from pyjointr.report.advice import advice
 
 
-def to_json(studies: Iterable[Analysis], **more: object) -> str:
-    return _document(
+def to_json(
+    studies: Sequence[Analysis], answers: Mapping[str, object] | None = None, **more: object
+) -> str:
+    """`answers` go beside the results, and `more` into each of them."""
+    changes = {"changes": _changes(studies[0])} if studies[0].changed else {}
+    results = (
         {
             "response": study.model.response,
             "n": study.model.n,
@@ -27,6 +34,37 @@ def to_json(studies: Iterable[Analysis], **more: object) -> str:
         }
         for study in studies
     )
+    return _document(results, **changes, **(answers or {}))
+
+
+def _changes(study: Analysis) -> dict[str, object]:
+    laws = study.model.findings.laws if study.model.findings else ()
+    return {
+        x.name: {"value": _cell(x.values[0]) if len(x.values) == 1 else None, "law": x.text}
+        for x in laws
+        if x.name in study.changed
+    }
+
+
+def estimates_as_data(frame: pd.DataFrame, notices: Iterable[str]) -> list[dict[object, object]]:
+    said = with_codes(list(dict.fromkeys(notices)))
+    return [
+        {x: row.pop(x) for x in COLUMNS} | {"at": row, **said}  # type: ignore[misc]
+        for row in _records(frame)
+    ]
+
+
+def risk_as_data(risk: Danger) -> dict[str, object]:
+    figures = "chance", "ci_low", "ci_high", "coverage", "density"
+    return {
+        "event": risk.text,
+        **{name: _cell(getattr(risk, name)) for name in figures},
+        "is_bound": bool(risk.is_beyond),
+        "region": {name: list(map(_cell, limits)) for name, limits in risk.region.items()},
+        "where": risk.where,
+        "indices": _records(risk.indices.to_frame()),
+        **with_codes(risk.notices),
+    }
 
 
 def series_to_json(several: Iterable[Series]) -> str:
@@ -48,12 +86,13 @@ def series_to_json(several: Iterable[Series]) -> str:
     )
 
 
-def with_codes(notices: list[str]) -> dict[str, list[str]]:
-    return {"notices": notices, "codes": [as_notice(x).code for x in notices]}
+def with_codes(notices: Sequence[str]) -> dict[str, list[str]]:
+    return {"notices": [*notices], "codes": [as_notice(x).code for x in notices]}
 
 
-def _document(results: Iterable[object]) -> str:
-    return json.dumps({"results": list(results)}, indent=2, allow_nan=False)
+def _document(results: Iterable[object], **more: object) -> str:
+    document = {"results": list(results), **more}
+    return json.dumps(document, indent=2, allow_nan=False, default=str)
 
 
 def _records(frame: pd.DataFrame) -> list[dict[object, object]]:
@@ -62,6 +101,10 @@ def _records(frame: pd.DataFrame) -> list[dict[object, object]]:
 
 
 def _cell(value: object) -> object:
+    if isinstance(value, np.number | np.bool_):
+        value = value.item()
+    if value is pd.NA or value is pd.NaT:
+        return None
     if isinstance(value, pd.Timestamp):
         return value.isoformat()
     return None if isinstance(value, float) and not math.isfinite(value) else value

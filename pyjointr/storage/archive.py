@@ -15,7 +15,7 @@ from numpy.lib import format as npy
 from pyjointr.common.columns import Array
 from pyjointr.errors import DataError
 
-FORMAT = 3
+FORMAT = 4
 """Raise it with any change to what is stored, and keep reading the earlier ones."""
 
 _KIND = "pyjointr model"
@@ -40,7 +40,10 @@ def write(stream: BinaryIO, contents: Contents) -> None:
     """Write the zip file. The same contents always give the same bytes."""
     members = [json.dumps(contents.tree, allow_nan=False).encode(), *map(_pack, contents.arrays)]
     if len(members[0]) > _MOST_JSON_BYTES:
-        raise DataError("The model has too many terms or levels to be saved. Use fewer of them.")
+        raise DataError(
+            "There are too many terms or levels to be saved, or too much text in a study's table. "
+            "Use fewer of them, or leave the columns of text out of the table."
+        )
     manifest = {"kind": _KIND, "format": FORMAT, **contents.manifest}
     manifest |= {"arrays": len(contents.arrays), "sha256": _checksum(members)}
     with zipfile.ZipFile(stream, "w") as file:

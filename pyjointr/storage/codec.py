@@ -9,10 +9,12 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from pyjointr.analysis.study import Analysis
 from pyjointr.bridge.fallback import Origin
 from pyjointr.bridge.rebuilt import RebuiltBasis
 from pyjointr.common.columns import Array, Factor, Table
@@ -25,6 +27,11 @@ from pyjointr.fitting.specification import Specification
 from pyjointr.fitting.uncertainty import Uncertainty
 from pyjointr.formula import Call, Constant, Formula, Name, deparse, parse_formula
 from pyjointr.formula.tree import names_in
+from pyjointr.laws.copula import Copula
+from pyjointr.laws.inputs import Inputs
+from pyjointr.laws.joint import Joint
+from pyjointr.laws.marginals import Continuous, Discrete
+from pyjointr.laws.sample import Sample
 from pyjointr.notices import Notice, as_notice
 from pyjointr.predictors.families import Family, make_family
 from pyjointr.predictors.kernel import Axis, Kernel, Trend, Warp
@@ -33,7 +40,11 @@ from pyjointr.predictors.margins import Intercept, Levels, Polynomial, Value
 from pyjointr.predictors.piecewise import Piecewise
 from pyjointr.predictors.product import Product
 from pyjointr.predictors.thinplate import ThinPlate
+from pyjointr.sensitivity.indices import Indices, Row
 from pyjointr.storage.archive import Damaged
+from pyjointr.storage.distributions import QuantileTable, ScipyLaw, stored_distribution
+from pyjointr.storage.frames import StoredColumn, StoredFrame, objects, plain
+from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.runs import GivenSeeds, Runs
 
 
@@ -64,6 +75,19 @@ class FormulaText:
         response = not self.source.startswith("~")
         formula = parse_formula(self.source, self.columns, response=response, what=self.what)
         return dataclasses.replace(formula, text=self.text)
+
+
+class SavedStudy(NamedTuple):
+    """What the file of a study holds."""
+
+    analyses: tuple[Analysis, ...]
+    """One for each response."""
+    table: pd.DataFrame | None
+    several: bool
+    """Whether it is a mapping from responses to studies, as it can be with one response too."""
+    ended_by: str | None = None
+    failures: Analysis | None = None
+    """Of whether a run lacks any of the responses."""
 
 
 TYPES: dict[str, Any] = {
@@ -105,16 +129,34 @@ TYPES: dict[str, Any] = {
     "constant": Constant,
     "call": Call,
     "notice": Notice,
+    "study": SavedStudy,
+    "analysis": Analysis,
+    "indices": Indices,
+    "row": Row,
+    "inputs": Inputs,
+    "continuous": Continuous,
+    "discrete": Discrete,
+    "scipy-law": ScipyLaw,
+    "quantile-table": QuantileTable,
+    "joint": Joint,
+    "copula": Copula,
+    "sample": Sample,
+    "frame": StoredFrame,
+    "column": StoredColumn,
+    "remarks": Remarks,
 }
 """The tags are part of the format: a class may move or be renamed, and its tag stays."""
 _STORED_AS = {"specification": "recipe"}
+_NOT_STORED = {Analysis: ("output", "failures"), Indices: ("draws",)}
 _TAGS = {cls: tag for tag, cls in TYPES.items()}
 
 
 def stored_fields(cls: Any) -> dict[str, str]:
     """The class's attributes by their stored names, which stay when an attribute is renamed."""
     names = getattr(cls, "_fields", None) or [field.name for field in dataclasses.fields(cls)]
-    return {_STORED_AS.get(name, name): name for name in names}
+    return {
+        _STORED_AS.get(name, name): name for name in names if name not in _NOT_STORED.get(cls, ())
+    }
 
 
 def encode(value: Any) -> tuple[Any, list[Array]]:
@@ -123,13 +165,12 @@ def encode(value: Any) -> tuple[Any, list[Array]]:
     positions: dict[int, int] = {}
 
     def node(value: Any) -> Any:
-        if isinstance(value, np.generic):
-            value = value.item()
-        if isinstance(value, Formula):
-            value = FormulaText.of(value)
+        value = _storable(value)
         if type(value) in _TAGS:
             names = stored_fields(type(value)).items()
             return {_TAGS[type(value)]: {key: node(getattr(value, name)) for key, name in names}}
+        if isinstance(value, np.ndarray) and value.dtype.kind in "OU":
+            return {"objects": [node(plain(item)) for item in value]}
         if isinstance(value, np.ndarray):
             if positions.setdefault(id(value), len(arrays)) == len(arrays):
                 arrays.append(value)
@@ -148,6 +189,22 @@ def encode(value: Any) -> tuple[Any, list[Array]]:
     return node(value), arrays
 
 
+def _storable(value: Any) -> Any:
+    match value:
+        case np.generic():
+            return value.item()
+        case Formula():
+            return FormulaText.of(value)
+        case pd.DataFrame():
+            return StoredFrame.of(value)
+        case Continuous():
+            return dataclasses.replace(value, distribution=stored_distribution(value.distribution))
+        case Inputs():  # Users give a group's members in any kind of collection.
+            groups = {str(k): [x] if isinstance(x, str) else [*x] for k, x in value.groups.items()}
+            return dataclasses.replace(value, groups=groups)
+    return value
+
+
 def decode(node: Any, arrays: Sequence[Array]) -> Any:
     """The value that `encode` took. A field that the file lacks gets its default."""
     if isinstance(node, list):
@@ -162,6 +219,8 @@ def decode(node: Any, arrays: Sequence[Array]) -> Any:
             return float(body)
         case "list":
             return list(decode(body, arrays))
+        case "objects":
+            return objects(decode(body, arrays))
         case "mapping":
             return dict(decode(body, arrays))
     if tag not in TYPES:
@@ -174,4 +233,6 @@ def decode(node: Any, arrays: Sequence[Array]) -> Any:
     if isinstance(value, Family):
         # R looks the family up by its name.
         return make_family(value.name, value.link, value.variance, value.theta)
+    if isinstance(value, StoredFrame | ScipyLaw):
+        return value.restored()
     return value.checked() if isinstance(value, FormulaText) else value

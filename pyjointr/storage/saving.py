@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -42,12 +43,16 @@ def write(stored: object, model: Fit, path: str | os.PathLike[str], facts: dict[
     }
     tree, arrays = encode(stored)
     with replacing(path) as stream:
-        if path.suffix != SUFFIX and path.is_file() and not archive.is_ours(path):
-            raise DataError(
-                f"'{path}' exists and is not a saved model, so it was left as it is. Choose "
-                f"another name, such as '{path.with_suffix(SUFFIX).name}'."
-            )
+        check_replaceable(path)
         archive.write(stream, archive.Contents(manifest, tree, arrays))
+
+
+def check_replaceable(path: Path) -> None:
+    if path.suffix != SUFFIX and path.is_file() and not archive.is_ours(path):
+        raise DataError(
+            f"'{path}' exists and is not a saved model, so it was left as it is. Choose "
+            f"another name, such as '{path.with_suffix(SUFFIX).name}'."
+        )
 
 
 def data_hash(runs: Runs) -> str:

@@ -16,6 +16,8 @@ _WARNINGS = {
     "runs can show. Go by the interval, which is a bound, and not by the estimate.",
     "few_failures": "{count:if Only {count}||None} of the {n:,} runs failed, which is too few to "
     "show where runs fail. The chance is that among these runs, whatever the laws.",
+    "failures_not_saved": "The study is saved, but without a model of where runs fail, as none "
+    "could be fitted: {cause}",
     "law_not_used": "The model has no input '{name}', so that law changes no output.{guess}",
     "others_keep_laws": "Fixing {names:list} does not move {others:list}, although they are "
     "dependent: those keep their own laws. This is the effect of setting an input, not of learning "
