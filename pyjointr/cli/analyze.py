@@ -78,7 +78,7 @@ def analyze(
     failures = functools.cache(lambda: analysis_of_failures(studies, pending.table))
     keep_study(studies, pending.table, failures, output)
     shown = Shown(output, {x for study in studies for x in study.notices})
-    risks, data = answer_questions(asked, at, studies, pending.table, failures, shown, options.seed)
+    _, data = answer_questions(asked, at, studies, pending.table, failures, shown, options.seed)
     if output.json:
         print(to_json(studies, data), flush=True)
     if further:

@@ -83,7 +83,9 @@ def _points(path: Path, outline: Outline, table: TableOptions) -> pd.DataFrame:
     how = ReadOptions(decimal=table.decimal, encoding=table.encoding, steps="all").checked()
     at = read_with(how, path)
     # Levels such as "07" or "NA" must be read as they are written.
-    if words := tuple(x for x in outline.runs.table.factors if x in at.columns):
+    factors, runs = outline.runs.table.factors, outline.table
+    assert runs is not None
+    if words := tuple(x for x in factors if x in at and runs[x].to_numpy().dtype == object):
         at = read_with(replace(how, categorical=words), path)
     if at.empty:
         raise DataError(f"{path} has no rows. Give --at a row for each point.")
@@ -128,10 +130,8 @@ def _describe_estimates(
     new: Sequence[str],
     notices: Sequence[str],
 ) -> str:
-    table, given = (
-        estimate_table(frame, level),
-        [x for x in frame if x in inputs and x not in COLUMNS],
-    )
+    table = estimate_table(frame, level)
+    given = [x for x in frame if x in inputs and x not in COLUMNS]
     cells = frame[given].astype(object).map(level_label, na_action="ignore").fillna("-")
     lines = [[x[0], *y, *x[1:]] for x, y in zip(table.lines, cells.to_numpy(), strict=True)]
     table = table._replace(header=["", *given, *table.header[1:]], lines=lines)

@@ -46,12 +46,10 @@ def _changes(study: Analysis) -> dict[str, object]:
     }
 
 
-def estimates_as_data(frame: pd.DataFrame, notices: Iterable[str]) -> list[dict[object, object]]:
+def estimates_as_data(frame: pd.DataFrame, notices: Iterable[str]) -> list[dict[str, object]]:
     said = with_codes(list(dict.fromkeys(notices)))
-    return [
-        {x: row.pop(x) for x in COLUMNS} | {"at": row, **said}  # type: ignore[misc]
-        for row in _records(frame)
-    ]
+    # What is left of a row after its estimate is the point that it was asked at.
+    return [{**{x: row.pop(x) for x in COLUMNS}, "at": row, **said} for row in _records(frame)]
 
 
 def risk_as_data(risk: Danger) -> dict[str, object]:

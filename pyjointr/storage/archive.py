@@ -82,8 +82,8 @@ def is_ours(path: Path) -> bool:
 
 def _foreign(path: Path) -> DataError:
     return DataError(
-        f"'{path}' is not a saved pyjointr model. Such a file comes from model.save(), or from "
-        "`pyjointr analyze --save`."
+        f"'{path}' is not a saved pyjointr model. Such a file comes from the save() of a model or "
+        "a study, or from `pyjointr analyze` with --save or --save-study."
     )
 
 

@@ -25,7 +25,7 @@ def load_any(path: str | os.PathLike[str]) -> Fit | Series | SavedStudy:
     path = as_path(path)
     if not os.path.isfile(path):
         cause = "is not a file" if os.path.exists(path) else "does not exist"
-        raise DataError(f"'{path}' {cause}. Name a file that model.save() wrote.")
+        raise DataError(f"'{path}' {cause}. Name a saved model or study.")
     try:
         return _restored(archive.read(path))
     except DataError:

@@ -10,11 +10,11 @@ from pyjointr.analysis.convergence import Resampling
 from pyjointr.analysis.series.question import Timing
 from pyjointr.analysis.study import Settings
 from pyjointr.campaigns.options import RunOptions
-from pyjointr.cli.analyze import AnalysisOptions
 from pyjointr.cli.campaigns import DesignOptions
 from pyjointr.cli.convergence import ConvergenceOptions
 from pyjointr.cli.exploring import ExploreOptions
 from pyjointr.cli.options import ProgramOptions
+from pyjointr.cli.studies import AnalysisOptions
 from pyjointr.cli.tables import TableOptions
 from pyjointr.execution.workload import Workers
 from pyjointr.tables.options import ReadOptions

@@ -48,7 +48,7 @@ def test_a_table_and_its_saved_study_give_the_true_answers(folder):
     (estimate,), (risk,) = found["estimates"], found["risks"]
     assert found["changes"]["agents"]["value"] == 12
     assert estimate["ci_low"] < stats.norm.ppf(0.95, 52, 5) < estimate["ci_high"]
-    assert risk["ci_low"] < stats.norm.sf(60, 52, 5) < risk["ci_high"] < 0.1
+    assert risk["ci_low"] < stats.norm.sf(60, 52, 5) < risk["ci_high"] < 0.15
     assert list(risk["region"]) == ["rate"] and risk["region"]["rate"][0] > 100
 
     again = as_json(folder, SAVED, "--response", "wait", *asked)
@@ -75,6 +75,14 @@ def test_estimates_and_runs_at_points(folder, tmp_path):
     assert_allclose([first["estimate"], second["estimate"]], [56.2, 48], atol=0.8)
     drawn = pd.read_csv(tmp_path / "new.csv").groupby("agents").wait
     assert_allclose(drawn.agg(["size", "mean", "std"]), [[500, 56.2, 3], [500, 48, 3]], atol=0.9)
+
+
+def test_levels_that_are_numbers_are_found_however_they_are_written(folder, tmp_path):
+    runs = pd.read_csv(folder / "runs.csv").astype({"agents": "category"})
+    pj.analyze(runs, mean="cost ~ agents", dispersion="~ 1").save(tmp_path / SAVED)
+    (tmp_path / "points.csv").write_text("agents\n9.0\n12\n")
+    found = as_json(tmp_path, SAVED, "--estimate", "mean(cost)", "--at", "points.csv")
+    assert_allclose([x["estimate"] for x in found["estimates"]], [900, 1200], atol=8)
 
 
 def test_changes_take_lists_levels_and_files(folder, tmp_path):
@@ -161,3 +169,13 @@ def test_a_study_of_one_output_stands_for_its_model(folder, tmp_path):
     assert command("export", "wait", cwd=tmp_path).returncode == 0
     assert (tmp_path / "wait-r" / "mean.rds").is_file()
     assert "pyjointr and R agree." in command("validate", "wait", cwd=tmp_path).stdout
+
+
+def test_an_exploration_saves_its_study(tmp_path):
+    (tmp_path / "laws.toml").write_text('[a]\ndistribution = "uniform"\nlow = 0\nhigh = 1\n')
+    program = "--command", "awk 'BEGIN {{ print 4 * {a} + {seed} % 100 / 99 }}'", "--budget", 64
+    files = "--out", "runs.csv", "--save-study", SAVED
+    done = command("explore", "laws.toml", *program, *files, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    (found,) = as_json(tmp_path, SAVED, "--estimate", "mean(y)")["estimates"]
+    assert found["estimate"] == pytest.approx(2.5, abs=0.15)

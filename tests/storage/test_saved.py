@@ -118,8 +118,9 @@ def test_what_is_stored_changes_only_with_the_format():
 def test_every_type_that_a_stored_field_names_has_a_tag():
     named = set(re.findall(r"\b[A-Z]\w+", json.dumps(make.schema())))
     general = {"None", "Array", "Columns", "Mapping", "Sequence", "Basis", "Margin", "Expr"}
-    general |= {"Any", "Severity"}
-    assert named - general - {cls.__name__ for cls in TYPES.values()} == {"Formula"}
+    general |= {"Any", "Severity", "Literal", "Groups", "Law", "Block"}
+    stored_as_another = {"Formula", "DataFrame"}
+    assert named - general - {cls.__name__ for cls in TYPES.values()} == stored_as_another
 
 
 def test_every_basis_of_a_fitted_model_has_a_tag():
