@@ -51,36 +51,35 @@ def truly(problem, settings, n=2**14, given=None):
 
 
 def optimum(problem, count=256, n=2**11, given=None):
-    """The best setting by the cross-entropy method, and the mean loss of all settings."""
+    """The best setting by the cross-entropy method."""
     rng, width = np.random.default_rng(0), len(problem.levers)
-    u, typical = qmc.Sobol(width, seed=0).random(count), None
+    u = qmc.Sobol(width, seed=0).random(count)
     for _ in range(8):
         loss, slacks = truly(problem, drawn(problem.levers, u), n, given)
-        typical = loss.mean() if typical is None else typical
         elite = u[np.lexsort((loss, np.maximum(-slacks, 0).sum(axis=0)))[: count // 12]]
         steps = rng.multivariate_normal(np.zeros(width), np.cov(elite.T), count // 2)
         u = np.vstack([elite, elite[rng.integers(len(elite), size=count // 2)] + steps])
         u = u.clip(0, 1 - 1e-9)
-    return drawn(problem.levers, u[:1]), typical
+    return drawn(problem.levers, u[:1])
 
 
 def truth(name):
-    """The least loss, and regret's unit. A known cost can be less at random: then it is its sd."""
+    """The least loss, and regret's unit. A random setting is one that meets the constraints."""
     problem = PROBLEMS[name]
-    setting, typical = optimum(problem)
+    setting = optimum(problem)
     least = truly(problem, setting)[0][0]
-    spread = truly(problem, drawn(problem.levers, qmc.Sobol(len(setting), seed=0).random(64)), 512)
-    is_bound = any("(" in text for text in problem.constraints)
-    return setting, least, np.abs(spread[0] - least).mean() if is_bound else typical - least
+    spread = drawn(problem.levers, qmc.Sobol(len(setting), seed=0).random(512))
+    losses, slacks = truly(problem, spread, 2048)
+    return setting, least, losses[np.all(slacks >= 0, axis=0)].mean() - least
 
 
 def true_worth(name):
     problem, found = PROBLEMS[name], {}
-    setting = optimum(problem)[0]
+    setting = optimum(problem)
     for other in problem.others:
         gains = []
         for level in (np.arange(12) + 0.5) / 12:
-            best = optimum(problem, 64, 512, {other: level})[0]
+            best = optimum(problem, 64, 512, {other: level})
             both = {x: np.r_[setting[x], best[x]] for x in best}
             gains.append(-np.diff(truly(problem, both, 4096, {other: level})[0]))
         found[other] = max(np.mean(gains), 0)

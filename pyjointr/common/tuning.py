@@ -70,3 +70,7 @@ SPREAD_FIRST = 0.35
 
 JITTER = 0.08
 """The sd of an aimed run's distance from a draw's best setting, as a part of each lever's range."""
+
+EVEN_ERROR = 0.1
+"""The part of what the mean's model lacks that is spread evenly over the inputs. The rest follows
+the fitted variance, which holds the misfit too wherever it was fitted to residuals."""

@@ -54,6 +54,7 @@ class DrawnFunctions:
         every = np.resize(integral, draws.beta.shape[1])  # later versions are not used
         self.noise, misfit = (np.maximum(x[self._kept], 0) for x in draws.noise_and_misfit(every))
         self._level = self.noise / np.maximum(integral, 1e-300)
+        self._usual = max(integral[0], 1e-300)
 
         def field(angles: Callable[[Columns], Array]) -> _Field:
             amplitudes = rng.standard_normal((2 * _WAVES, count), np.float32)
@@ -73,9 +74,10 @@ class DrawnFunctions:
         """At n points, which have every input of the runs. Only `every` so many draws are taken."""
         kept, drawn = slice(0, self._kept.stop, every), slice(every - 1, None, every)
         mean, variance = self._fitted(columns, n, kept)
+        local = np.sqrt(tuning.EVEN_ERROR + (1 - tuning.EVEN_ERROR) * variance[:, :1] / self._usual)
         variance *= self._level[kept]
         for size, field in self._on_mean:
-            mean[:, 1:] += np.sqrt(size[drawn]) * field(columns, drawn)
+            mean[:, 1:] += local * np.sqrt(size[drawn]) * field(columns, drawn)
         for size, field in self._on_noise:
             variance[:, 1:] *= np.exp(
                 np.sqrt(size[drawn]) * field(columns, drawn) - size[drawn] / 2
