@@ -140,19 +140,27 @@ class Questions:
         """
         return Risk(questions.risk_of(self._records, self._emulator, event, lambda: self._failures))
 
-    def report(self, path: str | os.PathLike[str]) -> None:
+    def report(self, path: str | os.PathLike[str], *answers: Risk) -> None:
         """Write the findings, tables and figures as one self-contained HTML file.
 
         Parameters
         ----------
         path
             The file. An existing one is replaced only once the new one is whole.
+        *answers
+            Results of `risk`. Each gets a section near the top.
 
         Examples
         --------
-        >>> study.report("report.html")
+        >>> study.report("report.html", study.risk("y > 2"))
         """
-        write_report(self._records, path)
+        for answer in answers:
+            if not isinstance(answer, Risk):
+                raise DataError(
+                    "After the path, a report takes results such as study.risk('y > 2'), not "
+                    f"{type(answer).__name__}."
+                )
+        write_report(self._records, path, answers=[answer._record for answer in answers])
 
     def _told(self, answers: estimates.Answers) -> pd.DataFrame:
         for each in dict.fromkeys([*questions.standing_cautions(self._records), *answers.notices]):

@@ -10,6 +10,7 @@ from pyjointr.execution.threads import one_blas_thread
 from pyjointr.execution.writing import as_path, replacing
 from pyjointr.report import markup
 from pyjointr.report.advice import more_runs, next_commands
+from pyjointr.report.answer_sections import Answer, section_of
 from pyjointr.report.findings import findings
 from pyjointr.report.gallery import gallery
 from pyjointr.report.index_tables import index_tables, legend
@@ -22,14 +23,25 @@ from pyjointr.report.words import in_pieces
 
 
 def write_report(
-    studies: Sequence[Analysis], path: str | os.PathLike[str], commands: Sequence[str] = ()
+    studies: Sequence[Analysis],
+    path: str | os.PathLike[str],
+    commands: Sequence[str] = (),
+    answers: Sequence[Answer] = (),
 ) -> None:
-    """Write one page for the studies. `commands` has the `pyjointr analyze` that gives each."""
+    """Write one page for the studies, with a section near the top for each of the `answers`.
+
+    `commands` has the `pyjointr analyze` that gives each study.
+    """
     if not studies:
         raise DataError("A report needs at least one study.")
     grid = overview({study.model.response: study.indices for study in studies})
     sections = map(_section, studies, commands or [""] * len(studies))
-    write_page(path, "page.html", lambda: {"sections": list(sections), "overview": grid})
+    asked = map(section_of, answers)
+    write_page(
+        path,
+        "page.html",
+        lambda: {"sections": list(sections), "overview": grid, "asked": list(asked)},
+    )
 
 
 def write_page(

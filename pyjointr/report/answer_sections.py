@@ -1,0 +1,27 @@
+"""The answers that a report or a notebook shows beside a study, each as a short section."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+from pyjointr.quantities.risk import Danger
+from pyjointr.report.answers import on_risk, risk_tables
+from pyjointr.report.gallery import Group
+from pyjointr.report.terminal import TextTable
+from pyjointr.report.words import in_pieces
+
+Answer: TypeAlias = Danger
+"""A new kind joins this union, and gets a branch in `section_of`."""
+
+
+class Section(NamedTuple):
+    title: str
+    notices: Sequence[str]
+    sentences: list[str]
+    """In pieces: words, a name, words, and so on."""
+    tables: Sequence[TextTable]
+    figures: Sequence[Group]
+
+
+def section_of(answer: Answer) -> Section:
+    title = "The risk that a run fails" if answer.text == "failed" else f"The risk of {answer.text}"
+    return Section(title, answer.notices, in_pieces(on_risk(answer)), risk_tables(answer), [])
