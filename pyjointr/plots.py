@@ -26,17 +26,25 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
+from pyjointr.analysis.questions import standing_cautions
 from pyjointr.analysis.series.answer import Series
+from pyjointr.analysis.study import Analysis
 from pyjointr.api.indices import SobolIndices
 from pyjointr.api.model import JointModel
+from pyjointr.api.risk import Risk
 from pyjointr.api.series import SeriesStudy
-from pyjointr.api.study import Study
+from pyjointr.api.study import Studies, Study
 from pyjointr.api.validation import Validation
 from pyjointr.checks.calibration import HeldOutPredictions
-from pyjointr.errors import DataError
+from pyjointr.errors import DataError, warn
 from pyjointr.fitting.fit import Fit
-from pyjointr.laws.inputs import InputsLike
+from pyjointr.laws.inputs import Inputs, InputsLike
+from pyjointr.laws.joint import is_held
+from pyjointr.notices import cautions
+from pyjointr.report.figures import chance as _chance
+from pyjointr.report.figures import distribution as _distribution
 from pyjointr.report.figures import effects as _effects
+from pyjointr.report.figures import fan as _fan
 from pyjointr.report.figures import held_out, shares
 from pyjointr.report.figures import partial_effects as _terms
 from pyjointr.report.figures import residuals as _residuals
@@ -53,9 +61,12 @@ __all__ = [
     "adjusted_response",
     "budget",
     "calibration",
+    "chance",
     "diagnostics",
+    "distribution",
     "effect",
     "effects",
+    "fan",
     "noise_drivers",
     "observed_predicted",
     "over_time",
@@ -95,6 +106,94 @@ def _series(subject: object) -> Series:
 
 def _fit(subject: object) -> Fit:
     return _model(subject)._record
+
+
+def _study(subject: object) -> Analysis:
+    if not isinstance(subject, Study):
+        hint = " Pick one output, as in studies[name]." if isinstance(subject, Studies) else ""
+        raise DataError(f"This plot needs a Study, not {type(subject).__name__}.{hint}")
+    for caution in standing_cautions([subject._record]):
+        warn(caution)
+    return subject._record
+
+
+def _laws(subject: object, inputs: InputsLike | None) -> InputsLike | Inputs | None:
+    """A study from `what_if` is drawn under its own laws, unless others are given."""
+    if inputs is None and isinstance(subject, Study) and subject._record.changed:
+        return subject._record.laws
+    return inputs
+
+
+def distribution(study: Study, *, ax: Axes | None = None) -> Figure:
+    """The output's law under the inputs' laws, beside the values of the runs.
+
+    Parameters
+    ----------
+    study
+        A study. One from `what_if` shows the changed law beside the same runs.
+    ax
+        Axes to draw on, instead of a new figure.
+
+    Examples
+    --------
+    >>> figure = pj.plots.distribution(study.what_if({"a": 1}))
+    """
+    return _distribution.distribution(_study(study), ax)
+
+
+def fan(study: Study | SeriesStudy, input: str | None = None, *, ax: Axes | None = None) -> Figure:
+    """The output's median, middle 50% and middle 90% along one input, or over time.
+
+    A yes/no output has its chance instead.
+
+    Parameters
+    ----------
+    study
+        A study, or the result of `analyze_series`, whose bands are those of its runs.
+    input
+        For a study, the input that is fixed at each value in turn. The others keep their laws.
+    ax
+        Axes to draw on, instead of a new figure.
+
+    Examples
+    --------
+    >>> along_b, over_time = pj.plots.fan(study, "b"), pj.plots.fan(series)
+    """
+    if isinstance(study, SeriesStudy):
+        if input is not None:
+            raise DataError("The fan of a series is drawn over time, so it takes no input.")
+        return _courses.fan(study._record, ax)
+    record = _study(study)
+    if input is None:
+        raise DataError(f"Name the input to draw along, as in fan(study, {record.inputs[0]!r}).")
+    return _fan.fan(record, input, ax)
+
+
+def chance(
+    risk: Risk, x: str | None = None, y: str | None = None, *, ax: Axes | None = None
+) -> Figure:
+    """An event's chance over two inputs, with its region and the runs in which it happened.
+
+    The other inputs keep their laws. With only one free input it is a curve with its interval.
+
+    Parameters
+    ----------
+    risk
+        The result of a study's `risk`.
+    x, y
+        The inputs. The defaults are those of the region, and then those that matter most.
+    ax
+        Axes to draw on, instead of a new figure.
+
+    Examples
+    --------
+    >>> figure = pj.plots.chance(study.risk("y > 3"))
+    """
+    if not isinstance(risk, Risk):
+        raise DataError(f"This plot needs the result of `risk`, not {type(risk).__name__}.")
+    for caution in cautions(risk.notices):
+        warn(caution)
+    return _chance.chance(risk._record, x, y, ax)
 
 
 def budget(
@@ -207,7 +306,8 @@ def effect(
         ``"mean"``, ``"noise"`` (its standard deviation, in the output's units), ``"variance"`` or
         ``"dispersion"`` (phi).
     inputs
-        The laws over which the other inputs are averaged. The default is their observed values.
+        The laws over which the other inputs are averaged. The default is their observed values,
+        or after `what_if` the changed laws.
     level
         The level of the band, which holds at each point on its own.
     ax
@@ -217,7 +317,8 @@ def effect(
     --------
     >>> figure = pj.plots.effect(study, "b", "noise")
     """
-    return _effects.effect(_fit(model), name, component, inputs=inputs, level=level, ax=ax)
+    laws = _laws(model, inputs)
+    return _effects.effect(_fit(model), name, component, inputs=laws, level=level, ax=ax)
 
 
 def effects(
@@ -229,16 +330,17 @@ def effects(
 ) -> Figure:
     """A panel for each input's effect on the mean, above one for its effect on the noise.
 
-    Panels of one kind share their vertical scale.
+    Panels of one kind share their vertical scale. A yes/no output has only those of its chance.
 
     Parameters
     ----------
     model
         A fitted model, or a study.
     names
-        The inputs to draw. The default is all of the model's.
+        The inputs to draw. The default is all of the model's, but for those that `what_if` fixed.
     inputs
-        The laws over which the other inputs are averaged. The default is their observed values.
+        The laws over which the other inputs are averaged. The default is their observed values,
+        or after `what_if` the changed laws.
     level
         The level of the band, which holds at each point on its own.
 
@@ -246,7 +348,10 @@ def effects(
     --------
     >>> figure = pj.plots.effects(study)
     """
-    return _effects.effects(_fit(model), names, inputs=inputs, level=level)
+    fit, laws = _fit(model), _laws(model, inputs)
+    if names is None and isinstance(laws, Inputs):
+        names = [name for name in fit.inputs if not is_held(laws.laws.get(name))]
+    return _effects.effects(fit, names, inputs=laws, level=level)
 
 
 def partial_effects(
@@ -304,7 +409,8 @@ def surface(
         ``"mean"``, ``"noise"`` (its standard deviation, in the output's units), ``"variance"`` or
         ``"dispersion"`` (phi).
     inputs
-        The laws over which the other inputs are averaged. The default is their observed values.
+        The laws over which the other inputs are averaged. The default is their observed values,
+        or after `what_if` the changed laws.
     ax
         Axes to draw on, instead of a new figure.
 
@@ -312,7 +418,7 @@ def surface(
     --------
     >>> figure = pj.plots.surface(study, "a", "b")
     """
-    return _effects.surface(_fit(model), x, y, component, inputs=inputs, ax=ax)
+    return _effects.surface(_fit(model), x, y, component, inputs=_laws(model, inputs), ax=ax)
 
 
 def residuals(

@@ -6,6 +6,7 @@ from pyjointr.api.indices import SobolIndices
 from pyjointr.api.wrapper import Wrapper, shown
 from pyjointr.quantities.risk import Danger
 from pyjointr.report.answers import describe_risk
+from pyjointr.report.notebook import answer_html
 
 
 class Risk(Wrapper[Danger]):
@@ -39,6 +40,9 @@ class Risk(Wrapper[Danger]):
     def indices(self) -> SobolIndices:
         """Each input's share in whether it happens. The noise's share is luck."""
         return SobolIndices(self._record.indices)
+
+    def _repr_html_(self) -> str:
+        return answer_html(self._record)
 
     def __repr__(self) -> str:
         return describe_risk(self._record, self.notices)

@@ -14,7 +14,7 @@ from pyjointr.api.model import JointModel
 from pyjointr.api.questions import Questions
 from pyjointr.common.arguments import check_whole
 from pyjointr.errors import DataError
-from pyjointr.report.notebook import study_html
+from pyjointr.report.notebook import several_html, study_html
 from pyjointr.report.text import describe_several, describe_study
 from pyjointr.tables.read import with_stated_levels
 
@@ -194,6 +194,9 @@ class Studies(Questions, Mapping[str, Study]):
         True
         """
         return "\n\n".join(study.details() for study in self.values())
+
+    def _repr_html_(self) -> str:
+        return several_html(self._records)
 
     def __repr__(self) -> str:
         return describe_several(self._records)

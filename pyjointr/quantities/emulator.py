@@ -105,6 +105,11 @@ class Emulator:
     def free(self) -> list[str]:
         return [name for name, law in self.inputs.laws.items() if not is_held(law)]
 
+    @property
+    def changed(self) -> list[str]:
+        """The inputs that have other laws than they were analysed under."""
+        return [x for x, law in self.inputs.laws.items() if law is not self.first.laws.laws[x]]
+
     def points(self, count: int, seed: int | None = None) -> tuple[dict[str, Array], Array]:
         """Evenly spread points of the laws in the runs' coding, each with a level of the noise."""
         seed = self.first.seed if seed is None else seed

@@ -146,6 +146,7 @@ def event_indices(
 
     totals = decomposed(False, _POINTS_FOR_DRAWS, ()).total[:, 0]
     leading = set(np.array(list(terms), dtype=object)[np.argsort(-totals)[:_PAIRED]])
+    leading = {term for term in leading if terms[term] & every}
     wanted = [] if joint else [pair for pair in pairs(terms) if set(pair) <= leading]
     fine, rough = (
         _shares(decomposed(drawn, n, wanted))

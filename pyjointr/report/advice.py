@@ -4,6 +4,7 @@ from pyjointr.analysis.precision import half_width, runs_for, wide_for_misfit, w
 from pyjointr.analysis.study import Analysis
 from pyjointr.common.messages import percent
 from pyjointr.fitting.fit import Fit
+from pyjointr.laws.marginals import Discrete
 from pyjointr.report.variance_budget import by_kind, interval_of
 from pyjointr.report.words import points, span
 from pyjointr.sensitivity.indices import Indices, Row, budget_kind
@@ -15,6 +16,11 @@ _NEGLIGIBLE_HALF_WIDTH = 0.0025
 def advice(study: Analysis) -> str:
     count, words = more_runs(study.indices, study.model, len(study.inputs))
     how = f" To plan them: next_runs({count}) in Python, or --next {count} plan.csv."
+    if study.changed:
+        how = (
+            f" To plan them: next_runs({count}) on this changed study in Python, or --next {count} "
+            "plan.csv with the same --set. Then analyse all the runs, and make the change again."
+        )
     return words + how if count else words
 
 
@@ -47,7 +53,18 @@ def next_commands(study: Analysis, command: str = "") -> dict[str, str]:
         return {}
     shell = f"{command or 'pyjointr analyze ...'} --next {count} plan.csv"
     python = f"plan = study.next_runs({count})"
+    if study.changed and not command:
+        return {"In Python": f"plan = study.what_if({_changes(study)}).next_runs({count})"}
     return {"Command": shell} if command else {"Command": shell, "In Python": python}
+
+
+def _changes(study: Analysis) -> str:
+    """As a Python mapping, in which dots stand for a law."""
+    assert study.laws
+    laws = {name: study.laws.laws[name] for name in study.changed}
+    values = {x: y.values.tolist() if isinstance(y, Discrete) else [] for x, y in laws.items()}
+    pairs = (f"{x!r}: {repr(y[0]) if len(y) == 1 else '...'}" for x, y in values.items())
+    return f"{{{', '.join(pairs)}}}"
 
 
 def so_far(study: Analysis) -> str:

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 from pyjointr.quantities.risk import Danger
 from pyjointr.report.answers import on_risk, risk_tables
-from pyjointr.report.gallery import Group
+from pyjointr.report.gallery import Group, risk_figures
 from pyjointr.report.terminal import TextTable
 from pyjointr.report.words import in_pieces
 
@@ -22,6 +22,13 @@ class Section(NamedTuple):
     figures: Sequence[Group]
 
 
-def section_of(answer: Answer) -> Section:
+def section_of(answer: Answer, drawn: bool = True) -> Section:
+    """`drawn` is whether it has its figures."""
     title = "The risk that a run fails" if answer.text == "failed" else f"The risk of {answer.text}"
-    return Section(title, answer.notices, in_pieces(on_risk(answer)), risk_tables(answer), [])
+    return Section(
+        title,
+        answer.notices,
+        in_pieces(on_risk(answer)),
+        risk_tables(answer),
+        risk_figures(answer) if drawn else [],
+    )

@@ -11,6 +11,7 @@ import pandas as pd
 from pyjointr.quantities.estimates import COLUMNS
 from pyjointr.quantities.risk import Danger
 from pyjointr.report.index_tables import budget_tables
+from pyjointr.report.main_effects import changes_in_words
 from pyjointr.report.terminal import TextTable, paragraph, printable, render
 from pyjointr.report.text import caution_lines, notice_lines
 from pyjointr.report.variance_budget import by_kind
@@ -43,6 +44,8 @@ def on_risk(risk: Danger) -> Iterator[str]:
     what = "A run fails" if risk.text == "failed" else f"{marked(risk.text)} happens"
     low, high = chance_text(risk.ci_low), chance_text(risk.ci_high)
     level = f"{risk.indices.level * 100:g}%"
+    if risk.emulator and risk.emulator.changed:
+        yield f"What if {changes_in_words(risk.emulator.inputs, risk.emulator.changed)}?"
     if risk.is_beyond and risk.chance < 0.5:
         yield f"{what} at most {high} of the time, with {level} confidence."
     elif risk.is_beyond:
@@ -54,7 +57,7 @@ def on_risk(risk: Danger) -> Iterator[str]:
             f"With {marked(risk.where)} it happens {chance_text(risk.density, 0)} of the time, and "
             f"those are {risk.coverage:.0%} of all cases."
         )
-    elif risk_tables(risk):
+    elif risk.emulator and risk.emulator.free and risk_tables(risk):
         yield "No region of the inputs stands out."
 
 

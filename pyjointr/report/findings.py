@@ -18,11 +18,12 @@ from pyjointr.report.main_effects import EFFECTS, on_effects
 from pyjointr.report.variance_budget import (
     Rows,
     budget_of,
-    by_kind,
     drivers_of,
     interval_of,
     is_dependent,
+    is_zero_one,
     ranked,
+    rows_of,
 )
 from pyjointr.report.verdict import TRUST, trust
 from pyjointr.report.words import at_most, in_pieces, joined, marked, span
@@ -40,7 +41,7 @@ _OVERLAP = "What inputs do together counts for each of them, so these can add up
 
 def findings(study: Analysis, held_out: HeldOutPredictions | None = None) -> dict[str, list[str]]:
     """A paragraph under each question, in pieces: words, a name, words, and so on."""
-    rows = by_kind(study.indices)
+    rows = rows_of(study.indices, is_zero_one(study.model))
     answers = {
         "Which inputs matter": _inputs(study, rows),
         EFFECTS: on_effects(study, rows, _MOST_EFFECTS),
@@ -66,6 +67,9 @@ def _inputs(study: Analysis, rows: Rows) -> Iterator[str]:
         return f"{percent(alone)} alone, {percent(total.estimate)} with its interactions"
 
     totals = ranked(rows, "total_mean")
+    if not totals:
+        yield "Every input is fixed, so only the noise is left."
+        return
     if unseen := [marked(row.term) for row in totals if row.method == UNIDENTIFIED]:
         yield f"These runs cannot show how much {joined(unseen)} {_verb('matter', unseen)}."
         if known := [row for row in ranked(rows, "first") if row.method == WIDENED]:
@@ -96,7 +100,7 @@ def _inputs(study: Analysis, rows: Rows) -> Iterator[str]:
     yield from _interactions(rows)
     minor = [row for row in totals if row not in leading and row.method != "structural"]
     if minor:
-        yield _on_minor(minor)
+        yield _on_minor(study, minor)
         bounded = [rows["total"][row.term] for row in minor if "total" in rows]
         most = max((row.bound_high for row in bounded if row.method == "bounds"), default=0)
         if most >= _DRIVES:
@@ -110,10 +114,11 @@ def _verb(plural: str, subjects: Sized) -> str:
     return f"{plural}s" if len(subjects) == 1 else plural
 
 
-def _on_minor(minor: list[Any]) -> str:
+def _on_minor(study: Analysis, minor: list[Any]) -> str:
+    what = "chance" if is_zero_one(study.model) else "mean"
     names, limit = joined([marked(row.term) for row in minor]), max(row.ci_high for row in minor)
     return (
-        f"{names} {_verb('explain', minor)} little or nothing through the mean: "
+        f"{names} {_verb('explain', minor)} little or nothing through the {what}: "
         f"{at_most(limit)}{' each' if len(minor) > 1 else ''}."
     )
 
@@ -153,7 +158,7 @@ def _dependent_inputs(study: Analysis, rows: Rows) -> Iterator[str]:
             "under 1%, so that share may come only from the dependence."
         )
     if minor := [row for row in effects[len(leading) :] if row.method != "structural"]:
-        yield _on_minor(minor)
+        yield _on_minor(study, minor)
     if absent := [marked(r.term) for r in ranked(rows, "total_mean") if r.method == "structural"]:
         yield f"The mean's formula leaves out {joined(absent)}, so no effect of theirs is measured."
 
@@ -226,9 +231,19 @@ def on_drivers(study: Analysis, rows: Rows) -> Iterator[str]:
         exact = rows["noise_total"]["noise"].method == "exact"
         yield "There is no noise to drive." if exact else "There is almost no noise to drive."
         return
+    if is_zero_one(model):
+        if rows["first"]:
+            yield "The noise is the luck of a yes or no, which counts most where the chance is near 50%."
+        return
+    if not rows["first"]:
+        return
     if not drivers:
-        if any(omission.role == "dispersion" for omission in model.omitted):
+        if any(omission.role == "dispersion" for omission in model.omitted) and not study.changed:
             yield "The runs show no input changing the size of the noise."
+        elif study.changed and (
+            model.mean.family.variance_power or model.dispersion.layout.variables
+        ):
+            yield "With this change, no free input changes the size of the noise in the model."
         else:
             yield "This model takes the noise to be the same everywhere, so it names no driver."
         return
@@ -251,7 +266,10 @@ def on_drivers(study: Analysis, rows: Rows) -> Iterator[str]:
         points = emulator_of([study], None).points(_POINTS)[0]
         sd = np.sqrt(study.output.functions.estimate(points, _POINTS).variance[:, 0])
     low, high = np.quantile(sd, [0.05, 0.95])
-    spread = f"standard deviation lies between {low:.3g} and {high:.3g} at 90% of the runs"
+    where = "in 90% of cases, with this change" if study.changed else "at 90% of the runs"
+    spread = f"standard deviation lies between {low:.3g} and {high:.3g} {where}"
+    if f"{low:.3g}" == f"{high:.3g}":
+        spread = f"standard deviation is {low:.3g}"
     if high < 1.1 * low and sd.max() < 1.5 * sd.min():
         yield f"The noise hardly changes with the inputs: its {spread}."
         return

@@ -13,20 +13,27 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from pyjointr.analysis.study import Analysis
 from pyjointr.checks.calibration import HeldOutPredictions
+from pyjointr.errors import FitError
+from pyjointr.quantities.conditional_law import is_yes_no
+from pyjointr.quantities.risk import Danger
+from pyjointr.report.answers import risk_tables
 from pyjointr.report.figures import style
+from pyjointr.report.figures.chance import chance
+from pyjointr.report.figures.distribution import distribution
 from pyjointr.report.figures.effects import effect, surface
 from pyjointr.report.figures.held_out import calibration, observed_predicted
 from pyjointr.report.figures.residuals import qq, residuals
 from pyjointr.report.figures.shares import budget, noise_drivers
-from pyjointr.report.main_effects import laws_of
-from pyjointr.report.variance_budget import Rows, drivers_of, is_dependent, ranked
+from pyjointr.report.main_effects import fixed_inputs, laws_of
+from pyjointr.report.variance_budget import Rows, drivers_of, is_dependent, is_zero_one, ranked
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _FEWEST_BARS, _MOST_BARS = 6, 15
 _MOST_EFFECTS, _MOST_DRIVERS, _MOST_PAIRS = 9, 6, 3
-_PHONE, _TILE = 3.7, (3.7, 3.0)
+_PAGE, _PHONE, _TILE = 7.2, 3.7, (3.7, 3.0)
 # Text stays text, which the browser can set in any script. The salt makes the file reproducible.
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "pyjointr"}
 _LOCK = threading.Lock()
@@ -58,8 +65,34 @@ class Gallery(NamedTuple):
 def gallery(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None) -> Gallery:
     with own_style():
         first, *shares = _shares(study, rows)
-        effects = [group for group in _effects(study, rows) if group.images]
+        effects = [x for x in (*_distribution(study), *_effects(study, rows)) if x.images]
         return Gallery(first, effects, shares, list(_checks(study, held_out)))
+
+
+def risk_figures(risk: Danger) -> list[Group]:
+    """None where the runs cannot show where it happens, or where no input is free."""
+    if not (risk.emulator and risk.emulator.free) or not risk_tables(risk):
+        return []
+    with own_style():
+        image = _drawn(lambda ax: chance(risk, ax=ax), 5.2, "The event's chance over the inputs")
+    caption = "The chance with the inputs on the axes fixed, while any others follow their laws."
+    return [Group("Where it happens", caption, [image], wide=True)]
+
+
+def _drawn(plot: Callable[[Axes], Figure], height: float, alt: str) -> Image:
+    figure = plot(style.new_figure(_PAGE, height).add_subplot())
+    return Image(source(figure), alt, source(figure, (_PHONE + 1.2, 0.8 * height + 0.4)))
+
+
+def _distribution(study: Analysis) -> Iterator[Group]:
+    if not study.output:
+        return
+    caption = "Grey is the runs, and blue is the model's law when the inputs follow theirs."
+    if study.changed:
+        caption = "Grey is the runs as they were, and blue is the model's law with the change."
+    with contextlib.suppress(FitError):  # where the model is undefined, it has no law
+        image = _drawn(lambda ax: distribution(study, ax), 3.4, "The output's distribution")
+        yield Group("The output's distribution", caption, [image], wide=True)
 
 
 @contextlib.contextmanager
@@ -125,25 +158,32 @@ def _effects(study: Analysis, rows: Rows) -> Iterator[Group]:
     in_noise = model.dispersion.layout.variables
     if model.mean.family.variance_power != 0:
         in_noise += in_mean
-    for component, used, order, most in (
-        ("mean", in_mean, ranked(rows, "total_mean"), _MOST_EFFECTS),
-        ("noise", in_noise, drivers_of(rows), _MOST_DRIVERS),
+    mean, fixed = "chance" if is_yes_no(model) else "mean", fixed_inputs(study)
+    of_mean = "The chance" if is_yes_no(model) else "The mean output"
+    for component, title, used, order, most in (
+        ("mean", mean, in_mean, ranked(rows, "total_mean"), _MOST_EFFECTS),
+        ("noise", "noise", () if is_zero_one(model) else in_noise, drivers_of(rows), _MOST_DRIVERS),
     ):
         # A group's members have no row of their own, so they follow the others.
         names = list(dict.fromkeys([*(row.term for row in order if row.term in used), *used]))
+        names = [name for name in names if name not in fixed]
         figures = {x: effect(model, x, component, inputs=laws, level=level) for x in names[:most]}
         limits = [end for figure in figures.values() for end in figure.axes[0].get_ylim()]
         for figure in figures.values():
             figure.axes[0].set_ylim(min(limits), max(limits))
         images = [
-            Image(source(figure, _TILE), f"Effect of {name} on the {component}")
+            Image(source(figure, _TILE), f"Effect of {name} on the {title}")
             for name, figure in figures.items()
         ]
-        what = "The mean output" if component == "mean" else "The noise's standard deviation"
+        what = of_mean if component == "mean" else "The noise's standard deviation"
         band = f"{level * 100:g}% band"
         caption = f"{what} along each input, averaged over the others, with a {band}."
         if component == "mean" and model.mean.link == "identity":
             caption += " Grey points are the runs, less the other inputs' effects."
+        if study.changed:
+            caption += (
+                " The others follow the changed laws, but each axis spans the runs as they were."
+            )
         if study.indices.dependent:
             caption += (
                 " Dependent inputs do not follow along here, so a curve's ends may rest on "
@@ -151,17 +191,28 @@ def _effects(study: Analysis, rows: Rows) -> Iterator[Group]:
             )
         if len(names) > most:
             caption += f" These are the first {most} of {len(names)} inputs."
-        yield Group(f"Effects on the {component}", caption, images)
+        yield Group(f"Effects on the {title}", caption, images)
     pairs = {f"{a}:{b}": (a, b) for a in in_mean for b in in_mean if a != b}
     strong = [r.term for r in ranked(rows, "second") if r.estimate >= 0.01 and r.term in pairs]
     images = [
         Image(source(surface(model, *pairs[term], inputs=laws), (4.0, 3.2)), f"Surface of {term}")
         for term in strong[:_MOST_PAIRS]
     ]
-    yield Group("Interactions", "The mean output over the pairs that interact most.", images)
+    yield Group("Interactions", f"{of_mean} over the pairs that interact most.", images)
 
 
 def _checks(study: Analysis, held_out: HeldOutPredictions | None) -> Iterator[Group]:
+    if is_zero_one(study.model):
+        if held_out:
+            figure = observed_predicted([("", held_out)], legend=False)
+            caption = (
+                "Each run's chance is predicted without it and its repeats, and runs of much the "
+                "same chance are put together. Their share of yes, with its 95% interval, should "
+                "follow the dashed line."
+            )
+            image = Image(source(figure, (3.9, 3.6)), "Observed against predicted chances")
+            yield Group("Held-out predictions", caption, [image])
+        return
     if held_out:
         figures = {
             "Observed against predicted outputs": observed_predicted(

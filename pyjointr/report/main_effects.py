@@ -9,17 +9,19 @@ import numpy as np
 from pyjointr.analysis.questions import emulator_of
 from pyjointr.analysis.study import Analysis
 from pyjointr.common.columns import Array
+from pyjointr.common.messages import counted
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.separation import is_separated
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.joint import is_held
-from pyjointr.laws.marginals import Discrete
+from pyjointr.laws.marginals import Discrete, Law
 from pyjointr.quantities.conditional_law import is_yes_no
 from pyjointr.quantities.estimates import sample_at
 from pyjointr.quantities.language import Statistic
 from pyjointr.report.figures.averages import average
-from pyjointr.report.variance_budget import Rows, is_on_grid, ranked
-from pyjointr.report.words import amount, chance_text, digits_for, marked
+from pyjointr.report.variance_budget import Rows, is_on_grid, is_zero_one, ranked
+from pyjointr.report.words import amount, chance_text, digits_for, joined, marked
+from pyjointr.sensitivity.findings import law_title
 from pyjointr.sensitivity.grid import full_grid
 from pyjointr.sensitivity.indices import budget_kind
 from pyjointr.sensitivity.law_matching import law_in_runs
@@ -40,17 +42,42 @@ class Curve(NamedTuple):
     mean: Array
     sd: Array
     ordered: bool
+    is_chance: bool = False
 
 
 def on_changes(study: Analysis) -> Iterator[str]:
-    laws = {name: laws_of(study).laws[name] for name in study.changed}
-    if changes := [
-        f"{marked(name)} = {marked(level_label(law.values[0]))}"
-        if isinstance(law, Discrete) and is_held(law)
-        else f"{marked(name)} has another law"
-        for name, law in laws.items()
-    ]:
-        yield f"What if {' and '.join(changes)}? Every figure here is under that change."
+    if study.changed:
+        yield (
+            f"What if {changes_in_words(laws_of(study), study.changed)}? The results here are under that change. The model "
+            "and its checks come from the runs as they were."
+        )
+
+
+def changes_in_words(laws: Inputs, names: Sequence[str]) -> str:
+    return " and ".join(_change(name, laws.laws[name]) for name in names)
+
+
+def _change(name: str, law: Law | None) -> str:
+    if not isinstance(law, Discrete):
+        return f"{marked(name)} follows {law_title(law) if law else 'its values in the runs'}"
+    values = [marked(level_label(x)) for x in law.values]
+    if is_held(law):
+        return f"{marked(name)} = {values[0]}"
+    if np.ptp(law.probabilities) > 1e-9:
+        order = np.argsort(-law.probabilities, kind="stable")
+        values = [f"{values[i]} ({chance_text(law.probabilities[i], 0)})" for i in order]
+    return f"{marked(name)} takes the values {joined(values)}"
+
+
+def on_inputs(study: Analysis) -> str:
+    """Such as "3 inputs", or "2 free inputs and 1 fixed"."""
+    if fixed := len(fixed_inputs(study)):
+        return f"{counted(len(study.inputs) - fixed, 'free input')} and {fixed} fixed"
+    return counted(len(study.inputs), "input")
+
+
+def fixed_inputs(study: Analysis) -> list[str]:
+    return [name for name, law in laws_of(study).laws.items() if is_held(law)]
 
 
 def on_output(study: Analysis, rows: Rows) -> Iterator[str]:
@@ -71,10 +98,10 @@ def on_output(study: Analysis, rows: Rows) -> Iterator[str]:
     else:
         mean = average(model, {}, "mean", laws, errors=False).value[0]
     if np.isfinite(mean) and (abs(mean - y.mean()) > 0.2 * sd or abs(sd / y.std() - 1) > 0.1):
-        yield (
-            f"Under the inputs' laws, which the shares refer to, its mean is about "
-            f"{amount(mean, sd)} and its standard deviation {amount(sd, sd)}."
-        )
+        words = f"its mean is about {amount(mean, sd)} and its standard deviation {amount(sd, sd)}"
+        if is_zero_one(model):
+            words = f"its chance is about {chance_text(np.clip(mean, 0, 1), 0)}"
+        yield f"Under the inputs' laws, which the shares refer to, {words}."
 
 
 def on_spread(y: Array) -> str:
@@ -106,6 +133,7 @@ def on_effects(study: Analysis, rows: Rows, most: int | None = None) -> Iterator
         x for x in ranked(rows, budget_kind(rows)) if _is_identified(x) and x.estimate >= MATTERS
     ]
     names = [x for row in leading for x in study.inputs if x in laws.terms.get(row.term, ())]
+    names = [name for name in names if name not in fixed_inputs(study)]
     said = []
     for name in names[:most]:
         curve = curve_of(study.model, laws, name, on_grid)
@@ -138,39 +166,42 @@ def curve_of(model: Fit, laws: Inputs, name: str, on_grid: bool) -> Curve | None
         return None
     factor = runs.table.factors.get(name)
     places = [marked(str(factor.levels[int(at)])) if factor else f"{at:.8g}" for at in x]
-    return Curve(places, mean, np.nan_to_num(sd), factor is None)
+    return Curve(places, mean, np.nan_to_num(sd), factor is None, is_yes_no(model))
 
 
 def in_words(name: str, curve: Curve) -> str:
-    at, mean, size = curve.places, curve.mean, float(np.ptp(curve.mean))
+    at, mean = curve.places, 100 * curve.mean.clip(0, 1) if curve.is_chance else curve.mean
+    size, what = float(np.ptp(mean)), "chance" if curve.is_chance else "mean"
+    unit, steps = ("%", " percentage points") if curve.is_chance else ("", "")
     low, high, last = int(np.argmin(mean)), int(np.argmax(mean)), len(mean) - 1
 
     # Differences are taken after rounding, so that a sentence's figures agree.
     shown = mean.round(digits_for(size))
-    extent = amount(np.ptp(shown), size)
+    extent = amount(np.ptp(shown), size) + steps
 
     def value(i: int) -> str:
-        return amount(shown[i], size)
+        if curve.is_chance and shown[i] in (0, 100) and shown[i] != mean[i]:
+            return f"nearly {shown[i]:.0f}%"
+        return amount(shown[i], size) + unit
 
     def steady(first: int, end: int) -> bool:
         part = mean[first : end + 1] * np.sign(mean[end] - mean[first] or 1)
         return bool(np.max(np.maximum.accumulate(part) - part) <= _LEAST_TURN * size)
 
-    uncertain = size < 2 * math.hypot(curve.sd[low], curve.sd[high])
+    uncertain = np.ptp(curve.mean) < 2 * math.hypot(curve.sd[low], curve.sd[high])
     end = ", but the runs do not establish that." if uncertain else "."
     if not curve.ordered:
         return (
-            f"The mean is {extent} higher where {marked(name)} is {at[high]} "
+            f"The {what} is {extent} higher where {marked(name)} is {at[high]} "
             f"({value(high)}) than where it is {at[low]} ({value(low)})"
             f"{', its two extremes' if last > 1 else ''}{end}"
         )
-    start = f"As {marked(name)} goes from {at[0]} to {at[last]}, the mean"
+    start = f"As {marked(name)} goes from {at[0]} to {at[last]}, the {what}"
     if steady(0, last):
         change = shown[last] - shown[0]
         verb = "rises" if change > 0 else "falls"
-        return (
-            f"{start} {verb} by {amount(abs(change), size)}, from {value(0)} to {value(last)}{end}"
-        )
+        by = amount(abs(change), size) + steps
+        return f"{start} {verb} by {by}, from {value(0)} to {value(last)}{end}"
     for turn, there, back in (high, "rises", "falls"), (low, "falls", "rises"):
         if 0 < turn < last and steady(0, turn) and steady(turn, last):
             return (

@@ -6,11 +6,13 @@ import pandas as pd
 
 from pyjointr.analysis.study import Analysis
 from pyjointr.fitting.fit import Fit
+from pyjointr.notices import cautions
 from pyjointr.report import markup
 from pyjointr.report.advice import advice
+from pyjointr.report.answer_sections import Answer, section_of
 from pyjointr.report.findings import findings
 from pyjointr.report.index_tables import budget_tables, further_tables, index_tables, legend
-from pyjointr.report.main_effects import on_output
+from pyjointr.report.main_effects import on_changes, on_output
 from pyjointr.report.model_summary import (
     coefficient_tests,
     measures_of_fit,
@@ -19,8 +21,9 @@ from pyjointr.report.model_summary import (
     smooth_tests,
 )
 from pyjointr.report.model_tables import formulas, model_tables
+from pyjointr.report.overview import overview
 from pyjointr.report.terminal import TextTable
-from pyjointr.report.variance_budget import by_kind
+from pyjointr.report.variance_budget import by_kind, is_zero_one, rows_of
 from pyjointr.report.verdict import TRUST
 from pyjointr.report.words import in_pieces
 from pyjointr.sensitivity.indices import Indices
@@ -29,11 +32,16 @@ _MEASURES = ("Explained deviance", "Adjusted R2", "Scale")
 
 
 def study_html(study: Analysis) -> str:
-    model, rows, level = study.model, by_kind(study.indices), study.indices.level
+    model, rows, level = (
+        study.model,
+        rows_of(study.indices, is_zero_one(study.model)),
+        study.indices.level,
+    )
     answers = findings(study)
     return markup.render(
         "answer.html",
         title=f"{model.response}: {model.n:,} runs",
+        changes=in_pieces(on_changes(study)),
         notices=study.notices,
         trust={TRUST: answers.pop(TRUST)},
         budgets=budget_tables(rows, level),
@@ -43,6 +51,26 @@ def study_html(study: Analysis) -> str:
         keys=legend(rows, level),
         facts=formulas(model),
     )
+
+
+def several_html(studies: Sequence[Analysis]) -> str:
+    """The grid of shares, and beneath it each response's own study, folded up."""
+    if len(studies) == 1:
+        return study_html(studies[0])
+    return markup.render(
+        "several.html",
+        title="",
+        changes=in_pieces(on_changes(studies[0])),
+        notices=[],
+        alarms=[f"{x.model.response}: {y}" for x in studies for y in cautions(x.notices)],
+        tables=overview({study.model.response: study.indices for study in studies}),
+        studies={study.model.response: study_html(study) for study in studies},
+    )
+
+
+def answer_html(answer: Answer) -> str:
+    section = section_of(answer, drawn=False)
+    return markup.render("section.html", title=section.title, notices=[], answer=section)
 
 
 def model_html(model: Fit) -> str:

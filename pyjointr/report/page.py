@@ -14,10 +14,10 @@ from pyjointr.report.answer_sections import Answer, section_of
 from pyjointr.report.findings import findings
 from pyjointr.report.gallery import gallery
 from pyjointr.report.index_tables import index_tables, legend
-from pyjointr.report.main_effects import on_output
+from pyjointr.report.main_effects import on_changes, on_inputs, on_output
 from pyjointr.report.model_tables import formulas, inputs_table, model_tables, provenance
 from pyjointr.report.overview import overview
-from pyjointr.report.variance_budget import by_kind
+from pyjointr.report.variance_budget import is_zero_one, rows_of
 from pyjointr.report.verdict import TRUST
 from pyjointr.report.words import in_pieces
 
@@ -57,7 +57,7 @@ def write_page(
 
 def _section(study: Analysis, command: str) -> dict[str, object]:
     model, level = study.model, study.indices.level
-    rows = by_kind(study.indices)
+    rows = rows_of(study.indices, is_zero_one(study.model))
     try:
         held_out = by_leverages(model)
     except FitError:
@@ -66,7 +66,8 @@ def _section(study: Analysis, command: str) -> dict[str, object]:
     return {
         "response": model.response,
         "runs": f"{model.n:,}",
-        "inputs": len(study.inputs),
+        "inputs": on_inputs(study),
+        "changes": in_pieces(on_changes(study)),
         "converged": model.converged,
         "output": in_pieces(on_output(study, rows)),
         "trust": {TRUST: answers.pop(TRUST)},

@@ -8,16 +8,16 @@ import numpy as np
 from pyjointr.analysis.convergence_bands import HEADLINE, Bands
 from pyjointr.analysis.study import Analysis
 from pyjointr.checks.calibration import HeldOutPredictions
-from pyjointr.common.messages import counted, percent
+from pyjointr.common.messages import percent
 from pyjointr.notices import cautions, notice, without_cautions
 from pyjointr.report.advice import advice
 from pyjointr.report.findings import DRIVERS, findings, on_drivers
 from pyjointr.report.index_tables import budget_tables, further_tables, index_tables, legend
-from pyjointr.report.main_effects import EFFECTS, on_changes, on_effects, on_output
+from pyjointr.report.main_effects import EFFECTS, on_changes, on_effects, on_inputs, on_output
 from pyjointr.report.model_tables import formulas, model_tables
 from pyjointr.report.overview import overview
 from pyjointr.report.terminal import aligned, paragraph, printable, render
-from pyjointr.report.variance_budget import by_kind, interval_of
+from pyjointr.report.variance_budget import by_kind, interval_of, is_zero_one, rows_of
 from pyjointr.report.verdict import TRUST, trust
 from pyjointr.report.words import plain, span
 from pyjointr.sensitivity.indices import Indices
@@ -34,8 +34,12 @@ def describe_study(
 
     `beside` is a further table to go with the budget.
     """
-    model, rows, level = study.model, by_kind(study.indices), study.indices.level
-    count = counted(len(study.inputs), "input")
+    model, rows, level = (
+        study.model,
+        rows_of(study.indices, is_zero_one(study.model)),
+        study.indices.level,
+    )
+    count = on_inputs(study)
     heading = printable(f"{model.response}: {model.n:,} runs, {count}.")
     effects = [
         *on_output(study, rows),
@@ -50,7 +54,7 @@ def describe_study(
         *notice_lines(notices),
         answer_lines(TRUST, plain(trust(study, rows))),
         *map(render, budget_tables(rows, level)),
-        "\n".join(paragraph(plain([sentence]), "  - ") for sentence in effects),
+        "\n".join(paragraph(plain([sentence]), "  - ") for sentence in effects if sentence),
         beside,
         paragraph(printable(advice(study)), f"{NEXT}: "),
     ]

@@ -3,8 +3,10 @@
 import math
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 import pandas as pd
 
+from pyjointr.fitting.fit import Fit
 from pyjointr.sensitivity.indices import Indices, Row, budget_kind
 from pyjointr.sensitivity.rows import FIXED, LARGE_HIGHER, NIL
 from pyjointr.sensitivity.support import UNIDENTIFIED
@@ -35,6 +37,19 @@ def by_kind(indices: Indices) -> Rows:
         if row.method != FIXED:
             rows[row.kind][row.term] = row
     return rows
+
+
+def rows_of(indices: Indices, yes_no: bool) -> Rows:
+    """Without the noise's drivers for a yes/no output, whose chance alone sets its noise."""
+    rows = by_kind(indices)
+    if yes_no or not rows["first"]:
+        return {kind: x for kind, x in rows.items() if not kind.startswith("dispersion")}
+    return rows
+
+
+def is_zero_one(model: Fit) -> bool:
+    """Whether every run gave yes or no. Shares of several trials have a noise of their own."""
+    return bool(np.isin(model.runs.y, (0, 1)).all())
 
 
 def ranked(rows: Rows, kind: str) -> list[Any]:

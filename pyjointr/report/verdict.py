@@ -10,7 +10,7 @@ from pyjointr.common.messages import percent
 from pyjointr.fitting.fit import Fit
 from pyjointr.laws.inputs import Inputs
 from pyjointr.notices import cautions, without_cautions
-from pyjointr.report.variance_budget import Rows, is_dependent, is_on_grid, ranked
+from pyjointr.report.variance_budget import Rows, is_dependent, is_on_grid, is_zero_one, ranked
 from pyjointr.report.words import at_most, joined, marked, points
 from pyjointr.sensitivity.findings import stated_inputs
 from pyjointr.sensitivity.indices import Row
@@ -59,7 +59,9 @@ def trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None = Non
     if on_grid:
         yield ON_GRID
     else:
-        yield from on_residuals(patterns)
+        if study.changed:
+            yield "The checks were made on the runs as they were, before the change."
+        yield from on_residuals(patterns, yes_no=is_zero_one(study.model))
     who = "the model fitted beside them" if on_grid else "the model"
     if study.base:
         yield (
@@ -72,8 +74,8 @@ def trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None = Non
         yield from _on_misfit(study, rows, missed)
     if reach <= WIDE:
         yield from precision
-    if held_out and rows["noise_total"]["noise"].method != "exact":
-        yield _on_intervals(held_out)
+    if held_out and rows["noise_total"]["noise"].method != "exact" and not is_zero_one(study.model):
+        yield _on_intervals(held_out, bool(study.changed))
     yield from on_notices(len(without_cautions(study.notices)))
 
 
@@ -97,24 +99,30 @@ def on_extrapolation(model: Fit) -> Iterator[str]:
         yield f"No run gave a result in {joined(far)}, so nothing checks the model there."
 
 
-def on_residuals(patterns: Sequence[Pattern] | None, when: str = "") -> Iterator[str]:
+def on_residuals(
+    patterns: Sequence[Pattern] | None, when: str = "", yes_no: bool = False
+) -> Iterator[str]:
+    what = "chance" if yes_no else "mean"
     if patterns is None:
         yield "Too few different settings of the inputs were run to check the residuals."
     elif not patterns:
-        yield "The residuals (the runs less the model's mean) show no pattern."
+        yield f"The residuals (the runs less the model's {what}) show no pattern."
     for role, inputs, size in patterns or ():
-        names = joined([marked(name) for name in inputs] or ["the predicted mean"])
+        names = joined([marked(name) for name in inputs] or [f"the predicted {what}"])
         along = f"{names} together" if len(inputs) > 1 else names
         if role == "mean":
             yield (
-                f"The residuals (the runs less the model's mean) show a pattern along {along}"
+                f"The residuals (the runs less the model's {what}) show a pattern along {along}"
                 f"{when}: an effect of about {percent(size)} of the variance, or more, that the "
                 "model misses."
             )
         else:
+            doubted = (
+                "its chances near 0% and 100%" if yes_no else "what it says of the noise's drivers"
+            )
             yield (
                 f"The residuals' size changes along {along}{when} in a way that the model misses, "
-                "so doubt what it says of the noise's drivers."
+                f"so doubt {doubted}."
             )
 
 
@@ -161,9 +169,10 @@ def _on_misfit(study: Analysis, rows: Rows, missed: float) -> Iterator[str]:
             yield f"The replicates show that the model misses {limit}."
 
 
-def _on_intervals(held_out: HeldOutPredictions) -> str:
+def _on_intervals(held_out: HeldOutPredictions, changed: bool) -> str:
     *inner, outer = held_out.calibration([0.5, 0.8, 0.95]).itertuples()
-    words = f"Its 95% prediction intervals hold {percent(outer.coverage)} of held-out runs"
+    whose = "Before the change, its" if changed else "Its"
+    words = f"{whose} 95% prediction intervals hold {percent(outer.coverage)} of held-out runs"
     if outer.coverage < min(outer.low, 0.925):
         return f"{words}, so they are too narrow."
     for row in inner:

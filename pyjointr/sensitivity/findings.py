@@ -51,10 +51,10 @@ def _stated(name: str, law: Law) -> StatedLaw:
         levels = tuple(law.values.tolist())
         return StatedLaw(name, f"the values {listing(levels, 8)}", levels, law.probabilities)
     quantiles = finite(law)
-    return StatedLaw(name, _title(law), quantiles.values, quantiles.probabilities)
+    return StatedLaw(name, law_title(law), quantiles.values, quantiles.probabilities)
 
 
-def _title(law: Continuous) -> str:
+def law_title(law: Continuous) -> str:
     frozen = law.distribution
     if not hasattr(frozen, "dist"):
         text = str(frozen)

@@ -13,10 +13,13 @@ from pyjointr.common.columns import Array
 from pyjointr.errors import DataError
 from pyjointr.fitting.fit import Fit
 from pyjointr.laws.inputs import Inputs, InputsLike
+from pyjointr.quantities.conditional_law import is_yes_no
 from pyjointr.report.figures import style
 from pyjointr.report.figures.averages import Average, average
+from pyjointr.report.variance_budget import is_zero_one
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
@@ -74,13 +77,9 @@ def effect(
     ax = style.panel(ax)
     colour, x = style.BLUE if component == "mean" else style.RED, scale.position(scale.values)
     _runs(ax, model, scale, result.value if component == "mean" else None)
-    if scale.levels:
-        ax.vlines(x, low, high, color=colour, linewidth=2)
-        ax.plot(x, result.value, "o", color=colour, markeredgecolor="white", markersize=8)
-        ax.set_xlim(-0.6, len(x) - 0.4)
-    else:
-        ax.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
-        ax.plot(x, result.value, color=colour, linewidth=2)
+    draw_curve(ax, scale, result.value, low, high, colour)
+    if component == "mean" and is_yes_no(model):
+        style.as_percent(ax.yaxis)
     if component != "mean":
         ax.update_datalim([(x[0], 0)])
         ax.collections[-1].sticky_edges.y.append(0)  # type: ignore[union-attr]
@@ -88,6 +87,20 @@ def effect(
     scale.mark(ax.xaxis)
     style.label(ax, name, _title(model, component))
     return style.figure_of(ax)
+
+
+def draw_curve(
+    ax: Axes, scale: Scale, values: Array, low: Array, high: Array, colour: str
+) -> tuple[Artist, Artist]:
+    """A band and its curve; for levels, whiskers and their points."""
+    x = scale.position(scale.values)
+    if not scale.levels:
+        band = ax.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
+        return band, ax.plot(x, values, color=colour, linewidth=2)[0]
+    whiskers = ax.vlines(x, low, high, color=colour, linewidth=2)
+    points = ax.plot(x, values, "o", color=colour, markeredgecolor="white", markersize=8)
+    ax.set_xlim(-0.6, len(x) - 0.4)
+    return whiskers, points[0]
 
 
 def effects(
@@ -103,12 +116,16 @@ def effects(
         raise DataError("There is no input to draw. Name one, or fit a model that has one.")
     bands = -(-len(names) // 4)
     width = -(-len(names) // bands)
-    figure = style.new_figure(3.3 * width + 0.7, 5.4 * bands)
-    for row, component in enumerate(("mean", "noise")):
+    components = ("mean",) if is_zero_one(model) else ("mean", "noise")
+    rows = len(components)
+    figure = style.new_figure(3.3 * width + 0.7, 2.7 * rows * bands)
+    for row, component in enumerate(components):
         panels: list[Axes] = []
         for i, name in enumerate(names):
-            place = (2 * (i // width) + row) * width + i % width + 1
-            ax = figure.add_subplot(2 * bands, width, place, sharey=panels[0] if panels else None)
+            place = (rows * (i // width) + row) * width + i % width + 1
+            ax = figure.add_subplot(
+                rows * bands, width, place, sharey=panels[0] if panels else None
+            )
             effect(model, name, component, inputs=inputs, level=level, ax=ax)
             ax.set_xlabel(style.fold(name, 32))
             if i % width:
@@ -147,6 +164,8 @@ def surface(
     up.mark(ax.yaxis)
     bar = ax.figure.colorbar(shown, ax=ax)
     bar.set_label(style.fold(_title(model, component), 34), **style.PLAIN)
+    if component == "mean" and is_yes_no(model):
+        style.as_percent(bar.ax.yaxis)
     bar.ax.tick_params(labelsize=9)
     bar.ax.spines[:].set_visible(False)
     style.label(ax, x, y)
@@ -154,6 +173,8 @@ def surface(
 
 
 def _title(model: Fit, component: str) -> str:
+    if component == "mean" and is_yes_no(model):
+        return f"Chance of {model.response}"
     return f"{_NAMES[component]} of {model.response}"
 
 

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from scipy import special
 
 from pyjointr.checks.calibration import HeldOutPredictions
+from pyjointr.common.columns import Array
 from pyjointr.common.messages import percent
 from pyjointr.report.figures import style
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -18,17 +23,33 @@ _SQUARE = (4.4, 4.0)
 
 
 def observed_predicted(results: Labelled, legend: bool, ax: Axes | None = None) -> Figure:
+    """Yes/no outputs are put in groups, whose shares of yes can be set against their chances."""
     ax, entries = style.panel(ax, _SQUARE), {}
+    yes_no = all(result.predictions["observed"].isin([0, 1]).all() for _, result in results)
     for i, (name, result) in enumerate(results):
         x, y = (result.predictions[column].to_numpy() for column in ("mean", "observed"))
-        entries[f"{name} (Q2 {percent(result.q2)})"] = style.scatter(ax, x, y, **style.series(i))
+        draw = _in_groups if yes_no else style.scatter
+        entries[f"{name} (Q2 {percent(result.q2)})"] = draw(ax, x, y, **style.series(i))
     style.diagonal(ax)
     responses = {result.response for _, result in results}
     output = responses.pop() if len(responses) == 1 else "output"
     style.label(ax, "Held-out prediction", f"Observed {output}")
+    if yes_no:
+        style.label(ax, "Held-out chance", f"Share of runs with {output}")
+        style.as_percent(ax.xaxis)
+        style.as_percent(ax.yaxis)
     if legend:
         style.legend(ax, entries, loc="upper left", handletextpad=0.2)
     return style.figure_of(ax)
+
+
+def _in_groups(ax: Axes, chances: Array, happened: Array, **look: Any) -> Artist:
+    """Runs of much the same chance, with Jeffreys' 95% interval for their share of yes."""
+    groups = np.array_split(np.argsort(chances), int(np.clip(len(chances) // 30, 1, 10)))
+    x, yes, n = np.transpose([(chances[x].mean(), happened[x].sum(), len(x)) for x in groups])
+    low, high = special.betaincinv(yes + 0.5, n - yes + 0.5, [[0.025], [0.975]])
+    ax.vlines(x, np.minimum(low, yes / n), np.maximum(high, yes / n), color=look["color"])
+    return ax.scatter(x, yes / n, **look)
 
 
 def calibration(results: Labelled, ax: Axes | None = None) -> Figure:

@@ -23,7 +23,7 @@ BLUE, SKY, ORANGE, RED, GREEN, PINK = (
     "#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#009E73", "#CC79A7",
 )  # fmt: skip
 INK, GREY, FAINT = "#22272E", "#8B939C", "#E4E7EB"
-PANEL = (4.4, 3.3)
+PANEL, WIDE = (4.4, 3.3), (5.6, 3.5)
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 _SERIES = (BLUE, RED, GREEN, PINK, ORANGE, SKY, INK)
@@ -94,6 +94,12 @@ def level_ticks(axis: Axis, levels: Sequence[str]) -> None:
     step = -(-len(levels) // 16)
     names = ["" if i % step else fold(level, width, lines) for i, level in enumerate(levels)]
     name_ticks(axis, names, **options)
+
+
+def as_percent(axis: Axis) -> None:
+    from matplotlib.ticker import FuncFormatter
+
+    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{round(100 * x, 8) + 0.0:g}%"))
 
 
 def legend(ax: Axes, entries: Mapping[str, Artist], **options: Any) -> None:

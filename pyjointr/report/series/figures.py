@@ -13,7 +13,8 @@ from pyjointr.common.columns import Array, free_name
 from pyjointr.common.messages import listing
 from pyjointr.errors import DataError
 from pyjointr.report.figures import style
-from pyjointr.report.series.stack import fewer, layers
+from pyjointr.report.figures.along import legend_above
+from pyjointr.report.series.stack import chances, fewer, is_yes_no, layers
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -38,7 +39,7 @@ def over_time(series: Series, *, most: int = 7, size: tuple[float, float] = (8.4
     check_whole("most", most, 1)
     figure, wide = style.new_figure(*size), size[0] > 6
     above, below = figure.subplots(2, sharex=True, height_ratios=[2, 1])
-    x, base, colours = _times(series), np.zeros(len(series.varies)), cycle(_INPUTS)
+    base, colours = np.zeros(len(series.varies)), cycle(_INPUTS)
     entries: dict[str, Artist] = {}
     for layer in fewer(layers(series), most):
         look = _OTHERS.get(layer.kind) or {"facecolor": next(colours)}
@@ -53,16 +54,31 @@ def over_time(series: Series, *, most: int = 7, size: tuple[float, float] = (8.4
     place = beside if wide else on_top
     style.legend(above, dict(reversed(entries.items())) if wide else entries, **place)
 
-    lowest, low, median, high, highest = series.quantiles
-    spread: dict[str, Artist] = {
-        "90% of runs": below.fill_between(x, lowest, highest, color="#DDE1E6", linewidth=0),
-        "50%": below.fill_between(x, low, high, color="#AAB2BB", linewidth=0),
-        "median": below.plot(x, median, color=style.INK, linewidth=1.2)[0],
-    }
-    _time_axis(style.panel(below), series)
-    style.label(below, series.clock.name, style.fold(series.response, 30, 1))
-    style.legend(below, spread, **place)
+    style.legend(below, _spread(style.panel(below), series), **place)
     return figure
+
+
+def fan(series: Series, ax: Axes | None = None) -> Figure:
+    """The runs' quantiles over time, or the chance of a yes/no course."""
+    ax = style.panel(ax, style.WIDE)
+    legend_above(ax, _spread(ax, series))
+    return style.figure_of(ax)
+
+
+def _spread(ax: Axes, series: Series) -> dict[str, Artist]:
+    x, name = _times(series), style.fold(series.response, 30, 1)
+    _time_axis(ax, series)
+    style.label(ax, series.clock.name, f"Chance of {name}" if is_yes_no(series) else name)
+    if is_yes_no(series):
+        style.as_percent(ax.yaxis)
+        ax.set_ylim(-0.04, 1.04)
+        return {"chance": ax.plot(x, chances(series), color=style.INK, linewidth=1.2)[0]}
+    lowest, low, median, high, highest = series.quantiles
+    return {
+        "90% of runs": ax.fill_between(x, lowest, highest, color="#DDE1E6", linewidth=0),
+        "50%": ax.fill_between(x, low, high, color="#AAB2BB", linewidth=0),
+        "median": ax.plot(x, median, color=style.INK, linewidth=1.2)[0],
+    }
 
 
 def share_over_time(series: Series, name: str | None = None, *, ax: Axes | None = None) -> Figure:

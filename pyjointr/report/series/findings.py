@@ -13,9 +13,9 @@ from pyjointr.notices import cautions, without_cautions
 from pyjointr.report import verdict
 from pyjointr.report.main_effects import EFFECTS, MATTERS
 from pyjointr.report.series.key_effects import dated_keys, on_key_effects
-from pyjointr.report.series.stack import Layer, Spell, layers, spells
+from pyjointr.report.series.stack import Layer, Spell, is_yes_no, layers, spells
 from pyjointr.report.terminal import printable
-from pyjointr.report.variance_budget import by_kind, drivers_of, ranked
+from pyjointr.report.variance_budget import drivers_of, ranked, rows_of
 from pyjointr.report.words import in_pieces, joined, marked, points
 from pyjointr.sensitivity.indices import budget_kind
 from pyjointr.sensitivity.rows import MAY_BE_MISFIT
@@ -101,7 +101,7 @@ def _in_turns(series: Series, found: list[Spell]) -> Iterator[str]:
 
 
 def _overall(series: Series) -> Iterator[str]:
-    rows = by_kind(series.overall)
+    rows = rows_of(series.overall, is_yes_no(series))
     kind = budget_kind(rows)
     if unseen := [marked(x.term) for x in ranked(rows, kind) if x.method == UNIDENTIFIED]:
         verb = "matters" if len(unseen) == 1 else "matter"
@@ -130,7 +130,7 @@ def _overall(series: Series) -> Iterator[str]:
 
 
 def _chance(series: Series, noise: Layer) -> Iterator[str]:
-    rows = by_kind(series.overall)
+    rows = rows_of(series.overall, is_yes_no(series))
     if rows["noise_total"]["noise"].method in (UNIDENTIFIED, WIDENED):
         yield "These runs cannot show it."
         return
@@ -163,7 +163,7 @@ def _reach(every: list[Layer]) -> Array:
 
 def _trust(series: Series, every: list[Layer]) -> Iterator[str]:
     """The residuals are checked at the key times where the runs differ enough to matter."""
-    keys, rows = series.model.keys, by_kind(series.overall)
+    keys, rows = series.model.keys, rows_of(series.overall, is_yes_no(series))
     variances = np.array([key.runs.y.var() for key in keys])
     checked = [
         keys[i] for i in np.argsort(-variances) if variances[i] >= _NEGLIGIBLE * variances.max()
@@ -183,7 +183,7 @@ def _trust(series: Series, every: list[Layer]) -> Iterator[str]:
     yield from beyond
     times = [series.clock.text(series.clock.times[i]) for i, x in dated_keys(series) if x is key]
     when = f" at {printable(series.clock.name)} {times[0]}" if times else " at some times"
-    yield from verdict.on_residuals(patterns, when)
+    yield from verdict.on_residuals(patterns, when, is_yes_no(series))
     yield verdict.on_q2(series.q2, whose="the courses'")
     if missed > verdict.MISFIT:
         yield f"It misses {percent(missed)}, which may belong to any input or interaction."

@@ -12,7 +12,7 @@ from pyjointr.report.overview import overview
 from pyjointr.report.page import write_page
 from pyjointr.report.series.figures import over_time, share_over_time
 from pyjointr.report.series.findings import LEADERS, series_findings
-from pyjointr.report.series.stack import layers
+from pyjointr.report.series.stack import is_yes_no, layers
 from pyjointr.report.series.text import extent, series_advice, series_tables
 from pyjointr.report.verdict import TRUST
 
@@ -59,6 +59,7 @@ def _section(series: Series) -> dict[str, object]:
         "response": series.response,
         "extent": extent(series),
         "picture": picture,
+        "yes_no": is_yes_no(series),
         "trust": {TRUST: answers.pop(TRUST)},
         "advice": series_advice(series),
         "findings": answers,

@@ -9,7 +9,7 @@ import numpy as np
 from pyjointr.analysis.series.answer import Series
 from pyjointr.analysis.series.index_table import MISFIT, NOISE
 from pyjointr.common.columns import Array
-from pyjointr.report.variance_budget import by_kind
+from pyjointr.report.variance_budget import by_kind, is_zero_one
 from pyjointr.sensitivity.indices import budget_kind
 from pyjointr.sensitivity.support import UNIDENTIFIED
 
@@ -113,4 +113,17 @@ def spells(every: list[Layer]) -> list[Spell]:
         found[0] = found[0]._replace(first=start)
         end = min(leads[1][leads[1] > found[-1].last], default=count) - 1
         found[-1] = found[-1]._replace(last=end)
+    return found
+
+
+def is_yes_no(series: Series) -> bool:
+    within = 0 <= series.quantiles.min() <= series.quantiles.max() <= 1
+    return bool(within and all(map(is_zero_one, series.model.keys)))
+
+
+def chances(series: Series) -> Array:
+    """Of a yes/no course at every time: the model's, on average over the runs' inputs."""
+    runs, found = series.model.keys[0].runs, series.quantiles[2].copy()
+    some = runs.table.take(np.arange(0, len(runs), -(-len(runs) // 5000)))
+    found[series.varies] = series.model.mean(some.columns, len(some)).mean(axis=0).clip(0, 1)
     return found

@@ -9,11 +9,12 @@ from pyjointr.common.messages import counted, percent
 from pyjointr.report.advice import more_runs
 from pyjointr.report.index_tables import budget_tables, further_tables, legend
 from pyjointr.report.series.findings import CHANCE, LEADERS, series_findings
-from pyjointr.report.series.stack import fewer, layers
+from pyjointr.report.series.stack import chances, fewer, is_yes_no, layers
 from pyjointr.report.terminal import TextTable, paragraph, printable, render
 from pyjointr.report.text import MORE, NEXT, answer_lines, caution_lines, notice_lines
-from pyjointr.report.variance_budget import by_kind
+from pyjointr.report.variance_budget import rows_of
 from pyjointr.report.verdict import TRUST
+from pyjointr.report.words import chance_text
 
 _MOST_INPUTS, _ROOM = 12, 66
 
@@ -58,7 +59,7 @@ def extent(series: Series) -> str:
 
 def series_tables(series: Series) -> tuple[TextTable, list[TextTable], list[TextTable], list[str]]:
     """The shares at a few times, the whole course's budget and further tables, and their key."""
-    rows, level = by_kind(series.overall), series.overall.level
+    rows, level = rows_of(series.overall, is_yes_no(series)), series.overall.level
     budgets, further = (
         [x._replace(title=f"Whole course: {_continuing(x.title)}") for x in tables(rows, level)]
         for tables in (budget_tables, further_tables)
@@ -79,8 +80,11 @@ def _at_some_times(series: Series) -> TextTable:
         for layer in fewer(layers(series), _MOST_INPUTS)
     ]
     sd = np.sqrt(series.variance[series.varies][some])
+    last = ["standard deviation", *(f"{x:.3g}" for x in sd)]
+    if is_yes_no(series):
+        last = ["chance of a yes", *map(chance_text, chances(series)[series.varies][some])]
     return TextTable(
         "Shares of the variance at some of the times",
         [clock.name, *map(clock.text, times[some])],
-        [*lines, ["standard deviation", *(f"{x:.3g}" for x in sd)]],
+        [*lines, last],
     )
