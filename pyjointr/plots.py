@@ -48,7 +48,9 @@ from pyjointr.report.figures import fan as _fan
 from pyjointr.report.figures import held_out, shares
 from pyjointr.report.figures import partial_effects as _terms
 from pyjointr.report.figures import residuals as _residuals
+from pyjointr.report.figures.along import check_free
 from pyjointr.report.figures.style import fold
+from pyjointr.report.main_effects import laws_of
 from pyjointr.report.series import figures as _courses
 from pyjointr.sensitivity.indices import Indices
 from pyjointr.tables.read import Data
@@ -117,11 +119,13 @@ def _study(subject: object) -> Analysis:
     return subject._record
 
 
-def _laws(subject: object, inputs: InputsLike | None) -> InputsLike | Inputs | None:
+def _laws(subject: object, inputs: InputsLike | None, *along: str) -> InputsLike | Inputs | None:
     """A study from `what_if` is drawn under its own laws, unless others are given."""
-    if inputs is None and isinstance(subject, Study) and subject._record.changed:
-        return subject._record.laws
-    return inputs
+    if inputs is not None or not (isinstance(subject, Study) and subject._record.changed):
+        return inputs
+    laws = laws_of(subject._record)
+    check_free(along, laws)
+    return laws
 
 
 def distribution(study: Study, *, ax: Axes | None = None) -> Figure:
@@ -317,7 +321,7 @@ def effect(
     --------
     >>> figure = pj.plots.effect(study, "b", "noise")
     """
-    laws = _laws(model, inputs)
+    laws = _laws(model, inputs, name)
     return _effects.effect(_fit(model), name, component, inputs=laws, level=level, ax=ax)
 
 
@@ -348,7 +352,8 @@ def effects(
     --------
     >>> figure = pj.plots.effects(study)
     """
-    fit, laws = _fit(model), _laws(model, inputs)
+    listed = [names] if isinstance(names, str) else names or []
+    fit, laws = _fit(model), _laws(model, inputs, *listed)
     if names is None and isinstance(laws, Inputs):
         names = [name for name in fit.inputs if not is_held(laws.laws.get(name))]
     return _effects.effects(fit, names, inputs=laws, level=level)
@@ -418,7 +423,7 @@ def surface(
     --------
     >>> figure = pj.plots.surface(study, "a", "b")
     """
-    return _effects.surface(_fit(model), x, y, component, inputs=_laws(model, inputs), ax=ax)
+    return _effects.surface(_fit(model), x, y, component, inputs=_laws(model, inputs, x, y), ax=ax)
 
 
 def residuals(

@@ -14,7 +14,7 @@ from pyjointr.execution.threads import one_blas_thread
 from pyjointr.execution.workload import Workers
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.joint import is_held
-from pyjointr.notices import as_notice, cautions_first
+from pyjointr.notices import as_notice, cautions_first, notice
 from pyjointr.quantities import scenario
 from pyjointr.quantities.emulator import Emulator
 from pyjointr.sensitivity.findings import as_findings
@@ -62,7 +62,8 @@ def what_if(study: Analysis, changes: Mapping[str, Any]) -> Analysis:
         *scenario.on_gaps(points, names, model.runs),
         *scenario.on_dependence(held, base.laws),
         *contradicted,
-        *(x for x in own if x.code in _OF_THE_RUNS),
+        *(x.within(notice("before_change")) for x in own if x.code == "low_q2"),
+        *(x for x in own if x.code in _OF_THE_RUNS and x.code != "low_q2"),
         *(
             x
             for x in map(as_notice, indices.notices)

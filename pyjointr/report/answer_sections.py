@@ -22,9 +22,14 @@ class Section(NamedTuple):
     figures: Sequence[Group]
 
 
-def section_of(answer: Answer, drawn: bool = True) -> Section:
-    """`drawn` is whether it has its figures."""
+def section_of(answer: Answer, drawn: bool = True, beside_change: bool = False) -> Section:
+    """`drawn` is whether it has its figures.
+
+    `beside_change` is whether its page is that of a `what_if`, which the answer may not share.
+    """
     title = "The risk that a run fails" if answer.text == "failed" else f"The risk of {answer.text}"
+    if beside_change and not (answer.emulator and answer.emulator.changed):
+        title += ", before the change"
     return Section(
         title,
         answer.notices,

@@ -233,7 +233,7 @@ def on_drivers(study: Analysis, rows: Rows) -> Iterator[str]:
         return
     if is_zero_one(model):
         if rows["first"]:
-            yield "The noise is the luck of a yes or no, which counts most where the chance is near 50%."
+            yield "The noise is the luck of a yes or no, and counts most at a chance near 50%."
         return
     if not rows["first"]:
         return

@@ -81,7 +81,7 @@ def risk_figures(risk: Danger) -> list[Group]:
 
 def _drawn(plot: Callable[[Axes], Figure], height: float, alt: str) -> Image:
     figure = plot(style.new_figure(_PAGE, height).add_subplot())
-    return Image(source(figure), alt, source(figure, (_PHONE + 1.2, 0.8 * height + 0.4)))
+    return Image(source(figure), alt, source(figure, (_PHONE + 0.6, 0.7 * height + 0.7)))
 
 
 def _distribution(study: Analysis) -> Iterator[Group]:

@@ -196,12 +196,12 @@ def _totals(rows: Rows) -> TextTable:
             "If inputs that leave the noise's size alone have no part in it, which these runs "
             f"cannot check, then 'in all' is: {joined(deduced)}."
         )
-    return TextTable(title, ["", *kinds.values()], lines, " ".join(notes))
+    return TextTable(title, ["", *kinds.values()], lines, " ".join(notes) if lines else "")
 
 
 def _drivers(rows: Rows, interval: str) -> TextTable:
     pooled, note = _left_out(drivers_of(rows))
-    none = "The runs show no input changing the noise's variance."
+    none = "Under these laws, the runs show no input changing the noise's variance."
     if rows["noise_total"]["noise"].method == "exact":
         none = "There is no noise, so no input drives it."
     elif rows["noise_total"]["noise"].method in (UNIDENTIFIED, WIDENED):

@@ -48,13 +48,15 @@ class Curve(NamedTuple):
 def on_changes(study: Analysis) -> Iterator[str]:
     if study.changed:
         yield (
-            f"What if {changes_in_words(laws_of(study), study.changed)}? The results here are under that change. The model "
-            "and its checks come from the runs as they were."
+            f"What if {changes_in_words(laws_of(study), study.changed)}? The results here are "
+            "under that change. The model and its checks come from the runs as they were."
         )
 
 
 def changes_in_words(laws: Inputs, names: Sequence[str]) -> str:
-    return " and ".join(_change(name, laws.laws[name]) for name in names)
+    *first, last = (_change(name, laws.laws[name]) for name in names)
+    plainly = len(first) == 1 and is_held(laws.laws[names[0]])
+    return f"{', '.join(first)}{' and' if plainly else ', and'} {last}" if first else last
 
 
 def _change(name: str, law: Law | None) -> str:

@@ -32,11 +32,8 @@ _MEASURES = ("Explained deviance", "Adjusted R2", "Scale")
 
 
 def study_html(study: Analysis) -> str:
-    model, rows, level = (
-        study.model,
-        rows_of(study.indices, is_zero_one(study.model)),
-        study.indices.level,
-    )
+    model, level = study.model, study.indices.level
+    rows = rows_of(study.indices, is_zero_one(model))
     answers = findings(study)
     return markup.render(
         "answer.html",

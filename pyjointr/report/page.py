@@ -36,7 +36,7 @@ def write_report(
         raise DataError("A report needs at least one study.")
     grid = overview({study.model.response: study.indices for study in studies})
     sections = map(_section, studies, commands or [""] * len(studies))
-    asked = map(section_of, answers)
+    asked = (section_of(x, beside_change=bool(studies[0].changed)) for x in answers)
     write_page(
         path,
         "page.html",

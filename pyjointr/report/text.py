@@ -34,13 +34,9 @@ def describe_study(
 
     `beside` is a further table to go with the budget.
     """
-    model, rows, level = (
-        study.model,
-        rows_of(study.indices, is_zero_one(study.model)),
-        study.indices.level,
-    )
-    count = on_inputs(study)
-    heading = printable(f"{model.response}: {model.n:,} runs, {count}.")
+    model, level = study.model, study.indices.level
+    rows = rows_of(study.indices, is_zero_one(model))
+    heading = printable(f"{model.response}: {model.n:,} runs, {on_inputs(study)}.")
     effects = [
         *on_output(study, rows),
         *on_effects(study, rows, None if details else _MOST_EFFECTS),

@@ -157,8 +157,9 @@ def _on_misfit(study: Analysis, rows: Rows, missed: float) -> Iterator[str]:
         best = "that is about" if study.q2 > 0.99 - noise else f"{percent(1 - noise)} is"
         yield f"With this much noise, {best} the best possible."
     elif max(study.q2, (study.base or study).q2) < LOW_Q2:
+        what = "It was low before the change too" if study.changed else "That is low"
         yield (
-            "That is low: either the simulator is mostly noise, or the model is poor and so are "
+            f"{what}: either the simulator is mostly noise, or the model is poor and so are "
             "these shares. Replicates (repeated runs at the same inputs) would tell which."
         )
     if missed > MISFIT:

@@ -41,6 +41,7 @@ _WARNINGS = {
     "low_q2": "Q2 is low ({q2:percent}): the model predicts under half of the variance. "
     "{is_noise:if The replicates show that the rest is mostly noise.||Either the simulator is "
     "mostly noise, or the model is poor and so are its indices.}",
+    "before_change": "Before the change,",
     "noise_may_be_even": "The runs do not clearly show the noise's variance changing with the "
     "inputs, so they cannot say which inputs drive it.",
     "drivers_may_be_misfit": "The drivers of the noise ({names:list}) may only be misfit: places "

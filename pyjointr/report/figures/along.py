@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pyjointr.common.columns import Array
 from pyjointr.errors import DataError
+from pyjointr.laws.inputs import Inputs
+from pyjointr.laws.joint import is_held
 from pyjointr.laws.marginals import Continuous, Discrete, is_discrete
 from pyjointr.quantities.emulator import Emulator
 from pyjointr.quantities.estimates import interval, sample_at
@@ -24,11 +27,16 @@ if TYPE_CHECKING:
 _MOST_LEVELS, _TAIL = 12, 0.002
 
 
+def check_free(names: Iterable[str], inputs: Inputs) -> None:
+    for name in names:
+        if is_held(inputs.laws.get(str(name))):
+            raise DataError(f"'{name}' is fixed in this study, so nothing can be drawn along it.")
+
+
 def scale_of_law(emulator: Emulator, name: str, points: int) -> Scale:
     """A factor, or an input with few values, has a place for each one that its law allows."""
     check_inputs([str(name)], emulator.inputs.laws)
-    if name not in emulator.free:
-        raise DataError(f"'{name}' is fixed in this study, so there is nothing to draw along it.")
+    check_free([name], emulator.inputs)
     table, law = emulator.runs.table, law_in_runs(name, emulator.inputs, emulator.runs)
     runs = table.columns[name]
     if isinstance(law, Discrete) and (name in table.factors or len(law.values) <= _MOST_LEVELS):
