@@ -47,6 +47,8 @@ def what_if(study: Analysis, changes: Mapping[str, Any]) -> Analysis:
     noise = _noise(base.indices)
     error = max((1 - base.q2) * base.indices.variance - noise, 0)
     indices = _indices(base, inputs, error)
+    if model.misfit is None and noise > 0:  # the dispersion gives the size of the errors too
+        error *= _noise(indices) / noise
     own = [as_notice(x) for x in base.indices.notices]
     if contradicted := [x for x in own if x.code == "model_contradicts_runs"]:
         indices = all_withdrawn(indices)

@@ -64,9 +64,10 @@ def trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None = Non
         yield from on_residuals(patterns, yes_no=is_zero_one(study.model))
     who = "the model fitted beside them" if on_grid else "the model"
     if study.base:
+        given = "" if study.model.misfit is None else ", if it errs as much here as in all the runs"
         yield (
             f"With this change, {who} would predict about {percent(max(study.q2, 0))} of the "
-            "variance of new runs (Q2)."
+            f"variance of new runs (Q2){given}."
         )
     else:
         yield on_q2(study.q2, who)
@@ -163,7 +164,8 @@ def _on_misfit(study: Analysis, rows: Rows, missed: float) -> Iterator[str]:
             "these shares. Replicates (repeated runs at the same inputs) would tell which."
         )
     if missed > MISFIT:
-        yield f"The model misses {percent(missed)}, which may belong to any input or interaction."
+        who = "On that assumption, the" if study.changed else "The"
+        yield f"{who} model misses {percent(missed)}, which may belong to any input or interaction."
     elif measured:
         for row in ranked(rows, "unexplained"):
             limit = at_most(0) if row.ci_high < 0.001 else f"at most {percent(row.ci_high)}"

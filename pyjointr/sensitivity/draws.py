@@ -85,7 +85,9 @@ class ModelDraws:
             whole, factor = integral * np.exp(versions(0.0, self.errors.log_level)), 1.0
         if self.rho is None:
             return whole * factor, self.measured_misfit
-        return whole * self.rho * factor, whole * (1 - self.rho)
+        # Without replicates the dispersion is fitted to noise and misfit together: it sizes both.
+        of_misfit = factor if self.model.misfit is None else 1.0
+        return whole * self.rho * factor, whole * (1 - self.rho) * of_misfit
 
 
 def draws_of(model: Fit, inputs: Inputs, seed: int = 0) -> ModelDraws:

@@ -120,7 +120,8 @@ def _estimate(
             own = Shares(*(np.concatenate([x[..., :1], y[..., 1:]], axis=-1) for x, y in both))
             shares = missed if anchored else own
     if measured:
-        source = source._replace(q2=1 - shares.noise[0] - measured.error / shares.variance[0])
+        error = measured.error * (np.ravel(draws.noise_factor)[0] if model.misfit is None else 1)
+        source = source._replace(q2=1 - shares.noise[0] - error / shares.variance[0])
     own_runs = None if measured else even
     parts = source, found, shares, repeats, anchored, missed, [*notices, *on.weights(even)]
     return _Estimate(model, inputs, own_runs, *parts)
