@@ -4,6 +4,7 @@ from pyjointr.analysis.precision import half_width, runs_for, wide_for_misfit, w
 from pyjointr.analysis.study import Analysis
 from pyjointr.common.messages import percent
 from pyjointr.fitting.fit import Fit
+from pyjointr.laws.joint import is_held
 from pyjointr.laws.marginals import Discrete
 from pyjointr.report.variance_budget import by_kind, interval_of
 from pyjointr.report.words import points, span
@@ -62,8 +63,10 @@ def _changes(study: Analysis) -> str:
     """As a Python mapping, in which dots stand for a law."""
     assert study.laws
     laws = {name: study.laws.laws[name] for name in study.changed}
-    values = {x: y.values.tolist() if isinstance(y, Discrete) else [] for x, y in laws.items()}
-    pairs = (f"{x!r}: {repr(y[0]) if len(y) == 1 else '...'}" for x, y in values.items())
+    held = {
+        x: y.values.tolist()[0] for x, y in laws.items() if isinstance(y, Discrete) and is_held(y)
+    }
+    pairs = (f"{x!r}: {repr(held[x]) if x in held else '...'}" for x in laws)
     return f"{{{', '.join(pairs)}}}"
 
 

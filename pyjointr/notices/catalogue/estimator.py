@@ -35,7 +35,7 @@ _WARNINGS = {
     "noise_includes_misfit": "{pooled:if The few replicates show no clear misfit, so all residuals "
     "were used and||{unused:if This fit does not use the replicates (method='stable' can), so||"
     "{spare:if With only {spare} spare replicates,||Without replicates,}}} the noise's share "
-    "({noise:percent}) includes the model's misfit: real effects that it misses. At held-out runs "
+    "({noise:percent}) includes the model's misfit: real effects that it misses. At new runs "
     "it leaves {unpredicted:percent} unpredicted (1 - Q2){nugget:if , and the Gaussian process's "
     "own noise term (nugget) is {nugget:percent}}. " + _REPEAT,
     "low_q2": "Q2 is low ({q2:percent}): the model predicts under half of the variance. "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from pyjointr.report.variance_budget import by_kind, ranked
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
     from matplotlib.figure import Figure
 
 _SIDE, _OTHERS = 15, 128
@@ -41,7 +42,7 @@ def chance(
     title = "Chance that a run fails" if risk.text == "failed" else f"Chance of {risk.text}"
     with one_blas_thread():
         if len(names) == 1:
-            entries = along.draw_chance(ax, emulator, event, *names, *axes, risk.indices.level)
+            entries = along.draw_chance(ax, emulator, event, names[0], axes[0], risk.indices.level)
             style.label(ax, names[0], title)
         else:
             entries = {}
@@ -96,7 +97,8 @@ def _colour_map(ax: Axes, scales: list[Scale], chances: Array, title: str) -> No
     steps = ticker.MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(0, max(chances.max(), 0.01))
     # The darkest colours are left out, so that the runs show on all the others.
     shades = colors.ListedColormap(colormaps["YlOrRd"](np.linspace(0, 0.75, len(steps) - 1)))
-    look = {"cmap": shades, "norm": colors.BoundaryNorm(steps, shades.N, clip=True)}
+    look: dict[str, Any] = {"cmap": shades, "norm": colors.BoundaryNorm(steps, shades.N, clip=True)}
+    shown: ScalarMappable
     if any(scale.levels for scale in scales):
         shown = ax.pcolormesh(*at, chances, shading="nearest", rasterized=True, **look)
     else:
@@ -135,7 +137,12 @@ def _region(ax: Axes, risk: Danger, scales: dict[str, Scale]) -> dict[str, Artis
     if not risk.box.keys() & scales.keys():
         return {}
     sides = [*(_spans(risk, name, scale) for name, scale in scales.items()), [(-0.04, 1.04)]]
-    look = {"fill": False, "edgecolor": style.BLUE, "linewidth": 2, "linestyle": "--"}
+    look: dict[str, Any] = {
+        "fill": False,
+        "edgecolor": style.BLUE,
+        "linewidth": 2,
+        "linestyle": "--",
+    }
     outlines = [
         ax.add_patch(Rectangle((x0, y0), x1 - x0, y1 - y0, clip_on=False, zorder=3, **look))
         for (x0, x1), (y0, y1) in product(*sides[:2])

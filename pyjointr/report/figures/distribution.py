@@ -82,8 +82,9 @@ def _histogram(ax: Axes, sample: Sample, name: str, y: Array) -> tuple[list[Arti
     bins = [*zip(lows, highs, strict=True), *zip(atoms, atoms, strict=True)]
     seen = np.array([np.mean((low <= y) & (y <= high)) for low, high in bins])
     law, n = np.array([_chance(sample, name, *limits) for limits in bins]), len(lows)
-    look = {"color": _RUNS, "edgecolor": "white", "linewidth": 0.5}
-    bars = ax.bar(edges[:-1], seen[:n], np.diff(edges), align="edge", **look)
+    bars = ax.bar(
+        edges[:-1], seen[:n], np.diff(edges), align="edge", color=_RUNS, ec="white", lw=0.5
+    )
     outline = ax.stairs(law[:n], edges, color=style.BLUE, linewidth=1.8, zorder=2)
     highest = max(seen[:n].max(), law[:n].max()) or 1
     top = 1.08 * min(max(seen.max(), law.max()), _TALLEST * highest)
