@@ -54,10 +54,6 @@ SHAPE_CHARGE = 2.0
 """Over the number of scored runs: the relative gain in score that a learnt shape needs to take
 weight from the family."""
 
-ANCHORING = 0.5
-"""How far an overall chance or quantile moves from the model's towards the runs'. The model's shape
-is already learnt from the runs, and is smoother. The interval is that of the whole step."""
-
 CAUTION = 0.0
 """Standard errors that are added to a setting's loss in the search for the best."""
 

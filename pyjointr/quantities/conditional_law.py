@@ -123,12 +123,13 @@ def conditional_law(model: Fit) -> ConditionalLaw:
         support, shapes = support._replace(step=0 * support.step), [_family(model, mean, sd)]
     else:
         z = (y - mean) / sd
-        shapes = [
+        moved = [
             _family(model, mean, sd),
             Moved(np.sort(z)[None], means=np.empty(0)),
             Moved(np.sort(z[_tapered(nearest)])),
-            Tilted(np.sort(y[_tapered(nearest[:, :few])])),
         ]
+        shapes = [_with_atoms(x, support, held_out, y) for x in moved]
+        shapes.append(Tilted(np.sort(y[_tapered(nearest[:, :few])])))
     weights = _stacked(shapes, support, Place(*(x[: centres.n, None] for x in held_out)), y)
     parts = tuple(shapes), weights, stretch, metric, centres, rows, held_out, nearest[: centres.n]
     return ConditionalLaw(model, support, *parts)
@@ -176,6 +177,24 @@ def _family(model: Fit, mean: Array, sd: Array) -> Moved:
         values = law.quantile(_midpoints(_FAMILY_LEVELS)[:, None]).T
     table = np.nan_to_num((values - means[:, None]) / sds[:, None], posinf=0, neginf=0)
     return Moved(np.sort(table), (means[1:] + means[:-1]) / 2)
+
+
+def _with_atoms(shape: Moved, support: Support, held_out: Place, y: Array) -> Moved:
+    """Stretched near each limit, so that held-out runs reach it as often as the runs did.
+
+    The score cannot see to this, as it hardly tells a limit from a value beside it.
+    """
+    shares = np.mean(y == support.low), np.mean(y == support.high)
+    if not 0 < sum(shares) < 1:
+        return shape
+    middle, half = np.median(y[(y > support.low) & (y < support.high)]), float(support.step) / 2
+    levels = (np.random.default_rng(0).random((len(y), 1)) + np.arange(_SCORED_LEVELS)) / _SCORED_LEVELS
+    drawn = shape.quantile(Place(*(x[:, None] for x in held_out)), levels)
+    low, high = np.quantile(drawn, [shares[0], 1 - shares[1]])
+    knots = [(low, support.low + half - low)] if shares[0] and low < middle else []
+    knots += [(middle, 0)]
+    knots += [(high, support.high - half - high)] if shares[1] and high > middle else []
+    return replace(shape, shifts=np.transpose(knots))
 
 
 def _midpoints(count: int) -> Array:

@@ -64,8 +64,9 @@ def complete_runs(laws: Mapping[str, ConditionalLaw], table: pd.DataFrame | None
     if all(np.array_equal(runs.table.matrix(first.inputs), inputs) for runs in every):
         return {**first.table.columns, **outputs}
     if table is not None and set(laws) <= set(table.columns):
-        given = np.isfinite([*new_points(table, list(laws), {}).values()]).all(axis=0)
-        columns = new_points(table[given], [*first.inputs, *laws], first.table.factors)
+        codings = {x: y for runs in every[::-1] for x, y in runs.table.factors.items()}
+        given = np.isfinite([*new_points(table, list(laws), codings).values()]).all(axis=0)
+        columns = new_points(table[given], [*first.inputs, *laws], codings)
         complete = np.isfinite([*columns.values()]).all(axis=0)
         if complete.sum() >= _FEWEST_RUNS:
             return {name: x[complete] for name, x in columns.items()}

@@ -35,11 +35,16 @@ class Moved:
     """Each row holds equally likely values, in rising order."""
     means: Array | None = None
     """If the mean picks the row, the means at which one row gives way to the next."""
+    shifts: Array | None = None
+    """(2, knots): some outputs, and what is then added to each. It is linear between them."""
 
     def quantile(self, place: Place, u: Array) -> Array:
-        return np.asarray(place.mean + place.sd * _pick(self.table, self._row(place), u))
+        y = np.asarray(place.mean + place.sd * _pick(self.table, self._row(place), u))
+        return y if self.shifts is None else y + np.interp(y, *self.shifts)
 
     def cdf(self, place: Place, y: Array | float) -> Array:
+        if self.shifts is not None:
+            y = y - np.interp(y, self.shifts.sum(axis=0), self.shifts[1])
         standardised = (y - place.mean) / np.maximum(place.sd, 1e-150)
         return _count(self.table, self._row(place), standardised) / self.table.shape[1]
 

@@ -18,7 +18,6 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import special
 
-from pyjointr.common import tuning
 from pyjointr.common.columns import Array, Columns
 from pyjointr.errors import FitError
 from pyjointr.quantities.copula import complete_runs
@@ -51,6 +50,15 @@ class Evidence(NamedTuple):
     """The number of runs in effect."""
     levels: Array
     """For each draw, the level of its error."""
+
+    @property
+    def step(self) -> float:
+        """The part of the correction that a chance or a quantile takes (Thompson, 1968).
+
+        The model's shape is learnt from the runs and is smoother, so it counts where they agree.
+        The interval is that of the whole correction.
+        """
+        return self.correction**2 / (self.correction**2 + self.variance)
 
 
 class Sample:
@@ -130,7 +138,7 @@ class Sample:
                 found.runs * counted * (1 - counted) + 0.5
             )
             draws = _jeffreys(counted, found.runs / luck, found.levels)
-            value, count = value + tuning.ANCHORING * (counted - value), found.runs
+            value, count = value + found.step * (counted - value), found.runs
         else:
             drawn = event(self.drawn(names)).mean(axis=0)
             draws = _jeffreys(drawn, count / _luck(forecasts, count), self._levels[0])
@@ -154,7 +162,8 @@ class Sample:
                 # At an atom, that chance is not the one of this level.
                 wanted = _jeffreys(level, count, (self._ranks(-below.draws) + 0.5) / DRAWS)
             draws = ordered[np.searchsorted(cdf[:-1], wanted)]
-            cdf = self._anchored_cdf(name, np.sort(forecasts, axis=None), tuning.ANCHORING)[1]
+            step = self._evidence(names, lambda outputs: outputs[name] <= value).step
+            cdf = self._anchored_cdf(name, np.sort(forecasts, axis=None), step)[1]
             value = ordered[np.searchsorted(cdf[:-1], level)]
         else:
             wanted = _jeffreys(level, count / _luck(forecasts <= value, count), self._levels[0])
