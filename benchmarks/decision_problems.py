@@ -1,4 +1,4 @@
-"""Simulators with levers, a goal and constraints. Each takes a mapping of columns and a generator."""
+"""Simulators with levers, a goal and constraints. Each takes columns and a generator."""
 
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ class Problem(NamedTuple):
     others: dict
     goal: str
     loss: Any
-    """The goal from outputs (settings, runs) and levers (settings), signed so that less is better."""
+    """The goal from outputs (settings, runs) and levers (settings), where less is better."""
     constraints: dict = {}  # noqa: RUF012
     """Each one's text, and its slack in the same form."""
     maximize: bool = False
@@ -74,7 +74,7 @@ def dikes(x, rng):
 
 
 def inventory(x, rng):
-    """The cost a period of an (s, S) policy: Poisson demand of 10, backlog 9, holding 1, set-up 64."""
+    """An (s, S) policy's cost a period: Poisson demand of 10, backlog 9, holding 1, set-up 64."""
     low, high = x["s"], x["S"]
     level, cost = high * 1.0, 0
     for period in range(150):

@@ -39,7 +39,7 @@ def figures(y, events):
 
 @functools.cache
 def truth(name):
-    """By brute force. The events are the upper tenth and hundredth, or the lower of a bounded one."""
+    """By brute force. The events are the upper tenth and hundredth, or else the lower."""
     inputs, rng = suite.SIMULATORS[name][1], np.random.default_rng(1)
     x = rng.random((inputs, 200_000))
     y = outputs(name, x)

@@ -26,9 +26,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
+from pyjointr.analysis.choosing import Chosen
 from pyjointr.analysis.questions import standing_cautions
 from pyjointr.analysis.series.answer import Series
 from pyjointr.analysis.study import Analysis
+from pyjointr.api.choice import Choice
 from pyjointr.api.indices import SobolIndices
 from pyjointr.api.model import JointModel
 from pyjointr.api.risk import Risk
@@ -36,12 +38,14 @@ from pyjointr.api.series import SeriesStudy
 from pyjointr.api.study import Studies, Study
 from pyjointr.api.validation import Validation
 from pyjointr.checks.calibration import HeldOutPredictions
+from pyjointr.common.arguments import check_choice
 from pyjointr.errors import DataError, warn
 from pyjointr.fitting.fit import Fit
 from pyjointr.laws.inputs import Inputs, InputsLike
 from pyjointr.laws.joint import is_held
 from pyjointr.notices import cautions
 from pyjointr.report.figures import chance as _chance
+from pyjointr.report.figures import choice as _choice
 from pyjointr.report.figures import distribution as _distribution
 from pyjointr.report.figures import effects as _effects
 from pyjointr.report.figures import fan as _fan
@@ -69,6 +73,7 @@ __all__ = [
     "effect",
     "effects",
     "fan",
+    "levers",
     "noise_drivers",
     "observed_predicted",
     "over_time",
@@ -77,6 +82,7 @@ __all__ = [
     "residuals",
     "share_over_time",
     "surface",
+    "trade_off",
 ]
 
 One: TypeAlias = JointModel | Study | Validation
@@ -198,6 +204,55 @@ def chance(
     for caution in cautions(risk.notices):
         warn(caution)
     return _chance.chance(risk._record, x, y, ax)
+
+
+def levers(choice: Choice) -> Figure:
+    """The goal along each lever, with the other levers as they were chosen.
+
+    Parameters
+    ----------
+    choice
+        The result of a study's `best`.
+
+    Examples
+    --------
+    >>> figure = pj.plots.levers(study.best(["b"], minimize="q90(y)"))
+    """
+    return _choice.levers(_chosen(choice))
+
+
+def trade_off(choice: Choice, against: str | None = None, *, ax: Axes | None = None) -> Figure:
+    """The goal against a constraint's quantity, or the mean against the noise, over the settings.
+
+    Parameters
+    ----------
+    choice
+        The result of a study's `best`.
+    against
+        A constraint as it was written, or its quantity, or ``"noise"`` for the mean of the goal's
+        output against its standard deviation. The default is the first constraint, if there is one.
+    ax
+        Axes to draw on, instead of a new figure.
+
+    Examples
+    --------
+    >>> figure = pj.plots.trade_off(study.best(["b"], maximize="mean(y)"))
+    """
+    chosen = _chosen(choice)
+    constraints = list(enumerate(chosen.decision.problem.constraints))
+    known: dict[str, int | None] = {x.text: i for i, x in constraints}
+    known |= {x.quantity.text: i for i, x in constraints} | {"noise": None}
+    against = next(iter(known)) if against is None else against
+    check_choice("against", against, list(known))
+    return _choice.trade_off(chosen, known[against], ax)
+
+
+def _chosen(choice: Choice) -> Chosen:
+    if not isinstance(choice, Choice):
+        raise DataError(f"This plot needs the result of `best`, not {type(choice).__name__}.")
+    for caution in cautions(choice.notices):
+        warn(caution)
+    return choice._record
 
 
 def budget(

@@ -22,7 +22,7 @@ from pyjointr.decisions.confirmation import confirmed
 from pyjointr.decisions.levers import check_names
 from pyjointr.decisions.problem import Aim
 from pyjointr.errors import DataError, FitError
-from pyjointr.quantities.language import Names, names_in
+from pyjointr.quantities.language import Names
 from pyjointr.tables.read import with_stated_levels
 
 _BATCHES, _FEWEST_CONFIRMING = 4, 5
@@ -32,7 +32,7 @@ def outputs_of(aim: Aim, campaign: Campaign) -> list[str]:
     """Those that the aim speaks of. What can be refused before any run is refused here."""
     laws = campaign.inputs.laws
     check_names(aim.levers, campaign.inputs)
-    names = [x for text in (aim.goal, *aim.subject_to) for x in names_in(text) if x not in laws]
+    names = aim.outputs
     aim.parsed(Names(names, names, list(laws)))
     return list(dict.fromkeys([*filter(None, [campaign.response]), *names]))
 

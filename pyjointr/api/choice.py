@@ -10,6 +10,7 @@ from pyjointr.analysis import choosing
 from pyjointr.api.wrapper import Wrapper, shown
 from pyjointr.common.arguments import check_whole
 from pyjointr.report.choices import describe_choice
+from pyjointr.report.notebook import answer_html
 
 
 class Choice(Wrapper[choosing.Chosen]):
@@ -96,5 +97,8 @@ class Choice(Wrapper[choosing.Chosen]):
         check_whole("seed", seed, 0)
         return choosing.aimed_runs(self._record.study, self._record.decision.problem, n, seed)
 
+    def _repr_html_(self) -> str:
+        return answer_html(self._record)
+
     def __repr__(self) -> str:
-        return describe_choice(self._record)
+        return describe_choice(self._record, self.notices)

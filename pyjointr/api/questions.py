@@ -143,7 +143,7 @@ class Questions:
         """
         return Risk(questions.risk_of(self._records, self._emulator, event, lambda: self._failures))
 
-    def report(self, path: str | os.PathLike[str], *answers: Risk) -> None:
+    def report(self, path: str | os.PathLike[str], *answers: Risk | Choice) -> None:
         """Write the findings, tables and figures as one self-contained HTML file.
 
         Parameters
@@ -151,14 +151,14 @@ class Questions:
         path
             The file. An existing one is replaced only once the new one is whole.
         *answers
-            Results of `risk`. Each gets a section near the top.
+            Results of `risk` and `best`. Each gets a section near the top.
 
         Examples
         --------
         >>> study.report("report.html", study.risk("y > 2"))
         """
         for answer in answers:
-            if not isinstance(answer, Risk):
+            if not isinstance(answer, Risk | Choice):
                 raise DataError(
                     "After the path, a report takes results such as study.risk('y > 2'), not "
                     f"{type(answer).__name__}."
@@ -174,7 +174,7 @@ class Questions:
         subject_to: Sequence[str] = (),
         confidence: float = choosing.CONFIDENCE,
     ) -> Choice:
-        """The setting of the levers that is best for a goal, while the other inputs keep their laws.
+        """The levers' setting that is best for a goal, while the other inputs keep their laws.
 
         Parameters
         ----------

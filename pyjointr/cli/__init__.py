@@ -13,7 +13,8 @@ from pyjointr.errors import PyjointrError
 
 _COMMANDS = {
     "analyze": ("analyze", "Share out an output's variance, from a table of runs."),
-    "explore": ("exploring", "Run a program in batches until its indices settle."),
+    "best": ("best", "Choose the setting that is best for a goal, from a table of runs."),
+    "explore": ("exploring", "Run a program in batches, until its indices or a choice settle."),
     "design": ("campaigns", "Plan the runs of a simulator."),
     "run": ("campaigns", "Run a program at each row of a design."),
     "convergence": ("convergence", "See how the indices settle as the runs grow in number."),

@@ -78,14 +78,14 @@ def analyze(
     failures = functools.cache(lambda: analysis_of_failures(studies, pending.table))
     keep_study(studies, pending.table, failures, output)
     shown = Shown(output, {x for study in studies for x in study.notices})
-    _, data = answer_questions(asked, at, studies, pending.table, failures, shown, options.seed)
+    risks, data = answer_questions(asked, at, studies, pending.table, failures, shown, options.seed)
     if output.json:
         print(to_json(studies, data), flush=True)
     if further:
         write_next(studies[0], pending.table, *further, source.is_saved)
     if output.report:
         commands = [command_for(name, responses, source.is_saved) for name in responses]
-        write_report(studies, output.report, commands)
+        write_report(studies, output.report, commands, risks)
         say(f"Wrote the report to {output.report}")
 
 

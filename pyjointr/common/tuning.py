@@ -54,7 +54,7 @@ SHAPE_CHARGE = 2.0
 """Over the number of scored runs: the relative gain in score that a learnt shape needs to take
 weight from the family."""
 
-CAUTION = 0.0
+CAUTION = 1.0
 """Standard errors that are added to a setting's loss in the search for the best."""
 
 OPTIMISM = 0.5
@@ -62,7 +62,7 @@ OPTIMISM = 0.5
 for bias and misfit too, and so differ from the fit by more than another fit would."""
 
 SPREAD_FIRST = 0.35
-"""The part of a budget that is spread over all the settings, before any run is aimed at a choice."""
+"""The part of a budget that is spread over the settings, before any run is aimed at a choice."""
 
 JITTER = 0.08
 """The sd of an aimed run's distance from a draw's best setting, as a part of each lever's range."""

@@ -45,6 +45,7 @@ class Decision:
     """The record of a choice."""
 
     problem: Problem
+    search: Search
     level: float
     setting: Array
     value: Figure
@@ -99,7 +100,9 @@ def choose(problem: Problem, level: float, setting: Array | None = None) -> Deci
     ]:
         notices.append(notice("beyond_what_runs_show", names=beyond, some=False))
     others = _alternatives(search, setting, value, problem.sign, level) if feasible else []
-    return Decision(problem, level, setting, value, constraints, feasible, others, minor, notices)
+    return Decision(
+        problem, search, level, setting, value, constraints, feasible, others, minor, notices
+    )
 
 
 def _optimism(search: Search) -> Array:

@@ -54,6 +54,17 @@ class Landscape:
             self.known.update(zip(some, np.concatenate(parts, axis=-1), strict=True))
         return np.stack([self.known[key] for key in keys], axis=1)
 
+    def overrun(self, settings: Array) -> Array:
+        """By how much each setting breaks the constraints that need no model, such as a budget."""
+        columns, total = self.levers.columns(settings), np.zeros(len(settings))
+        for tree in self.trees[1:]:
+            found = list(leaves(tree))
+            if all(
+                isinstance(x, float) or (isinstance(x, Input) and x.name in columns) for x in found
+            ):
+                total += np.maximum(-value_of(tree, lambda x: columns[x.name]), 0)
+        return total
+
     def closely(self, setting: Array, trees: Sequence[Node]) -> list[Estimate]:
         held = {name: x[0] for name, x in self.levers.columns(setting[None]).items()}
         samples, found = [sample_at(member, held) for member in self.members], []

@@ -7,52 +7,63 @@ in all the inputs beside its own model, and their answers are averaged.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
-from pyjointr.errors import DataError, FitError, RUnavailableError
+import numpy as np
+
+from pyjointr.errors import DataError, FitError
 from pyjointr.fitting.fit import Fit
+from pyjointr.fitting.limits import most_sites
 from pyjointr.fitting.solve import solve
 from pyjointr.fitting.specification import parse_dispersion, process_text
 from pyjointr.formula import Formula, parse_formula, quote_name
+from pyjointr.predictors.families import make_family
 from pyjointr.quantities.conditional_law import is_yes_no
 from pyjointr.quantities.emulator import Output
 from pyjointr.selection.building import Request
 from pyjointr.selection.candidate_terms import features, main_text
 from pyjointr.selection.final_fit import final_fit
 
-MODE = "both"
 _MOST_SITES = 1500
+"""A process on more takes longer than the analysis did."""
+_NEGLIGIBLE = 0.2
 
 
 def members(output: Output, levers: Sequence[str], spread: bool) -> list[Output]:
-    model = output.model
-    own = output
-    if MODE == "own":
-        return [own]
-    try:
-        forced = with_levers(model, levers, spread)
-        own = output if forced is model else replace(output, model=forced)
-    except (DataError, FitError, RUnavailableError):
-        raise
-    if MODE == "forced":
-        return [own]
-    if model.mean.is_local:
-        if MODE != "both2":
-            return [own]
-        return [
-            own,
-            replace(
-                output,
-                model=with_levers(
-                    final_fit("gam", Request(None, None, None, "stable"), model.runs),
-                    levers,
-                    spread,
-                ),
-            ),
-        ]
-    process = final_fit("gp", Request(None, None, None, "stable"), model.runs)
-    other = replace(output, model=with_levers(process, levers, spread))
-    return [other] if MODE == "gp" else [own, other]
+    """`spread` is whether more than the output's mean is asked about."""
+    model, runs = output.model, output.model.runs
+    own = with_levers(model, levers, spread)
+    found = [output if own is model else replace(output, model=own)]
+    is_skewed = runs.y.min() > 0 and runs.y.std() > runs.y.mean() / 2
+    is_new = is_skewed or not model.mean.is_local
+    if (
+        model.automatic
+        and is_new
+        and len(runs.sites) <= min(_MOST_SITES, most_sites(len(runs.inputs)))
+    ):
+        request = Request(None, None, make_family("Gamma", "log") if is_skewed else None, "stable")
+        with suppress(DataError, FitError):
+            process = with_levers(final_fit("gp", request, runs), levers, spread)
+            found += [replace(output, model=process)] * process.converged
+    return _worth_keeping(*found) if found[1:] else found
+
+
+def _worth_keeping(first: Output, second: Output) -> list[Output]:
+    """Both, unless the mixture that best predicts held-out runs gives one next to no weight."""
+    a, b = first.law.held_out, second.law.held_out
+    gap, errors = (
+        x / np.hypot(a.sd, b.sd)
+        for x in (b.mean - a.mean, first.model.runs.y[first.law.rows] - a.mean)
+    )
+    weight = gap @ errors / (gap @ gap + 1e-300)
+    return (
+        [first]
+        if weight < _NEGLIGIBLE
+        else [second]
+        if weight > 1 - _NEGLIGIBLE
+        else [first, second]
+    )
 
 
 def with_levers(model: Fit, levers: Sequence[str], spread: bool) -> Fit:

@@ -1,4 +1,4 @@
-"""What is to be chosen: the levers, the goal and the constraints, and the models that judge them."""
+"""What is to be chosen: the levers, goal and constraints, and the models that judge them."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ from pyjointr.quantities.language import (
     Node,
     Operation,
     Quantity,
+    outputs_in,
     parse_constraint,
     parse_quantity,
 )
@@ -35,6 +36,12 @@ class Aim(NamedTuple):
     maximize: bool
     subject_to: tuple[str, ...]
     confidence: float
+
+    @property
+    def outputs(self) -> list[str]:
+        if not (found := [x for text in (self.goal, *self.subject_to) for x in outputs_in(text)]):
+            raise DataError("Neither the goal nor a constraint has an output, as in mean(y).")
+        return list(dict.fromkeys(found))
 
     def parsed(self, names: Names) -> tuple[Quantity, list[Constraint]]:
         return parse_quantity(self.goal, names), [
@@ -78,12 +85,9 @@ class Problem:
         ]
         for quantity in every:
             check_known(quantity, emulator, names)
-        if not (statistics := [x for quantity in every for x in quantity.statistics]):
-            raise DataError(
-                "Neither the goal nor a constraint has an output. Add one, as in mean(y)."
-            )
+        statistics = [x for quantity in every for x in quantity.statistics]
         models = {}
-        for name in dict.fromkeys(name for x in statistics for name in x.outputs):
+        for name in self.aim.outputs:
             spread = any(x.kind != "mean" and name in x.outputs for x in statistics)
             key = "members", name, spread, *sorted(names)
             models[name] = emulator.once(

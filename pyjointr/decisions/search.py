@@ -38,8 +38,9 @@ class Search:
         spread = (qmc.Sobol(len(levers.each), seed=seed).random(1024) * levers.sizes).astype(int)
         settings = np.vstack([spread, levers.nearest(levers.runs.table.columns)[:1024]])
         settings = settings[np.sort(np.unique(settings, axis=0, return_index=True)[1])]
-        if not len(settings := settings[levers.supports(settings)][:count]):
+        if not len(settings := settings[levers.supports(settings)]):
             raise DataError("The runs support no setting of the levers that their laws allow.")
+        settings = settings[np.argsort(landscape.overrun(settings), kind="stable")[:count]]
         means = np.ma.masked_invalid(landscape.at(settings).mean(axis=2))
         scales = np.ptp(means, axis=1).filled(0)
         scales, centre = np.where(scales > 0, scales, 1), means.mean(axis=1).filled(0)[0]
@@ -77,12 +78,18 @@ class Search:
         return settings[np.argsort(self.merit(settings), kind="stable")]
 
     def improved(self, rounds: int) -> Array:
-        """The best setting, after some rounds of differential evolution from the best so far."""
+        """The best setting, after differential evolution from the best so far.
+
+        It goes on until it has tried as many new settings as so many full rounds would.
+        """
         levers, start = self.landscape.levers, self.ranked()[:_POPULATION]
+        enough = len(self.landscape.known) + (rounds - 0.5) * _POPULATION
+        least = self.landscape.overrun(start).min()
 
         def merit(trials: Array) -> Array:
             settings = np.rint(trials.T).astype(int).reshape(-1, len(levers.each))
             found, allowed = np.full(len(settings), 1e300), levers.supports(settings)
+            allowed &= self.landscape.overrun(settings) <= least
             if allowed.any():
                 found[allowed] = self.merit(settings[allowed])
             return found
@@ -92,7 +99,8 @@ class Search:
                 merit,
                 [(0, size - 1) for size in levers.sizes],
                 init=start,
-                maxiter=rounds,
+                maxiter=4 * rounds,
+                callback=lambda *_, **__: len(self.landscape.known) >= enough,
                 integrality=np.ones(len(levers.each), dtype=bool),
                 recombination=0.9,
                 tol=0,

@@ -23,7 +23,7 @@ _STRATA, _WARM_START, _LINE = 16, 16, 5
 def worth(decision: Decision) -> dict[str, Figure]:
     problem = decision.problem
     points, starts = problem.emulator.points(2 * _STRATA * POINTS)
-    whole, tail, found = problem.search(), (1 - decision.level) / 2, {}
+    whole, tail, found = decision.search, (1 - decision.level) / 2, {}
     for name in problem.emulator.free:
         if name in problem.levers.names:
             continue

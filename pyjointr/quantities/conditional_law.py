@@ -66,8 +66,7 @@ class ConditionalLaw:
     def without_error(self, noise: float) -> ConditionalLaw:
         """For places whose sd is that of the noise alone, which has this variance on average."""
         part = float(np.clip(np.sqrt(noise / np.mean(self.held_out.sd**2)), 0.02, 1))
-        narrow = (replace(x, narrowing=part) if isinstance(x, Tilted) else x for x in self.shapes)
-        return replace(self, shapes=tuple(narrow))
+        return replace(self, shapes=tuple(shape.narrowed(part) for shape in self.shapes))
 
     def shared_out(self, count: int) -> list[tuple[Shape, slice]]:
         """Each shape with its part of so many columns, in proportion to its weight."""
@@ -188,7 +187,9 @@ def _with_atoms(shape: Moved, support: Support, held_out: Place, y: Array) -> Mo
     if not 0 < sum(shares) < 1:
         return shape
     middle, half = np.median(y[(y > support.low) & (y < support.high)]), float(support.step) / 2
-    levels = (np.random.default_rng(0).random((len(y), 1)) + np.arange(_SCORED_LEVELS)) / _SCORED_LEVELS
+    levels = (
+        np.random.default_rng(0).random((len(y), 1)) + np.arange(_SCORED_LEVELS)
+    ) / _SCORED_LEVELS
     drawn = shape.quantile(Place(*(x[:, None] for x in held_out)), levels)
     low, high = np.quantile(drawn, [shares[0], 1 - shares[1]])
     knots = [(low, support.low + half - low)] if shares[0] and low < middle else []

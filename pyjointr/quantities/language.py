@@ -140,15 +140,18 @@ def happens(event: Node, outputs: Mapping[str, Array]) -> Array:
     return np.asarray(value_of(event, lambda x: outputs[x.output] > x.value))
 
 
-def names_in(text: str) -> list[str]:
-    """The inputs and outputs that a text speaks of, before it is known which there are."""
-    parser, found = _Parser(text, Names((), (), ()), "quantity"), []
+def outputs_in(text: str) -> list[str]:
+    """The names inside a text's statistics, before it is known which outputs there are."""
+    parser, found, depth = _Parser(text, Names((), (), ()), "quantity"), [], 0
     while (token := parser.next).kind != "end":
-        is_call = token.kind == "name" and parser.tokens[parser.place + 1].text == "("
-        if token.kind in ("name", "quoted") and not (is_call or token.text in _OPERATIONS):
+        is_name = token.kind == "quoted" or (token.kind == "name" and token.text not in _OPERATIONS)
+        if is_name and parser.tokens[parser.place + 1].text == "(":
+            parser.place, depth = parser.place + 2, depth + 1
+        elif is_name and depth:
             found.append(parser.name("a name"))
         else:
-            parser.take()
+            step = {"(": 1, ")": -1}.get(parser.take().text, 0)
+            depth += step if depth else 0
     return found
 
 

@@ -5,7 +5,7 @@ A shape has a quantile function and its inverse. Their arguments broadcast again
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -48,6 +48,11 @@ class Moved:
         standardised = (y - place.mean) / np.maximum(place.sd, 1e-150)
         return _count(self.table, self._row(place), standardised) / self.table.shape[1]
 
+    def narrowed(self, part: float) -> Moved:
+        """For an sd that is this part of the usual. The nearby residuals' mean stays as large."""
+        shared = self.table.mean(axis=1, keepdims=True) if self.means is None else 0
+        return replace(self, table=self.table + (1 / part - 1) * shared)
+
     def _row(self, place: Place) -> Array:
         return place.near if self.means is None else np.searchsorted(self.means, place.mean)
 
@@ -72,6 +77,9 @@ class Tilted:
         tilt, rest = self._tilt(place)
         edge = self._edges[_count(self.table, place.near, y - rest)]
         return np.asarray(special.expit((edge - tilt) / self.narrowing))
+
+    def narrowed(self, part: float) -> Tilted:
+        return replace(self, narrowing=part)
 
     @cached_property
     def _edges(self) -> Array:
@@ -101,6 +109,9 @@ class YesNo:
 
     def cdf(self, place: Place, y: Array | float) -> Array:
         return np.where(y >= 1, 1, (y >= 0) * np.clip(1 - place.mean, 0, 1))
+
+    def narrowed(self, part: float) -> YesNo:
+        return self
 
 
 Shape: TypeAlias = Moved | Tilted | YesNo

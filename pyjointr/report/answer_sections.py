@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
+from pyjointr.analysis.choosing import Chosen
 from pyjointr.quantities.risk import Danger
 from pyjointr.report.answers import on_risk, risk_tables
-from pyjointr.report.gallery import Group, risk_figures
+from pyjointr.report.choices import choice_tables, on_choice
+from pyjointr.report.gallery import Group, choice_figures, risk_figures
 from pyjointr.report.terminal import TextTable
 from pyjointr.report.words import in_pieces
 
-Answer: TypeAlias = Danger
-"""A new kind joins this union, and gets a branch in `section_of`."""
+Answer: TypeAlias = Danger | Chosen
 
 
 class Section(NamedTuple):
@@ -27,6 +28,15 @@ def section_of(answer: Answer, drawn: bool = True, beside_change: bool = False) 
 
     `beside_change` is whether its page is that of a `what_if`, which the answer may not share.
     """
+    if isinstance(answer, Chosen):
+        before = beside_change and not answer.study.changed
+        return Section(
+            "The best setting" + (", before the change" if before else ""),
+            answer.decision.notices,
+            in_pieces(on_choice(answer)),
+            choice_tables(answer),
+            choice_figures(answer) if drawn else [],
+        )
     title = "The risk that a run fails" if answer.text == "failed" else f"The risk of {answer.text}"
     if beside_change and not (answer.emulator and answer.emulator.changed):
         title += ", before the change"

@@ -15,7 +15,7 @@ from pyjointr.report.main_effects import changes_in_words
 from pyjointr.report.terminal import TextTable, paragraph, printable, render
 from pyjointr.report.text import caution_lines, notice_lines
 from pyjointr.report.variance_budget import by_kind
-from pyjointr.report.words import amount, chance_text, marked, plain
+from pyjointr.report.words import amount, chance_text, is_chance, marked, plain
 from pyjointr.sensitivity.support import UNIDENTIFIED
 
 
@@ -23,8 +23,7 @@ def with_interval(text: str, value: float, low: float, high: float) -> tuple[str
     """A quantity's value and its interval, with the digits that the interval warrants."""
     if math.isnan(value):
         return "-", ""
-    is_chance = text.strip().startswith("chance(") and text.count("chance(") == 1
-    if is_chance and text.strip().endswith(")") and 0 <= low <= high <= 1:
+    if is_chance(text) and 0 <= low <= high <= 1:
         return chance_text(value), f"{chance_text(low)} to {chance_text(high)}"
     reach = [x for x in (value - low, high - value) if 0 < x < math.inf]
     scale = max(reach, default=abs(value) / 100) if math.isfinite(value) else 1

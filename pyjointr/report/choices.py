@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 from pyjointr.analysis.choosing import Chosen
 from pyjointr.report.answers import with_interval
 from pyjointr.report.terminal import TextTable, paragraph, printable, render
 from pyjointr.report.text import caution_lines, notice_lines
-from pyjointr.report.words import joined, marked, plain
+from pyjointr.report.words import joined, marked, plain, value_text
 
 _SHOWN_ALTERNATIVES = 3
-
-
-def value_text(value: Any) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def on_choice(chosen: Chosen) -> Iterator[str]:
@@ -74,11 +69,11 @@ def _how_sure(chance: float, known: bool) -> str:
     )
 
 
-def describe_choice(chosen: Chosen) -> str:
+def describe_choice(chosen: Chosen, notices: Sequence[str]) -> str:
     parts = [
         *caution_lines(chosen.decision.notices),
         paragraph(printable(plain(on_choice(chosen)))),
         *map(render, choice_tables(chosen)),
-        *notice_lines(chosen.decision.notices),
+        *notice_lines(notices),
     ]
     return "\n\n".join(parts)

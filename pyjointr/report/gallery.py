@@ -11,13 +11,14 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from pyjointr.analysis.choosing import Chosen
 from pyjointr.analysis.study import Analysis
 from pyjointr.checks.calibration import HeldOutPredictions
 from pyjointr.errors import FitError
 from pyjointr.quantities.conditional_law import is_yes_no
 from pyjointr.quantities.risk import Danger
 from pyjointr.report.answers import risk_tables
-from pyjointr.report.figures import style
+from pyjointr.report.figures import choice, style
 from pyjointr.report.figures.chance import chance
 from pyjointr.report.figures.distribution import distribution
 from pyjointr.report.figures.effects import effect, surface
@@ -77,6 +78,20 @@ def risk_figures(risk: Danger) -> list[Group]:
         image = _drawn(lambda ax: chance(risk, ax=ax), 5.2, "The event's chance over the inputs")
     caption = "The chance with the inputs on the axes fixed, while any others follow their laws."
     return [Group("Where it happens", caption, [image], wide=True)]
+
+
+def choice_figures(chosen: Chosen) -> list[Group]:
+    with own_style():
+        wide, narrow = (source(choice.levers(chosen, columns)) for columns in (3, 1))
+        caption = "Each panel moves one lever, with the others as they were chosen."
+        image = Image(wide, "The goal along each lever", narrow)
+        groups = [Group("The goal along each lever", caption, [image], wide=True)]
+        if chosen.decision.constraints:
+            plot = functools.partial(choice.trade_off, chosen, 0)
+            image = _drawn(plot, 3.8, "The goal against the first constraint")
+            caption = "Each point is a setting. The choice keeps a margin from the limit."
+            groups.append(Group("What the constraint costs", caption, [image], wide=True))
+    return groups
 
 
 def _drawn(plot: Callable[[Axes], Figure], height: float, alt: str) -> Image:

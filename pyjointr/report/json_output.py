@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from pyjointr.analysis.choosing import Chosen
 from pyjointr.analysis.series.answer import Series
 from pyjointr.analysis.study import Analysis
 from pyjointr.notices import as_notice
@@ -62,6 +63,24 @@ def risk_as_data(risk: Danger) -> dict[str, object]:
         "where": risk.where,
         "indices": _records(risk.indices.to_frame()),
         **with_codes(risk.notices),
+    }
+
+
+def choice_as_data(chosen: Chosen, worth: bool) -> dict[str, object]:
+    decision, aim = chosen.decision, chosen.decision.problem.aim
+    fresh = decision.confirmation
+    return {
+        "maximize" if aim.maximize else "minimize": aim.goal,
+        "settings": {name: _cell(value) for name, value in chosen.settings.items()},
+        **dict(zip(("value", "ci_low", "ci_high"), map(_cell, decision.value), strict=True)),
+        "feasible": bool(decision.feasible),
+        "confidence": aim.confidence,
+        "constraints": _records(chosen.constraints),
+        "alternatives": _records(chosen.alternatives),
+        "minor_levers": list(decision.minor),
+        **({"confirmation": fresh._asdict()} if fresh else {}),
+        **({"worth": _records(chosen.worth)} if worth else {}),
+        **with_codes(decision.notices),
     }
 
 

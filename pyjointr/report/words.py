@@ -1,6 +1,7 @@
 """Shares, names and lists as they stand in a sentence."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 
 from pyjointr.common.messages import counted, percent
@@ -33,6 +34,14 @@ def chance_text(chance: float, digits: int = 1) -> str:
     if 0 < (rest := min(chance, 1 - chance)) < 0.01:
         digits = min(-1 - math.floor(math.log10(rest)), 6)
     return f"{chance + 0.0:.{digits if rest else 0}%}"
+
+
+def is_chance(quantity: str) -> bool:
+    return bool(re.fullmatch(r"\s*chance\((?!.*(chance|mean|sd|rmse|q[0-9.]+)\().*\)\s*", quantity))
+
+
+def value_text(value: object) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def at_most(share: float) -> str:

@@ -47,8 +47,12 @@ class DrawnFunctions:
     """The first `count` draws. Each is one function in all calls."""
 
     def __init__(self, draws: ModelDraws, count: int = DRAWS) -> None:
-        self.draws, self._kept = draws, slice(1 + count)
         model, rng = draws.model, np.random.default_rng([draws.seed, 7])
+        # They are centred on the fit. What corrects a variance's bias makes a prediction worse.
+        drawn, errors = draws.beta[:, 1 : 1 + count], draws.errors.mean[:, :count]
+        errors = drawn - np.mean(drawn - errors, axis=1, keepdims=True)
+        self._beta = np.column_stack([0 * model.mean.beta, errors]) + model.mean.beta[:, None]
+        self.draws, self._kept = draws, slice(1 + count)
         points = draws.population.points(draws.seed, _POINTS)
         integral = np.nanmean(self._fitted(points, _POINTS).variance, axis=0)
         every = np.resize(integral, draws.beta.shape[1])  # later versions are not used
@@ -94,7 +98,7 @@ class DrawnFunctions:
         draws, which = self.draws, which or self._kept
         mean, dispersion = draws.model.mean, draws.model.dispersion
         with np.errstate(all="ignore"):
-            mu = mean.family.mu(mean.layout.evaluate(columns, n, draws.beta[:, which]))
+            mu = mean.family.mu(mean.layout.evaluate(columns, n, self._beta[:, which]))
             phi = dispersion.family.mu(
                 dispersion.layout.evaluate(columns, n, draws.gamma[:, which])
             )

@@ -9,10 +9,10 @@ _CAUTIONS = {
     "outside the runs ({low:.4g} to {high:.4g})." + _GUESS,
     "rows_beyond_runs": "In {count:,} of {n:,} rows, '{name}' lies outside the runs ({low:.4g} "
     "to {high:.4g})." + _GUESS,
-    "constraints_not_met": "No setting meets {names:list} with {confidence:.0%} confidence. This is "
-    "the nearest one. Ease a constraint, lower `confidence`, or add runs.",
-    "fresh_runs_disagree": "The fresh runs at this setting disagree with the model on {names:list}. "
-    "Go by the fresh runs, and explore further with a larger budget.",
+    "constraints_not_met": "No setting meets {names:list} with {confidence:.0%} confidence. This "
+    "is the nearest one. Ease a constraint, lower `confidence`, or add runs.",
+    "fresh_runs_disagree": "The fresh runs at this setting disagree with the model on "
+    "{names:list}. Go by the fresh runs, and explore further with a larger budget.",
     "fresh_runs_failed": "Every run that was to confirm this setting failed. Do not rely on it.",
     "between_runs": "No run is near {share:.0%} of these settings of {names:list}." + _GUESS,
 }
