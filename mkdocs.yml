@@ -48,8 +48,11 @@ nav:
   - Tutorials:
       - Your own runs: tutorial.md
       - Your own simulator: tutorial-simulator.md
+      - From runs to a decision: tutorial-decision.md
       - A Mesa model: tutorial-mesa.md
   - How to:
+      - Find what can go wrong: risks.md
+      - Choose settings: choices.md
       - Read a table: tables.md
       - State input laws: input-laws.md
       - Plan runs: experiments.md

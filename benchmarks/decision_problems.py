@@ -167,6 +167,18 @@ TUNING = {
         "chance(flood > 2)", lambda y, x: np.mean(y["flood"] > 2, 1),
         {"north + middle + south + 1.5 * basin + 0.5 * pump <= 2": lambda y, x: 2 - works(x)},
     ),
+    "cheap dikes": Problem(
+        dikes, unit("north", "middle", "south", "basin", "pump"), {"river": U(1, 1.5)},
+        "north + middle + south + 1.5 * basin + 0.5 * pump", lambda y, x: works(x),
+        {"chance(flood > 2) <= 0.3": lambda y, x: 0.3 - np.mean(y["flood"] > 2, 1)},
+    ),
+    "long parts": Problem(
+        moulding,
+        unit("pressure", "heat", "time") | {"machine": ["old", "usual", "new"]},
+        {"humidity": U(-1, 2)},
+        "mean(length)", lambda y, x: -y["length"].mean(1),
+        {"sd(length) <= 0.4": lambda y, x: 0.4 - y["length"].std(1)}, maximize=True,
+    ),
 }  # fmt: skip
 KEPT_BACK = {
     "inventory": Problem(

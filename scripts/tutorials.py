@@ -22,6 +22,7 @@ PAGES = {  # and the files that the reader starts with
     "README.md": [],
     "docs/tutorial.md": [],
     "docs/tutorial-simulator.md": ["examples/sir/sir.py", "examples/sir/inputs.toml"],
+    "docs/tutorial-decision.md": ["examples/call_centre.py"],
     "docs/tutorial-mesa.md": ["examples/mesa_rumour.py"],
     "docs/dependence.md": [],
     "docs/plots.md": [],

@@ -22,6 +22,9 @@ from pyjointr.decisions.confirmation import confirmed
 from pyjointr.decisions.levers import check_names
 from pyjointr.decisions.problem import Aim
 from pyjointr.errors import DataError, FitError
+from pyjointr.laws.joint import is_held
+from pyjointr.laws.marginals import Discrete
+from pyjointr.quantities.estimates import check_numbers
 from pyjointr.quantities.language import Names
 from pyjointr.tables.read import with_stated_levels
 
@@ -33,7 +36,10 @@ def outputs_of(aim: Aim, campaign: Campaign) -> list[str]:
     laws = campaign.inputs.laws
     check_names(aim.levers, campaign.inputs)
     names = aim.outputs
-    aim.parsed(Names(names, names, list(laws)))
+    goal, constraints = aim.parsed(Names(names, names, list(laws)))
+    factors = [x for x, law in laws.items() if isinstance(law, Discrete) and law.values.dtype.kind in "OU"]
+    for quantity in goal, *(x.quantity for x in constraints):
+        check_numbers(quantity, factors, [x for x in laws if x not in aim.levers and not is_held(laws[x])])
     return list(dict.fromkeys([*filter(None, [campaign.response]), *names]))
 
 
@@ -89,4 +95,4 @@ def explore_choice(
     chosen = decide(
         studies, emulator, aim, problem_of(studies, emulator, aim).levers.nearest(held)[0]
     )
-    return studies, table, replace(chosen, decision=confirmed(chosen.decision, fresh))
+    return studies, table, replace(chosen, decision=confirmed(chosen.decision, first, fresh))

@@ -54,6 +54,10 @@ SHAPE_CHARGE = 2.0
 """Over the number of scored runs: the relative gain in score that a learnt shape needs to take
 weight from the family."""
 
+LEAST_LOCAL = 0.25
+"""A shape that scores best over all the runs may still be wrong in one place. So this much of the
+error of the nearby runs' own shape always counts."""
+
 CAUTION = 1.0
 """Standard errors that are added to a setting's loss in the search for the best."""
 
@@ -70,3 +74,4 @@ JITTER = 0.08
 EVEN_ERROR = 0.1
 """The part of what the mean's model lacks that is spread evenly over the inputs. The rest follows
 the fitted variance, which holds the misfit too wherever it was fitted to residuals."""
+TMP = 1.0

@@ -64,6 +64,7 @@ def choose(problem: Problem, level: float, setting: Array | None = None) -> Deci
     landscape, search = problem.landscape, problem.search()
     search.finish()
     optimism = tuning.OPTIMISM * _optimism(search)
+    optimism[1:] *= tuning.TMP
     if setting is None:
         setting = _best_on_a_closer_look(search, optimism[1:])
     else:

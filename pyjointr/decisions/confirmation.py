@@ -18,8 +18,9 @@ from pyjointr.tables.coding import new_points
 _BATCHES, _STANDARD_ERRORS = 200, 3
 
 
-def confirmed(decision: Decision, fresh: pd.DataFrame) -> Decision:
-    problem, member = decision.problem, decision.problem.landscape.members[0]
+def confirmed(decision: Decision, before: Decision, fresh: pd.DataFrame) -> Decision:
+    """`before` has the same setting, and has not seen the fresh runs."""
+    problem, member = before.problem, before.problem.landscape.members[0]
     codings = {
         x: y for each in member.outputs.values() for x, y in each.model.runs.table.factors.items()
     }
@@ -27,7 +28,7 @@ def confirmed(decision: Decision, fresh: pd.DataFrame) -> Decision:
     complete = np.isfinite([*observed.values()]).all(axis=0)
     if not (n := int(complete.sum())):
         return replace(decision, notices=[notice("fresh_runs_failed"), *decision.notices])
-    held, rng = problem.levers.columns(decision.setting[None]), np.random.default_rng(0)
+    held, rng = problem.levers.columns(before.setting[None]), np.random.default_rng(0)
     columns = member.points_at(rng.random((n * _BATCHES, len(member.inputs.laws))).clip(1e-12))
     columns |= {name: x.repeat(n * _BATCHES) for name, x in held.items()}
     batches = {
@@ -36,7 +37,7 @@ def confirmed(decision: Decision, fresh: pd.DataFrame) -> Decision:
     }
     values, apart = {}, []
     quantities = [problem.goal, *(x.quantity for x in problem.constraints)]
-    figures = [decision.value, *(figure for figure, _ in decision.constraints)]
+    figures = [before.value, *(figure for figure, _ in before.constraints)]
     for quantity, stated in zip(quantities, figures, strict=True):
         if quantity.statistics:
             value, *expected = _of_batches(quantity.tree, batches, held, n)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -115,11 +115,15 @@ def estimates(
 
 
 def check_known(quantity: Quantity, emulator: Emulator, held: Sequence[str] | Columns) -> None:
+    check_numbers(quantity, emulator.runs.table.factors, set(emulator.free) - set(held))
+
+
+def check_numbers(quantity: Quantity, factors: Container[str], free: Container[str]) -> None:
     """Refuse an input outside a statistic, unless it is a number that is held."""
     for name in quantity.inputs:
-        if name in emulator.runs.table.factors:
+        if name in factors:
             raise DataError(f"In {quantity.text}, '{name}' has levels, and so is not a number.")
-        if name in emulator.free and name not in held:
+        if name in free:
             raise DataError(
                 f"In {quantity.text}, the input '{name}' has no one value. Fix it with `at` or "
                 "what_if (--set), or make it a lever."

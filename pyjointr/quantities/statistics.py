@@ -18,6 +18,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import special
 
+from pyjointr.common import tuning
 from pyjointr.common.columns import Array, Columns
 from pyjointr.errors import FitError
 from pyjointr.quantities.copula import complete_runs
@@ -141,7 +142,8 @@ class Sample:
             value, count = value + found.step * (counted - value), found.runs
         else:
             drawn = event(self.drawn(names)).mean(axis=0)
-            draws = _jeffreys(drawn, count / _luck(forecasts, count), self._levels[0])
+            runs = self._count(names, min(value, 1 - value))
+            draws = _jeffreys(drawn, runs / _luck(forecasts, runs), self._levels[0])
         draws = np.clip(draws + self._roughness(forecasts), 0, 1)
         if is_beyond := min(value, 1 - value) * count < 1:
             # It may well be impossible, or certain.
@@ -166,7 +168,8 @@ class Sample:
             cdf = self._anchored_cdf(name, np.sort(forecasts, axis=None), step)[1]
             value = ordered[np.searchsorted(cdf[:-1], level)]
         else:
-            wanted = _jeffreys(level, count / _luck(forecasts <= value, count), self._levels[0])
+            runs = self._count(names, min(level, 1 - level))
+            wanted = _jeffreys(level, runs / _luck(forecasts <= value, runs), self._levels[0])
             wanted = wanted + self._roughness(forecasts <= value)
             draws = _at_level(np.sort(self.drawn(names)[name], axis=0), wanted)
         if is_beyond := min(level, 1 - level) * count < 1:
@@ -234,15 +237,22 @@ class Sample:
         skewness = np.sum((sums / np.sqrt(variance)) ** 3)
         return Evidence(correction, variance, skewness, 1 / (weights @ weights), levels)
 
-    def _count(self, names: tuple[str, ...]) -> float:
-        """The number of runs, in effect, that tell the shape of the law at these points."""
+    def _count(self, names: tuple[str, ...], tail: float = 0) -> float:
+        """The number of runs, in effect, that tell the shape of the law at these points.
+
+        Those are the nearby ones. For a `tail` that they reach, the others count too, as far as
+        the law is made of shapes that hold everywhere.
+        """
         counts = []
         for name in names:
             law = self.emulator.outputs[name].law
             used = np.bincount(self._place(name).near[:, 0], minlength=len(law.neighbours))
             many = law.neighbours.shape[1]
             weights = np.bincount(law.neighbours.ravel(), used.repeat(many)) / (self.n * many)
-            counts.append(len(law.rows) if self._is_anchored(names) else 1 / (weights @ weights))
+            nearby, every = 1 / (weights @ weights), len(law.rows)
+            local = max(law.weights[2:].sum(), tuning.LEAST_LOCAL) if tail * nearby >= 1 else 1
+            found = 1 / (local / nearby + (1 - local) / every)
+            counts.append(every if self._is_anchored(names) else found)
         return float(min(counts))
 
     def _roughness(self, values: Array) -> Array | float:

@@ -11,7 +11,7 @@ import pyjointr as pj
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TESTED_APART = ["tutorial.md", "tutorial-simulator.md", "tutorial-mesa.md"]
+TESTED_APART = ["tutorial.md", "tutorial-simulator.md", "tutorial-mesa.md", "tutorial-decision.md"]
 
 
 def examples(page):
@@ -63,7 +63,7 @@ def test_links_resolve(page):
 
 def test_reference_names_all_that_is_public():
     text = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    classes = (pj.Study, pj.SeriesStudy, pj.JointModel, pj.SobolIndices)
+    classes = (pj.Study, pj.Risk, pj.Choice, pj.SeriesStudy, pj.JointModel, pj.SobolIndices)
     members = [name for cls in classes for name in dir(cls)] + pj.plots.__all__
     functions = (pj.analyze, pj.fit, pj.fit_gp, pj.sobol, pj.design, pj.run, pj.read_table)
     arguments = [name for function in functions for name in inspect.signature(function).parameters]
