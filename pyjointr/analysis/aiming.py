@@ -37,9 +37,13 @@ def outputs_of(aim: Aim, campaign: Campaign) -> list[str]:
     check_names(aim.levers, campaign.inputs)
     names = aim.outputs
     goal, constraints = aim.parsed(Names(names, names, list(laws)))
-    factors = [x for x, law in laws.items() if isinstance(law, Discrete) and law.values.dtype.kind in "OU"]
+    factors = [
+        x for x, law in laws.items() if isinstance(law, Discrete) and law.values.dtype.kind in "OU"
+    ]
     for quantity in goal, *(x.quantity for x in constraints):
-        check_numbers(quantity, factors, [x for x in laws if x not in aim.levers and not is_held(laws[x])])
+        check_numbers(
+            quantity, factors, [x for x in laws if x not in aim.levers and not is_held(laws[x])]
+        )
     return list(dict.fromkeys([*filter(None, [campaign.response]), *names]))
 
 

@@ -59,7 +59,8 @@ LEAST_LOCAL = 0.25
 error of the nearby runs' own shape always counts."""
 
 CAUTION = 1.0
-"""Standard errors that are added to a setting's loss in the search for the best."""
+"""Standard errors that are added to a setting's loss in the search for the best. They keep it from
+the places where few runs let the model err most."""
 
 OPTIMISM = 0.5
 """How much of the optimism that the draws show is added back to a choice's value. The draws allow
@@ -74,4 +75,3 @@ JITTER = 0.08
 EVEN_ERROR = 0.1
 """The part of what the mean's model lacks that is spread evenly over the inputs. The rest follows
 the fitted variance, which holds the misfit too wherever it was fitted to residuals."""
-TMP = 1.0

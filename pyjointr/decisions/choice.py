@@ -61,70 +61,50 @@ class Decision:
 
 def choose(problem: Problem, level: float, setting: Array | None = None) -> Decision:
     """With a `setting`, that one is described and no other is sought."""
-    landscape, search = problem.landscape, problem.search()
+    search, optimism = problem.search(), 0.0
     search.finish()
-    optimism = tuning.OPTIMISM * _optimism(search)
-    optimism[1:] *= tuning.TMP
     if setting is None:
-        setting = _best_on_a_closer_look(search, optimism[1:])
-    else:
-        optimism *= 0
-    shown = [x.quantity.tree for x in problem.constraints]
-    loss, *rest = landscape.closely(setting, [*problem.trees, *shown])
-    slacks = [x.draws + shift for x, shift in zip(rest, optimism[1:], strict=False)]
-    constraints = []
-    for constraint, found, slack, shift in zip(
-        problem.constraints, rest[len(shown) :], slacks, optimism[1:], strict=True
-    ):
-        constraints.append(
-            (_figure(found, constraint.direction * shift, 1, level), float(np.mean(slack >= 0)))
-        )
-    feasible = all(lower_limit(slack, problem.aim.confidence) >= 0 for slack in slacks)
-    value = _figure(loss, optimism[0], problem.sign, level)
+        optimism, setting = tuning.OPTIMISM * _optimism(search), _best_on_a_closer_look(search)
+    quantities, count = (
+        [problem.goal, *(x.quantity for x in problem.constraints)],
+        len(problem.trees),
+    )
+    found = problem.landscape.closely(setting, [*(x.tree for x in quantities), *problem.trees[1:]])
+    goal, *shown = found[:count]
+    value = _figure(goal, problem.sign * optimism, level)
+    chances = [float(np.mean(slack.draws >= 0)) for slack in found[count:]]
+    constraints = [(_figure(x, 0, level), y) for x, y in zip(shown, chances, strict=True)]
 
-    lines = [problem.levers.line(setting, j, LINE) for j in range(len(setting))]
-    moves = [np.ptp(landscape.at(line).mean(axis=2), axis=1) / search.scales for line in lines]
-    minor = [name for name, x in zip(problem.levers.names, moves, strict=True) if x.max() < _HARDLY]
+    minor, confidence = _minor(search, setting), problem.aim.confidence
     notices = list(_on_edges(problem.levers, setting, minor))
-    if not feasible:
-        broken = [
-            x.text
-            for x, (_, chance) in zip(problem.constraints, constraints, strict=True)
-            if chance < problem.aim.confidence
-        ]
-        notices.append(
-            notice("constraints_not_met", names=broken, confidence=problem.aim.confidence)
-        )
-    quantities = [problem.goal, *(x.quantity for x in problem.constraints)]
-    if beyond := [
-        x.text for x, y in zip(quantities, [loss, *rest[len(shown) :]], strict=True) if y.is_beyond
+    if broken := [
+        x.text for x, y in zip(problem.constraints, chances, strict=True) if y < confidence
     ]:
+        notices.append(notice("constraints_not_met", names=broken, confidence=confidence))
+    if beyond := [x.text for x, y in zip(quantities, found, strict=False) if y.is_beyond]:
         notices.append(notice("beyond_what_runs_show", names=beyond, some=False))
-    others = _alternatives(search, setting, value, problem.sign, level) if feasible else []
+    others = [] if broken else _alternatives(search, setting, value, problem.sign, level)
     return Decision(
-        problem, search, level, setting, value, constraints, feasible, others, minor, notices
+        problem, search, level, setting, value, constraints, not broken, others, minor, notices
     )
 
 
-def _optimism(search: Search) -> Array:
-    """For each tree, by how much the fit exceeds a draw at that draw's own best setting."""
-    values, best = search.landscape.at(search.landscape.settings), search.proposals()
-    gaps = values.mean(axis=2)[:, best] - values[:, best, np.arange(len(best))]
-    found = np.ma.masked_invalid(gaps).mean(axis=1).filled(0)
-    found = np.where(np.ptp(values[:, best[0]], axis=1) == 0, 0, found)  # known functions
-    return np.r_[max(found[0], 0), np.minimum(found[1:], 0)]
+def _optimism(search: Search) -> float:
+    """By how much the fit's loss exceeds a draw's at that draw's own best setting, on average."""
+    losses, best = search.landscape.at(search.landscape.settings)[0], search.proposals()
+    gaps = losses.mean(axis=1)[best] - losses[best, np.arange(len(best))]
+    is_known = np.ptp(losses[best[0]]) == 0
+    return 0.0 if is_known else max(float(np.nan_to_num(gaps, posinf=0, neginf=0).mean()), 0)
 
 
-def _best_on_a_closer_look(search: Search, shifts: Array) -> Array:
+def _best_on_a_closer_look(search: Search) -> Array:
     """The coarse margins are corrected by close ones, until the best setting passes those."""
     landscape, setting, passed = search.landscape, search.ranked()[0], []
     seen: dict[bytes, Array] = {}
-    for look in range(_CLOSER_LOOKS if len(shifts) else 0):
+    for look in range(_CLOSER_LOOKS if landscape.trees[1:] else 0):
         if setting.tobytes() not in seen:
-            close = landscape.closely(setting, landscape.trees[1:])
-            seen[setting.tobytes()] = shifts + [
-                lower_limit(x.draws, search.confidence) for x in close
-            ]
+            close = np.array([x.draws for x in landscape.closely(setting, landscape.trees[1:])])
+            seen[setting.tobytes()] = lower_limit(close, search.confidence)
         margins = seen[setting.tobytes()]
         if np.all(margins >= 0):
             passed.append(setting)
@@ -137,9 +117,18 @@ def _best_on_a_closer_look(search: Search, shifts: Array) -> Array:
     return min(passed, key=lambda x: landscape.at(x[None])[0].mean(), default=setting)
 
 
-def _figure(found: Estimate, shift: float, sign: float, level: float) -> Figure:
-    found = Estimate(sign * (found.value + shift), sign * (found.draws + shift))
+def _figure(found: Estimate, shift: float, level: float) -> Figure:
+    found = Estimate(found.value + shift, found.draws + shift)
     return Figure(found.value + 0.0, *interval(found, level))
+
+
+def _minor(search: Search, setting: Array) -> list[str]:
+    landscape, names = search.landscape, []
+    for j, name in enumerate(landscape.levers.names):
+        along = landscape.at(landscape.levers.line(setting, j, LINE)).mean(axis=2)
+        if along.shape[1] > 1 and np.all(np.ptp(along, axis=1) < _HARDLY * search.scales):
+            names.append(name)
+    return names
 
 
 def _on_edges(levers: Levers, setting: Array, minor: Sequence[str]) -> Iterator[Notice]:
@@ -167,6 +156,8 @@ def _alternatives(
     settings = landscape.settings
     values, own = landscape.at(settings), landscape.at(setting[None])[0, 0]
     tied = lower_limit(values[0] - own, level) <= 0
+    # One that looks better was passed over for its margins, or for how little is known of it.
+    tied &= values[0].mean(axis=1) >= own.mean() - own.std()
     rows = np.flatnonzero(tied & (search.margins(values) >= 0).all(axis=0))
     ordered = np.array([lever.ordered for lever in levers.each])
 

@@ -46,6 +46,7 @@ def worth(decision: Decision) -> dict[str, Figure]:
             gains.append(len(rows) / len(starts) * np.array([before - after, _missed(search)]))
             settings = search.ranked()[:_WARM_START]
         gain, missed = np.nansum(gains, axis=0)
+        missed -= _missed(whole)
         # The lower end is for settings chosen by the fit. At the upper, each draw has its own.
         ends = np.quantile(gain, tail), max(np.quantile(gain + missed, 1 - tail), gain.mean())
         found[name] = Figure(*(max(float(x), 0.0) for x in (gain.mean(), *ends)))

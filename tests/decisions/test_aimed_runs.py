@@ -29,8 +29,12 @@ def test_it_aims_confirms_and_resumes(tmp_path):
     choice, runs = whole.choice, whole.runs
     assert list(whole) == ["loss", "load"] and len(runs) == 80
     assert choice.settings["n"] == 2 and 0.42 < choice.settings["x"] < 0.51
-    assert runs.x[32:].between(0.3, 0.7).mean() > 0.85 and (runs.x[-8:] == choice.settings["x"]).all()
-    assert f"8 fresh runs at this setting gave mean(loss) = {runs.loss[-8:].mean():.2f}"[:-1] in " ".join(repr(choice).split())
+    assert (
+        runs.x[32:].between(0.3, 0.7).mean() > 0.85 and (runs.x[-8:] == choice.settings["x"]).all()
+    )
+    assert f"8 fresh runs at this setting gave mean(loss) = {runs.loss[-8:].mean():.2f}"[
+        :-1
+    ] in " ".join(repr(choice).split())
 
     for _ in range(2):
         with pytest.raises(KeyboardInterrupt):
@@ -52,7 +56,14 @@ def test_fresh_runs_that_disagree_lead_the_result():
 
 
 @pytest.mark.parametrize(
-    "wrong", [{"levers": ["z"]}, {"minimize": "mean(loss"}, {"minimize": None}, {"levers": None}, {"minimize": "w + mean(loss)"}]
+    "wrong",
+    [
+        {"levers": ["z"]},
+        {"minimize": "mean(loss"},
+        {"minimize": None},
+        {"levers": None},
+        {"minimize": "w + mean(loss)"},
+    ],
 )
 def test_a_bad_aim_costs_no_run(wrong):
     calls = []

@@ -89,7 +89,9 @@ def test_a_lever_that_the_model_left_out_still_decides():
 def test_a_lever_that_acts_only_on_the_noise():
     a, b = np.random.default_rng(0).random((2, 500))
     y = 8 * a + np.exp(-1.5 * b) * np.random.default_rng(1).normal(size=500)
-    choice = analysed({"a": a, "b": b, "y": y}, "y", {"a": U, "b": U}).best(["a", "b"], minimize="rmse(y, 4)")
+    choice = analysed({"a": a, "b": b, "y": y}, "y", {"a": U, "b": U}).best(
+        ["a", "b"], minimize="rmse(y, 4)"
+    )
     a, b = choice.settings.values()
     assert a == pytest.approx(0.5, abs=0.03) and b > 0.85
     assert choice.ci_low < np.hypot(8 * a - 4, np.exp(-1.5 * b)) < choice.ci_high
@@ -108,7 +110,10 @@ def test_the_winner_of_equal_options_is_not_flattered():
 
 
 def test_worth_beside_its_closed_form():
-    laws, rng = {"plan": ["a", "b"], "u": stats.norm(), "v": stats.norm(), "w": stats.norm()}, np.random.default_rng(0)
+    laws, rng = (
+        {"plan": ["a", "b"], "u": stats.norm(), "v": stats.norm(), "w": stats.norm()},
+        np.random.default_rng(0),
+    )
     runs = pj.design(laws, 1024)[list(laws)]
     gain = (runs.plan == "b") * (0.5 + 2 * runs.u + runs.v)
     study = analysed(runs.assign(y=gain + 5 * runs.w + rng.normal(size=1024) / 2), "y", laws)

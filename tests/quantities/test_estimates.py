@@ -48,7 +48,8 @@ def study():
 
 
 @pytest.mark.parametrize(
-    ("at", "mean", "variance"), [(None, 10, 6), ({"a": 1}, 12, 2), ({"a": 1, "b": -1, "c": 0.5}, 11, 1)]
+    ("at", "mean", "variance"),
+    [(None, 10, 6), ({"a": 1}, 12, 2), ({"a": 1, "b": -1, "c": 0.5}, 11, 1)],
 )
 def test_quantities_of_a_normal_output(study, at, mean, variance):
     truth = exact(mean, variance)
@@ -63,7 +64,9 @@ def test_intervals_cover_over_samples():
         study = analysed(linear(200, seed), mean="y ~ a + b + c", dispersion="~ 1")
         for at, truth in (None, exact(10, 6)), ({"a": 1}, exact(12, 2)):
             found = study.estimate(*truth, at=at)
-            covered += list((found.ci_low <= [*truth.values()]) & ([*truth.values()] <= found.ci_high))
+            covered += list(
+                (found.ci_low <= [*truth.values()]) & ([*truth.values()] <= found.ci_high)
+            )
     assert np.mean(covered) > 0.85
 
 
@@ -131,7 +134,9 @@ def test_a_risk_beside_quadrature(study):
     risk, chance = study.risk("y > 13"), stats.norm.sf(3 / 6**0.5)
     assert risk.ci_low < chance < risk.ci_high
     z, scale = stats.norm.ppf((np.arange(4000) + 0.5) / 4000), chance * (1 - chance)
-    truth = [np.var(stats.norm.sf((3 - x * z) / (6 - x**2) ** 0.5)) / scale for x in (2, 1, 0, 5**0.5)]
+    truth = [
+        np.var(stats.norm.sf((3 - x * z) / (6 - x**2) ** 0.5)) / scale for x in (2, 1, 0, 5**0.5)
+    ]
     rows = risk.indices.to_frame().set_index(["kind", "term"]).estimate
     np.testing.assert_allclose(rows["first"][["a", "b", "c"]], truth[:3], atol=0.04)
     assert rows["noise_total", "noise"] == pytest.approx(1 - truth[3], abs=0.05)

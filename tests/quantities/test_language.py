@@ -35,7 +35,9 @@ sums = st.recursive(
     max_leaves=8,
 )
 events = st.recursive(
-    st.builds("y {} {}".format, st.sampled_from(["<", "<=", ">", ">=", "==", "!="]), st.integers(-1, 2))
+    st.builds(
+        "y {} {}".format, st.sampled_from(["<", "<=", ">", ">=", "==", "!="]), st.integers(-1, 2)
+    )
     | st.just("lost"),
     lambda x: (
         st.builds("{} {} {}".format, x, st.sampled_from(["and", "or"]), x)
@@ -49,7 +51,10 @@ events = st.recursive(
 @given(sums)
 def test_arithmetic_is_pythons(text):
     with np.errstate(all="ignore"):
-        exact = eval(text.replace("^", "**").replace("3e1", "c").replace("0.5", "h").replace("2", "t"), {x: np.float64(y) for x, y in (VALUES | {"c": 30, "h": 0.5, "t": 2}).items()})
+        exact = eval(
+            text.replace("^", "**").replace("3e1", "c").replace("0.5", "h").replace("2", "t"),
+            {x: np.float64(y) for x, y in (VALUES | {"c": 30, "h": 0.5, "t": 2}).items()},
+        )
     found = value_of(parse_quantity(text, NAMES).tree, lambda x: VALUES[x.name])
     assert not np.isfinite(exact) or found == pytest.approx(exact, abs=1e-9)
 
@@ -101,7 +106,9 @@ def test_length_and_nesting_are_limited():
 
 
 def test_names_and_levels():
-    assert parse_quantity("q2.5(`wait time`)", NAMES).tree == Statistic("quantile", "wait time", 0.025)
+    assert parse_quantity("q2.5(`wait time`)", NAMES).tree == Statistic(
+        "quantile", "wait time", 0.025
+    )
     assert parse_quantity("mean(lost)", NAMES).tree == parse_event("lost", NAMES)
     assert outputs_in("(a + q5(`wait time`)) * chance(not (y > 1) and lost) - b") == [
         "wait time", "y", "lost",
@@ -109,7 +116,8 @@ def test_names_and_levels():
 
 
 @pytest.mark.parametrize(
-    ("text", "holds"), [("a <= 1.5", True), ("a < 1.5", False), ("2 >= a", True), ("a > 2 * b", True)]
+    ("text", "holds"),
+    [("a <= 1.5", True), ("a < 1.5", False), ("2 >= a", True), ("a > 2 * b", True)],
 )
 def test_a_constraints_slack_is_not_negative_where_it_holds(text, holds):
     constraint = parse_constraint(text, NAMES)

@@ -73,4 +73,6 @@ def test_an_output_of_words_is_an_event_beside_another():
     runs = pd.DataFrame({"a": a, "b": b, "y": noise, "late": np.where(noise > 0, "yes", "no")})
     runs.loc[::25, "y"] = np.nan
     studies = pj.analyze(runs, ["y", "late"], inputs=LAWS, model="glm", progress=False)
-    assert studies.estimate("chance(late and y > 0)").estimate.item() == pytest.approx(0.5, abs=0.08)
+    assert studies.estimate("chance(late and y > 0)").estimate.item() == pytest.approx(
+        0.5, abs=0.08
+    )

@@ -56,7 +56,7 @@ def _along(ax: Axes, chosen: Chosen, j: int) -> dict[str, Artist]:
         entries[f"{decision.level * 100:g}% interval"] = band
     if (broken := ~curve.allowed).any():
         marks = ax.plot(x[broken], curve.value[broken], "x", color=style.RED, markersize=6)
-        entries["Breaks a constraint"] = marks[0]
+        entries["May break a constraint"] = marks[0]
     scale.mark(ax.xaxis)
     if lever.ordered and not np.any(values % 1):
         ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
