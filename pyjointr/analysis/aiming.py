@@ -26,6 +26,7 @@ from pyjointr.laws.joint import is_held
 from pyjointr.laws.marginals import Discrete
 from pyjointr.quantities.estimates import check_numbers
 from pyjointr.quantities.language import Names
+from pyjointr.tables.coding import level_label
 from pyjointr.tables.read import with_stated_levels
 
 _BATCHES, _FEWEST_CONFIRMING = 4, 5
@@ -38,7 +39,9 @@ def outputs_of(aim: Aim, campaign: Campaign) -> list[str]:
     names = aim.outputs
     goal, constraints = aim.parsed(Names(names, names, list(laws)))
     factors = [
-        x for x, law in laws.items() if isinstance(law, Discrete) and law.values.dtype.kind in "OU"
+        x
+        for x, law in laws.items()
+        if isinstance(law, Discrete) and any(isinstance(y, str) for y in law.values)
     ]
     for quantity in goal, *(x.quantity for x in constraints):
         check_numbers(
@@ -83,7 +86,9 @@ def explore_choice(
 
     table, last = campaign.perform(plan), plan[RUN].iloc[searching - 1]
     studies = analysed(before := table[table[RUN] <= last])
-    first = decide(studies, emulator_of(studies, before), aim).decision
+    # A setting that only just reached the confidence would lose it again half of the time.
+    wary = aim._replace(confidence=min((1 + aim.confidence) / 2, 0.99))
+    first = decide(studies, emulator_of(studies, before), wary).decision
     if count := budget - len(plan):
         campaign.tell(len(plan), f"the last {count:,} confirm the choice.")
         more = aimed_runs(studies[0], first.problem, count, seed, first.setting)
@@ -91,7 +96,9 @@ def explore_choice(
         table = campaign.perform(pd.concat([plan, more[plan.columns]], ignore_index=True))
 
     studies, settings = analysed(table), Chosen(first, studies[0]).settings
-    fresh = table[(table[RUN] > last) & (table[list(settings)] == pd.Series(settings)).all(axis=1)]
+    fresh = with_stated_levels(table, campaign.inputs).loc[lambda x: x[RUN] > last]
+    for name, value in settings.items():
+        fresh = fresh[fresh[name].map(level_label) == level_label(value)]
     emulator = emulator_of(studies, table)
     if fresh.empty:  # the file's runs were made for another aim
         return studies, table, decide(studies, emulator, aim)

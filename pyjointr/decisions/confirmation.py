@@ -45,9 +45,10 @@ def confirmed(decision: Decision, before: Decision, fresh: pd.DataFrame) -> Deci
             if not stated.ci_low - slack <= value <= stated.ci_high + slack:
                 apart.append(quantity.text)
     said = [notice("fresh_runs_disagree", names=apart)] if apart else []
-    return replace(
-        decision, confirmation=Confirmation(n, values), notices=[*said, *decision.notices]
-    )
+    for each in decision.notices:
+        is_lost = before.feasible and each.code == "constraints_not_met"
+        said.append(notice("constraints_less_sure", **each.values) if is_lost else each)
+    return replace(decision, confirmation=Confirmation(n, values), notices=said)
 
 
 def _of_batches(tree: Node, outputs: Columns, held: Columns, n: int) -> Array:

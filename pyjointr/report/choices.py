@@ -19,7 +19,7 @@ def on_choice(chosen: Chosen) -> Iterator[str]:
         f"{marked(x)} = {marked(value_text(y))}" for x, y in chosen.settings.items()
     )
     extreme = "highest" if decision.problem.aim.maximize else "lowest"
-    if decision.feasible:
+    if all(x.code != "constraints_not_met" for x in decision.notices):
         yield f"For the {extreme} {marked(goal)}, set {setting}."
     else:
         yield f"The setting nearest to the constraints is {setting}."

@@ -70,3 +70,11 @@ def test_a_bad_aim_costs_no_run(wrong):
     with pytest.raises(pj.DataError):
         pj.explore(lambda x, n, w: calls.append(x), LAWS, **AIM | wrong)
     assert not calls
+
+
+def test_the_last_value_of_a_course_is_what_is_confirmed():
+    def course(x, n, w, seed):
+        return {"loss": [100, 50, shop(x, n, w, seed)["loss"]]}
+
+    study = pj.explore(course, LAWS, budget=32, **AIM)
+    assert study.choice._record.decision.confirmation.runs == 5 and study.choice.value < 2

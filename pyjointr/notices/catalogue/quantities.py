@@ -13,6 +13,8 @@ _CAUTIONS = {
     "is the nearest one. Ease a constraint, lower `confidence`, or add runs.",
     "fresh_runs_disagree": "The fresh runs at this setting disagree with the model on "
     "{names:list}. Go by the fresh runs, and explore further with a larger budget.",
+    "constraints_less_sure": "With the fresh runs, this setting no longer meets {names:list} with "
+    "{confidence:.0%} confidence. `best` on these runs gives a safer one.",
     "fresh_runs_failed": "Every run that was to confirm this setting failed. Do not rely on it.",
     "between_runs": "No run is near {share:.0%} of these settings of {names:list}." + _GUESS,
 }
