@@ -214,9 +214,11 @@ def ten_outputs():
     runs, seconds = pd.DataFrame(dict(zip(laws, x, strict=True)) | outputs), []
     for names in ["y0"], *([name] for name in outputs), list(outputs):
         start = time.perf_counter()
-        pj.analyze(runs, names, inputs=laws, progress=False)
+        pj.analyze(runs, names, inputs=laws, progress=False, jobs=min(len(names), 2))
         seconds.append(time.perf_counter() - start)
-    print(f"Ten outputs take as long as {seconds[-1] / np.mean(seconds[1:-1]):.1f} analyses.")
+    print(
+        f"With jobs=2, ten outputs take as long as {seconds[-1] / np.mean(seconds[1:-1]):.1f} analyses."
+    )
 
 
 def main():

@@ -23,8 +23,8 @@ from pyjointr.quantities.estimates import interval
 from pyjointr.quantities.statistics import Estimate
 
 _CLOSER_LOOKS, _MOST_ALTERNATIVES = 8, 8
-_HARDLY = 0.05
-"""A lever hardly matters if it moves nothing by this share of its range over all the settings."""
+_HARDLY = 0.1
+"""A lever hardly matters if it moves nothing by this share of its spread over the settings."""
 
 
 class Figure(NamedTuple):

@@ -123,11 +123,11 @@ def _lever(name: str, inputs: Inputs, runs: Runs) -> Lever:
         # The law's own end counts as reached if the runs stop short of it only by chance.
         (low, high), (least, most) = law.support, with_margin(seen, runs)
         low, high = low if low >= least else seen[0], high if high <= most else seen[-1]
-        values = _round_values(low, high, is_discrete(law.distribution))
+        values = _round_values(low, high, seen, is_discrete(law.distribution))
     elif inputs.laws[name] or name in runs.table.factors or len(seen) <= MOST_LEVELS:
         values = law.values[(law.values >= seen[0]) & (law.values <= seen[-1])].astype(float)
     else:
-        values = _round_values(seen[0], seen[-1], bool(np.all(seen % 1 == 0)))
+        values = _round_values(seen[0], seen[-1], seen, bool(np.all(seen % 1 == 0)))
     if len(values) < 2:
         raise DataError(
             f"The lever '{name}' has no two values that both its law and the runs allow, so there "
@@ -136,16 +136,20 @@ def _lever(name: str, inputs: Inputs, runs: Runs) -> Lever:
     return Lever(name, values, name not in runs.table.factors)
 
 
-def _round_values(low: float, high: float, whole: bool) -> Array:
-    """Both ends, and some hundreds of values between them that have few digits."""
+def _round_values(low: float, high: float, seen: Array, whole: bool) -> Array:
+    """Some hundreds of values that have few digits, on the scale that spreads the runs better."""
     if not low < high:
         return np.array([low])
-    digits = -int(np.floor(np.log10((high - low) / _STEPS)))
-    values = np.linspace(low, high, _STEPS * 10).round(min(digits, 0) if whole else digits)
-    ends = np.array([low, high])
-    values = np.r_[
-        values, ends[np.isclose(ends, ends.round(digits + 2), rtol=1e-12, atol=0)].round(digits + 2)
+    middle = np.median(seen)
+    is_log = low > 0 and abs(middle - np.sqrt(low * high)) < abs(middle - (low + high) / 2) / 2
+    values = (np.geomspace if is_log else np.linspace)(low, high, 10 * _STEPS)
+    digits = -np.floor(np.log10(10 * np.gradient(values))).astype(int)
+    pairs = zip(values.tolist(), np.minimum(digits, 0) if whole else digits, strict=True)
+    # An end that a law states, such as 0.125, is kept as it is.
+    ends = [
+        x
+        for x in (float(f"{end:.5g}") for end in (low, high))
+        if np.isclose(x, [low, high], 1e-12, 0).any()
     ]
-    return np.unique(
-        values[(values >= low - 1e-12 * abs(low)) & (values <= high + 1e-12 * abs(high))]
-    )
+    inside = [x for x in (round(x, int(n)) for x, n in pairs) if low <= x <= high]
+    return np.unique([*ends, *inside]) + 0.0

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyjointr.errors import DataError, FitError
+from pyjointr.errors import DataError, FitError, RUnavailableError
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.limits import most_sites
 from pyjointr.fitting.solve import solve
@@ -34,36 +34,24 @@ def members(output: Output, levers: Sequence[str], spread: bool) -> list[Output]
     """`spread` is whether more than the output's mean is asked about."""
     model, runs = output.model, output.model.runs
     own = with_levers(model, levers, spread)
-    found = [output if own is model else replace(output, model=own)]
+    found = output if own is model else replace(output, model=own)
     is_skewed = runs.y.min() > 0 and runs.y.std() > runs.y.mean() / 2
-    is_new = is_skewed or not model.mean.is_local
-    if (
-        model.automatic
-        and is_new
-        and len(runs.sites) <= min(_MOST_SITES, most_sites(len(runs.inputs)))
-    ):
+    fits = len(runs.sites) <= min(_MOST_SITES, most_sites(len(runs.inputs)))
+    if model.automatic and fits and (is_skewed or not model.mean.is_local):
         request = Request(None, None, make_family("Gamma", "log") if is_skewed else None, "stable")
-        with suppress(DataError, FitError):
+        with suppress(DataError, FitError, RUnavailableError):
             process = with_levers(final_fit("gp", request, runs), levers, spread)
-            found += [replace(output, model=process)] * process.converged
-    return _worth_keeping(*found) if found[1:] else found
+            if process.converged:
+                return _worth_keeping(found, replace(output, model=process))
+    return [found]
 
 
 def _worth_keeping(first: Output, second: Output) -> list[Output]:
     """Both, unless the mixture that best predicts held-out runs gives one next to no weight."""
-    a, b = first.law.held_out, second.law.held_out
-    gap, errors = (
-        x / np.hypot(a.sd, b.sd)
-        for x in (b.mean - a.mean, first.model.runs.y[first.law.rows] - a.mean)
-    )
+    a, b, y = first.law.held_out, second.law.held_out, first.model.runs.y[first.law.rows]
+    gap, errors = np.array([b.mean - a.mean, y - a.mean]) / np.hypot(a.sd, b.sd)
     weight = gap @ errors / (gap @ gap + 1e-300)
-    return (
-        [first]
-        if weight < _NEGLIGIBLE
-        else [second]
-        if weight > 1 - _NEGLIGIBLE
-        else [first, second]
-    )
+    return [x for x, part in ((first, 1 - weight), (second, weight)) if not part < _NEGLIGIBLE]
 
 
 def with_levers(model: Fit, levers: Sequence[str], spread: bool) -> Fit:

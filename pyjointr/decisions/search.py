@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, stats
 from scipy.stats import qmc
 
 from pyjointr.common import tuning
@@ -13,7 +13,7 @@ from pyjointr.common.columns import Array
 from pyjointr.decisions.landscape import Landscape
 from pyjointr.errors import DataError
 
-_POPULATION = 16
+_POPULATION, _LAST_STEPS = 16, (16, 32, 64, 128)
 LINE = 7
 """The settings that are tried along a lever's whole range."""
 
@@ -27,7 +27,7 @@ class Search:
     offsets: Array
     """What is added to each constraint's margin, to agree with a closer look."""
     scales: Array
-    """How much each tree varies between settings."""
+    """How much each tree varies between settings: its interquartile range."""
     centre: float
     """A typical loss."""
 
@@ -42,7 +42,9 @@ class Search:
             raise DataError("The runs support no setting of the levers that their laws allow.")
         settings = settings[np.argsort(landscape.overrun(settings), kind="stable")[:count]]
         means = np.ma.masked_invalid(landscape.at(settings).mean(axis=2))
-        scales = np.ptp(means, axis=1).filled(0)
+        scales = np.array(
+            [stats.iqr(x.compressed()) or np.ptp(x) if x.count() else 0 for x in means]
+        )
         scales, centre = np.where(scales > 0, scales, 1), means.mean(axis=1).filled(0)[0]
         return cls(landscape, confidence, seed, np.zeros(len(scales) - 1), scales, centre)
 
@@ -50,6 +52,11 @@ class Search:
         self.improved(rounds := 2 + len(self.landscape.levers.each))
         self.along_lines(LINE)
         self.improved(rounds)
+        levers = self.landscape.levers
+        for part in _LAST_STEPS:
+            steps = np.diag(np.maximum(levers.sizes // part, 1))
+            near = (self.ranked()[0] + np.vstack([steps, -steps])).clip(0, levers.sizes - 1)
+            self.landscape.at(np.vstack([self.ranked()[:1], near[levers.supports(near)]]))
 
     def proposals(self) -> Array:
         """For each draw of the model's error, the place of its own best among the settings seen."""

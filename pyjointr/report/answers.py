@@ -27,10 +27,11 @@ def with_interval(text: str, value: float, low: float, high: float) -> tuple[str
         return chance_text(value), f"{chance_text(low)} to {chance_text(high)}"
     reach = [x for x in (value - low, high - value) if 0 < x < math.inf]
     scale = max(reach, default=abs(value) / 100) if math.isfinite(value) else 1
+    scale = max(scale, abs(value) / 1e4) if math.isfinite(value) else scale
     middle, start, end = (amount(x, scale) if math.isfinite(x) else "" for x in (value, low, high))
     if not (start and end):
         return middle, f"at least {start}" if start else f"at most {end}" if end else "unknown"
-    return middle, "" if low == high else f"{start} to {end}"
+    return middle, "" if start == end else f"{start} to {end}"
 
 
 def estimate_table(frame: pd.DataFrame, level: float, title: str = "Estimates") -> TextTable:

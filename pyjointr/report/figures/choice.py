@@ -48,7 +48,7 @@ def _along(ax: Axes, chosen: Chosen, j: int) -> dict[str, Artist]:
     levels = (
         [] if lever.ordered else list(map(value_text, chosen.labels(curve.settings)[lever.name]))
     )
-    scale = Scale(values, values, levels, False)
+    scale = Scale(values, values, levels, lever.ordered and style.is_skewed(lever.values))
     band, line = draw_curve(ax, scale, curve.value, curve.low, curve.high, style.BLUE)
     x, own = scale.position(values), curve.settings[:, j] == decision.setting[j]
     entries = {"Goal": line, "The choice": _star(ax, x[own], curve.value[own])}
@@ -58,7 +58,7 @@ def _along(ax: Axes, chosen: Chosen, j: int) -> dict[str, Artist]:
         marks = ax.plot(x[broken], curve.value[broken], "x", color=style.RED, markersize=6)
         entries["May break a constraint"] = marks[0]
     scale.mark(ax.xaxis)
-    if lever.ordered and not np.any(values % 1):
+    if lever.ordered and not (scale.log or np.any(values % 1)):
         ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     return entries
 
