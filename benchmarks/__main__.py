@@ -8,7 +8,7 @@ NAMES = [
     *("accuracy", "coverage", "bounds", "prediction", "speed", "ato"),
     *("automatic", "marthe", "process", "scaling", "memory", "runner", "parallel", "convergence"),
     *("designs", "roles", "rough", "dependence", "series", "explore", "default_call"),
-    *("sizes", "families"),
+    *("sizes", "families", "sampling", "rows"),
 ]
 
 if __name__ == "__main__":

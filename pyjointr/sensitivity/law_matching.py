@@ -66,7 +66,7 @@ def bind(model: Fit, inputs: Inputs, tilted: bool = False) -> tuple[dict[str, La
         notices.append(notice("inputs_not_in_formulas", names=absent, dependent=dependent))
     return laws, [
         *notices,
-        *_dependence(runs, inputs, laws, tilted),
+        *on_dependence(runs, inputs, laws, tilted),
         *_extrapolation(runs, stated, tilted),
     ]
 
@@ -114,7 +114,7 @@ def _codes(name: str, levels: Array, runs: Runs) -> Array:
     return values
 
 
-def _dependence(
+def on_dependence(
     runs: Runs, inputs: Inputs, laws: Mapping[str, Law], tilted: bool
 ) -> Iterator[Notice]:
     joint = joint_in_runs(inputs, runs)

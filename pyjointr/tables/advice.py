@@ -8,7 +8,7 @@ import pandas as pd
 from pyjointr.common.messages import missing_column
 from pyjointr.errors import DataError
 from pyjointr.notices import Notice, cautions, notice
-from pyjointr.tables.evidence.verdicts import INPUT, Verdict
+from pyjointr.tables.evidence.rules import INPUT, Verdict
 from pyjointr.tables.groups import is_constant_within, row_codes, value_codes
 from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.stacking import numbered, stacked_name

@@ -14,19 +14,16 @@ from pyjointr.errors import DataError
 from pyjointr.notices import Notice, cautions, notice
 from pyjointr.tables import advice, labels
 from pyjointr.tables.coding import read_column
-from pyjointr.tables.evidence.blocks import stepped
-from pyjointr.tables.evidence.inquiry import Inquiry
 from pyjointr.tables.evidence.marks import FEW_LEVELS, Column
 from pyjointr.tables.evidence.numbering import (
-    LABEL,
     drives,
     is_free,
     is_label,
     is_setting,
     numbering,
+    replicate_numbers,
 )
-from pyjointr.tables.evidence.replicates import drawn_anew, replicate_numbers
-from pyjointr.tables.evidence.verdicts import DERIVED, INPUT, OUTPUT, Verdict, judge
+from pyjointr.tables.evidence.rules import DERIVED, INPUT, LABEL, OUTPUT, Verdict, judge
 from pyjointr.tables.groups import count, joint_codes, turns, value_codes
 from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.response import read_response
@@ -157,17 +154,11 @@ def _by_values(
         elif z.name not in design and _is_measured(z, y):
             found[z.name] = _if_measured(z, [x for x in rest if x is not z], y)
     found = {z.name: Verdict(INPUT) for z in columns if z.name in design} | found
-    rest = [z for z in columns if z.name not in found or z.name in design]
-    found = {z.name: Verdict(INPUT) for z in stepped(rest)} | found
     known = [z for z in columns if z.name in found and found[z.name].role == INPUT]
     if unknown := [z for z in columns if z.name not in found]:
         *rest, y = _without_copies([*known, *unknown, y])
-        judged = judge(Inquiry(rest[len(known) :], rest[: len(known)], y, ordered))
-        found |= judged
-        if number is not None:
-            named = {z.name: z for z in unknown}
-            guessed = [named[name] for name in judged if judged[name].role == INPUT]
-            found |= drawn_anew(known, guessed, number, ordered)
+        number = number if len(y.values) == len(unknown[0].values) else None
+        found |= judge(rest[len(known) :], rest[: len(known)], y, number, ordered)
     return found
 
 

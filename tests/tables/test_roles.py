@@ -218,7 +218,7 @@ def test_a_draw_at_set_up_is_no_input(rng, draw, layout):
         assert roles.inputs == ["a", "b", "degree"]
     elif (layout, draw) != ("mesa, twice", "count"):  # which could be a parameter with lost runs
         assert roles.inputs == ["a", "b", *["degree"] * ((layout, draw) == ("plain", "uniform"))]
-        assert bool(roles.doubts) == (layout != "mesa" or draw == "common seeds")
+        assert bool(roles.doubts) == (layout == "plain" or draw == "common seeds")
 
 
 def test_a_uniform_column_that_varies_among_a_samples_replicates_is_in_doubt(rng):

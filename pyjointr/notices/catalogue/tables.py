@@ -107,20 +107,16 @@ _NOTES = {
     "this.",
     "left_out_as": "Left out as {role}s: {names:list}.",
     # The reasons of "role_unclear".
-    "varies_within_sites": "'{name}' varies among runs that agree in {inputs:list}.",
     "differs_among_replicates": "'{name}' differs among the replicates of a site, as an output "
     "does.",
-    "has_no_noise": "'{name}' has no noise, but follows {inputs:list4}.",
     "follows_response": "'{name}' goes closely with the response, as a second output does.",
-    "follows_possible_output": "'{name}' goes with a column that may be an output.",
-    "after_an_output": "'{name}' comes after an output, but does not depend on the inputs.",
+    "among_outputs": "'{name}' stands among the outputs, but does not depend on the inputs.",
     "depends_on_inputs": "'{name}' depends on {inputs:list4}, as an output or a correlated input "
     "does.",
     "like_a_seed": "'{name}' holds large arbitrary whole numbers, as a seed does{trend:if ||, and "
     "the response has no trend in it}.",
-    "in_step_with": "'{name}' changes in step with {other}.",
-    "fixed_by_inputs": "'{name}' has one value for each combination of {inputs:list}{output:if , "
-    "as an output has}.",
+    "fixed_by_inputs": "'{name}' follows from the inputs.",
+    "out_of_order": "Only its place shows the role of '{name}', and inputs and outputs are mixed.",
     "named_like_label": "'{name}' is named like a label, but the response changes with it.",
     "counts_replicates": "'{name}' counts the runs at each setting, and the response has no trend "
     "in it.",

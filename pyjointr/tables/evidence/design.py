@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from pyjointr.common.columns import Array
-from pyjointr.tables.evidence.marks import Column, are_regular
+from pyjointr.tables.evidence.marks import FEW_LEVELS, Column, are_regular
 from pyjointr.tables.groups import count, is_constant_within, joint_codes
 
 _LEAST_SPARE = 5
 """Fewer repeated rows than this may be an accident."""
+_MANY_SITES = 10
+"""Fewer sites may be the levels of a factor, under each of which other inputs were sampled."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,21 +26,17 @@ class Design:
     sites: Array
     """Each row's site."""
 
-    def adding(self, column: Column) -> Design:
-        rows = len(self.sites)
-        if self.size == rows:
-            return Design((*self.inputs, column), self.sites)
-        distinct = len(column.levels) == rows
-        sites = column.codes if distinct else joint_codes(self.sites, column.codes)
-        return Design((*self.inputs, column), sites)
+    @classmethod
+    def of(cls, inputs: Sequence[Column], rows: int) -> Design:
+        return functools.reduce(cls.adding, inputs, cls((), np.zeros(rows, int)))
+
+    def adding(self, z: Column) -> Design:
+        distinct = self.size == len(self.sites)
+        return Design((*self.inputs, z), self.sites if distinct else joint_codes(self.sites, z.codes))
 
     @cached_property
     def size(self) -> int:
         return count(self.sites)
-
-    @cached_property
-    def _counts(self) -> Array:
-        return np.bincount(self.sites)
 
     @property
     def has_repeats(self) -> bool:
@@ -44,45 +44,35 @@ class Design:
 
     @cached_property
     def regular(self) -> bool:
-        """Whether its sites have their replicates by plan."""
-        return self.has_repeats and are_regular(self._counts)
+        """Whether its sites have their rows by plan."""
+        return self.has_repeats and are_regular(np.bincount(self.sites))
 
     @cached_property
-    def pinned(self) -> bool:
-        """Whether rows agree in all inputs far more often than in a grid of the same values.
+    def is_replicated_sample(self) -> bool:
+        """Whether whole sites recur, far more often than in a grid of the same values."""
+        levels = [len(x.levels) for x in self.inputs]
+        whole = self.regular or self.size < 1.5 * max(levels)
+        return self.has_repeats and whole and _MANY_SITES <= self.size < math.prod(levels) / 5
 
-        A sample whose sites were run again does, and so has no further input that varies.
-        """
-        if not self.has_repeats:
-            return False
-        rows, counts = len(self.sites), self._counts.astype(float)
-        chance = np.prod([column.tie_chance for column in self.inputs])
-        return bool(counts @ (counts - 1) > 5 * chance * rows * (rows - 1))
+    def is_numbered_by(self, number: Array) -> bool:
+        """Whether these replicate numbers tell apart all the rows of each site."""
+        return count(joint_codes(self.sites, number)) == len(number)
 
-    @cached_property
-    def is_full_grid(self) -> bool:
-        levels = math.prod(len(column.levels) for column in self.inputs)
-        return len(self.inputs) > 1 and levels == self.size
-
-    def fixes(self, column: Column) -> bool:
+    def fixes(self, z: Column) -> bool:
         """Whether the column has one value at each site."""
-        if self.size == len(self.sites):
+        filled = np.isfinite(z.values)
+        distinct = self.size == len(self.sites)
+        return distinct or is_constant_within(z.values[filled], self.sites[filled])
+
+    def is_whole_without(self, z: Column) -> bool:
+        """Whether the sites are a full grid, of which the column is no further or nested factor."""
+        full = len(self.inputs) > 1 and math.prod(len(x.levels) for x in self.inputs) == self.size
+        nested = (is_constant_within(z.codes, x.codes) for x in self.inputs)
+        return full and self.size >= 8 and not ((z.regular and len(z.levels) < 6) or any(nested))
+
+    def is_laid_out_with(self, z: Column) -> bool:
+        """Whether the column splits the sites evenly, or moves only while the inputs rest."""
+        if len(z.levels) <= FEW_LEVELS and not self.fixes(z) and self.adding(z).regular:
             return True
-        filled = np.isfinite(column.values)
-        return is_constant_within(column.values[filled], self.sites[filled])
-
-    def is_crossed_with(self, column: Column) -> bool:
-        """Whether every site has the column's values in exactly the same proportions."""
-        rows = len(self.sites)
-        if self.size < 3 or self.size * len(column.levels) > rows:
-            return False
-        cells, codes = joint_codes(self.sites, column.codes), column.codes
-        expected = self._counts[self.sites] * np.bincount(codes)[codes]
-        return bool(np.array_equal(np.bincount(cells)[cells] * rows, expected))
-
-    def is_swept_with(self, column: Column) -> bool:
-        """Whether it leaves its baseline only while the inputs keep theirs: one at a time."""
-        if column.off_baseline.mean() > 0.6:
-            return False
-        clashes = (column.off_baseline & other.off_baseline for other in self.inputs)
-        return len(self.inputs) > 0 and not any(clash.any() for clash in clashes)
+        clashes = ((z.off_baseline & x.off_baseline).any() for x in self.inputs)
+        return bool(self.inputs) and z.off_baseline.mean() < 0.6 and not any(clashes)

@@ -1,29 +1,24 @@
 """Which columns predict which, by regression on their ranks."""
 
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from pyjointr.common.columns import Array
+from pyjointr.tables.evidence.design import Design
 from pyjointr.tables.evidence.marks import FEW_LEVELS, Column, normal_score
 
 _FALSE_ALARMS = 0.002
 """About the chance of finding a link for a column that has none."""
 _LEAST_SHARE = 0.01
 """A weaker link changes no index, however many rows make it certain."""
-_MOST_PARENTS = 8
+_MOST_PARENTS, _MOST_WITNESSES = 8, 30
+_CLEAR = 3.3
+"""The standard errors by which a correlation must differ from none."""
 _TURNS = 3
 """The degree of the polynomial in a column's ranks."""
-
-
-@dataclass(frozen=True)
-class Link:
-    parents: list[Column]
-    """The columns that predict, the best first."""
-    share: float
-    """Of the variance of the ranks."""
 
 
 class Links:
@@ -37,14 +32,14 @@ class Links:
         self._starts = np.cumsum(self._widths) - self._widths
 
     def find(
-        self, target: Array, among: Sequence[Column], draws: int, given: Sequence[Column] = ()
-    ) -> Link:
-        """Forward selection. `draws` is the number of independent values of the target."""
+        self, target: Array, among: Sequence[Column], draws: int, given: Sequence[Column] = (), level: float = _FALSE_ALARMS
+    ) -> list[Column]:
+        """The predictors, best first. `draws` is the number of independent values of the target."""
         parents: list[Column] = []
         total, left = np.var(target) * len(target), self.residuals(target, given)
         rest, draws = [self._place[column] for column in among], min(draws, len(target))
         # The normal score that the best of so many passes with the chance of a false alarm.
-        limit = np.sqrt(2 * np.log(2 * max(len(rest), 1) / _FALSE_ALARMS)) - 0.65
+        limit = np.sqrt(2 * np.log(2 * max(len(rest), 1) / level)) - 0.65
         while rest and len(parents) < _MOST_PARENTS and left @ left > 1e-9 * total:
             gains = (self._all.T @ left) ** 2 / (left @ left)
             spare = draws - 2 - sum(self._terms[c].shape[1] for c in [*given, *parents])
@@ -57,7 +52,7 @@ class Links:
                 break
             parents.append(self._columns[rest.pop(best)])
             left = self.residuals(target, [*given, *parents])
-        return Link(parents, float(1 - left @ left / total) if total > 0 else 0.0)
+        return parents
 
     def residuals(self, target: Array, columns: Sequence[Column]) -> Array:
         target = target - target.mean()
@@ -69,10 +64,31 @@ class Links:
     def correlation(self, a: Column, b: Column) -> float:
         return float(self._correlations[self._place[a], self._place[b]])
 
-    def strongest(self, column: Column, others: Sequence[Column]) -> float:
-        """The largest of its correlations with the others, whatever the sign."""
-        row = self._correlations[self._place[column]]
-        return float(np.abs(row[[self._place[other] for other in others]]).max(initial=0))
+    def parents(self, z: Column, design: Design) -> list[Column]:
+        """The inputs that predict it. Values that recur off any grid were drawn once each."""
+        draws = len(z.levels) if z.recurs and not z.spaced else len(z.values)
+        return self.find(z.ranks, design.inputs, min(draws, design.size if design.fixes(z) else draws))
+
+    def is_common_effect(self, z: Column, others: Sequence[Column]) -> bool:
+        """Whether two columns go with it, but not with each other as if it drove them."""
+        r, noise = self.correlation, _CLEAR / np.sqrt(len(z.rows))
+        near = sorted((x for x in others if x is not z), key=lambda x: -abs(r(x, z)))
+        return any(
+            abs(r(a, b)) < noise
+            and np.sign(r(a, z) * r(b, z)) * (r(a, z) * r(b, z) - r(a, b))
+            > max(0.02, noise * np.sqrt(abs((1 - r(a, z) ** 2) * (1 - r(b, z) ** 2))))
+            for a, b in itertools.combinations(near[:_MOST_WITNESSES], 2)
+        )
+
+    def is_followed(self, z: Column, y: Column) -> bool:
+        """Whether a column between it and the response is independent of all that come before."""
+        columns = sorted(self._columns, key=lambda x: x.position)
+        columns, noise = columns[: columns.index(y)], _CLEAR / np.sqrt(len(z.rows))
+        return any(
+            x.position > z.position
+            and all(abs(self.correlation(x, other)) < noise for other in columns[:i])
+            for i, x in enumerate(columns)
+        )
 
     @cached_property
     def _correlations(self) -> Array:

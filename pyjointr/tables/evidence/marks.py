@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import stats
 
 from pyjointr.common.columns import Array
 from pyjointr.tables.groups import value_codes
+from pyjointr.tables.stacking import stem
 
 _RARE = 3.1
 """The normal score of a chance of one in a thousand."""
@@ -68,6 +70,12 @@ class Column:
         return bool(counts.max() < 1.25 * counts.min() or dispersion < 1.5 * len(counts))
 
     @property
+    def recurs(self) -> bool:
+        """Whether its values are levels, or were drawn once and then used several times."""
+        drawn = not self.spaced and FEW_LEVELS < len(self.levels) < 0.9 * len(self.values)
+        return self.regular or self.even or (drawn and np.mean(self._tally[1] > 1) > 0.1)
+
+    @property
     def planned(self) -> bool:
         return self.regular or self.even or self.flat
 
@@ -91,32 +99,25 @@ class Column:
         wide = values.min() > 0 and values.max() > 8 * values.min() and not self.spaced
         return _is_flat(values, step) or (wide and _is_flat(np.log(values), 0.0))
 
-    @property
-    def tie_chance(self) -> float:
-        """The chance that two rows agree in it."""
-        counts, rows = self._tally[1].astype(float), len(self.values)
-        return float(counts @ (counts - 1)) / (rows * (rows - 1))
-
     @cached_property
     def off_baseline(self) -> Array:
         return self.values != self.levels[self._tally[1].argmax()]
 
-    def is_like(self, other: Column, in_scale: bool) -> bool:
-        """Whether the two could have one law, or one but for its location and scale."""
-        if self.factor or other.factor:
+    def is_kin(self, other: Column) -> bool:
+        """Whether they are named as k1 and k2 are, or are set to as many evenly spaced levels."""
+        levelled = 2 < len(self.levels) == len(other.levels) <= FEW_LEVELS
+        named = stem(self.name) is not None and stem(self.name) == stem(other.name)
+        return named or (levelled and self.spaced and other.spaced)
+
+    def is_like(self, other: Column) -> bool:
+        """Whether the two could have one law, but for its location and scale."""
+        if self.factor or other.factor or self.spaced != other.spaced:
             return self.factor and other.factor
-        pair = [column.values[self.rows] for column in (self, other)]
-        pair = [np.sort(values[np.isfinite(values)]) for values in pair]
-        if min(len(np.unique(values)) for values in pair) < 2:
-            return False
-        a, b = pair if in_scale else ((v - v.mean()) / v.std() for v in pair)
-        points = np.concatenate([a, b])
-        distance = np.searchsorted(a, points, "right") / len(a)
-        distance -= np.searchsorted(b, points, "right") / len(b)
-        rows = min([len(self.rows), *(len(c.levels) for c in (self, other) if not c.spaced)])
+        a, b = (stats.zscore(x[np.isfinite(x)]) for x in (z.values[z.rows] for z in (self, other)))
+        draws = min([len(a), *(len(z.levels) for z in (self, other) if not z.spaced)])
+        distance = stats.ks_2samp(a, b, method="asymp").statistic
         # Fitting the location and the scale takes up about a third of the distance.
-        limit = _KOLMOGOROV * np.sqrt(2 / rows) * (1 if in_scale else 0.65)
-        return bool(np.abs(distance).max() < limit)
+        return bool(distance < 0.65 * _KOLMOGOROV * np.sqrt(2 / draws))
 
 
 def normal_score(chi_square: Array | float, freedom: Array | float) -> Array:

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from pyjointr.common.columns import Array
 from pyjointr.notices import notice
 from pyjointr.tables import labels
 from pyjointr.tables.evidence.links import Links
 from pyjointr.tables.evidence.marks import FEW_LEVELS, Column
-from pyjointr.tables.evidence.verdicts import INPUT, Verdict
-from pyjointr.tables.groups import count, is_constant_within, joint_codes, row_codes
+from pyjointr.tables.evidence.rules import INPUT, LABEL, Verdict
+from pyjointr.tables.groups import count, is_constant_within, joint_codes, row_codes, value_codes
 
-LABEL = "label"
 _MANY_REPLICATES = 10
 """Few inputs are tried at every whole number from 1 to this."""
 
@@ -38,6 +38,14 @@ def is_setting(frame: pd.DataFrame, name: str, design: Sequence[str]) -> bool:
     both = count(joint_codes(sites, own))
     numbers_sites = both == count(sites) == count(own)
     return count(own) > 1 and not (numbers_sites or count(sites) < both == len(frame))
+
+
+def replicate_numbers(frame: pd.DataFrame, names: Sequence[str]) -> Array | None:
+    """From the first of these labels that is named like a replicate, and starts over."""
+    keys = {name: labels.name_key(name) for name in names}
+    named = [x for x in names if labels.REPLICATE.fullmatch(keys[x])]
+    numbers = (value_codes(frame[x]) for x in named if not labels.RUN.fullmatch(keys[x]))
+    return next((codes for codes in numbers if 1 < count(codes) <= len(codes) / 2), None)
 
 
 def numbering(z: Column, columns: Sequence[Column], y: Column, known: bool) -> Verdict | None:
@@ -68,13 +76,13 @@ def drives(z: Column, others: Sequence[Column], y: Column) -> bool:
     """Whether the response changes with it, beside the columns before the response."""
     links = Links([z, *others, y])
     drivers = links.find(y.ranks, [x for x in others if x.position < y.position], len(y.rows))
-    return bool(links.find(y.ranks, [z], len(y.rows), drivers.parents).parents)
+    return bool(links.find(y.ranks, [z], len(y.rows), drivers))
 
 
 def is_free(z: Column, others: Sequence[Column]) -> bool:
     """Whether none of the columns before it predicts it."""
     before = [x for x in others if x.position < z.position]
-    return not Links([z, *before]).find(z.ranks, before, len(z.rows)).parents
+    return not Links([z, *before]).find(z.ranks, before, len(z.rows))
 
 
 def _seed(z: Column, others: Sequence[Column], y: Column) -> Verdict | None:
@@ -138,7 +146,7 @@ def _replicate_counter(z: Column, others: Sequence[Column], y: Column) -> Verdic
         return None
     links = Links([z, *grid, y])
     left = links.residuals(y.ranks, grid)
-    if any(links.find(part, [z], len(y.rows)).parents for part in (left, np.abs(left))):
+    if any(links.find(part, [z], len(y.rows)) for part in (left, np.abs(left))):
         return None
     return Verdict(LABEL, notice("counts_replicates", name=z.name))
 
@@ -148,6 +156,6 @@ def _counter(z: Column, others: Sequence[Column], y: Column) -> Verdict | None:
     if not others:
         return None
     links = Links([z, *others, y])
-    if not links.find(y.ranks, [z], len(y.rows)).parents or any(x.regular for x in others):
+    if not links.find(y.ranks, [z], len(y.rows)) or any(x.regular for x in others):
         return Verdict(LABEL)
     return Verdict(INPUT, notice("counts_rows", name=z.name))

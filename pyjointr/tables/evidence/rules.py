@@ -1,0 +1,148 @@
+"""Input or output? The rules that go by a column's values and its place.
+
+The columns that look most planned are judged first, and each is set beside the inputs so far.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyjointr.common.columns import Array
+from pyjointr.notices import Notice, notice
+from pyjointr.tables.evidence.design import Design
+from pyjointr.tables.evidence.links import Links
+from pyjointr.tables.evidence.marks import Column
+from pyjointr.tables.groups import count, joint_codes
+from pyjointr.tables.stacking import stem
+
+INPUT, OUTPUT, DERIVED, LABEL = "input", "other output", "derived column", "label"
+_NEARLY_ALL = 0.9
+"""A column that shares this much of its variance with the response is nearly a copy of it."""
+_FAINT = 0.1
+_FEW_SITES = 4
+"""So few are variants of a model, rather than a whole design."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    role: str
+    doubt: Notice | None = None
+    """Why the role is unclear."""
+    by_place: bool = False
+    """Whether it holds only if the table has its inputs first and its outputs last."""
+
+
+def judge(
+    columns: Sequence[Column], known: Sequence[Column], y: Column, number: Array | None, tool: bool
+) -> dict[str, Verdict]:
+    """The verdict on each column, beside the `known` inputs.
+
+    `number` counts the replicates, if a column does. A `tool` wrote every input before any output.
+    """
+    links, design = Links([*known, *columns, y]), Design.of(known, len(y.values))
+    # A response that comes before every other column marks no end of the inputs.
+    leads = all(z.position > y.position for z in [*known, *columns])
+    end = np.inf if leads else y.position
+
+    def turn(z: Column) -> tuple[bool, bool, bool, bool, int]:
+        before = [x for x in columns if x.position < z.position]
+        planned = z.planned and not links.find(z.ranks, [x for x in before if x.planned], len(z.rows))
+        # An output may have been put before the inputs. After two of them, its place is trusted.
+        effect = len(before) < 2 and not z.regular and links.is_common_effect(z, columns)
+        return not z.recurs, not planned, z.position > end, effect, z.position
+
+    found: dict[Column, Verdict] = {}
+    for z in columns if tool else sorted(columns, key=turn):
+        # The outputs come first in a table that has its design after the response.
+        across = design.inputs and z.position < y.position < min(x.position for x in design.inputs)
+        late, parents = z.position > end or bool(across), links.parents(z, design)
+        verdict = Verdict(OUTPUT) if tool and late else None
+        verdict = verdict or _by_replicates(z, design, number, late or bool(parents), tool)
+        verdict = verdict or _by_plan(z, design, parents, links, y, late)
+        found[z] = verdict = verdict or _by_place(z, design, parents, links, y, late)
+        if verdict.role == INPUT:
+            design = design.adding(z)
+        elif verdict.role == OUTPUT:
+            end = min(end, z.position)
+    if any(z.position > end for z in design.inputs) and not any(x.doubt for x in found.values()):
+        for z, verdict in found.items():
+            if verdict.by_place:
+                found[z] = Verdict(verdict.role, notice("out_of_order", name=z.name))
+    return {z.name: verdict for z, verdict in found.items()}
+
+
+def _by_replicates(
+    z: Column, design: Design, number: Array | None, suspect: bool, tool: bool
+) -> Verdict | None:
+    """What varies within replicates is an output, unless it is one more factor of the design."""
+    if not design.inputs or design.fixes(z):
+        return None
+    numbered = number is not None and design.is_numbered_by(number)
+    if number is not None and tool:  # A batch runs each of its sites under several numbers.
+        numbered = numbered or count(joint_codes(z.codes, number)) < 1.5 * len(z.levels)
+    factor = z.regular or design.is_laid_out_with(z)
+    if not (numbered or design.is_replicated_sample) or (factor and not (numbered and tool)):
+        return None
+    # A value that the simulator draws at set-up looks like an input sampled for each run.
+    sampled = z.flat and not tool
+    sure = suspect or not (sampled or factor) and (tool or design.is_replicated_sample)
+    doubt = None if sure else notice("differs_among_replicates", name=z.name)
+    return Verdict(INPUT if sampled and not sure else OUTPUT, doubt)
+
+
+def _by_plan(
+    z: Column, design: Design, parents: list[Column], links: Links, y: Column, late: bool
+) -> Verdict | None:
+    """What follows a grid or a sample is an input, unless the other inputs determine it."""
+    fixed = bool(design.inputs) and design.fixes(z)
+    ordered = (x for x in design.inputs if not x.factor and len(x.levels) > (2 if x.spaced else 7))
+    in_step = any(abs(links.correlation(x, z)) > 1 - 1e-9 for x in ordered)
+    if fixed and (in_step or design.is_whole_without(z)):
+        sure = late or (bool(parents) and not in_step)
+        return Verdict(DERIVED, None if sure else notice("fixed_by_inputs", name=z.name))
+    noiseless = fixed and design.has_repeats and not design.fixes(y)
+    if (z.regular or design.is_laid_out_with(z)) and not (parents and late):
+        return Verdict(INPUT)
+    if not parents and (z.flat or noiseless or (z.even and not late)):
+        return Verdict(INPUT)
+    if noiseless and not links.is_common_effect(z, parents):
+        return Verdict(INPUT, by_place=True)
+    return None
+
+
+def _by_place(
+    z: Column, design: Design, parents: list[Column], links: Links, y: Column, late: bool
+) -> Verdict:
+    """Inputs come first and outputs last. Values that say otherwise raise a doubt."""
+    copy = links.correlation(z, y) ** 2 > _NEARLY_ALL
+    # Rows that agree in the factors of a grid may be replicates, or a sample under each setting.
+    repeats = design.regular and design.size > _FEW_SITES and not design.fixes(z)
+    if not parents and late:
+        acts = z.position > y.position and not repeats and links.find(y.ranks, [z], len(y.rows), design.inputs)
+        doubt = notice("among_outputs", name=z.name)
+        return Verdict(OUTPUT) if copy else Verdict(INPUT if acts else OUTPUT, doubt)
+    if not parents:
+        if copy:
+            return Verdict(OUTPUT if repeats else INPUT, notice("follows_response", name=z.name))
+        if repeats:
+            return Verdict(INPUT, notice("differs_among_replicates", name=z.name))
+        # After a response that leads the table its place says nothing, so a faint link counts.
+        if z.position > y.position:
+            parents = links.find(z.ranks, design.inputs, len(z.rows), level=_FAINT)
+        if not parents:
+            return Verdict(INPUT, by_place=True)
+    doubt = notice("depends_on_inputs", name=z.name, inputs=[x.name for x in parents])
+    effect = links.is_common_effect(z, parents)
+    kin = any(z.is_kin(x) and stem(z.name) != (stem(y.name) or "") for x in parents)
+    like = not effect and any(z.is_like(x) for x in parents)
+    alike = kin or (like and not copy)
+    if late:
+        return Verdict(OUTPUT, doubt if alike else None, by_place=not (copy or repeats))
+    between = all(x.position < z.position for x in parents) and links.is_followed(z, y)
+    if alike or (between and not (copy or effect or repeats)):
+        return Verdict(INPUT, doubt if z.position > y.position and not kin else None, True)
+    unplanned = all(x.planned for x in parents) and not z.planned
+    if repeats or (copy and (unplanned or (len(parents) > 1 and not like))):
+        return Verdict(OUTPUT)
+    return Verdict(OUTPUT if effect or (copy and not like) else INPUT, doubt)
