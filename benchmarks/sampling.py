@@ -111,6 +111,12 @@ DEPENDENT = designs.DEPENDENT | {
     ),
     "Parts of a whole, 200 draws": lambda rng: rng.dirichlet([2] * rng.integers(3, 7), 200),
     "Ordered inputs, 200 draws": lambda rng: np.sort(rng.random((200, rng.integers(2, 6)))),
+    "Correlation 0.5, 100 draws, sorted": lambda rng: np.unique(
+        designs.correlated(rng, 100, 0.5)[:, :3], axis=0
+    ),
+    "Curves in two hidden inputs, 300 draws": lambda rng: (
+        np.sin(rng.random((300, 2)) @ rng.normal(0, 2, (2, 6))) + rng.normal(0, 0.1, (300, 6))
+    ),
     "A Markov chain, 1,000 steps": chain,
 }
 

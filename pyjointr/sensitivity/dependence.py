@@ -6,8 +6,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import stats
-from scipy.cluster.hierarchy import linkage
-from scipy.spatial.distance import pdist
 
 from pyjointr.common.columns import Array, Table
 from pyjointr.laws.sample import atoms
@@ -17,6 +15,7 @@ from pyjointr.sensitivity.contrasts import (
     polynomials,
     some_rows,
 )
+from pyjointr.sensitivity.effective_size import effective_size
 from pyjointr.tables.runs import Runs
 from pyjointr.tables.strata import MOST_LEVELS, Stratum, combined, numbered, strata
 
@@ -46,8 +45,6 @@ _FEWEST_PAIRS = 28
 """Those of eight inputs. Fewer inputs have no chequers, and may look even by chance."""
 _MOST_ROWS = 20_000
 """So many rows show an association of that size beyond doubt."""
-_MOST_LINKED, _CLUSTERED = 1500, 0.7
-"""The rows that are clustered, and a share of the usual clusters that chance does not fall to."""
 _HEAVY = 2 / MOST_LEVELS
 """A lighter atom hides little dependence, and no point of a pick-freeze design is so heavy."""
 
@@ -97,7 +94,7 @@ def dependent_pairs(
     codes, layers = {name: numbered(table.columns[name]) for name in names}, strata(table, names)
     even = is_evened_out(squares[0], np.array([code.max() + 1 for code in codes.values()]))
     sites, found = combined(codes.values()), []
-    most = _effective_size(table, names, sites) if evidence.least else np.inf
+    most = effective_size(runs.table, names) if evidence.least else np.inf
     for i, j in suspects:
         if even and squares[::2, i, j].max() < _CHEQUERED**2 and not barred[i, j]:
             continue
@@ -139,36 +136,6 @@ def is_evened_out(squares: Array, levels: Array) -> bool:
     drawn_together = np.equal.outer(levels, levels) & (levels > MOST_LEVELS / 2)
     scaled = (levels * squares)[np.triu(drawn_together, 1)]
     return len(scaled) >= _FEWEST_PAIRS and bool(np.median(scaled) < stats.chi2.median(1) / 2.5)
-
-
-def _effective_size(table: Table, names: Sequence[str], sites: Array) -> float:
-    """How many independent draws the rows are worth, where a design makes one row from another.
-
-    Search curves, trajectories and pick-freeze blocks all step from a row to one that is close in
-    every input but one. Such steps join the rows into fewer clusters than they do in a random
-    sample with the same margins and correlations, and the size shrinks in that proportion.
-    """
-    first = np.unique(sites, return_index=True)[1]
-    rows = table.take(first[some_rows(len(first), _MOST_LINKED)])
-    if len(names) < 3 or len(rows) < 2 * len(names):
-        return np.inf
-    ranks = stats.rankdata(rows.matrix(sorted(names)), axis=0)
-    scores = stats.norm.ppf(ranks / (len(rows) + 1))
-    z = np.random.default_rng(0).multivariate_normal(scores[0] * 0, np.cov(scores.T), len(rows))
-    random = np.take_along_axis(np.sort(ranks, axis=0), z.argsort(axis=0).argsort(axis=0), axis=0)
-    own, usual = _steps(ranks), _steps(random)
-    short = np.median(usual)
-    share = (np.sum(own > short) + 1) / (np.sum(usual > short) + 1)
-    return share * len(first) if share < _CLUSTERED else np.inf
-
-
-def _steps(x: Array) -> Array:
-    """The steps that join all the rows most closely. A step's largest change is free."""
-    largest, second = np.zeros((2, math.comb(len(x), 2)))
-    for column in x.T:
-        change = pdist(column[:, None], "cityblock")
-        second, largest = np.maximum(second, np.minimum(largest, change)), np.maximum(largest, change)
-    return linkage(second, "single")[:, 2]
 
 
 def _draws(a: str, b: str, codes: dict[str, Array], layers: list[Stratum], sites: Array) -> float:

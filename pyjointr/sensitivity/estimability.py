@@ -18,6 +18,7 @@ from pyjointr.laws.joint import linked
 from pyjointr.notices import notice
 from pyjointr.sensitivity.contrasts import indicators, orthonormal, overlaps, polynomials, some_rows
 from pyjointr.sensitivity.dependence import is_evened_out
+from pyjointr.sensitivity.effective_size import effective_size
 from pyjointr.tables.strata import FEWEST_UNITS, combined, numbered, strata
 
 _UNSEEN = 0.005
@@ -193,7 +194,11 @@ def _tied(sites: Table, names: Sequence[str], inner: dict[tuple[str, ...], int])
         used = [name for name in names if name not in spare]
         curved = [name for name in used if name not in layered and degree > 1]
         terms = _terms(sites, used, curved, ranks, paired=degree > 2)
-        for group in _vanishing(terms, len(sites), share):
+        groups = list(_vanishing(terms, len(sites), share))
+        # With more terms than independent draws, some sum of products always vanishes.
+        if groups and degree > 2 and effective_size(sites, names) < len(terms):
+            continue
+        for group in groups:
             members = [names.index(name) for name in group]
             links[np.ix_(members, members)] = True
     for members in _linked(links):
