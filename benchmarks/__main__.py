@@ -8,7 +8,9 @@ NAMES = [
     *("accuracy", "coverage", "bounds", "prediction", "speed", "ato"),
     *("automatic", "marthe", "process", "scaling", "memory", "runner", "parallel", "convergence"),
     *("designs", "roles", "rough", "dependence", "series", "explore", "default_call"),
-    *("sizes", "families", "sampling", "rows"),
+    *("sizes", "families"),
+    *("quantities", "decisions"),
+    *("sampling", "rows"),
 ]
 
 if __name__ == "__main__":

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
 import pandas as pd
 
-from pyjointr.analysis import questions
+from pyjointr.analysis import choosing, questions
 from pyjointr.analysis.study import Analysis
 from pyjointr.analysis.what_if import what_if
+from pyjointr.api.choice import Choice
 from pyjointr.api.risk import Risk
 from pyjointr.common.arguments import check_whole
 from pyjointr.errors import DataError, warn
@@ -19,6 +20,8 @@ from pyjointr.laws.files import read_inputs
 from pyjointr.quantities import estimates
 from pyjointr.quantities.emulator import Emulator
 from pyjointr.report.page import write_report
+from pyjointr.storage.codec import SavedStudy
+from pyjointr.storage.study import save_study
 from pyjointr.tables.read import Data, as_frame
 
 
@@ -140,19 +143,78 @@ class Questions:
         """
         return Risk(questions.risk_of(self._records, self._emulator, event, lambda: self._failures))
 
-    def report(self, path: str | os.PathLike[str]) -> None:
+    def report(self, path: str | os.PathLike[str], *answers: Risk) -> None:
         """Write the findings, tables and figures as one self-contained HTML file.
 
         Parameters
         ----------
         path
             The file. An existing one is replaced only once the new one is whole.
+        *answers
+            Results of `risk`. Each gets a section near the top.
 
         Examples
         --------
-        >>> study.report("report.html")
+        >>> study.report("report.html", study.risk("y > 2"))
         """
-        write_report(self._records, path)
+        for answer in answers:
+            if not isinstance(answer, Risk):
+                raise DataError(
+                    "After the path, a report takes results such as study.risk('y > 2'), not "
+                    f"{type(answer).__name__}."
+                )
+        write_report(self._records, path, answers=[answer._record for answer in answers])
+
+    def best(
+        self,
+        levers: Sequence[str],
+        *,
+        minimize: str | None = None,
+        maximize: str | None = None,
+        subject_to: Sequence[str] = (),
+        confidence: float = choosing.CONFIDENCE,
+    ) -> Choice:
+        """The setting of the levers that is best for a goal, while the other inputs keep their laws.
+
+        Parameters
+        ----------
+        levers
+            The inputs that you can set. Each stays within its law, and where there are runs.
+        minimize, maximize
+            The goal: a quantity as for `estimate`, in which a lever may stand as a number.
+        subject_to
+            Constraints, such as ``"q95(wait) <= 60"`` or ``"100 * agents + 6 * slots <= 1500"``.
+        confidence
+            How sure it must be that each constraint holds, from 0.5 to 0.99.
+
+        Examples
+        --------
+        >>> study.best(["a"], minimize="a", subject_to=["mean(y) >= 0"]).feasible
+        True
+        """
+        aim = choosing.aim_of(levers, minimize, maximize, subject_to, confidence)
+        return Choice(choosing.decide(self._records, self._emulator, aim))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the study as one file, from which `load` answers questions with no new fit.
+
+        The file holds the whole table of runs. If five or more failed, the model for
+        ``risk("failed")`` is fitted now, and saved too.
+
+        Parameters
+        ----------
+        path
+            The file, by custom named ``*.pyjointr``. An earlier one is replaced.
+
+        Examples
+        --------
+        >>> study.save("study.pyjointr")
+        >>> pj.load("study.pyjointr").q2 == study.q2
+        True
+        """
+        several, ended_by = isinstance(self, Mapping), getattr(self, "ended_by", None)
+        saved = SavedStudy(tuple(self._records), self.runs, several, ended_by)
+        save_study(saved, path, lambda: self._failures)
 
     def _told(self, answers: estimates.Answers) -> pd.DataFrame:
         for each in dict.fromkeys([*questions.standing_cautions(self._records), *answers.notices]):

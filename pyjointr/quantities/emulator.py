@@ -61,9 +61,9 @@ class Output:
     def forecast(self, columns: Columns, n: int) -> Place:
         return Place(*(x[:, None] for x in self.law.forecast(columns, n)))
 
-    def drawn(self, columns: Columns, n: int) -> Place:
-        """With a column for each draw of the model's error, and the sd of the noise alone."""
-        mean, variance = self.functions.at(columns, n)
+    def drawn(self, columns: Columns, n: int, every: int = 1) -> Place:
+        """With a column for `every` so many draws, and the sd of the noise alone."""
+        mean, variance = self.functions.at(columns, n, every)
         return Place(self.law.near(columns, n)[:, None], mean[:, 1:], np.sqrt(variance[:, 1:]))
 
 
@@ -104,6 +104,11 @@ class Emulator:
     @property
     def free(self) -> list[str]:
         return [name for name, law in self.inputs.laws.items() if not is_held(law)]
+
+    @property
+    def changed(self) -> list[str]:
+        """The inputs that have other laws than they were analysed under."""
+        return [x for x, law in self.inputs.laws.items() if law is not self.first.laws.laws[x]]
 
     def points(self, count: int, seed: int | None = None) -> tuple[dict[str, Array], Array]:
         """Evenly spread points of the laws in the runs' coding, each with a level of the noise."""

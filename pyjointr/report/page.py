@@ -10,26 +10,38 @@ from pyjointr.execution.threads import one_blas_thread
 from pyjointr.execution.writing import as_path, replacing
 from pyjointr.report import markup
 from pyjointr.report.advice import more_runs, next_commands
+from pyjointr.report.answer_sections import Answer, section_of
 from pyjointr.report.findings import findings
 from pyjointr.report.gallery import gallery
 from pyjointr.report.index_tables import index_tables, legend
-from pyjointr.report.main_effects import on_output
+from pyjointr.report.main_effects import on_changes, on_inputs, on_output
 from pyjointr.report.model_tables import formulas, inputs_table, model_tables, provenance
 from pyjointr.report.overview import overview
-from pyjointr.report.variance_budget import by_kind
+from pyjointr.report.variance_budget import is_zero_one, rows_of
 from pyjointr.report.verdict import TRUST
 from pyjointr.report.words import in_pieces
 
 
 def write_report(
-    studies: Sequence[Analysis], path: str | os.PathLike[str], commands: Sequence[str] = ()
+    studies: Sequence[Analysis],
+    path: str | os.PathLike[str],
+    commands: Sequence[str] = (),
+    answers: Sequence[Answer] = (),
 ) -> None:
-    """Write one page for the studies. `commands` has the `pyjointr analyze` that gives each."""
+    """Write one page for the studies, with a section near the top for each of the `answers`.
+
+    `commands` has the `pyjointr analyze` that gives each study.
+    """
     if not studies:
         raise DataError("A report needs at least one study.")
     grid = overview({study.model.response: study.indices for study in studies})
     sections = map(_section, studies, commands or [""] * len(studies))
-    write_page(path, "page.html", lambda: {"sections": list(sections), "overview": grid})
+    asked = (section_of(x, beside_change=bool(studies[0].changed)) for x in answers)
+    write_page(
+        path,
+        "page.html",
+        lambda: {"sections": list(sections), "overview": grid, "asked": list(asked)},
+    )
 
 
 def write_page(
@@ -45,7 +57,7 @@ def write_page(
 
 def _section(study: Analysis, command: str) -> dict[str, object]:
     model, level = study.model, study.indices.level
-    rows = by_kind(study.indices)
+    rows = rows_of(study.indices, is_zero_one(study.model))
     try:
         held_out = by_leverages(model)
     except FitError:
@@ -54,7 +66,8 @@ def _section(study: Analysis, command: str) -> dict[str, object]:
     return {
         "response": model.response,
         "runs": f"{model.n:,}",
-        "inputs": len(study.inputs),
+        "inputs": on_inputs(study),
+        "changes": in_pieces(on_changes(study)),
         "converged": model.converged,
         "output": in_pieces(on_output(study, rows)),
         "trust": {TRUST: answers.pop(TRUST)},

@@ -1,0 +1,39 @@
+"""The answers that a report or a notebook shows beside a study, each as a short section."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+from pyjointr.quantities.risk import Danger
+from pyjointr.report.answers import on_risk, risk_tables
+from pyjointr.report.gallery import Group, risk_figures
+from pyjointr.report.terminal import TextTable
+from pyjointr.report.words import in_pieces
+
+Answer: TypeAlias = Danger
+"""A new kind joins this union, and gets a branch in `section_of`."""
+
+
+class Section(NamedTuple):
+    title: str
+    notices: Sequence[str]
+    sentences: list[str]
+    """In pieces: words, a name, words, and so on."""
+    tables: Sequence[TextTable]
+    figures: Sequence[Group]
+
+
+def section_of(answer: Answer, drawn: bool = True, beside_change: bool = False) -> Section:
+    """`drawn` is whether it has its figures.
+
+    `beside_change` is whether its page is that of a `what_if`, which the answer may not share.
+    """
+    title = "The risk that a run fails" if answer.text == "failed" else f"The risk of {answer.text}"
+    if beside_change and not (answer.emulator and answer.emulator.changed):
+        title += ", before the change"
+    return Section(
+        title,
+        answer.notices,
+        in_pieces(on_risk(answer)),
+        risk_tables(answer),
+        risk_figures(answer) if drawn else [],
+    )
