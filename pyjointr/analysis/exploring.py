@@ -25,7 +25,7 @@ from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.marginals import Discrete
 from pyjointr.notices import cautions_first, notice
 from pyjointr.sensitivity.dependence import design_rows
-from pyjointr.tables.advice import check_has_response
+from pyjointr.tables.advice import find_response
 from pyjointr.tables.read import with_stated_levels
 from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.sources.long_tables import is_clock
@@ -119,7 +119,7 @@ def response_of(frame: pd.DataFrame, named: str | None) -> str:
             f"The simulator gives {listing(outputs)}. Name the one to explore as `response` "
             "(--response)."
         )
-    check_has_response(frame, response := named or outputs[0])
+    response = find_response(frame, named or outputs[0])
     return response
 
 

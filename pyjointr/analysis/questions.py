@@ -93,7 +93,8 @@ def analysis_of_failures(
     frame.attrs = {}
     assert base.laws
     settings = as_settled(
-        Settings(level=base.indices.level, seed=base.seed, seeds=False), base.laws
+        Settings(level=base.indices.level, seed=base.seed, seeds=False, find_copies=False),
+        base.laws,
     )
     return answer(prepare(frame, name, base.laws, settings), Workers(progress=False))
 

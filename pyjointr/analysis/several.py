@@ -12,6 +12,7 @@ from pyjointr.errors import DataError, PyjointrError
 from pyjointr.execution.parallel import parallel_map
 from pyjointr.execution.workload import Workers
 from pyjointr.laws.inputs import Inputs
+from pyjointr.tables.advice import find_response
 
 
 @contextlib.contextmanager
@@ -32,6 +33,7 @@ def prepare_all(
     several, mean = len(responses) > 1, settings.mean
     if several and isinstance(mean, str) and "~" in mean and mean.partition("~")[0].strip():
         raise DataError("Several responses share `mean` (--mean), so start that formula at its ~.")
+    responses = [x if x is None else find_response(frame, str(x)) for x in responses]
     questions: list[Question] = []
     for name in responses:
         others = [other for other in responses if other and other != name and inputs is None]

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
+from pyjointr.analysis.copies import copied_rows
 from pyjointr.analysis.grid_study import analyse_grid
 from pyjointr.common.arguments import check_choice, check_level, check_whole
-from pyjointr.errors import DataError
+from pyjointr.common.columns import Array
+from pyjointr.errors import DataError, PyjointrError, PyjointrWarning
 from pyjointr.execution.threads import one_blas_thread
 from pyjointr.execution.workload import Workers
 from pyjointr.fitting.fit import Fit
@@ -30,13 +34,15 @@ from pyjointr.sensitivity.indices import Indices
 from pyjointr.sensitivity.integration.integrate import Integration
 from pyjointr.sensitivity.joint_law import Dependence, check_dependence, with_dependence
 from pyjointr.sensitivity.model_indices import ESTIMATORS, model_indices
-from pyjointr.tables.advice import cautions_on_rows, check_has_response
+from pyjointr.tables.advice import cautions_on_rows, find_response, what_was_read
+from pyjointr.tables.coding import without_unused_levels
 from pyjointr.tables.failures import on_failures
-from pyjointr.tables.gather import gather_runs
+from pyjointr.tables.gather import gather_rows
 from pyjointr.tables.read import named_in
 from pyjointr.tables.roles import check_ignored, find_roles, seed_column
-from pyjointr.tables.runs import Runs, within_sites
+from pyjointr.tables.runs import Runs, check_response, within_sites
 from pyjointr.tables.shared_seeds import numbering_seeds, on_one_seed
+from pyjointr.tables.wild_runs import wild_runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +65,8 @@ class Settings:
     estimator: str = "auto"
     dependence: Dependence = "auto"
     shapley: bool = False
+    find_copies: bool = True
+    """False for a table in which equal rows are known to be different runs."""
 
     def __post_init__(self) -> None:
         check_choice("model", self.model, MODELS)
@@ -84,6 +92,10 @@ class Question:
     """The other notices on the table, which its model keeps."""
     on_roles: Sequence[Notice] = ()
     """Those of the `notices` that say how the inputs were found."""
+    read: str = ""
+    """A line on the columns and the rows that were used."""
+    rows: Array | None = None
+    """Each run's position in the table."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +116,8 @@ class Analysis:
     """The inputs that have other laws than there."""
     failures: Analysis | None = None
     """Of whether a run fails, if that was saved with this one."""
+    read: str = ""
+    """A line on the columns and the rows that were used."""
 
 
 def prepare(
@@ -116,12 +130,13 @@ def prepare(
     seeds, ignored = settings.seeds, settings.ignore
     notices: list[Notice] = []
     if response is not None:
-        check_has_response(frame, str(response))
+        response = find_response(frame, str(response))
     check_ignored(frame, ignored, [response, *(inputs.laws if inputs else ())])
     check_ignored(frame, ignored, named_in(settings.mean, settings.dispersion))
     columns = [name for name in frame.columns if name not in (*ignored, *other_responses)]
     mean = _mean_formula(columns, response, settings.mean)
     noise = parse_dispersion(settings.dispersion, columns, mean)
+    stated = inputs is not None or settings.mean is not None
     if inputs is None:
         names = [*mean.variables, *noise.variables]
         if settings.mean is None:
@@ -134,12 +149,18 @@ def prepare(
         if name in inputs.laws:
             raise DataError(f"'{name}' is the response. Take it out of the inputs.")
     inputs, names = inputs.grouped(settings.groups), list(inputs.laws)
-    notices += cautions_on_rows(frame, names, mean.response_variables)
+    notices += cautions_on_rows(frame, names, mean.response_variables, stated)
     taken = [*names, *ignored, *mean.response_variables]
     seeded = seed_column(frame, seeds, taken)
     if seeds and not seeded:
         seeded = numbering_seeds(frame, names, mean.response_variables[0], taken)
-    runs, on_rows = gather_runs(frame, mean, noise, names, seeds=seeded)
+    runs, on_rows, rows = gather_rows(frame, mean, noise, names, seeds=seeded)
+    copies = rows[:0]
+    if settings.find_copies and (copied := copied_rows(frame.iloc[rows], runs)).any():
+        runs, rows, copies = runs.take(~copied), rows[~copied], rows[copied]
+        check_response(runs)
+        on_rows.append(notice("copied_rows", count=len(copies), rows=copies + 1))
+    read = what_was_read(frame, runs, [*mean.response_variables, *other_responses], len(copies))
     # Replicates that differ show that the one seed is not used.
     if seeds and (one_seed := on_one_seed(frame, taken)) and not within_sites(runs).any():
         notices += one_seed
@@ -157,16 +178,50 @@ def prepare(
         settings.method,
         settings.model == "gp",
     )
-    return Question(runs, inputs, request, settings, notices, on_rows, on_roles)
+    return Question(runs, inputs, request, settings, notices, on_rows, on_roles, read, rows)
 
 
 def answer(question: Question, workers: Workers) -> Analysis:
-    with workers.busy(f"Analysing the design of {question.runs.response!r}"):
-        found = _on_grid(question)
-    found = found or _by_model(question, workers)
+    found = _shared_out(question, workers)
+    if wild := _on_wild_runs(question, found, workers):
+        notices: list[str] = [wild, *found.notices]
+        found = replace(found, indices=found.indices.doubted(wild), notices=notices)
     findings = as_findings(found.model, question.inputs, found.indices)
     model = replace(found.model, findings=findings)
-    return replace(found, model=model, output=Output(model, question.inputs, found.seed))
+    output = Output(model, question.inputs, found.seed)
+    return replace(found, model=model, output=output, read=question.read)
+
+
+def _shared_out(question: Question, workers: Workers) -> Analysis:
+    with workers.busy(f"Analysing the design of {question.runs.response!r}"):
+        found = _on_grid(question)
+    return found or _by_model(question, workers)
+
+
+def _on_wild_runs(question: Question, found: Analysis, workers: Workers) -> Notice | None:
+    """Names the few runs that hold most of the variance, unless the model predicts them."""
+    runs = question.runs
+    if question.rows is None or found.q2 > 0.5 or not len(wild := np.sort(wild_runs(runs.y))):
+        return None
+    rest = runs.take(np.delete(np.arange(len(runs)), wild))
+    rest = replace(rest, table=without_unused_levels(rest.table))
+    try:
+        with warnings.catch_warnings(action="ignore", category=PyjointrWarning):
+            indices = _shared_out(replace(question, runs=rest), workers).indices
+    except PyjointrError:
+        indices = replace(found.indices, rows=())
+    kinds = "shapley" if indices.dependent else "first", "noise_total"
+    shares = [(x.term, max(x.estimate, 0)) for x in indices.rows if x.kind in kinds]
+    values = list(dict.fromkeys(runs.y[wild].tolist()))
+    return notice(
+        "wild_runs",
+        rows=question.rows[wild] + 1,
+        several=len(wild) > 1,
+        response=runs.response,
+        values=values,
+        shares=sorted(shares, key=lambda pair: -pair[1]),
+        missing=" ".join(f"--missing {x!r}".removesuffix(".0") for x in values[:4]),
+    )
 
 
 def _on_grid(question: Question) -> Analysis | None:

@@ -20,6 +20,7 @@ from pyjointr.predictors.families import make_family
 from pyjointr.selection.building import Request
 from pyjointr.selection.final_fit import final_fit
 from pyjointr.selection.omitted_terms import omissions
+from pyjointr.tables.advice import find_response
 from pyjointr.tables.gather import gather_runs
 from pyjointr.tables.options import column_names
 from pyjointr.tables.read import Data, as_frame, named_in
@@ -197,9 +198,8 @@ def fit_gp(
     named = [] if inputs is None else list(resolve_inputs(inputs).laws)
     frame = as_frame(data, [*named, *named_in(dispersion)])
     notices: list[str] = []
-    ignored = column_names(ignore)
+    ignored, response = column_names(ignore), find_response(frame, str(response))
     check_ignored(frame, ignored, [response, *named])
-    check_columns([str(response)], frame.columns)
     if inputs is None:
         weighted = [weights] if isinstance(weights, str) and weights in frame.columns else []
         roles = find_roles(frame.drop(columns=weighted), [str(response)], ignored)

@@ -26,7 +26,7 @@ from pyjointr.quantities.emulator import Emulator
 from pyjointr.quantities.language import Names
 from pyjointr.storage.codec import SavedStudy
 from pyjointr.storage.loading import is_saved, load_any
-from pyjointr.tables.advice import check_has_response
+from pyjointr.tables.advice import find_response
 from pyjointr.tables.read import named_in, with_stated_levels
 from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.runs import Runs
@@ -194,10 +194,8 @@ def _saved(
 def _responses(frame: pd.DataFrame, named: list[str], settings: Settings) -> list[str | None]:
     """The named responses. Without any: None for the formula's own, or else the file's outputs."""
     mean, ignored = settings.mean, settings.ignore
-    for name in named:
-        check_has_response(frame, name)
     if named:
-        return list(named)
+        return [find_response(frame, name) for name in named]
     if mean and not mean.lstrip().startswith("~"):
         return [None]
     remarks = Remarks.of(frame)

@@ -11,11 +11,11 @@ MISSING = frozenset(
 GAP = (
     r"(?i:|n/?a|n\.a\.?|<na>|na_(real|integer)_|null|none|nil|missing|undefined|\\n|[.?–—]|-{1,3}|"  # noqa: RUF001
     r"[-+]?(nan[qs]?(\(\w*\))?|1\.#(ind|qnan|snan)0*)|"
-    r"#(n/?a( n/a)?|nv|div/0!|value!|num!|ref!|null!|name\?))"
+    r"#(n/?a( n/a)?|nan|nv|div/0!|value!|num!|ref!|null!|name\?))"
 )
 """Missing among numbers, although some of these are fine names for a level."""
 
-INFINITY = r"(?i:[-+−]?(inf|infinity|∞|1\.#inf0*))"  # noqa: RUF001
+INFINITY = r"(?i:[-+−]?(inf|#?infinity|∞|1\.#inf0*))"  # noqa: RUF001
 SIGN = "[-+−]?"  # noqa: RUF001
 SPACERS = " '’\u00a0\u202f\u2009"  # noqa: RUF001
 _EXPONENT = f"[eE]{SIGN}[0-9]+|[dD][-+][0-9]+"

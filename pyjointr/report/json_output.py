@@ -13,6 +13,7 @@ from pyjointr.notices import as_notice
 from pyjointr.quantities.estimates import COLUMNS
 from pyjointr.quantities.risk import Danger
 from pyjointr.report.advice import advice
+from pyjointr.report.reading import reading_as_data
 
 
 def to_json(
@@ -25,6 +26,7 @@ def to_json(
             "response": study.model.response,
             "n": study.model.n,
             "inputs": study.inputs,
+            "read": reading_as_data(study.read),
             "q2": _cell(study.q2),
             "indices": _records(study.indices.to_frame()),
             **with_codes(study.notices),
@@ -71,6 +73,7 @@ def series_to_json(several: Iterable[Series]) -> str:
             "response": series.response,
             "n": series.model.keys[0].n,
             "inputs": series.inputs,
+            "read": reading_as_data(series.read),
             "q2": _cell(series.q2),
             "indices": _records(series.to_frame()),
             "overall": _records(series.overall.to_frame()),

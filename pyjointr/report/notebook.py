@@ -22,6 +22,7 @@ from pyjointr.report.model_summary import (
 )
 from pyjointr.report.model_tables import formulas, model_tables
 from pyjointr.report.overview import overview
+from pyjointr.report.reading import beyond_reading
 from pyjointr.report.terminal import TextTable
 from pyjointr.report.variance_budget import by_kind, is_zero_one, rows_of
 from pyjointr.report.verdict import TRUST
@@ -39,7 +40,8 @@ def study_html(study: Analysis) -> str:
         "answer.html",
         title=f"{model.response}: {model.n:,} runs",
         changes=in_pieces(on_changes(study)),
-        notices=study.notices,
+        notices=beyond_reading(study.notices),
+        read=study.read,
         trust={TRUST: answers.pop(TRUST)},
         budgets=budget_tables(rows, level),
         advice=advice(study),

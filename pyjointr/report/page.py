@@ -17,6 +17,7 @@ from pyjointr.report.index_tables import index_tables, legend
 from pyjointr.report.main_effects import on_changes, on_inputs, on_output
 from pyjointr.report.model_tables import formulas, inputs_table, model_tables, provenance
 from pyjointr.report.overview import overview
+from pyjointr.report.reading import beyond_reading
 from pyjointr.report.variance_budget import is_zero_one, rows_of
 from pyjointr.report.verdict import TRUST
 from pyjointr.report.words import in_pieces
@@ -76,7 +77,8 @@ def _section(study: Analysis, command: str) -> dict[str, object]:
         "tables": index_tables(rows, level),
         "keys": legend(rows, level),
         "figures": figures,
-        "notices": study.notices,
+        "notices": beyond_reading(study.notices),
+        "read": study.read,
         "formulas": formulas(model),
         "model_tables": [*model_tables(model, study.comparison, study.q2), inputs_table(study)],
         "provenance": provenance(study),

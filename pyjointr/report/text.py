@@ -16,6 +16,7 @@ from pyjointr.report.index_tables import budget_tables, further_tables, index_ta
 from pyjointr.report.main_effects import EFFECTS, on_changes, on_effects, on_inputs, on_output
 from pyjointr.report.model_tables import formulas, model_tables
 from pyjointr.report.overview import overview
+from pyjointr.report.reading import beyond_reading
 from pyjointr.report.terminal import aligned, paragraph, printable, render
 from pyjointr.report.variance_budget import by_kind, interval_of, is_zero_one, rows_of
 from pyjointr.report.verdict import TRUST, trust
@@ -46,8 +47,9 @@ def describe_study(
     parts = [
         *caution_lines([*study.notices, *unconverged]),
         paragraph(heading if details else f"{heading} {MORE}"),
+        paragraph(printable(study.read)),
         paragraph(plain(on_changes(study))),
-        *notice_lines(notices),
+        *notice_lines(notices if details else beyond_reading(notices)),
         answer_lines(TRUST, plain(trust(study, rows))),
         *map(render, budget_tables(rows, level)),
         "\n".join(paragraph(plain([sentence]), "  - ") for sentence in effects if sentence),
@@ -80,6 +82,7 @@ def describe_several(studies: Sequence[Analysis]) -> str:
             for study in studies
             for x in cautions(study.notices)
         ),
+        *(paragraph(printable(x)) for x in dict.fromkeys(study.read for study in studies)),
         paragraph(plain(on_changes(studies[0]))),
         *map(render, overview({study.model.response: study.indices for study in studies})),
         paragraph(

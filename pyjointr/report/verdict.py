@@ -10,6 +10,7 @@ from pyjointr.common.messages import percent
 from pyjointr.fitting.fit import Fit
 from pyjointr.laws.inputs import Inputs
 from pyjointr.notices import cautions, without_cautions
+from pyjointr.report.reading import beyond_reading
 from pyjointr.report.variance_budget import Rows, is_dependent, is_on_grid, is_zero_one, ranked
 from pyjointr.report.words import at_most, joined, marked, points
 from pyjointr.sensitivity.findings import stated_inputs
@@ -77,7 +78,7 @@ def trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None = Non
         yield from precision
     if held_out and rows["noise_total"]["noise"].method != "exact" and not is_zero_one(study.model):
         yield _on_intervals(held_out, bool(study.changed))
-    yield from on_notices(len(without_cautions(study.notices)))
+    yield from on_notices(len(without_cautions(beyond_reading(study.notices))))
 
 
 def verdict(patterns: Sequence[Pattern] | None, rough: bool, unsure: bool) -> str:

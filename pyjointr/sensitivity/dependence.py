@@ -31,13 +31,15 @@ class Evidence(NamedTuple):
     """Whether to look for orders too, and at each pair given the rest, for the parts of a whole."""
     enough: float = np.inf
     """So strong a correlation counts even in a sample that is too small for the test."""
+    clusters: bool = True
+    """Whether rows that a design made from one another count as one draw."""
 
 
 NOTICEABLE = Evidence(0.01, 0.15, constraints=False)
 CLEAR = Evidence(0.001, 0.15)
 STRONG = Evidence(0.01, 0.4, constraints=False)
 """Either changes the analysis unasked. Missing a strong dependence costs most, so less will do."""
-FAINT = Evidence(0.05, 0, enough=0.25)
+FAINT = Evidence(0.05, 0, enough=0.25, clusters=False)
 """Enough to put two inputs in one block, where a link too many costs little."""
 _CHEQUERED = 0.45
 """Sobol points lie in chequers in a few of their pairs, with a rank correlation up to this."""
@@ -58,6 +60,8 @@ def dependent_pairs(
     runs: Runs, names: Sequence[str], evidence: Evidence = NOTICEABLE
 ) -> list[tuple[str, str]]:
     """Pairs whose association, monotone or not, is both clear and large enough to matter."""
+    if evidence.least and set(names) <= set(runs.inputs):
+        runs = runs.design
     table = runs.table.take(design_rows(runs))
     names = [name for name in names if np.ptp(table.columns[name]) > 0]
     if len(names) < 2:
@@ -94,7 +98,7 @@ def dependent_pairs(
     codes, layers = {name: numbered(table.columns[name]) for name in names}, strata(table, names)
     even = is_evened_out(squares[0], np.array([code.max() + 1 for code in codes.values()]))
     sites, found = combined(codes.values()), []
-    most = effective_size(runs.table, names) if evidence.least else np.inf
+    most = effective_size(runs.table, names) if evidence.clusters else np.inf
     for i, j in suspects:
         if even and squares[::2, i, j].max() < _CHEQUERED**2 and not barred[i, j]:
             continue

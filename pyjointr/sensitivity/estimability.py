@@ -195,8 +195,8 @@ def _tied(sites: Table, names: Sequence[str], inner: dict[tuple[str, ...], int])
         curved = [name for name in used if name not in layered and degree > 1]
         terms = _terms(sites, used, curved, ranks, paired=degree > 2)
         groups = list(_vanishing(terms, len(sites), share))
-        # With more terms than independent draws, some sum of products always vanishes.
-        if groups and degree > 2 and effective_size(sites, names) < len(terms):
+        # With more terms than independent draws, some sum of them always vanishes.
+        if groups and degree > 1 and effective_size(sites, names) < len(terms):
             continue
         for group in groups:
             members = [names.index(name) for name in group]

@@ -125,7 +125,7 @@ def _as_samples(frame: pd.DataFrame, inputs: Inputs) -> Runs:
             f"The table given as `dependence` has the columns {listing(frame.columns)}, and needs "
             f"at least two of the inputs: {listing(inputs.laws, 40)}."
         )
-    table, notices = make_table(frame, names)
+    table, notices, _ = make_table(frame, names)
     if len(table) < _FEWEST_SAMPLES:
         raise DataError(
             f"The table given as `dependence` has {len(table)} complete rows and "
@@ -149,7 +149,7 @@ def _from_runs(inputs: Inputs, runs: Runs, asked: bool) -> Inputs:
     names = _varying(inputs, runs, names)
     if len(names) < 2:
         return inputs
-    ties, patterns = _ties(runs, names)
+    ties, patterns = _ties(runs if asked else runs.design, names)
     if asked:
         ties += patterns
     else:

@@ -14,7 +14,7 @@ from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.joint import Joint, joint_points
 from pyjointr.laws.marginals import Continuous, Discrete, Law
 from pyjointr.notices import Notice, notice
-from pyjointr.sensitivity.dependence import dependent_pairs, design_rows
+from pyjointr.sensitivity.dependence import STRONG, dependent_pairs, design_rows
 from pyjointr.tables.coding import level_codes
 from pyjointr.tables.runs import Runs
 from pyjointr.tables.strata import MOST_LEVELS
@@ -126,6 +126,9 @@ def on_dependence(
         }[joint.source]
         yield notice(code, sets=joint.tied)
     found = dependent_pairs(runs, [name for name in inputs.laws if name in runs.table.columns])
+    unstated = [x for x, law in inputs.laws.items() if law is None and x in runs.table.columns]
+    if not (joint or found) and dependent_pairs(runs, unstated, STRONG._replace(clusters=False)):
+        yield notice("rows_follow_paths")
     if apart := [pair for pair in found if not (joint and joint.joins(pair))]:
         yield notice("dependence_ignored", pairs=apart, weighted=tilted)
     if (

@@ -64,6 +64,9 @@ def as_supported(
         elif not model.automatic:
             indices = _noting(indices, notice("formula_fills_gap", reason=gap.reason))
     found = [gap for gap in found if set(gap.inputs) & set(free)]
+    for gap in [gap for gap in found if _is_settled_by_formula(gap, model)]:
+        found.remove(gap)
+        indices = _noting(indices, notice("formula_rules_out", names=gap.inputs))
     for gap in [gap for gap in found if _is_of_law(gap, runs, inputs)]:
         found.remove(gap)
         indices = _noting(indices, notice("inputs_stand_in", names=gap.inputs))
@@ -86,6 +89,24 @@ def as_supported(
 
 def _noting(indices: Indices, further: Notice) -> Indices:
     return replace(indices, notices=[*indices.notices, further])
+
+
+def _is_settled_by_formula(gap: Gap, model: Fit) -> bool:
+    """Whether the user's formula leaves out the interactions that a fraction cannot show.
+
+    Its terms are then as distinct in the runs as they are among all combinations of the levels.
+    """
+    fraction = as_notice(gap.reason).code in ("aliased_design", "few_settings") and not gap.tied
+    if not fraction or model.automatic or model.mean.is_local:
+        return False
+    rng, runs = np.random.default_rng(0), model.runs
+    sites = runs.table.take(runs.sites.first)
+    mixed = {name: rng.choice(x, _POINTS) for name, x in sites.columns.items()}
+    ranks = []
+    for columns, count in (sites.columns, len(sites)), (mixed, _POINTS):
+        x = model.mean.layout.matrix(columns, count)
+        ranks.append(np.linalg.matrix_rank(x / np.linalg.norm(x, axis=0).clip(1e-300), 1e-7))
+    return bool(ranks[0] >= ranks[1])
 
 
 def _is_of_law(gap: Gap, runs: Runs, inputs: Inputs) -> bool:

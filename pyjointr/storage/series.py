@@ -54,6 +54,7 @@ def save_series(series: Series, path: str | os.PathLike[str]) -> None:
         "quantiles": series.quantiles,
         "q2": series.q2,
         "notices": series.notices,
+        "read": series.read,
     }
     if usual := overall.at_usual_level:
         stored["usual"] = {
@@ -99,6 +100,7 @@ def restored_series(stored: Mapping[str, Any], manifest: Mapping[str, Any]) -> S
         stored["quantiles"],
         stored["q2"],
         [*notices],
+        stored.get("read", ""),
     )
     _check_shapes(series)
     return series

@@ -11,6 +11,7 @@ from pyjointr.notices import Notice, cautions, notice
 from pyjointr.tables.evidence.rules import INPUT, Verdict
 from pyjointr.tables.groups import is_constant_within, row_codes, value_codes
 from pyjointr.tables.remarks import Remarks
+from pyjointr.tables.runs import Runs
 from pyjointr.tables.stacking import numbered, stacked_name
 
 _MOST_REASONS = 3
@@ -40,26 +41,59 @@ def on_replicates(columns: Sequence[str], response: str, twins: Collection[str])
     )
 
 
-def check_has_response(frame: pd.DataFrame, name: str) -> None:
-    """The error says what became of the column, if reading left it out, or how to make it."""
+def find_response(frame: pd.DataFrame, name: str) -> str:
+    """The column of this name, or the only one that differs from it in case alone.
+
+    The error says what became of the column, if reading left it out, or how to make it.
+    """
     columns = list(frame.columns)
-    if name in columns:
-        return
-    hints = [x for x in Remarks.of(frame).notices if name in x.values.get("left_out", ())]
+    fitting = [x for x in columns if x.casefold() == name.casefold()]
+    if name in columns or len(fitting) == 1:
+        return name if name in columns else fitting[0]
+    hints: list[str] = [
+        x for x in Remarks.of(frame).notices if name in x.values.get("left_out", ())
+    ]
     if len(twins := numbered(columns, name)) > 1:
         hints.append(notice("response_in_columns", twins=twins, stems=[name]))
+    texts = (x for x in columns if frame[x].dtype.kind == "O")
+    if holder := next((x for x in texts if frame[x].astype(str).eq(name).any()), None):
+        hints.append(notice("response_in_rows", name=name, column=holder))
     raise DataError(" ".join([str(missing_column(name, columns)), *hints]))
 
 
+def what_was_read(frame: pd.DataFrame, runs: Runs, used: Collection[str], copies: int) -> Notice:
+    """The inputs, the columns that are neither they nor otherwise `used`, and the rows left out."""
+    steps = (x.values for x in Remarks.of(frame).notices if x.code == "last_step")
+    unused = [
+        (sum(x["rows"] - x["runs"] for x in steps), "at earlier steps"),
+        (len(frame) - len(runs) - copies, "with no usable value"),
+        (copies, "copied"),
+    ]
+    left_out = [name for name in frame.columns if name not in (*runs.inputs, *used)]
+    return notice("read", inputs=runs.inputs, left_out=left_out, unused=[x for x in unused if x[0]])
+
+
 def cautions_on_rows(
-    frame: pd.DataFrame, inputs: Collection[str], responses: Collection[str]
+    frame: pd.DataFrame, inputs: Collection[str], responses: Collection[str], stated: bool = False
 ) -> list[Notice]:
-    """What reading left in doubt, as far as it bears on these inputs and responses."""
+    """What reading left in doubt, as far as it bears on these inputs, which may be `stated`."""
     remarks = Remarks.of(frame)
     clock, found = remarks.clock, cautions(remarks.notices)
     for each in remarks.notices:
         if each.code == "last_values" and set(responses) & set(each.values["arrays"]):
             found.append(each.as_caution())
+        if each.code == "last_step" and each.values.get("unsure") and not stated:
+            runs, rows = each.values["runs"], each.values["rows"]
+            found.append(
+                notice(
+                    "clock_may_be_input",
+                    clock=clock,
+                    runs=runs,
+                    rows=rows,
+                    inputs=inputs,
+                    otherwise=[*inputs, clock],
+                )
+            )
     if split := [name for name in remarks.split if name in frame.columns and name not in inputs]:
         key = row_codes(frame, (name for name in (*remarks.run, *inputs) if name in frame.columns))
         if split := [x for x in split if not is_constant_within(value_codes(frame[x]), key)]:

@@ -116,8 +116,8 @@ def make_table(
     *,
     numeric: Collection[str] = (),
     categorical: Collection[str] = (),
-) -> tuple[Table, list[str]]:
-    """The complete rows of the named columns, and notices on the rows that were left out."""
+) -> tuple[Table, list[str], Array]:
+    """The complete rows of the named columns, notices on the others, and the rows' positions."""
     columns: dict[str, Array] = {}
     factors: dict[str, Factor] = {}
     check_columns(names, frame.columns)
@@ -132,6 +132,14 @@ def make_table(
     gaps = {name: ~np.isfinite(column) for name, column in columns.items()}
     incomplete = np.any(list(gaps.values()), axis=0)
     holed = [name for name, gap in gaps.items() if gap.any()]
+    swept = [name for name in holed if 0.3 < gaps[name].mean() < 1]
+    filled = np.sum([~gaps[name] for name in swept], axis=0)
+    if len(swept) > 1 and np.mean((filled > 0) & (filled < len(swept))) > 0.9:
+        raise DataError(
+            f"The rows have values for only some of {listing(swept)}, as in sweeps of one input at "
+            "a time that were stacked. Fill each blank with the base value that the input had in "
+            "that run."
+        )
     if incomplete.all():
         names = [f"'{name}'" for name in holed]
         raise DataError(
@@ -149,7 +157,8 @@ def make_table(
                 more=len(rows[20:]),
             )
         )
-    return without_unused_levels(Table(columns, factors).take(~incomplete)), notices
+    kept = np.flatnonzero(~incomplete)
+    return without_unused_levels(Table(columns, factors).take(kept)), notices, kept
 
 
 def _lookalikes(factors: Mapping[str, Factor]) -> Iterator[Notice]:

@@ -1,5 +1,6 @@
 """The one place where a DataFrame becomes checked runs."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,7 +14,7 @@ from pyjointr.formula import Formula, evaluate
 from pyjointr.formula.tree import Name
 from pyjointr.notices import notice
 from pyjointr.tables.coding import make_table
-from pyjointr.tables.response import on_levels, read_response
+from pyjointr.tables.response import on_response, read_response
 from pyjointr.tables.runs import SEED, GivenSeeds, Runs, check_response
 
 
@@ -26,6 +27,18 @@ def gather_runs(
     seeds: str | None = None,
 ) -> tuple[Runs, list[str]]:
     """The complete runs for two formulas and `further` inputs, with notices on those left out."""
+    return gather_rows(frame, mean, dispersion, further, weights, seeds)[:2]
+
+
+def gather_rows(
+    frame: pd.DataFrame,
+    mean: Formula,
+    dispersion: Formula,
+    further: Sequence[str] = (),
+    weights: str | ArrayLike | None = None,
+    seeds: str | None = None,
+) -> tuple[Runs, list[str], Array]:
+    """As `gather_runs`, and each run's position in the frame."""
     inputs = tuple(dict.fromkeys([*mean.variables, *dispersion.variables, *further]))
     if weights is not None and not isinstance(weights, str):
         if np.shape(weights) != (len(frame),):
@@ -39,19 +52,19 @@ def gather_runs(
         given = GivenSeeds(seeds, _exactly(distinct))
         frame = frame.assign(**{SEED: np.where(codes < 0, -1 - np.arange(len(codes)), codes)})
         numbers.append(SEED)
-    levels, on_response = {}, []
+    levels, said = {}, []
     if mean.response == (Name(name := mean.response_variables[0]),):
         values, factor = read_response(name, frame[name])
-        on_response = on_levels(name, frame[name])
-        if factor:
-            frame, levels = frame.assign(**{name: values}), {name: factor}
-    table, notices = make_table(
-        frame,
-        [*numbers, *inputs],
+        said = on_response(name, frame[name])
+        frame, levels = frame.assign(**{name: values}), {name: factor} if factor else {}
+    coded = functools.partial(
+        make_table,
         numeric={*numbers, *mean.numeric_variables, *dispersion.numeric_variables},
         categorical={*mean.factor_variables, *dispersion.factor_variables},
     )
-    table, notices = replace(table, factors={**table.factors, **levels}), notices + on_response
+    table, notices, rows = coded(frame, [*numbers, *inputs])
+    planned = coded(frame, inputs)[0] if inputs and len(rows) < len(frame) else None
+    table, notices = replace(table, factors={**table.factors, **levels}), notices + said
     prior = np.ones(len(table)) if weights is None else table.columns[weights]
     if prior.min() < 0:
         raise DataError(f"Prior weights cannot be negative, but one is {prior.min():g}.")
@@ -61,12 +74,14 @@ def gather_runs(
         if min(y.min(), failures[0].min()) < 0:
             raise DataError("cbind(successes, failures) holds a negative count. Check the columns.")
         y, prior = y / np.where(trials > 0, trials, 1), prior * trials
-    runs = Runs(table, inputs, mean.response_label, np.asarray(y, dtype=float), prior, given)
+    runs = Runs(
+        table, inputs, mean.response_label, np.asarray(y, dtype=float), prior, given, planned
+    )
     if not prior.all():
         notices.append(notice("weightless_rows", count=np.sum(prior == 0)))
-        runs = runs.take(prior > 0)
+        runs, rows = runs.take(prior > 0), rows[prior > 0]
     check_response(runs)
-    return runs, notices
+    return runs, notices, rows
 
 
 def _exactly(seeds: pd.Index) -> Array | tuple[str, ...]:

@@ -59,6 +59,12 @@ def has_fractions(column: pd.Series) -> bool:
     return column.dtype.kind == "f" and bool((column % 1 > 0).any())
 
 
+def identifies_runs(name: str, column: pd.Series) -> bool:
+    """Whether the column is a seed, or numbers runs or replicates."""
+    key = name_key(name)
+    return bool(RUN.fullmatch(key) or REPLICATE.fullmatch(key)) or is_seed(name, column)
+
+
 def is_seed(name: str, column: pd.Series) -> bool:
     """Whether the column seeds the simulator's random numbers, as `my-seed` does."""
     key = name_key(name)

@@ -1,5 +1,8 @@
-"""A response of two levels, which counts as 0 and 1."""
+"""A response that is not plain numbers: two levels, or a list of values in each cell."""
 
+import re
+
+import numpy as np
 import pandas as pd
 
 from pyjointr.common.columns import Array, Factor
@@ -8,16 +11,33 @@ from pyjointr.errors import DataError
 from pyjointr.notices import Notice, notice
 from pyjointr.tables.coding import read_column
 
+_LIST = re.compile(r"(?s)(?:\[|c?\(|\{)(.*)[\])}]")
+
+
+def listed_values(column: pd.Series) -> pd.DataFrame | None:
+    """A row for each cell, if cells hold lists, or text such as "[1, 2]" or "[1 2]"."""
+
+    def items(cell: object) -> object:
+        found = _LIST.fullmatch(cell.strip()) if isinstance(cell, str) else None
+        return re.findall(r"[^\s,;]+", found[1]) if found else cell
+
+    if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):
+        return None
+    cells = [np.asarray(items(cell), dtype=object) for cell in column]
+    return pd.DataFrame(map(np.ravel, cells)) if any(cell.ndim for cell in cells) else None
+
 
 def read_response(name: str, column: pd.Series) -> tuple[Array, Factor | None]:
     """The column as numbers. Yes and true are 1; so is the second of two other categories.
 
-    Only those other categories give a `Factor`, by which a test set is then coded.
+    Of a list, the last value counts. Only those other categories give a `Factor`, by which a test set is then coded.
     """
     try:
         return read_column(name, column, numeric=True)
     except DataError as error:
         refusal = error
+    if (cells := listed_values(column)) is not None and cells.shape[1]:
+        return read_column(name, cells.ffill(axis=1).iloc[:, -1], numeric=True)
     if declared := isinstance(column.dtype, pd.CategoricalDtype):
         column = column.cat.remove_categories(MISSING.intersection(column.cat.categories))
         column = column.cat.remove_unused_categories()
@@ -35,8 +55,10 @@ def read_response(name: str, column: pd.Series) -> tuple[Array, Factor | None]:
     return codes, factor
 
 
-def on_levels(name: str, column: pd.Series) -> list[Notice]:
-    """Says which of two categories counts as 1, unless they are plainly no and yes."""
+def on_response(name: str, column: pd.Series) -> list[Notice]:
+    """Says what counts of a list, or which category is 1 unless they are plainly no and yes."""
+    if listed_values(column) is not None:
+        return [notice("last_values", names=[name], arrays=[name]).as_caution()]
     if not isinstance(column.dtype, pd.CategoricalDtype):
         return []
     values, factor = read_response(name, column)

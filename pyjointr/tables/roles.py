@@ -219,11 +219,10 @@ def _replicates(frame: pd.DataFrame, y: Column, names: Iterable[str]) -> list[st
     twins = [n for n in names if stem(n) is not None and stem(n) == stem(y.name)]
     if not twins or any(frame[name].dtype.kind not in "iuf" for name in twins):
         return []
-    values = frame[twins].iloc[y.rows].to_numpy(float, na_value=np.nan)
-    values = np.column_stack([y.values[y.rows], values])
+    values = np.column_stack([y.values, frame[twins].to_numpy(float, na_value=np.nan)])
     # Inputs named x1, x2 and so on are also alike, but then nothing else is there to be an input.
     others = [n for n in frame.columns if stem(n) != stem(y.name) and not is_label(n, frame[n])]
-    return twins if others and are_exchangeable(values) else []
+    return twins if others and are_exchangeable(values, frame[others]) else []
 
 
 def _without_copies(columns: list[Column]) -> list[Column]:

@@ -39,6 +39,8 @@ class Runs:
     prior: Array
     """Prior weights: a run's variance is phi v(mu) / prior."""
     given_seeds: GivenSeeds | None = None
+    planned: Table | None = None
+    """If some runs gave no result: the inputs of all that were tried."""
 
     def __len__(self) -> int:
         return len(self.y)
@@ -46,6 +48,14 @@ class Runs:
     @cached_property
     def sites(self) -> Sites:
         return Sites.of(self.table, self.inputs)
+
+    @cached_property
+    def design(self) -> Runs:
+        """The runs that were tried, whose inputs show no hole where runs fail."""
+        if self.planned is None:
+            return self
+        ones = np.ones(len(self.planned))
+        return Runs(self.planned, self.inputs, self.response, ones, ones)
 
     @cached_property
     def seeds(self) -> Sites | None:

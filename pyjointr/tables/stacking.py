@@ -61,19 +61,23 @@ def stack(frame: pd.DataFrame, wanted: Sequence[str]) -> pd.DataFrame:
     return replace(remarks, outputs=outputs).adding(stacked).attach(long)
 
 
-def are_exchangeable(values: Array) -> bool:
-    """Whether the columns could be replicates: alike in level and spread, and in no order."""
-    values = values[np.isfinite(values).all(axis=1)]
-    values = values[:: max(1, len(values) // _MOST_ROWS)]
-    rows, width = values.shape
+def are_exchangeable(values: Array, beside: pd.DataFrame) -> bool:
+    """Whether the columns could be replicates: alike in level and spread, and in no order.
+
+    Nor may any of them follow one of the inputs `beside` them more than the others do.
+    """
+    kept = np.flatnonzero(np.isfinite(values).all(axis=1))
+    kept = kept[:: max(1, len(kept) // _MOST_ROWS)]
+    values, (rows, width) = values[kept], (len(kept), values.shape[1])
     if not rows or not np.ptp(values, axis=1).any():
         return rows > 0
+    inputs = beside.iloc[kept].select_dtypes("number").rank()
+    weights = np.c_[np.ones(rows), (inputs - inputs.mean()).fillna(0).to_numpy(float)].T
     # Ranks within a row, so that neither heavy tails nor unequal noise upset the tests.
-    spread = np.abs(values - np.median(values))
-    for part in values, spread:
+    for part in values, np.abs(values - np.median(values)):
         ranks = pd.DataFrame(part).rank(axis=1).to_numpy() - (width + 1) / 2
-        error = np.sqrt(np.sum(ranks**2) / width)
-        if np.abs(ranks.sum(axis=0)).max() > _CRITICAL_Z * error:
+        errors = np.sqrt(weights**2 @ np.mean(ranks**2, axis=1))
+        if np.any(np.abs(weights @ ranks).max(axis=1) > _CRITICAL_Z * errors):
             return False
     if width < 3:
         return True

@@ -59,6 +59,8 @@ class Series:
     """Of the runs' values: (QUANTILES, times)."""
     q2: float
     notices: list[str]
+    read: str = ""
+    """A line on the columns and the rows that were used."""
 
     def to_frame(self, details: bool = False) -> pd.DataFrame:
         frame = self.table.among(self.varies).to_frame(self.clock.labels)
@@ -117,6 +119,7 @@ def answer_series(asked: SeriesQuestion, workers: Workers) -> Series:
         np.quantile(asked.values, QUANTILES, axis=0),
         q2,
         [*cautions_first(notices)],
+        question.read,
     )
 
 

@@ -13,7 +13,6 @@ from pyjointr.errors import DataError
 from pyjointr.fitting.specification import check_range
 from pyjointr.formula import quote_name
 from pyjointr.laws.inputs import Inputs
-from pyjointr.tables.coding import read_column
 from pyjointr.tables.courses.alignment import EARLY, Clock, align
 from pyjointr.tables.courses.readings import read_courses, sharing_name
 from pyjointr.tables.read import named_in
@@ -46,7 +45,7 @@ class SeriesQuestion:
         """The same question of another time's values."""
         runs = self.question.runs
         table = replace(runs.table, columns={**runs.table.columns, runs.response: values})
-        return replace(self.question, runs=replace(runs, table=table, y=values))
+        return replace(self.question, runs=replace(runs, table=table, y=values), rows=None)
 
 
 def prepare_series(
@@ -75,18 +74,18 @@ def prepare_series(
         for other in other_responses
         for column in ([other] if other in table else sharing_name(list(table.columns), other))
     ]
-    question = prepare(table, name, inputs, replace(settings, ignore=tuple(ignored)), others)
-    mean, coded = question.request.mean, question.runs.table
+    # Runs that agree at that time may part at another, and are then no copies.
+    repeats = bool(pd.DataFrame(values).duplicated().any())
+    settings = replace(settings, ignore=tuple(ignored), find_copies=repeats)
+    question = prepare(table, name, inputs, settings, others)
+    mean = question.request.mean
     if mean and (mean.response_label not in (name, quote_name(name)) or mean.offsets):
         raise DataError(
             "Over time, a formula can neither transform the response nor have an offset. Put the "
             "transformed output in a column of its own."
         )
-    complete = np.ones(len(table), dtype=bool)
-    for x in set(coded.columns).intersection(table.columns):
-        complete &= np.isfinite(read_column(x, table[x], categorical=x in coded.factors)[0])
-    if not complete.all():
-        values = values[complete]
+    if len(question.runs) < len(values):
+        values = values[question.rows]
         varies = _varies(values, name)
     if family := question.request.family:
         check_range(replace(question.runs, y=values.ravel()), family)

@@ -58,6 +58,8 @@ _WARNINGS = {
     "its law lies.",
     "not_run_beyond": "No run has {name} {above:if above||below} {end:.4g}, where {share:.0%} of "
     "its law lies.",
+    "formula_rules_out": "The runs hold only some combinations of {names:list}, so the shares "
+    "assume that they have no interactions but those in the formula.",
     "formula_fills_gap": "{reason} Its indices rest on the shape that the formula has there.",
     "inputs_stand_in": "The inputs {names:list} move together so closely that the runs can "
     "hardly tell which acts. The Shapley effects share out what they explain together, and a total "

@@ -56,6 +56,9 @@ _NOTES = {
     "used" + _SHARED_OUT,
     "dependent_as_stated": "These inputs are dependent, with the stated rank correlations in a "
     "Gaussian copula" + _SHARED_OUT,
+    "rows_follow_paths": "The runs follow a few paths, as a sampling design's do, so the inputs "
+    "are taken as independent. If they go together in reality too, use dependence='observed' "
+    "(--dependence observed).",
     "no_dependence_found": "`dependence` shows no two inputs to be dependent, so they are taken as "
     "independent.",
     "in_dependence_table": "In the table given as `dependence`:",

@@ -25,8 +25,13 @@ _CAUTIONS = {
     "(--columns), or give each run a number of its own.",
     "steps_as_runs": "Every step counts as a run, and '{clock}' is not an input, so the change "
     "over time is taken for noise. Use --over-time (analyze_series), or --steps last.",
-    "clock_may_be_input": _LAST_STEP + " If '{clock}' is a setting instead, and each row a run, "
-    "name it among the inputs (--columns).",
+    "clock_may_be_input": _LAST_STEP + " Little but its name shows that. If '{clock}' is a "
+    "setting, and each row a run, use --columns {otherwise:shell}. If not, confirm it with "
+    "--columns {inputs:shell} (`inputs` in Python).",
+    "wild_runs": "Most of the variance lies in {several:if rows||row} {rows:list20} (the first run "
+    "is row 1), where '{response}' is {values:list4 {_:g}}. {shares:if Without "
+    "{several:if them||it} the shares are: {shares:list6 {_[0]} {_[1]:.0%}}. }If that marks a failure, use {missing} "
+    "(`missing` of read_table in Python). If it is real, add runs.",
     "run_numbers_recur": "Run numbers recur with '{clock}' in no order, so each row was taken as a "
     "run. If a run has several rows, give each run a number of its own.",
     "steps_repeated": "Every step of a run is written several times, and its last row counts. If "
@@ -50,6 +55,9 @@ _WARNINGS = {
     "failures_gather": "The failures gather in one region: with {where}, {density:.0%} of the runs "
     'gave no result, and those are {coverage:.0%} of all that gave none. risk("failed") (--risk '
     "failed) tells more.",
+    "copied_rows": "{count:,} rows are copies of other runs, and were left out: rows {rows:list6} "
+    "(the first run is row 1). If they are runs of their own, give each its seed in a column "
+    "`seed`.",
     "encoding_guessed": "The file is not UTF-8 and was read as Western European (cp1252). If names "
     "look wrong, state its `encoding` (--encoding).",
     "header_one_short": "The header names one column too few, so the first cell of each row was "
@@ -84,6 +92,9 @@ _NOTES = {
     "{stacked} (`stack` of read_table in Python).",
     "response_in_columns": "If {twins:list4} are replicates of it, stack them with --stack "
     "{stems:shell} (`stack` of read_table in Python).",
+    "response_in_rows": "'{name}' is an entry of the column '{column}', so the table has a row for "
+    "each value. Pivot it to a row for each run and a column for each name, as "
+    "DataFrame.pivot does.",
     "response_levels": "In the response '{name}', '{one}' counts as 1 and '{zero}' as 0.",
     "weightless_rows": "{count} rows with a weight of zero were left out.",
     "last_step": _LAST_STEP,
@@ -93,8 +104,8 @@ _NOTES = {
     "outcomes_unread": "Left out for their shape: the outcomes {left_out:list}. Sum each up in "
     "one.",
     "last_values": "Of the outcomes with several values for a run ({names:list}), the last value "
-    "counts. {arrays:if That suits a time series. Any other array must be summed up first. }"
-    + _OVER_TIME,
+    "counts. {arrays:if That suits a time series. Periods or parts must be summed up first, and "
+    "replications need a row each. }" + _OVER_TIME,
     "times_from_vector": "The times are those of the file's vector '{vector}'.",
     "times_counted": "The names {columns:list4} show no times, so they count 0, 1, 2 and so on, in "
     "that order. To state the times, give them as `time`.",
@@ -105,6 +116,8 @@ _NOTES = {
     "course}. Before its first value, it gives that.",
     "roles": "Taken as inputs: {inputs:list200}. {others:if {others} }Name the inputs to change "
     "this.",
+    "read": "Inputs: {inputs:list}.{left_out:if  Left out: {left_out:list8}.}"
+    "{unused:if  Rows not used: {unused:list {_[0]:,} {_[1]}}.}",
     "left_out_as": "Left out as {role}s: {names:list}.",
     # The reasons of "role_unclear".
     "differs_among_replicates": "'{name}' differs among the replicates of a site, as an output "

@@ -12,6 +12,7 @@ from pyjointr.common.messages import percent
 from pyjointr.notices import cautions, without_cautions
 from pyjointr.report import verdict
 from pyjointr.report.main_effects import EFFECTS, MATTERS
+from pyjointr.report.reading import beyond_reading
 from pyjointr.report.series.key_effects import dated_keys, on_key_effects
 from pyjointr.report.series.stack import Layer, Spell, is_yes_no, layers, spells
 from pyjointr.report.terminal import printable
@@ -192,4 +193,4 @@ def _trust(series: Series, every: list[Layer]) -> Iterator[str]:
         f"At a typical time the shares are known to within {points(float(np.median(reach)))}, and "
         f"at the worst to within {max(math.ceil(100 * reach.max()), 1)}."
     )
-    yield from verdict.on_notices(len(without_cautions(series.notices)))
+    yield from verdict.on_notices(len(without_cautions(beyond_reading(series.notices))))

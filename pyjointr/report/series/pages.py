@@ -10,6 +10,7 @@ from pyjointr.report.gallery import Group, Image, own_style, source
 from pyjointr.report.model_tables import formulas, software
 from pyjointr.report.overview import overview
 from pyjointr.report.page import write_page
+from pyjointr.report.reading import beyond_reading
 from pyjointr.report.series.figures import over_time, share_over_time
 from pyjointr.report.series.findings import LEADERS, series_findings
 from pyjointr.report.series.stack import is_yes_no, layers
@@ -39,7 +40,8 @@ def series_html(series: Series) -> str:
         "answer.html",
         title=f"{series.response}: {extent(series)}",
         picture=picture,
-        notices=series.notices,
+        notices=beyond_reading(series.notices),
+        read=series.read,
         trust={TRUST: answers.pop(TRUST), LEADERS: answers.pop(LEADERS)},
         budgets=budgets,
         advice=series_advice(series),
@@ -66,7 +68,8 @@ def _section(series: Series) -> dict[str, object]:
         "groups": groups,
         "tables": [by_time, *budgets, *tables],
         "keys": keys,
-        "notices": series.notices,
+        "notices": beyond_reading(series.notices),
+        "read": series.read,
         "provenance": {
             "Key times": f"{listing(map(clock.text, series.key_times), 24)}. These had a full "
             "analysis, and their models were fitted again at the other times.",

@@ -8,6 +8,7 @@ from pyjointr.analysis.series.answer import Series
 from pyjointr.common.messages import counted, percent
 from pyjointr.report.advice import more_runs
 from pyjointr.report.index_tables import budget_tables, further_tables, legend
+from pyjointr.report.reading import beyond_reading
 from pyjointr.report.series.findings import CHANCE, LEADERS, series_findings
 from pyjointr.report.series.stack import chances, fewer, is_yes_no, layers
 from pyjointr.report.terminal import TextTable, paragraph, printable, render
@@ -27,7 +28,8 @@ def describe_series(series: Series, notices: Sequence[str], details: bool = Fals
     parts = [
         *caution_lines(series.notices),
         paragraph(heading if details else f"{heading} {MORE}"),
-        *notice_lines(notices),
+        paragraph(printable(series.read)),
+        *notice_lines(notices if details else beyond_reading(notices)),
         answer_lines(TRUST, answers.pop(TRUST)),
         render(by_time._replace(note=answers.pop(LEADERS))),
         *map(render, budgets),

@@ -16,10 +16,12 @@ from pyjointr.common.columns import Array, free_name
 from pyjointr.common.messages import check_columns, listing
 from pyjointr.errors import DataError
 from pyjointr.notices import notice
-from pyjointr.tables.advice import check_has_response
+from pyjointr.tables.advice import find_response
 from pyjointr.tables.coding import read_column
+from pyjointr.tables.dates import readings
 from pyjointr.tables.groups import count, value_codes
 from pyjointr.tables.remarks import Remarks, with_notices
+from pyjointr.tables.response import listed_values
 from pyjointr.tables.sources.dispatch import source_of
 from pyjointr.tables.sources.long_tables import find_steps, is_clock, stated_steps
 from pyjointr.tables.sources.source import Steps
@@ -75,9 +77,9 @@ def read_courses(
     if response not in frame.columns and (columns := sharing_name(free, response)):
         found = _times_in([f"y{name.removeprefix(response)}" for name in columns])
         return replace(_wide(frame, columns, time, found, inputs), response=response)
-    check_has_response(frame, response)
-    if frame[response].dtype == object and frame[response].map(np.ndim).any():
-        return _listed(frame, response, time)
+    response = find_response(frame, response)
+    if (cells := listed_values(frame[response])) is not None:
+        return _listed(frame, response, cells, time)
     if not isinstance(time, str | None):
         raise DataError("In a long table, `time` is the name of the column that holds the times.")
     return _long(frame, response, _steps(frame, response, time, run, inputs), inputs)
@@ -166,8 +168,14 @@ def _origin(clock: pd.Series) -> str | None:
     if clock.dtype.kind != "M":
         if pd.to_numeric(distinct.astype(str), errors="coerce").notna().any():
             return None
-        distinct = pd.to_datetime(distinct.astype(str), format="ISO8601", errors="coerce", utc=True)
-        distinct = distinct.dt.tz_localize(None)
+        dates, *swapped = readings(distinct.astype(str))
+        if swapped:
+            example = distinct[(dates != swapped[0]) & dates.notna()].iloc[0]
+            raise DataError(
+                f"Nothing shows whether the day or the month comes first in dates such as "
+                f"'{example}'. Write them as 2024-03-31, or with the month's name."
+            )
+        distinct = dates.dt.tz_localize(None)
     return str(distinct.min().isoformat())
 
 
@@ -201,10 +209,10 @@ def _wide(
     inputs: Sequence[str],
 ) -> Readings:
     """Read a table with a column for each time. `times` are those in the columns' names, if any."""
+    columns = [find_response(frame, name) for name in columns]
     if len(set(columns)) < max(len(columns), 2):
         raise DataError("A wide table needs two or more different columns, one for each time.")
     for name in columns:
-        check_has_response(frame, name)
         if name in inputs:
             raise DataError(f"'{name}' is one of the response's columns, so it cannot be an input.")
     if isinstance(time, str) and time in frame.columns:
@@ -283,9 +291,8 @@ def _times_in(columns: Sequence[str]) -> Array | None:
     return varying[0] if len(varying) == 1 and len(set(varying[0])) == len(columns) else None
 
 
-def _listed(frame: pd.DataFrame, response: str, time: _Times) -> Readings:
+def _listed(frame: pd.DataFrame, response: str, cells: pd.DataFrame, time: _Times) -> Readings:
     """Each cell of the response holds a run's whole course."""
-    cells = pd.DataFrame([np.ravel(cell) for cell in frame[response]])
     values = np.column_stack([read_column(response, cells[j], numeric=True)[0] for j in cells])
     if isinstance(time, str) and time in (*frame.columns, *Remarks.of(frame).vectors):
         raise DataError(

@@ -32,7 +32,9 @@ class Design:
 
     def adding(self, z: Column) -> Design:
         distinct = self.size == len(self.sites)
-        return Design((*self.inputs, z), self.sites if distinct else joint_codes(self.sites, z.codes))
+        return Design(
+            (*self.inputs, z), self.sites if distinct else joint_codes(self.sites, z.codes)
+        )
 
     @cached_property
     def size(self) -> int:

@@ -32,7 +32,12 @@ class Links:
         self._starts = np.cumsum(self._widths) - self._widths
 
     def find(
-        self, target: Array, among: Sequence[Column], draws: int, given: Sequence[Column] = (), level: float = _FALSE_ALARMS
+        self,
+        target: Array,
+        among: Sequence[Column],
+        draws: int,
+        given: Sequence[Column] = (),
+        level: float = _FALSE_ALARMS,
     ) -> list[Column]:
         """The predictors, best first. `draws` is the number of independent values of the target."""
         parents: list[Column] = []
@@ -67,7 +72,9 @@ class Links:
     def parents(self, z: Column, design: Design) -> list[Column]:
         """The inputs that predict it. Values that recur off any grid were drawn once each."""
         draws = len(z.levels) if z.recurs and not z.spaced else len(z.values)
-        return self.find(z.ranks, design.inputs, min(draws, design.size if design.fixes(z) else draws))
+        return self.find(
+            z.ranks, design.inputs, min(draws, design.size if design.fixes(z) else draws)
+        )
 
     def is_common_effect(self, z: Column, others: Sequence[Column]) -> bool:
         """Whether two columns go with it, but not with each other as if it drove them."""

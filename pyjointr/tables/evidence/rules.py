@@ -47,7 +47,9 @@ def judge(
 
     def turn(z: Column) -> tuple[bool, bool, bool, bool, int]:
         before = [x for x in columns if x.position < z.position]
-        planned = z.planned and not links.find(z.ranks, [x for x in before if x.planned], len(z.rows))
+        planned = z.planned and not links.find(
+            z.ranks, [x for x in before if x.planned], len(z.rows)
+        )
         # An output may have been put before the inputs. After two of them, its place is trusted.
         effect = len(before) < 2 and not z.regular and links.is_common_effect(z, columns)
         return not z.recurs, not planned, z.position > end, effect, z.position
@@ -86,7 +88,7 @@ def _by_replicates(
         return None
     # A value that the simulator draws at set-up looks like an input sampled for each run.
     sampled = z.flat and not tool
-    sure = suspect or not (sampled or factor) and (tool or design.is_replicated_sample)
+    sure = suspect or (not (sampled or factor) and (tool or design.is_replicated_sample))
     doubt = None if sure else notice("differs_among_replicates", name=z.name)
     return Verdict(INPUT if sampled and not sure else OUTPUT, doubt)
 
@@ -119,7 +121,11 @@ def _by_place(
     # Rows that agree in the factors of a grid may be replicates, or a sample under each setting.
     repeats = design.regular and design.size > _FEW_SITES and not design.fixes(z)
     if not parents and late:
-        acts = z.position > y.position and not repeats and links.find(y.ranks, [z], len(y.rows), design.inputs)
+        acts = (
+            z.position > y.position
+            and not repeats
+            and links.find(y.ranks, [z], len(y.rows), design.inputs)
+        )
         doubt = notice("among_outputs", name=z.name)
         return Verdict(OUTPUT) if copy else Verdict(INPUT if acts else OUTPUT, doubt)
     if not parents:

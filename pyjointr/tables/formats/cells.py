@@ -20,7 +20,7 @@ _MISSING = sorted(spelling.MISSING)
 _REWRITES = (
     (f"[{spelling.SPACERS}]", ""),
     ("−", "-"),  # noqa: RUF001
-    ("(?i)∞|1.#inf0*", "inf"),
+    ("(?i)∞|1.#inf0*|#infinity", "inf"),
     ("[dD]", "e"),
     (r"([0-9.])([-+][0-9]{3})$", r"\1e\2"),
 )

@@ -23,11 +23,10 @@ _READERS: dict[bytes, Callable[[bytes, ReadOptions], pd.DataFrame]] = {
     rb"PAR1\x15": read_parquet,
     rb"X\n\0\0|A\n[23]\n|RD[XA][23]\n": r_data.read_r,
     rb"\x93NUMPY": numpy_arrays.read_npy,
-    rb"MATLAB 5\.0 MAT-file": matlab.read_mat,
+    rb"MATLAB (5\.0|7\.3) MAT-file": matlab.read_mat,
 }
 _REFUSALS = {
     rb"\xd0\xcf\x11\xe0": "It is an old (.xls) or password-protected workbook. Save it as xlsx.",
-    rb"MATLAB 7\.3": "It is a mat file of version 7.3, which is HDF5. In MATLAB, save it with -v7.",
     rb"\x89HDF\r\n|CDF[\x01\x02]": "It is an HDF5 or netCDF file. Save the runs as CSV or Parquet.",
     rb"\x80[\x02-\x05][\x95c\]}(]": (
         "It is a Python pickle, which is never opened because it can run any code. Load it "

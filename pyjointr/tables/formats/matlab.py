@@ -1,4 +1,4 @@
-"""Tables in MATLAB's mat files, up to version 7."""
+"""Tables in MATLAB's mat files."""
 
 import io
 import struct
@@ -11,13 +11,16 @@ import numpy as np
 import pandas as pd
 
 from pyjointr.execution.reading import check_size
+from pyjointr.tables.formats import matlab_hdf5
 from pyjointr.tables.formats.libraries import parsing
-from pyjointr.tables.formats.objects import Unread, table_among
+from pyjointr.tables.formats.objects import table_among
 from pyjointr.tables.options import ReadOptions
 
 _HEADER, _PACKED = 128, 15
 """The length of the file's header, and the type of an element that zlib has packed."""
 _TRIAL = "import io, sys, scipy.io; scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read()))"
+_TRIAL_HDF5 = f"import sys, {matlab_hdf5.__name__} as m; m.load(sys.stdin.buffer.read())"
+_SECONDS = 120
 _REMEDY = "Save plain matrices such as X and y, or write a table with writetable(T, 'runs.csv')."
 
 
@@ -25,16 +28,20 @@ def read_mat(raw: bytes, options: ReadOptions) -> pd.DataFrame:
     from scipy.io import loadmat
 
     with parsing("mat file"):
+        if raw.startswith(b"MATLAB 7.3"):
+            _try_in_subprocess(raw, _TRIAL_HDF5)
+            return table_among(matlab_hdf5.load(raw), options, _REMEDY)
         if not _is_all_packed(raw):
-            _try_in_subprocess(raw)
+            _try_in_subprocess(raw, _TRIAL)
         found = loadmat(io.BytesIO(raw), simplify_cells=True)
         objects = {name: _convert(value) for name, value in found.items() if name[:2] != "__"}
         return table_among(objects, options, _REMEDY)
 
 
-def _try_in_subprocess(raw: bytes) -> None:
-    """Read the file in another process first, because a damaged one can crash SciPy's reader."""
-    done = subprocess.run([sys.executable, "-P", "-c", _TRIAL], input=raw, capture_output=True)
+def _try_in_subprocess(raw: bytes, trial: str) -> None:
+    """Read the file in another process first, because a damaged one can crash or hang a reader."""
+    command = [sys.executable, "-P", "-c", trial]
+    done = subprocess.run(command, input=raw, capture_output=True, timeout=_SECONDS)
     if done.returncode not in (0, 1):
         raise ValueError("its reader crashed")
 
@@ -60,7 +67,7 @@ def _convert(value: Any) -> Any:
     from scipy.io.matlab import MatlabOpaque
 
     if isinstance(value, MatlabOpaque):
-        return Unread("a MATLAB object such as a table, which only MATLAB can open")
+        return matlab_hdf5.OPAQUE
     if isinstance(value, dict):
         return {name: _convert(part) for name, part in value.items()}
     if isinstance(value, list) and value and all(isinstance(row, dict) for row in value):

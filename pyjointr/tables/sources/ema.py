@@ -74,7 +74,7 @@ def join(
     arrays = {str(name): _outcome(name, values, len(frame)) for name, values in outcomes.items()}
     check_distinct([*frame.columns, *arrays])
     remarks = Remarks(inputs=list(frame.columns))
-    if replications := _replications(arrays, series):
+    if replications := _replications(arrays, series, frame):
         frame = _repeated(frame, replications)
         frame[free_name(REPLICATE, [*frame, *arrays])] = np.arange(len(frame)) % replications + 1
         arrays = {name: v.reshape(len(frame), *v.shape[2:]) for name, v in arrays.items()}
@@ -129,13 +129,13 @@ def _outcome(name: object, values: Any, rows: int) -> Array:
     return array.reshape(rows, *(size for size in array.shape[1:] if size > 1))
 
 
-def _replications(arrays: Mapping[str, Array], series: Collection[str]) -> int:
+def _replications(arrays: Mapping[str, Array], series: Collection[str], x: pd.DataFrame) -> int:
     """The number of replications along every outcome's second axis, or 0 if it is another axis."""
     sizes = {values.shape[1] if values.ndim > 1 else 0 for values in arrays.values()}
     if len(sizes) != 1 or 0 in sizes or any(arrays[name].ndim == 2 for name in series):
         return 0
     ends = (v.reshape(*v.shape[:2], -1)[:, :, -1] for v in arrays.values())
-    alike = all(v.dtype.kind in "iufb" and are_exchangeable(v.astype(float)) for v in ends)
+    alike = all(v.dtype.kind in "iufb" and are_exchangeable(v.astype(float), x) for v in ends)
     return sizes.pop() if alike else 0
 
 

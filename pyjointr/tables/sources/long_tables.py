@@ -22,7 +22,7 @@ from pyjointr.tables.groups import (
     value_codes,
 )
 from pyjointr.tables.sources.source import Steps
-from pyjointr.tables.sources.steps import clock_values
+from pyjointr.tables.sources.steps import UNREAD, clock_values
 
 _TICKS = re.compile(r"x?(sim|time|model)?(step|tick)(no|nr|num|number|index|id)?|ticks")
 _TIMES = re.compile(
@@ -102,7 +102,9 @@ def stated_steps(
     if count(moments) < len(frame):  # The numbers start over at each site, or there are none.
         free = {name: value_codes(frame[name]) for name in others if name not in (*ids, agent)}
         added = _settings(free, key, time)
-    split = [name for name in added if not (name in inputs or _numbers_runs(name, frame[name]))]
+    split = [
+        name for name in added if not (name in inputs or labels.identifies_runs(name, frame[name]))
+    ]
     if run and split and _has_settings(frame, key, set(others) - set(run)):
         raise DataError(
             f"The table has several rows for one '{run[0]}' and '{clock}', which differ in "
@@ -190,16 +192,18 @@ def _steps_by(frame: pd.DataFrame, clock: str) -> Steps | None:
     key = labels.name_key(clock)
     if key in _ITERATIONS:
         return steps if _is_autocorrelated(frame, course, run) else None
+    # A run carries its noise on from step to step, and a new run does not.
+    site = joint_codes(moment, *(x for x in columns.values() if is_constant_within(x, run)))
+    many, own = course.length >= 2 * _MANY_TIMES, named and numbered and not settings
+    lasts = _is_autocorrelated(frame, course, site) if count(site) < len(frame) else many
     ticks = _TICKS.fullmatch(key) and course.even and not labels.has_fractions(frame[clock])
-    if ticks or course.counts or (named and numbered and not settings):
-        # Without a run's number, a few times under recurring seeds may be a grid's levels too.
-        return replace(steps, unsure=not (ticks or named or course.length >= 2 * _MANY_TIMES))
-    # Otherwise it is a matter of the noise: a run carries it on, and a new run does not.
-    fixed = [codes for codes in columns.values() if is_constant_within(codes, run)]
-    site, many = joint_codes(moment, *fixed), course.length >= 2 * _MANY_TIMES
-    if _is_autocorrelated(frame, course, site) if count(site) < len(frame) else many:
-        return replace(steps, unsure=not many)
-    return None
+    # Two or a few uneven times under a seed's or a replicate's number are a setting.
+    regular = many or (course.even and course.length >= 2.5)
+    if not (ticks or course.counts or own or (lasts and regular)):
+        return None
+    by_ones = np.all(np.diff(np.unique(time[time > UNREAD])) == 1)
+    counted = by_ones and time.min() <= 1 and (ticks or named or many)
+    return replace(steps, unsure=not (counted or (lasts and (named or many)) or (own and many)))
 
 
 def _names_runs(name: str, column: pd.Series) -> bool:
@@ -210,13 +214,6 @@ def _names_runs(name: str, column: pd.Series) -> bool:
     return labels.is_seed(name, column)
 
 
-def _numbers_runs(name: str, column: pd.Series) -> bool:
-    """Whether it names runs or replicates, rather than what may be places or groups in a run."""
-    key = labels.name_key(name)
-    named = labels.RUN.fullmatch(key) or labels.REPLICATE.fullmatch(key)
-    return bool(named) or labels.is_seed(name, column)
-
-
 def _has_settings(frame: pd.DataFrame, number: Array, names: Iterable[str]) -> bool:
     """Whether some input is constant within each run number, so that numbers are not reused."""
     columns = (value_codes(frame[name]) for name in names if not _names_runs(name, frame[name]))
@@ -225,7 +222,7 @@ def _has_settings(frame: pd.DataFrame, number: Array, names: Iterable[str]) -> b
 
 def _parts(frame: pd.DataFrame, ids: Sequence[str]) -> list[str]:
     """The id columns, such as `patch_id`, that split a numbered run into parts."""
-    number = row_codes(frame, (name for name in ids if _numbers_runs(name, frame[name])))
+    number = row_codes(frame, (name for name in ids if labels.identifies_runs(name, frame[name])))
     rest = [name for name in ids if not labels.GROUP.fullmatch(labels.name_key(name))]
     rest = [name for name in rest if not is_constant_within(value_codes(frame[name]), number)]
     return rest if rest and _has_settings(frame, number, frame.columns) else []

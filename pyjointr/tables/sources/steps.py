@@ -7,6 +7,7 @@ import pandas as pd
 
 from pyjointr.common.columns import Array
 from pyjointr.notices import Notice, notice
+from pyjointr.tables.dates import readings
 from pyjointr.tables.groups import (
     count,
     is_constant_within,
@@ -52,8 +53,9 @@ def clock_values(column: pd.Series) -> Array:
         codes, distinct = pd.factorize(column.astype(str), use_na_sentinel=False)
         numbers = pd.to_numeric(pd.Series(distinct), errors="coerce")
         if numbers.isna().all():
-            dates = pd.to_datetime(pd.Series(distinct), format="ISO8601", errors="coerce", utc=True)
-            numbers = (dates - dates.min()).dt.total_seconds()
+            # Of two readings, that in which time goes back least often.
+            seconds = ((x - x.min()).dt.total_seconds() for x in readings(pd.Series(distinct)))
+            numbers = min(seconds, key=lambda x: np.sum(np.diff(x.to_numpy()[codes]) < 0))
         values = numbers.to_numpy(float, na_value=np.nan)[codes]
     return np.where(np.isfinite(values), values, UNREAD)
 
@@ -63,8 +65,10 @@ def last_steps(frame: pd.DataFrame, steps: Steps) -> pd.DataFrame:
     rows, remarks = find_runs(frame, steps), Remarks.of(frame)
     courses, runs = len(rows.last) < len(rows.kept), frame.iloc[rows.last].drop(columns=rows.own)
     if courses:
-        code = "clock_may_be_input" if steps.unsure else "last_step"
-        remarks = remarks.adding(notice(code, clock=steps.clock, runs=len(runs), rows=len(frame)))
+        said = notice(
+            "last_step", clock=steps.clock, runs=len(runs), rows=len(frame), unsure=steps.unsure
+        )
+        remarks = remarks.adding(said)
         remarks = replace(remarks, outputs=[*remarks.outputs, *changing(frame, steps, rows)])
     remarks = remarks.adding(*rows.notices)
     ends = clock_values(runs[steps.clock])
