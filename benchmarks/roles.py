@@ -5,8 +5,11 @@ import time
 
 import numpy as np
 import pandas as pd
+from scipy.stats import qmc
 
 from benchmarks.common import FIRST_SEED
+from benchmarks.designs import cross
+from benchmarks.sampling import efast, saltelli, trajectories
 from pyjointr.tables.roles import find_roles
 
 TABLES = 300
@@ -85,6 +88,38 @@ DESIGNS = {
     "Factors and a sample": mixed,
     "Correlated inputs": correlated,
 }
+
+
+def stepped(rng):
+    return [saltelli, trajectories, efast][rng.integers(3)](rng)[:, :7]
+
+
+def crossed(rng):
+    """Sampled scenarios under a few policies, each with its levers."""
+    levers = rng.random((rng.integers(3, 12), rng.integers(1, 4))).round(2)
+    return cross(draws(rng, rng.choice([20, 60]), rng.integers(1, 5)), levers)
+
+
+def rounded(rng):
+    """A Latin hypercube of whole numbers and log-uniform values, written to three digits."""
+    u = qmc.LatinHypercube(rng.integers(2, 8), seed=rng).random(rng.choice([60, 150, 500]))
+    forms = [lambda x: np.ceil(5 * x), lambda x: np.ceil(90 * x), lambda x: 100**x, lambda x: x]
+    x = np.column_stack([forms[rng.integers(4)](column) for column in u.T])
+    return x.round(3).repeat(rng.choice([1, 1, 4]), axis=0)
+
+
+def swept(rng):
+    count, values = rng.integers(2, 6), np.linspace(0, 1, rng.integers(5, 12))
+    x = np.array([np.where(np.arange(count) == i, x, 0.5) for i in range(count) for x in values])
+    return x.repeat(rng.choice([3, 10]), axis=0)
+
+
+KEPT_BACK = {
+    "Saltelli, Morris, eFAST": stepped,
+    "Scenarios by policies": crossed,
+    "Rounded Latin hypercube": rounded,
+    "One at a time": swept,
+}
 LAYOUTS = {
     "no other output": lambda x, others, rng: [*x, "y"],
     "outputs after y": lambda x, others, rng: [*x, "y", *others],
@@ -104,21 +139,28 @@ def outcome(frame, inputs):
 
 
 def outcomes(design, layout, tables=TABLES):
-    seeds = ([FIRST_SEED, list(DESIGNS).index(design), len(layout), i] for i in range(tables))
-    return [outcome(*table(np.random.default_rng(s), DESIGNS[design], layout)) for s in seeds]
+    makers = DESIGNS | KEPT_BACK
+    seeds = ([FIRST_SEED, list(makers).index(design), len(layout), i] for i in range(tables))
+    return [outcome(*table(np.random.default_rng(s), makers[design], layout)) for s in seeds]
+
+
+def show(designs, tables):
+    kinds = ["right", "right, in doubt", "wrong, in doubt", "input dropped", "output kept"]
+    shares = {
+        (layout, design): pd.Series(outcomes(design, layout, tables)).value_counts(normalize=True)
+        for layout in LAYOUTS
+        for design in designs
+    }
+    found = 100 * pd.DataFrame(shares).T.reindex(columns=kinds).fillna(0)
+    print(f"Percent of {tables} tables in each row. The last two columns are silent errors.\n")
+    for part in found, *(found.groupby(level=i, sort=False).mean() for i in (0, 1)):
+        print(part.round(1).to_string(), end="\n\n")
 
 
 def main():
-    kinds = ["right", "right, in doubt", "wrong, in doubt", "input dropped", "output kept"]
-    shares = {
-        (layout, design): pd.Series(outcomes(design, layout)).value_counts(normalize=True)
-        for layout in LAYOUTS
-        for design in DESIGNS
-    }
-    found = 100 * pd.DataFrame(shares).T.reindex(columns=kinds).fillna(0)
-    print(f"Percent of {TABLES} tables in each row. The last two columns are silent errors.\n")
-    for part in found, *(found.groupby(level=i, sort=False).mean() for i in (0, 1)):
-        print(part.round(1).to_string(), end="\n\n")
+    show(DESIGNS, TABLES)
+    print("Kinds of design that the rules were not developed on.")
+    show(KEPT_BACK, TABLES // 3)
     rng = np.random.default_rng(FIRST_SEED)
     for replicates in 1, 10:
         x = rng.random((2_000_000 // replicates, 6)).repeat(replicates, axis=0)

@@ -136,7 +136,6 @@ def prepare(
     columns = [name for name in frame.columns if name not in (*ignored, *other_responses)]
     mean = _mean_formula(columns, response, settings.mean)
     noise = parse_dispersion(settings.dispersion, columns, mean)
-    stated = inputs is not None or settings.mean is not None
     if inputs is None:
         names = [*mean.variables, *noise.variables]
         if settings.mean is None:
@@ -149,7 +148,7 @@ def prepare(
         if name in inputs.laws:
             raise DataError(f"'{name}' is the response. Take it out of the inputs.")
     inputs, names = inputs.grouped(settings.groups), list(inputs.laws)
-    notices += cautions_on_rows(frame, names, mean.response_variables, stated)
+    notices += cautions_on_rows(frame, names, mean.response_variables)
     taken = [*names, *ignored, *mean.response_variables]
     seeded = seed_column(frame, seeds, taken)
     if seeds and not seeded:

@@ -80,7 +80,7 @@ class Study(Questions):
         record = Analysis(self.model._record, self.indices._record, *shown)
         if not self._found:
             return record
-        further = "laws", "output", "base", "changed", "failures"
+        further = "laws", "output", "base", "changed", "failures", "read"
         return replace(record, **{name: getattr(self._found, name) for name in further})
 
     @property

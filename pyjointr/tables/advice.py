@@ -33,6 +33,21 @@ def on_roles(verdicts: Mapping[str, Verdict]) -> Iterator[Notice]:
             )
 
 
+def on_steps(remarks: Remarks, inputs: Sequence[str]) -> Iterator[Notice]:
+    """The doubt on rows that were left out as earlier steps, on little but a column's name."""
+    for x in remarks.notices:
+        if x.code == "last_step" and "unsure" in x.values and x.values["unsure"]:
+            clock, runs, rows = (x.values[key] for key in ("clock", "runs", "rows"))
+            yield notice(
+                "clock_may_be_input",
+                clock=clock,
+                runs=runs,
+                rows=rows,
+                inputs=inputs,
+                otherwise=[*inputs, clock],
+            )
+
+
 def on_replicates(columns: Sequence[str], response: str, twins: Collection[str]) -> Notice:
     names = [name for name in columns if name == response or name in twins]
     stacked = shlex.quote(stacked_name(names, [name for name in columns if name not in names]))
@@ -74,26 +89,14 @@ def what_was_read(frame: pd.DataFrame, runs: Runs, used: Collection[str], copies
 
 
 def cautions_on_rows(
-    frame: pd.DataFrame, inputs: Collection[str], responses: Collection[str], stated: bool = False
+    frame: pd.DataFrame, inputs: Collection[str], responses: Collection[str]
 ) -> list[Notice]:
-    """What reading left in doubt, as far as it bears on these inputs, which may be `stated`."""
+    """What reading left in doubt, as far as it bears on these inputs and responses."""
     remarks = Remarks.of(frame)
     clock, found = remarks.clock, cautions(remarks.notices)
     for each in remarks.notices:
         if each.code == "last_values" and set(responses) & set(each.values["arrays"]):
             found.append(each.as_caution())
-        if each.code == "last_step" and each.values.get("unsure") and not stated:
-            runs, rows = each.values["runs"], each.values["rows"]
-            found.append(
-                notice(
-                    "clock_may_be_input",
-                    clock=clock,
-                    runs=runs,
-                    rows=rows,
-                    inputs=inputs,
-                    otherwise=[*inputs, clock],
-                )
-            )
     if split := [name for name in remarks.split if name in frame.columns and name not in inputs]:
         key = row_codes(frame, (name for name in (*remarks.run, *inputs) if name in frame.columns))
         if split := [x for x in split if not is_constant_within(value_codes(frame[x]), key)]:

@@ -15,7 +15,7 @@ from pyjointr.tables.response import read_response
 
 FEWEST_FAILURES = 5
 """Fewer cannot show where runs fail."""
-_LEAST_SHARE, _SIGNIFICANCE, _BINS = 0.1, 0.001, 5
+_LEAST_SHARE, _HOLE, _SIGNIFICANCE, _BINS = 0.1, 0.9, 0.001, 5
 
 
 def failed_rows(frame: pd.DataFrame, responses: Collection[str]) -> Array:
@@ -31,8 +31,8 @@ def on_failures(
         return
     sites = row_codes(frame, inputs)
     unknown = failed & ~np.isin(sites, sites[~failed])  # a site with other results is known
-    if unknown.mean() >= _LEAST_SHARE and (names := _telling(frame, inputs, unknown)):
-        yield notice("failures_depend_on_inputs", share=unknown.mean(), names=names)
+    if cautioned := unknown.mean() >= _LEAST_SHARE and _telling(frame, inputs, unknown):
+        yield notice("failures_depend_on_inputs", share=unknown.mean(), names=cautioned)
     if names := _telling(frame, inputs, failed):
         read = {name: read_column(name, frame[name]) for name in names}
         factors = {name: factor for name, (_, factor) in read.items() if factor}
@@ -42,7 +42,9 @@ def on_failures(
         if failed.any() and (box := best_box(table, 1.0 * failed)):
             there, where = inside(box, table.columns), in_words(box, table)
             density, coverage = failed[there].mean(), there[failed].mean()
-            yield notice("failures_gather", where=where, density=density, coverage=coverage)
+            said = notice("failures_gather", where=where, density=density, coverage=coverage)
+            # Where hardly a run succeeds, the shares rest on a model that nothing checks.
+            yield said.as_caution() if density > _HOLE and not cautioned else said
 
 
 def _telling(frame: pd.DataFrame, inputs: Collection[str], failed: Array) -> list[str]:

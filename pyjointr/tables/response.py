@@ -30,7 +30,8 @@ def listed_values(column: pd.Series) -> pd.DataFrame | None:
 def read_response(name: str, column: pd.Series) -> tuple[Array, Factor | None]:
     """The column as numbers. Yes and true are 1; so is the second of two other categories.
 
-    Of a list, the last value counts. Only those other categories give a `Factor`, by which a test set is then coded.
+    Only those other categories give a `Factor`, by which a test set is then coded. Of a list, the
+    last value counts.
     """
     try:
         return read_column(name, column, numeric=True)

@@ -97,6 +97,7 @@ def find_roles(
         notices.append(notice("runs_split", names=split))
     if not Remarks.of(frame).clock and (clocks := find_clocks(frame, guessed, y.name)):
         notices.append(notice("input_like_clock", name=clocks[0]))
+    notices += advice.on_steps(Remarks.of(frame), inputs)
     notices += [*advice.on_roles(verdicts), notice("roles", inputs=inputs, others=others)]
     if replicates:
         notices.append(advice.on_replicates(list(frame.columns), y.name, replicates))

@@ -30,8 +30,8 @@ _CAUTIONS = {
     "--columns {inputs:shell} (`inputs` in Python).",
     "wild_runs": "Most of the variance lies in {several:if rows||row} {rows:list20} (the first run "
     "is row 1), where '{response}' is {values:list4 {_:g}}. {shares:if Without "
-    "{several:if them||it} the shares are: {shares:list6 {_[0]} {_[1]:.0%}}. }If that marks a failure, use {missing} "
-    "(`missing` of read_table in Python). If it is real, add runs.",
+    "{several:if them||it} the shares are: {shares:list6 {_[0]} {_[1]:.0%}}. }If that marks a "
+    "failure, use {missing} (`missing` of read_table in Python). If it is real, add runs.",
     "run_numbers_recur": "Run numbers recur with '{clock}' in no order, so each row was taken as a "
     "run. If a run has several rows, give each run a number of its own.",
     "steps_repeated": "Every step of a run is written several times, and its last row counts. If "
@@ -126,8 +126,8 @@ _NOTES = {
     "among_outputs": "'{name}' stands among the outputs, but does not depend on the inputs.",
     "depends_on_inputs": "'{name}' depends on {inputs:list4}, as an output or a correlated input "
     "does.",
-    "like_a_seed": "'{name}' holds large arbitrary whole numbers, as a seed does{trend:if ||, and "
-    "the response has no trend in it}.",
+    "like_a_seed": "'{name}' holds large arbitrary whole numbers, as a seed does, and the response "
+    "has no trend in it.",
     "fixed_by_inputs": "'{name}' follows from the inputs.",
     "out_of_order": "Only its place shows the role of '{name}', and inputs and outputs are mixed.",
     "named_like_label": "'{name}' is named like a label, but the response changes with it.",

@@ -63,20 +63,34 @@ def numbering(z: Column, columns: Sequence[Column], y: Column, known: bool) -> V
             return Verdict(LABEL)
     if labels.COUNTER.fullmatch(key) and not z.factor and (counting or kinds == rows):
         return Verdict(LABEL)
+    if (grouping or z.factor) and kinds == rows:
+        return Verdict(LABEL)
     if grouping or z.factor:
         return _group(z, others, y, grouping, known)
-    if counting and not known and kinds == rows and np.all(np.diff(z.values) == 1):
-        return _counter(z, others, y)
-    if counting and not known and z.regular and kinds >= _MANY_REPLICATES:
-        return _replicate_counter(z, others, y)
-    return None if known else _seed(z, others, y)
+    if known or not others:
+        return None
+    if counting and kinds == rows and np.all(np.diff(z.values) == 1):
+        swept = drives(z, [], y) and not any(x.regular for x in others)
+        return Verdict(INPUT, notice("counts_rows", name=z.name)) if swept else Verdict(LABEL)
+    grid = [x.codes for x in others if x.regular and len(x.levels) <= rows / kinds]
+    tells_apart = bool(grid) and count(joint_codes(z.codes, *grid)) == rows
+    if counting and kinds >= _MANY_REPLICATES and tells_apart and not drives(z, others, y):
+        return Verdict(LABEL, notice("counts_replicates", name=z.name))
+    # A population can be such a number too, and to keep a seed costs less than to drop an input.
+    sizes = np.abs(z.levels)
+    large = np.median(sizes) > max(labels.ARBITRARY, sizes.max() / 5) and not z.spaced
+    arbitrary = large and np.ptp(z.levels) > sizes.max() / 4 and np.mean(sizes % 10 == 0) < 0.5
+    if arbitrary and is_free(z, others) and not drives(z, others, y):
+        return Verdict(LABEL if sizes.max() > 2**30 else INPUT, notice("like_a_seed", name=z.name))
+    return None
 
 
 def drives(z: Column, others: Sequence[Column], y: Column) -> bool:
-    """Whether the response changes with it, beside the columns before the response."""
+    """Whether it moves the response or its spread, beside the columns before the response."""
     links = Links([z, *others, y])
     drivers = links.find(y.ranks, [x for x in others if x.position < y.position], len(y.rows))
-    return bool(links.find(y.ranks, [z], len(y.rows), drivers))
+    left = links.residuals(y.ranks, drivers)
+    return any(links.find(part, [z], len(y.rows)) for part in (left, np.abs(left)))
 
 
 def is_free(z: Column, others: Sequence[Column]) -> bool:
@@ -85,35 +99,11 @@ def is_free(z: Column, others: Sequence[Column]) -> bool:
     return not Links([z, *before]).find(z.ranks, before, len(z.rows))
 
 
-def _seed(z: Column, others: Sequence[Column], y: Column) -> Verdict | None:
-    """Large whole numbers, neither round nor close together, whatever their name.
-
-    A population can be such a number too. To keep a seed costs less than to drop an input, so only
-    numbers of 31 bits or more are left out.
-    """
-    sizes = np.abs(z.levels)
-    large = (
-        np.median(sizes) > max(labels.ARBITRARY, sizes.max() / 5)
-        and np.ptp(z.levels) > sizes.max() / 4
-    )
-    if not large or z.spaced or np.mean(sizes % 10 == 0) > 0.5 or not is_free(z, others):
-        return None
-    huge, trend = sizes.max() > 2**30, drives(z, others, y)
-    doubt = notice("like_a_seed", name=z.name, trend=trend)
-    if not trend:
-        return Verdict(LABEL if huge else INPUT, doubt)
-    # A few seeds that all the sites share may show a trend by chance.
-    shared = len(sizes) < len(z.values) / 2 and z.position < y.position
-    return Verdict(INPUT, doubt) if shared and huge else None
-
-
 def _group(
     z: Column, others: Sequence[Column], y: Column, named: bool, known: bool
 ) -> Verdict | None:
     """A scenario's id is a label if other columns say what the scenario is."""
     kinds = len(z.levels)
-    if kinds == len(z.values):
-        return Verdict(LABEL)
     fixed = [x for x in others if len(x.levels) <= kinds and is_constant_within(x.codes, z.codes)]
     # Of two names for the same groups, one stays.
     fixed = [
@@ -124,38 +114,13 @@ def _group(
     if not named:
         combines = spelt_out and not known and all(len(x.levels) < kinds for x in fixed)
         return Verdict(LABEL) if combines else None
-    if spelt_out:
+    if spelt_out or kinds > FEW_LEVELS:
         return Verdict(LABEL)
-    if z.factor and kinds <= FEW_LEVELS:
+    if z.factor:
         return Verdict(INPUT)
-    if kinds > FEW_LEVELS or fixed:
-        return Verdict(LABEL)
-    if drives(z, others, y):
-        return Verdict(INPUT, notice("named_like_label", name=z.name))
-    return Verdict(LABEL)
+    acts = not fixed and drives(z, others, y)
+    return Verdict(INPUT, notice("named_like_label", name=z.name)) if acts else Verdict(LABEL)
 
 
 def _is_group(x: Column) -> bool:
     return bool(labels.GROUP.fullmatch(labels.name_key(x.name))) or labels.is_id(x.name)
-
-
-def _replicate_counter(z: Column, others: Sequence[Column], y: Column) -> Verdict | None:
-    """It counts the rows of each site, whatever its name. So does an idle input on a grid."""
-    grid = [x for x in others if x.regular and len(x.levels) < len(x.values) / len(z.levels) + 1]
-    if not grid or count(joint_codes(z.codes, *(x.codes for x in grid))) < len(z.values):
-        return None
-    links = Links([z, *grid, y])
-    left = links.residuals(y.ranks, grid)
-    if any(links.find(part, [z], len(y.rows)) for part in (left, np.abs(left))):
-        return None
-    return Verdict(LABEL, notice("counts_replicates", name=z.name))
-
-
-def _counter(z: Column, others: Sequence[Column], y: Column) -> Verdict | None:
-    """It counts the rows, whatever its name. So does an input that was swept from 1 to n."""
-    if not others:
-        return None
-    links = Links([z, *others, y])
-    if not links.find(y.ranks, [z], len(y.rows)) or any(x.regular for x in others):
-        return Verdict(LABEL)
-    return Verdict(INPUT, notice("counts_rows", name=z.name))

@@ -142,7 +142,8 @@ def _by_place(
     effect = links.is_common_effect(z, parents)
     kin = any(z.is_kin(x) and stem(z.name) != (stem(y.name) or "") for x in parents)
     like = not effect and any(z.is_like(x) for x in parents)
-    alike = kin or (like and not copy)
+    uniform = z.flat and not late and all(x.flat for x in parents)
+    alike = kin or ((like or uniform) and not copy)
     if late:
         return Verdict(OUTPUT, doubt if alike else None, by_place=not (copy or repeats))
     between = all(x.position < z.position for x in parents) and links.is_followed(z, y)

@@ -78,7 +78,12 @@ def _as_table(rows: Iterator[Row]) -> Iterator[Row]:
         if netlogo_spreadsheet.starts_spreadsheet(row.cells):
             lines = ((row.line, row.cells) for row in itertools.chain(top[i:], rows))
             return itertools.starmap(Row, netlogo_spreadsheet.as_table(lines))
-        netlogo.refuse_summaries([cell.strip() for cell in row.cells])
+        netlogo.refuse_summaries(cells := [cell.strip() for cell in row.cells])
+        if {"run", "type", "attrname", "attrvalue"} <= set(cells):
+            raise DataError(
+                "It is an export of OMNeT++, with a row for each value. Pivot its `itervar` and "
+                "`scalar` rows to a row for each run and a column for each name."
+            )
     return itertools.chain(top, rows)
 
 
