@@ -7,7 +7,8 @@ from pyjointr.common.columns import Array
 
 _FEW, _MOST = 0.05, 20
 """The runs are no more than this share of all, or else two, and no more than this number."""
-_TAIL, _LEVEL = 40, 0.02
+_TAIL, _LEVEL = 40, 0.15
+"""The gaps that measure the tail, and a level that is lenient as the variance must halve too."""
 
 
 def wild_runs(y: Array) -> Array:
