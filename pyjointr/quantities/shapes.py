@@ -5,7 +5,7 @@ A shape has a quantile function and its inverse. Their arguments broadcast again
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -35,13 +35,23 @@ class Moved:
     """Each row holds equally likely values, in rising order."""
     means: Array | None = None
     """If the mean picks the row, the means at which one row gives way to the next."""
+    shifts: Array | None = None
+    """(2, knots): some outputs, and what is then added to each. It is linear between them."""
 
     def quantile(self, place: Place, u: Array) -> Array:
-        return np.asarray(place.mean + place.sd * _pick(self.table, self._row(place), u))
+        y = np.asarray(place.mean + place.sd * _pick(self.table, self._row(place), u))
+        return y if self.shifts is None else y + np.interp(y, *self.shifts)
 
     def cdf(self, place: Place, y: Array | float) -> Array:
+        if self.shifts is not None:
+            y = y - np.interp(y, self.shifts.sum(axis=0), self.shifts[1])
         standardised = (y - place.mean) / np.maximum(place.sd, 1e-150)
         return _count(self.table, self._row(place), standardised) / self.table.shape[1]
+
+    def narrowed(self, part: float) -> Moved:
+        """For an sd that is this part of the usual. The nearby residuals' mean stays as large."""
+        shared = self.table.mean(axis=1, keepdims=True) if self.means is None else 0
+        return replace(self, table=self.table + (1 / part - 1) * shared)
 
     def _row(self, place: Place) -> Array:
         return place.near if self.means is None else np.searchsorted(self.means, place.mean)
@@ -67,6 +77,9 @@ class Tilted:
         tilt, rest = self._tilt(place)
         edge = self._edges[_count(self.table, place.near, y - rest)]
         return np.asarray(special.expit((edge - tilt) / self.narrowing))
+
+    def narrowed(self, part: float) -> Tilted:
+        return replace(self, narrowing=part)
 
     @cached_property
     def _edges(self) -> Array:
@@ -96,6 +109,9 @@ class YesNo:
 
     def cdf(self, place: Place, y: Array | float) -> Array:
         return np.where(y >= 1, 1, (y >= 0) * np.clip(1 - place.mean, 0, 1))
+
+    def narrowed(self, part: float) -> YesNo:
+        return self
 
 
 Shape: TypeAlias = Moved | Tilted | YesNo
