@@ -5,10 +5,11 @@ import time
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 from scipy.stats import qmc
 
 from benchmarks.common import FIRST_SEED
-from benchmarks.designs import cross
+from benchmarks.designs import cross, steps
 from benchmarks.sampling import efast, saltelli, trajectories
 from pyjointr.tables.roles import find_roles
 
@@ -114,12 +115,26 @@ def swept(rng):
     return x.repeat(rng.choice([3, 10]), axis=0)
 
 
-KEPT_BACK = {
+def fraction(rng):
+    runs = rng.choice([16, 32, 64])
+    x = linalg.hadamard(runs)[:, rng.choice(np.arange(1, runs), rng.integers(4, 8), replace=False)]
+    return x.repeat(rng.choice([1, 2, 5]), axis=0)
+
+
+def partly_run(rng):
+    """A sample under the levels of a switch, in replicates, of which a tenth were lost."""
+    x = cross(draws(rng, rng.choice([15, 40]), rng.integers(2, 5)), steps(rng.integers(2, 5)))
+    x = x.repeat(rng.choice([1, 3]), axis=0)
+    return x[rng.random(len(x)) > 0.1]
+
+
+CHECKED_ON = {
     "Saltelli, Morris, eFAST": stepped,
     "Scenarios by policies": crossed,
     "Rounded Latin hypercube": rounded,
     "One at a time": swept,
 }
+KEPT_BACK = {"Two-level fraction": fraction, "Sample by a switch, runs lost": partly_run}
 LAYOUTS = {
     "no other output": lambda x, others, rng: [*x, "y"],
     "outputs after y": lambda x, others, rng: [*x, "y", *others],
@@ -139,7 +154,7 @@ def outcome(frame, inputs):
 
 
 def outcomes(design, layout, tables=TABLES):
-    makers = DESIGNS | KEPT_BACK
+    makers = DESIGNS | CHECKED_ON | KEPT_BACK
     seeds = ([FIRST_SEED, list(makers).index(design), len(layout), i] for i in range(tables))
     return [outcome(*table(np.random.default_rng(s), makers[design], layout)) for s in seeds]
 
@@ -159,6 +174,8 @@ def show(designs, tables):
 
 def main():
     show(DESIGNS, TABLES)
+    print("Further kinds of design, which led to one correction of the rules.")
+    show(CHECKED_ON, TABLES // 3)
     print("Kinds of design that the rules were not developed on.")
     show(KEPT_BACK, TABLES // 3)
     rng = np.random.default_rng(FIRST_SEED)

@@ -32,13 +32,14 @@ def copied_rows(frame: pd.DataFrame, runs: Runs) -> Array:
     if count(outcome) == len(runs):
         return none
     free = [x for x in frame.columns if x not in (*runs.inputs, runs.response)]
-    ids = [x for x in free if labels.identifies_runs(x, frame[x])]
+    ids = [x for x in free if labels.identifies_runs(x, frame[x]) and frame[x].nunique() > 1]
+    if seeds := [x for x in ids if labels.is_seed(x, frame[x]) and frame[x].notna().all()]:
+        ids, free = seeds, seeds
     whole = joint_codes(outcome, row_codes(frame, free))
     if ids and is_constant_within(outcome, named := joint_codes(sites, row_codes(frame, ids))):
-        # Rows that are all but a few single runs may have been numbered after they were pasted.
-        seeded = any(labels.is_seed(x, frame[x]) for x in ids)
-        if seeded or count(named) < len(runs) or np.median(runs.sites.counts) > 1:
+        if seeds or count(named) < len(runs) or np.median(runs.sites.counts) > 1:
             return turns(whole) > 0
+        # A few equal rows among single runs may have been numbered after they were pasted.
         whole = joint_codes(outcome, row_codes(frame, [x for x in free if x not in ids]))
     counts, seen = np.bincount(whole), turns(whole)
     if count(outcome) == count(sites):  # No replicate shows any noise.

@@ -10,6 +10,7 @@ from helpers import notice_of, table, uniform_runs
 from scipy import linalg, stats
 
 import pyjointr as pj
+from benchmarks import sampling
 from benchmarks.designs import DEPENDENT, INDEPENDENT, as_runs, cross, rates
 from pyjointr.sensitivity.dependence import dependent_pairs
 from pyjointr.sensitivity.estimability import gaps
@@ -260,3 +261,28 @@ def test_a_factor_that_is_nested_in_another_is_kept():
     assert study.comparison.score.notna().any()
     assert notice_of(study, "dependent_in_runs", sets=(("region", "site"),))
     assert holds(table(study.indices), {("first", "site"): 23 / 47, ("first", "region"): 15 / 47})
+
+
+@pytest.mark.parametrize("change", sampling.CHANGES)
+@pytest.mark.parametrize("method", ["fast_sampler", "sobol", "morris"])
+def test_a_sampling_design_is_no_dependence(method, change):
+    rng, size = np.random.default_rng(0), 65 if method == "fast_sampler" else 8
+    x = sampling.salib(getattr(sampling, method), rng, (6, 7), [size])
+    assert not sampling.is_called_dependent(sampling.CHANGES[change](x, rng), rng)
+
+
+@pytest.mark.parametrize("kind", [x for x in sampling.DEPENDENT if x not in DEPENDENT])
+def test_curved_and_clustered_laws_are_still_dependent(kind):
+    assert sampling.rate(sampling.DEPENDENT[kind], samples=1) == 100
+
+
+def test_a_formula_settles_what_an_orthogonal_array_cannot_show():
+    x = factorial(3, 3, 3) @ np.array([[1, 0, 1, 2, 0], [0, 1, 1, 1, 0], [0, 0, 0, 0, 1]]) % 3
+    runs = pd.DataFrame(x, columns=list("abcde"))
+    runs["y"] = x @ [3, 2, 1, 0, 0] + np.random.default_rng(0).normal(0, 0.3, 27)
+    study = pj.analyze(runs, mean="y ~ a + b + c + d + e", dispersion="~ 1")
+    assert notice_of(study, "formula_rules_out") and not notice_of(study, "indices_unidentified")
+    assert table(study).estimate["first", "a"] == pytest.approx(9 / 14, abs=0.05)
+    aliased = pj.fit(runs, "y ~ factor(a) * factor(b) + c + e")
+    for result in pj.analyze(runs, "y", model="glm"), pj.sobol(aliased):
+        assert notice_of(result, "indices_unidentified")

@@ -9,6 +9,7 @@ import struct
 import zipfile
 import zlib
 
+import h5py
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -211,3 +212,34 @@ def test_lines_that_a_spreadsheet_took_for_cells(tmp_path):
     same(tmp_path / "runs.xlsx", expected)
     (tmp_path / "runs.csv").write_text('"y"\n"1,5"\n"2,25"\n"3,5"\n"4,5"\n')
     assert pj.read_table(tmp_path / "runs.csv").y.tolist() == [1.5, 2.25, 3.5, 4.5]
+
+
+def mat_73(path, fill):
+    """MATLAB's header, and then HDF5."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+        fill(file)
+    with open(path, "r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file, Platform: GLNXA64".ljust(124) + b"\0\2IM")
+    return path
+
+
+def test_mat_files_of_version_7_3(tmp_path):
+    x = np.random.default_rng(0).random((8, 2))
+
+    def fill(file):
+        file["study/X"], file["study/y"] = x.T, x.sum(axis=1)[None]
+        for name in "rate", "size":
+            file[f"#refs#/{name}"] = np.array([[ord(letter)] for letter in name], "uint16")
+            file[f"#refs#/{name}"].attrs["MATLAB_class"] = np.bytes_("char")
+        file["study/names"] = [[text.ref] for text in file["#refs#"].values()]
+        file["elsewhere"] = h5py.ExternalLink(str(tmp_path / "other.h5"), "/")
+
+    path = mat_73(tmp_path / "runs.mat", fill)
+    expected = pd.DataFrame(x, columns=["rate", "size"]).assign(y=x.sum(axis=1))
+    pd.testing.assert_frame_equal(pj.read_table(path), expected)
+    path.write_bytes(path.read_bytes()[:900])
+    with pytest.raises(pj.DataError, match="not a readable mat file"):
+        pj.read_table(path)
+    mat_73(path, lambda file: file.create_dataset("X", (10**5, 10**5), "f8", chunks=True))
+    with pytest.raises(pj.DataError, match="limit"):
+        pj.read_table(path)

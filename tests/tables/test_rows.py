@@ -196,3 +196,23 @@ def test_a_clock_shows_by_lasting_noise_and_a_grids_last_factor_does_not():
     d = courses().drop(columns="run").rename(columns={"time": "doy"})
     assert notice_of(question(d), "input_like_clock", name="doy")
     assert doubts(d.assign(y=d.a * d.doy + np.random.default_rng(0).random(600))) == []
+
+
+@pytest.mark.parametrize(
+    "form", ["%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y %H:%M", "%d %b %Y", "%B %d, %Y"]
+)
+def test_dates_as_people_write_them(form):
+    d = courses()
+    dates = pd.Timestamp("2024-01-25") + pd.to_timedelta(2 * d.time, "D")
+    written = d.assign(time=dates.dt.strftime(form))
+    assert sorted(pj.read_table(written.sample(frac=1, random_state=0)).y) == sorted(d.y[9::10])
+    found = read_courses(written, "y", "time", ["run"])
+    assert (found.origin[:10], found.time.max()) == ("2024-01-27", 18 * 86400)
+
+
+def test_a_course_needs_to_know_the_day_from_the_month():
+    d = courses()
+    d["time"] = [f"{day:02}/02/2024" for day in d.time]
+    assert pj.read_table(d).y.tolist() == d.y[9::10].tolist()
+    with pytest.raises(pj.DataError, match=r"day or the month.*01/02/2024"):
+        read_courses(d, "y", "time", ["run"])

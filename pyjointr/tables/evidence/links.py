@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from pyjointr.common.columns import Array
 from pyjointr.tables.evidence.design import Design
-from pyjointr.tables.evidence.marks import FEW_LEVELS, Column, normal_score
+from pyjointr.tables.evidence.marks import FEW_LEVELS, Column
 
 _FALSE_ALARMS = 0.002
 """About the chance of finding a link for a column that has none."""
@@ -43,17 +44,18 @@ class Links:
         parents: list[Column] = []
         total, left = np.var(target) * len(target), self.residuals(target, given)
         rest, draws = [self._place[column] for column in among], min(draws, len(target))
-        # The normal score that the best of so many passes with the chance of a false alarm.
-        limit = np.sqrt(2 * np.log(2 * max(len(rest), 1) / level)) - 0.65
         while rest and len(parents) < _MOST_PARENTS and left @ left > 1e-9 * total:
             gains = (self._all.T @ left) ** 2 / (left @ left)
             spare = draws - 2 - sum(self._terms[c].shape[1] for c in [*given, *parents])
             whole = np.bincount(self._owner, gains, len(self._columns))[rest]
             widths = np.maximum(self._widths[rest], 1)
             straight = gains[self._starts[rest].clip(max=len(gains) - 1)] * (whole > 0)
-            scores = np.maximum(_score(whole, widths, spare), _score(straight, 1, spare))
-            best = int(scores.argmax())
-            if scores[best] < limit or whole[best] * (left @ left) < _LEAST_SHARE * total:
+            p = np.minimum(_p_value(whole, widths, spare), _p_value(straight, 1, spare))
+            best = int(np.lexsort((-whole, p))[0])
+            if (
+                2 * len(among) * p[best] > level
+                or whole[best] * (left @ left) < _LEAST_SHARE * total
+            ):
                 break
             parents.append(self._columns[rest.pop(best)])
             left = self.residuals(target, [*given, *parents])
@@ -72,9 +74,8 @@ class Links:
     def parents(self, z: Column, design: Design) -> list[Column]:
         """The inputs that predict it. Values that recur off any grid were drawn once each."""
         draws = len(z.levels) if z.recurs and not z.spaced else len(z.values)
-        return self.find(
-            z.ranks, design.inputs, min(draws, design.size if design.fixes(z) else draws)
-        )
+        draws = min(draws, design.size) if design.fixes(z) else draws
+        return self.find(z.ranks, design.inputs, draws)
 
     def is_common_effect(self, z: Column, others: Sequence[Column]) -> bool:
         """Whether two columns go with it, but not with each other as if it drove them."""
@@ -104,11 +105,12 @@ class Links:
         return ranks @ ranks.T
 
 
-def _score(share: Array, freedom: Array | int, spare: int) -> Array:
-    """The likelihood ratio of a regression, with Bartlett's correction, as a normal score."""
-    rows = np.maximum(spare - np.asarray(freedom) / 2, 0)
-    most = 1 - 1 / (rows + 2) ** 2  # A few ranks can agree exactly by chance.
-    return normal_score(-rows * np.log1p(-np.minimum(share, most)), freedom)
+def _p_value(share: Array, freedom: Array | int, spare: int) -> Array:
+    """Of the F test of a regression that explains this share of the variance."""
+    most = 1 - 1 / (max(spare, 0) + 2) ** 2  # A few ranks can agree exactly by chance.
+    return special.betainc(
+        np.maximum(spare - freedom, 1e-3) / 2, freedom / 2, 1 - share.clip(0, most)
+    )
 
 
 def _terms(column: Column) -> Array:

@@ -12,8 +12,6 @@ from pyjointr.common.columns import Array
 from pyjointr.tables.groups import value_codes
 from pyjointr.tables.stacking import stem
 
-_RARE = 3.1
-"""The normal score of a chance of one in a thousand."""
 _KOLMOGOROV = 1.63
 """The 1% point of sqrt(n) times the greatest distance between two distribution functions."""
 _FLAT_ODDS = 3.0
@@ -87,6 +85,12 @@ class Column:
         return bool(multiples.max() < 1e3 and np.abs(multiples - multiples.round()).max() < 0.01)
 
     @cached_property
+    def stepped(self) -> bool:
+        """Whether it has three or more levels at equal distances."""
+        gaps = np.diff(self.levels)
+        return len(gaps) > 1 and bool(np.ptp(gaps) < 0.01 * gaps.min())
+
+    @cached_property
     def flat(self) -> bool:
         """Whether its many values look drawn from a uniform law, or from one in the logarithm."""
         if self.factor or len(self.levels) < 8:
@@ -105,9 +109,9 @@ class Column:
 
     def is_kin(self, other: Column) -> bool:
         """Whether they are named as k1 and k2 are, or are set to as many evenly spaced levels."""
-        levelled = 2 < len(self.levels) == len(other.levels) <= FEW_LEVELS
+        levelled = len(self.levels) == len(other.levels) <= FEW_LEVELS
         named = stem(self.name) is not None and stem(self.name) == stem(other.name)
-        return named or (levelled and self.spaced and other.spaced)
+        return named or (levelled and self.stepped and other.stepped)
 
     def is_like(self, other: Column) -> bool:
         """Whether the two could have one law, but for its location and scale."""
@@ -120,12 +124,6 @@ class Column:
         return bool(distance < 0.65 * _KOLMOGOROV * np.sqrt(2 / draws))
 
 
-def normal_score(chi_square: Array | float, freedom: Array | float) -> Array:
-    """Wilson and Hilferty's approximation."""
-    spread = 2 / (9 * np.asarray(freedom, float))
-    return (np.cbrt(chi_square / np.asarray(freedom)) - 1 + spread) / np.sqrt(spread)
-
-
 def are_regular(counts: Array) -> bool:
     """Whether these counts are equal, multiples of one number, or closer than chance allows."""
     if len(counts) < 2 or counts.mean() < 1.8:
@@ -133,7 +131,7 @@ def are_regular(counts: Array) -> bool:
     if counts.min() == counts.max() or (len(counts) - 1) * np.log10(np.gcd.reduce(counts)) >= 3:
         return True
     dispersion, freedom = np.sum((counts - counts.mean()) ** 2) / counts.mean(), len(counts) - 1
-    return bool(dispersion < 0.35 * freedom and normal_score(dispersion, freedom) < -_RARE)
+    return bool(dispersion < 0.35 * freedom and stats.chi2.cdf(dispersion, freedom) < 0.001)
 
 
 def _is_flat(values: Array, step: float) -> bool:

@@ -20,6 +20,7 @@ INPUT, OUTPUT, DERIVED, LABEL = "input", "other output", "derived column", "labe
 _NEARLY_ALL = 0.9
 """A column that shares this much of its variance with the response is nearly a copy of it."""
 _FAINT = 0.1
+"""The level of a test that need only raise a doubt."""
 _FEW_SITES = 4
 """So few are variants of a model, rather than a whole design."""
 
@@ -47,9 +48,8 @@ def judge(
 
     def turn(z: Column) -> tuple[bool, bool, bool, bool, int]:
         before = [x for x in columns if x.position < z.position]
-        planned = z.planned and not links.find(
-            z.ranks, [x for x in before if x.planned], len(z.rows)
-        )
+        plan = [x for x in before if x.planned]
+        planned = z.planned and not links.find(z.ranks, plan, len(z.rows))
         # An output may have been put before the inputs. After two of them, its place is trusted.
         effect = len(before) < 2 and not z.regular and links.is_common_effect(z, columns)
         return not z.recurs, not planned, z.position > end, effect, z.position
@@ -83,7 +83,7 @@ def _by_replicates(
     numbered = number is not None and design.is_numbered_by(number)
     if number is not None and tool:  # A batch runs each of its sites under several numbers.
         numbered = numbered or count(joint_codes(z.codes, number)) < 1.5 * len(z.levels)
-    factor = z.regular or design.is_laid_out_with(z)
+    factor = z.regular or design.is_laid_out_with(z) or (z.even and not (numbered or suspect))
     if not (numbered or design.is_replicated_sample) or (factor and not (numbered and tool)):
         return None
     # A value that the simulator draws at set-up looks like an input sampled for each run.
@@ -98,7 +98,8 @@ def _by_plan(
 ) -> Verdict | None:
     """What follows a grid or a sample is an input, unless the other inputs determine it."""
     fixed = bool(design.inputs) and design.fixes(z)
-    ordered = (x for x in design.inputs if not x.factor and len(x.levels) > (2 if x.spaced else 7))
+    # A few levels can be in the same order by chance, unless they are evenly spaced.
+    ordered = (x for x in design.inputs if not x.factor and (x.stepped or len(x.levels) > 7))
     in_step = any(abs(links.correlation(x, z)) > 1 - 1e-9 for x in ordered)
     if fixed and (in_step or design.is_whole_without(z)):
         sure = late or (bool(parents) and not in_step)
@@ -116,18 +117,18 @@ def _by_plan(
 def _by_place(
     z: Column, design: Design, parents: list[Column], links: Links, y: Column, late: bool
 ) -> Verdict:
-    """Inputs come first and outputs last. Values that say otherwise raise a doubt."""
+    """Inputs come first and outputs last. Values that say otherwise raise a doubt.
+
+    A correlated input has the law or the name of the input that it depends on. An output nearly
+    copies the response, or is the common effect of inputs that are independent of each other.
+    """
     copy = links.correlation(z, y) ** 2 > _NEARLY_ALL
     # Rows that agree in the factors of a grid may be replicates, or a sample under each setting.
     repeats = design.regular and design.size > _FEW_SITES and not design.fixes(z)
     if not parents and late:
-        acts = (
-            z.position > y.position
-            and not repeats
-            and links.find(y.ranks, [z], len(y.rows), design.inputs)
-        )
-        doubt = notice("among_outputs", name=z.name)
-        return Verdict(OUTPUT) if copy else Verdict(INPUT if acts else OUTPUT, doubt)
+        acts = links.find(y.ranks, [z], len(y.rows), design.inputs)
+        role = INPUT if (acts or z.even) and z.position > y.position and not repeats else OUTPUT
+        return Verdict(OUTPUT) if copy else Verdict(role, notice("among_outputs", name=z.name))
     if not parents:
         if copy:
             return Verdict(OUTPUT if repeats else INPUT, notice("follows_response", name=z.name))
@@ -145,7 +146,9 @@ def _by_place(
     uniform = z.flat and not late and all(x.flat for x in parents)
     alike = kin or ((like or uniform) and not copy)
     if late:
-        return Verdict(OUTPUT, doubt if alike else None, by_place=not (copy or repeats))
+        role = INPUT if (z.regular or (kin and z.recurs)) and not copy else OUTPUT
+        sure = role == OUTPUT and not alike and (copy or effect or not z.flat)
+        return Verdict(role, None if sure else doubt, by_place=not (copy or repeats))
     between = all(x.position < z.position for x in parents) and links.is_followed(z, y)
     if alike or (between and not (copy or effect or repeats)):
         return Verdict(INPUT, doubt if z.position > y.position and not kin else None, True)
