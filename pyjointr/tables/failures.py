@@ -43,8 +43,8 @@ def on_failures(
             there, where = inside(box, table.columns), in_words(box, table)
             density, coverage = failed[there].mean(), there[failed].mean()
             said = notice("failures_gather", where=where, density=density, coverage=coverage)
-            # Where hardly a run succeeds, the shares rest on a model that nothing checks.
-            yield said.as_caution() if density > _HOLE and not cautioned else said
+            # Nothing checks the model in a hole, and no single input's range shows it.
+            yield said.as_caution() if density > _HOLE and len(box) > 1 and not cautioned else said
 
 
 def _telling(frame: pd.DataFrame, inputs: Collection[str], failed: Array) -> list[str]:

@@ -79,7 +79,7 @@ def test_sobol(model, inputs, options, message):
     ("options", "message"),
     [
         ({}, "Name the `response`"),
-        ({"response": "y"}, "Did you mean 'Y'"),
+        ({"response": "x_1"}, "Did you mean 'X1'"),
         ({"response": "Y", "inputs": ["X1", "X7"]}, "no column 'X7'"),
         ({"response": "Y", "inputs": ["X1", "Y"]}, "is the response"),
         ({"response": "Y", "mean": "X2 ~ X1"}, "Make them agree"),

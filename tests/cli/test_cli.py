@@ -68,7 +68,7 @@ def test_json_is_all_that_is_printed(labelled, tmp_path):
         "--json",
     )
     first, second = json.loads(done.stdout)["results"]
-    assert list(first) == ["response", "n", "inputs", "q2", "indices", "notices", "codes", "advice"]
+    assert " ".join(first) == "response n inputs read q2 indices notices codes advice"
     assert first["codes"][0] == "roles" and len(first["codes"]) == len(first["notices"])
     assert (first["n"], second["response"], second["inputs"]) == (200, "Z", ["X1", "X2"])
     expected = pj.analyze(labelled.drop(columns="Z"), "Y", model="gam").indices.to_frame()
@@ -79,7 +79,7 @@ def test_json_is_all_that_is_printed(labelled, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "environment", "message"),
     [
-        (["--response", "y"], {}, "Did you mean 'Y'"),
+        (["--response", "x_1"], {}, "Did you mean 'X1'"),
         (["--response", "Y", "--mean", "Y ~ q()"], {}, "q"),
         (["--response", "Y", "--columns", "X1"], {"R_HOME": "/nowhere"}, "R_HOME"),
     ],

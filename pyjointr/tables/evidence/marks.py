@@ -71,7 +71,7 @@ class Column:
     def recurs(self) -> bool:
         """Whether its values are levels, or were drawn once and then used several times."""
         drawn = not self.spaced and FEW_LEVELS < len(self.levels) < 0.9 * len(self.values)
-        return self.regular or self.even or (drawn and np.mean(self._tally[1] > 1) > 0.1)
+        return self.regular or self.even or bool(drawn and np.mean(self._tally[1] > 1) > 0.1)
 
     @property
     def planned(self) -> bool:
