@@ -41,6 +41,8 @@ def judge(
 
     `number` counts the replicates, if a column does. A `tool` wrote every input before any output.
     """
+    if len(columns) == 1 and not known:
+        return {columns[0].name: Verdict(INPUT)}
     links, design = Links([*known, *columns, y]), Design.of(known, len(y.values))
     # A response that comes before every other column marks no end of the inputs.
     leads = all(z.position > y.position for z in [*known, *columns])
@@ -130,7 +132,7 @@ def _by_place(
         role = INPUT if (acts or z.even) and z.position > y.position and not repeats else OUTPUT
         return Verdict(OUTPUT) if copy else Verdict(role, notice("among_outputs", name=z.name))
     if not parents:
-        if copy:
+        if copy and not links.is_followed(z, y):
             return Verdict(OUTPUT if repeats else INPUT, notice("follows_response", name=z.name))
         if repeats:
             return Verdict(INPUT, notice("differs_among_replicates", name=z.name))

@@ -203,7 +203,8 @@ def _steps_by(frame: pd.DataFrame, clock: str) -> Steps | None:
         return None
     by_ones = np.all(np.diff(np.unique(time[time > UNREAD])) == 1)
     counted = by_ones and time.min() <= 1 and (ticks or named or many)
-    return replace(steps, unsure=not (counted or (lasts and (named or many)) or (own and many)))
+    followed = own and (course.counts or course.length >= _MANY_TIMES)
+    return replace(steps, unsure=not (counted or followed or (lasts and (named or many))))
 
 
 def _names_runs(name: str, column: pd.Series) -> bool:
