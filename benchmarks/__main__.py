@@ -10,6 +10,7 @@ NAMES = [
     *("designs", "roles", "rough", "dependence", "series", "explore", "default_call"),
     *("sizes", "families"),
     *("quantities", "decisions"),
+    *("sampling", "rows"),
 ]
 
 if __name__ == "__main__":

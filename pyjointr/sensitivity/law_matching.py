@@ -14,7 +14,7 @@ from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.joint import Joint, joint_points
 from pyjointr.laws.marginals import Continuous, Discrete, Law
 from pyjointr.notices import Notice, notice
-from pyjointr.sensitivity.dependence import dependent_pairs, design_rows
+from pyjointr.sensitivity.dependence import STRONG, dependent_pairs, design_rows
 from pyjointr.tables.coding import level_codes
 from pyjointr.tables.runs import Runs
 from pyjointr.tables.strata import MOST_LEVELS
@@ -66,7 +66,7 @@ def bind(model: Fit, inputs: Inputs, tilted: bool = False) -> tuple[dict[str, La
         notices.append(notice("inputs_not_in_formulas", names=absent, dependent=dependent))
     return laws, [
         *notices,
-        *_dependence(runs, inputs, laws, tilted),
+        *on_dependence(runs, inputs, laws, tilted),
         *_extrapolation(runs, stated, tilted),
     ]
 
@@ -114,7 +114,7 @@ def _codes(name: str, levels: Array, runs: Runs) -> Array:
     return values
 
 
-def _dependence(
+def on_dependence(
     runs: Runs, inputs: Inputs, laws: Mapping[str, Law], tilted: bool
 ) -> Iterator[Notice]:
     joint = joint_in_runs(inputs, runs)
@@ -126,6 +126,9 @@ def _dependence(
         }[joint.source]
         yield notice(code, sets=joint.tied)
     found = dependent_pairs(runs, [name for name in inputs.laws if name in runs.table.columns])
+    unstated = [x for x, law in inputs.laws.items() if law is None and x in runs.table.columns]
+    if not (joint or found) and dependent_pairs(runs, unstated, STRONG._replace(clusters=False)):
+        yield notice("rows_follow_paths")
     if apart := [pair for pair in found if not (joint and joint.joins(pair))]:
         yield notice("dependence_ignored", pairs=apart, weighted=tilted)
     if (

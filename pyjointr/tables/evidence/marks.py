@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import stats
 
 from pyjointr.common.columns import Array
 from pyjointr.tables.groups import value_codes
+from pyjointr.tables.stacking import stem
 
-_RARE = 3.1
-"""The normal score of a chance of one in a thousand."""
 _KOLMOGOROV = 1.63
 """The 1% point of sqrt(n) times the greatest distance between two distribution functions."""
 _FLAT_ODDS = 3.0
@@ -68,6 +68,12 @@ class Column:
         return bool(counts.max() < 1.25 * counts.min() or dispersion < 1.5 * len(counts))
 
     @property
+    def recurs(self) -> bool:
+        """Whether its values are levels, or were drawn once and then used several times."""
+        drawn = not self.spaced and FEW_LEVELS < len(self.levels) < 0.9 * len(self.values)
+        return self.regular or self.even or bool(drawn and np.mean(self._tally[1] > 1) > 0.1)
+
+    @property
     def planned(self) -> bool:
         return self.regular or self.even or self.flat
 
@@ -77,6 +83,12 @@ class Column:
         gaps = np.diff(self.levels)
         multiples = gaps / gaps.min()
         return bool(multiples.max() < 1e3 and np.abs(multiples - multiples.round()).max() < 0.01)
+
+    @cached_property
+    def stepped(self) -> bool:
+        """Whether it has three or more levels at equal distances."""
+        gaps = np.diff(self.levels)
+        return len(gaps) > 1 and bool(np.ptp(gaps) < 0.01 * gaps.min())
 
     @cached_property
     def flat(self) -> bool:
@@ -91,38 +103,25 @@ class Column:
         wide = values.min() > 0 and values.max() > 8 * values.min() and not self.spaced
         return _is_flat(values, step) or (wide and _is_flat(np.log(values), 0.0))
 
-    @property
-    def tie_chance(self) -> float:
-        """The chance that two rows agree in it."""
-        counts, rows = self._tally[1].astype(float), len(self.values)
-        return float(counts @ (counts - 1)) / (rows * (rows - 1))
-
     @cached_property
     def off_baseline(self) -> Array:
         return self.values != self.levels[self._tally[1].argmax()]
 
-    def is_like(self, other: Column, in_scale: bool) -> bool:
-        """Whether the two could have one law, or one but for its location and scale."""
-        if self.factor or other.factor:
+    def is_kin(self, other: Column) -> bool:
+        """Whether they are named as k1 and k2 are, or are set to as many evenly spaced levels."""
+        levelled = len(self.levels) == len(other.levels) <= FEW_LEVELS
+        named = stem(self.name) is not None and stem(self.name) == stem(other.name)
+        return named or (levelled and self.stepped and other.stepped)
+
+    def is_like(self, other: Column) -> bool:
+        """Whether the two could have one law, but for its location and scale."""
+        if self.factor or other.factor or self.spaced != other.spaced:
             return self.factor and other.factor
-        pair = [column.values[self.rows] for column in (self, other)]
-        pair = [np.sort(values[np.isfinite(values)]) for values in pair]
-        if min(len(np.unique(values)) for values in pair) < 2:
-            return False
-        a, b = pair if in_scale else ((v - v.mean()) / v.std() for v in pair)
-        points = np.concatenate([a, b])
-        distance = np.searchsorted(a, points, "right") / len(a)
-        distance -= np.searchsorted(b, points, "right") / len(b)
-        rows = min([len(self.rows), *(len(c.levels) for c in (self, other) if not c.spaced)])
+        a, b = (stats.zscore(x[np.isfinite(x)]) for x in (z.values[z.rows] for z in (self, other)))
+        draws = min([len(a), *(len(z.levels) for z in (self, other) if not z.spaced)])
+        distance = stats.ks_2samp(a, b, method="asymp").statistic
         # Fitting the location and the scale takes up about a third of the distance.
-        limit = _KOLMOGOROV * np.sqrt(2 / rows) * (1 if in_scale else 0.65)
-        return bool(np.abs(distance).max() < limit)
-
-
-def normal_score(chi_square: Array | float, freedom: Array | float) -> Array:
-    """Wilson and Hilferty's approximation."""
-    spread = 2 / (9 * np.asarray(freedom, float))
-    return (np.cbrt(chi_square / np.asarray(freedom)) - 1 + spread) / np.sqrt(spread)
+        return bool(distance < 0.65 * _KOLMOGOROV * np.sqrt(2 / draws))
 
 
 def are_regular(counts: Array) -> bool:
@@ -132,7 +131,7 @@ def are_regular(counts: Array) -> bool:
     if counts.min() == counts.max() or (len(counts) - 1) * np.log10(np.gcd.reduce(counts)) >= 3:
         return True
     dispersion, freedom = np.sum((counts - counts.mean()) ** 2) / counts.mean(), len(counts) - 1
-    return bool(dispersion < 0.35 * freedom and normal_score(dispersion, freedom) < -_RARE)
+    return bool(dispersion < 0.35 * freedom and stats.chi2.cdf(dispersion, freedom) < 0.001)
 
 
 def _is_flat(values: Array, step: float) -> bool:
