@@ -9,7 +9,7 @@ NAMES = [
     *("automatic", "marthe", "process", "scaling", "memory", "runner", "parallel", "convergence"),
     *("designs", "roles", "rough", "dependence", "series", "explore", "default_call"),
     *("sizes", "families"),
-    *("quantities", "decisions"),
+    *("quantities", "decisions", "brevity"),
 ]
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property
 from numbers import Integral
@@ -84,6 +84,10 @@ class JointModel(Wrapper[Fit]):
         return aic
 
     @cached_property
+    def _on_new_runs(self) -> Sequence[str]:
+        return cross_validation.on_new_runs(self._record)
+
+    @cached_property
     def _statistics(self) -> Statistics:
         return Statistics(self._record)
 
@@ -148,7 +152,10 @@ class JointModel(Wrapper[Fit]):
         given = () if exclude is None else exclude
         labels = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
         rows = None if frame is None else as_frame(frame, every_row=True)
-        return predict(self._record, rows, level, se, list(map(str, labels)))
+        found = predict(self._record, rows, level, se, list(map(str, labels)))
+        for each in self._on_new_runs if level else ():
+            warn(each)
+        return found
 
     def summary(self) -> Summary:
         """Each component's tests and measures of fit, AIC, and any `k` that seems too small.
@@ -338,7 +345,7 @@ class JointModel(Wrapper[Fit]):
         said = list(scenario.on_simulated(record, laws, rows))
         drawer = conditional_law(record).new_runs if noise == "runs" else noise
         drawn = simulation.simulate(record, rows, laws, n, drawer, weights, seed)
-        for each in said:
+        for each in (*said, *(self._on_new_runs if noise == "family" else ())):
             warn(each)
         return drawn
 

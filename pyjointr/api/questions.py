@@ -144,14 +144,14 @@ class Questions:
         return Risk(questions.risk_of(self._records, self._emulator, event, lambda: self._failures))
 
     def report(self, path: str | os.PathLike[str], *answers: Risk | Choice) -> None:
-        """Write the findings, tables and figures as one self-contained HTML file.
+        """Write a summary, a what-if panel and the details as one self-contained HTML file.
 
         Parameters
         ----------
         path
             The file. An existing one is replaced only once the new one is whole.
         *answers
-            Results of `risk` and `best`. Each gets a section near the top.
+            Results of `risk` and `best`. Each is part of the summary.
 
         Examples
         --------

@@ -121,7 +121,7 @@ class Study(Questions):
         return next_runs(self._record, with_stated_levels(self.runs, self._record.laws), n, seed)
 
     def details(self) -> str:
-        """The printed result, followed by the findings, the further tables and the model.
+        """The printed result in full, with every notice, the further tables and the model.
 
         Examples
         --------

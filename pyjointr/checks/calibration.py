@@ -10,9 +10,12 @@ from scipy import stats
 from pyjointr.checks.output_laws import OutputLaw
 from pyjointr.common.columns import Array
 from pyjointr.errors import DataError
+from pyjointr.notices import Notice, notice
 
 LEVELS = np.append(np.arange(5, 100, 5), 99) / 100
 _MOST_LAWS = 2000
+_OFF = 0.05
+"""A prediction interval's coverage may differ from its level by so much."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,17 @@ class HeldOutPredictions:
             low, high = stats.binom.ppf([0.025, 0.975], count, expected) / count
             rows.append((level, inside.mean(), expected, low, high))
         return pd.DataFrame(rows, columns=["level", "coverage", "expected", "low", "high"])
+
+    def on_intervals(self) -> list[Notice]:
+        """A warning if the intervals miss their levels by more than chance, and by much."""
+        *inner, outer = self.calibration([0.5, 0.8, 0.95]).to_dict("records")
+        if outer["coverage"] < min(outer["low"], 0.95 - _OFF / 2):
+            return [notice("intervals_too_narrow", coverage=outer["coverage"])]
+        for x in inner:
+            # Beyond three standard errors, as the range of chance spans four.
+            if abs(x["coverage"] - x["expected"]) > max(_OFF, 0.8 * (x["high"] - x["low"])):
+                return [notice("noise_of_other_shape", level=x["level"], coverage=x["coverage"])]
+        return []
 
     def _independent(self, inside: Array) -> int:
         """How many independent runs these are worth: a site's runs share the model's error."""

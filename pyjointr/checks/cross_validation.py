@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pyjointr.checks.calibration import HeldOutPredictions
 from pyjointr.checks.new_rows import held_out_runs
 from pyjointr.checks.output_laws import output_law
+from pyjointr.checks.patterns import residual_patterns
 from pyjointr.checks.prediction_intervals import forecast_variance
 from pyjointr.checks.q2 import assign_folds, holds_out_sites, left_out_means, q2_of
 from pyjointr.common.columns import Array
@@ -17,7 +18,7 @@ from pyjointr.execution.parallel import parallel_map
 from pyjointr.fitting.fit import Fit
 from pyjointr.fitting.solve import solve
 from pyjointr.fitting.specification import Specification
-from pyjointr.notices import notice
+from pyjointr.notices import Notice, as_notice, notice
 from pyjointr.tables.runs import Runs
 
 _WITHOUT_REFIT = "folds='loo' and a test set need no new fit."
@@ -48,6 +49,22 @@ def by_leverages(model: Fit) -> HeldOutPredictions:
     variance = forecast_variance(model, runs.table.columns, noise, 1 / free)
     scheme = "leave-one-out, from the leverages"
     return _assemble(model, runs, scheme, mean, variance, unit, notices)
+
+
+def on_new_runs(model: Fit) -> list[Notice]:
+    """What to know before trusting the model's intervals for new runs, or its draws of them."""
+    said = [x for x in map(as_notice, model.notices) if x.code == "dispersion_flattened"]
+    if np.isin(model.runs.y, (0, 1)).all():
+        return said
+    said += [
+        notice("noise_size_missed", names=x.inputs)
+        for x in residual_patterns(model) or ()
+        if x.role == "noise"
+    ]
+    try:
+        return [*said, *by_leverages(model).on_intervals()]
+    except FitError:
+        return said
 
 
 def by_refitting(

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 from typer import Exit
 
+from pyjointr.notices import foreground
 from pyjointr.report.terminal import paragraph, printable
 
 if TYPE_CHECKING:
@@ -41,7 +42,8 @@ def show(
     if not (first or output.json):
         print()
     together = _on_one_terminal(output)
-    say_notices([] if together else result.notices)
+    notices = result.notices if output.details or output.json else foreground(result.notices)
+    say_notices([] if together else notices)
     if not output.json:
         print(describe(result, result.notices if together else [], output.details), flush=True)
 

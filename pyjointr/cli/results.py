@@ -10,10 +10,10 @@ from pyjointr.cli.console import say, show
 from pyjointr.cli.options import OutputOptions
 from pyjointr.cli.studies import Pending
 from pyjointr.cli.targets import one_each
-from pyjointr.report.advice import advice
+from pyjointr.report.advice import NEXT, advice
 from pyjointr.report.overview import overview
 from pyjointr.report.terminal import paragraph, printable, render
-from pyjointr.report.text import NEXT, describe_study
+from pyjointr.report.text import describe_study
 from pyjointr.storage import saving
 from pyjointr.storage.codec import SavedStudy
 from pyjointr.storage.study import save_study

@@ -42,6 +42,7 @@ class StatedLaw(NamedTuple):
     text: str
     values: Array | tuple[float | str, ...]
     probabilities: Array
+    unit: str = ""
 
 
 class Findings(NamedTuple):
@@ -90,6 +91,11 @@ class Fit:
     def inputs(self) -> list[str]:
         """The columns that either component reads."""
         return list(dict.fromkeys(self.mean.layout.variables + self.dispersion.layout.variables))
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Of the inputs whose laws state one."""
+        return {x.name: x.unit for x in (self.findings.laws if self.findings else ()) if x.unit}
 
     @property
     def n(self) -> int:

@@ -28,26 +28,29 @@ _EXAMPLE = (
 
 
 class InputLaws(dict[str, Any]):
-    """A dict from each input's name to its law, with the inputs' `groups` and `dependence`."""
+    """A dict from each input's name to its law, with their `groups`, `dependence` and `units`."""
 
     def __init__(
         self,
         laws: Any = (),
         groups: Mapping[str, list[str]] | None = None,
         dependence: pd.DataFrame | None = None,
+        units: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__(laws)
         self.groups = dict(groups or {})
         self.dependence = dependence
+        self.units = dict(units or {})
 
     def copy(self) -> InputLaws:
-        return InputLaws(self, self.groups, self.dependence)
+        return InputLaws(self, self.groups, self.dependence, self.units)
 
     def __or__(self, other: Any) -> Any:
         ranks, others = self.dependence, getattr(other, "dependence", None)
         if others is not None:
             ranks = others if ranks is None else others.combine_first(ranks).fillna(0)
-        return InputLaws(super().__or__(other), self.groups | getattr(other, "groups", {}), ranks)
+        groups, units = (getattr(self, x) | getattr(other, x, {}) for x in ("groups", "units"))
+        return InputLaws(super().__or__(other), groups, ranks, units)
 
 
 def read_inputs(
@@ -67,8 +70,9 @@ def read_inputs(
     dict
         From each input's name to a frozen `scipy.stats` law, a list of equally likely levels, or a
         dict from level to probability. Its attribute ``groups`` maps each group's name to its
-        inputs, and ``dependence`` is a DataFrame of any stated rank correlations, or None. Both are
-        used wherever the dict is passed as `inputs`.
+        inputs, and ``dependence`` is a DataFrame of any stated rank correlations, or None.
+        ``units`` maps an input to its unit, for text and axes. All three are used wherever the dict
+        is passed as `inputs`.
 
     Examples
     --------
@@ -122,7 +126,14 @@ def _laws(content: Mapping[str, Any]) -> InputLaws:
     partition(list(laws), groups)
     if ranks is not None:
         checked(ranks, list(laws))
-    return InputLaws(laws, groups, ranks)
+    return InputLaws(laws, groups, ranks, {} if is_problem(content) else _units(content))
+
+
+def _units(tables: Mapping[str, Any]) -> dict[str, str]:
+    """A dash or a 1 is how a number without a unit is usually marked."""
+    given = {str(name): x.get("unit", x.get("units")) for name, x in tables.items()}
+    units = {name: " ".join(x.split()) for name, x in given.items() if isinstance(x, str)}
+    return {name: x for name, x in units.items() if x not in ("", "-", "1")}
 
 
 def _states_pairs(table: Any) -> bool:

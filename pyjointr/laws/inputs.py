@@ -30,6 +30,7 @@ class Inputs:
     """Whether Shapley effects are wanted, as they always are under dependence."""
     notices: tuple[str, ...] = ()
     """On how the joint law was found."""
+    units: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def terms(self) -> dict[str, frozenset[str]]:
@@ -79,13 +80,14 @@ def resolve_inputs(inputs: InputsLike | Inputs) -> Inputs:
     # An input that was deleted from the laws leaves its group too.
     groups = {group: [name for name in names if name in laws] for group, names in stated.items()}
     groups = {group: names for group, names in groups.items() if names}
+    found = Inputs(laws, groups, units=inputs.units if isinstance(inputs, InputLaws) else {})
     if not isinstance(inputs, InputLaws) or inputs.dependence is None:
-        return Inputs(laws, groups)
+        return found
     ranked = {x: law for x, law in laws.items() if x in inputs.dependence.columns and law}
     if lawless := [x for x in laws if x in inputs.dependence.columns and x not in ranked]:
         raise DataError(f"'{lawless[0]}' has stated rank correlations, so it needs a law too.")
     joint = stated_joint(inputs.dependence.loc[list(ranked), list(ranked)], ranked)
-    return Inputs(laws, groups, joint, shapley=True) if joint.tied else Inputs(laws, groups)
+    return replace(found, dependence=joint, shapley=True) if joint.tied else found
 
 
 def text_levels(inputs: Inputs) -> dict[str, set[str]]:

@@ -52,8 +52,11 @@ def on_risk(risk: Danger) -> Iterator[str]:
     else:
         yield f"{what} {chance_text(risk.chance)} of the time ({level} interval: {low} to {high})."
     if risk.box:
+        units = risk.emulator.inputs.units if risk.emulator else {}
+        stated = ", ".join(f"{x} in {units[x]}" for x in risk.box if x in units)
+        where = marked(risk.where) + (f" ({printable(stated)})" if stated else "")
         yield (
-            f"With {marked(risk.where)} it happens {chance_text(risk.density, 0)} of the time, and "
+            f"With {where} it happens {chance_text(risk.density, 0)} of the time, and "
             f"those are {risk.coverage:.0%} of all cases."
         )
     elif risk.emulator and risk.emulator.free and risk_tables(risk):

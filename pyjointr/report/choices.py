@@ -8,15 +8,17 @@ from pyjointr.analysis.choosing import Chosen
 from pyjointr.report.answers import with_interval
 from pyjointr.report.terminal import TextTable, paragraph, printable, render
 from pyjointr.report.text import caution_lines, notice_lines
-from pyjointr.report.words import joined, marked, plain, value_text
+from pyjointr.report.words import joined, marked, plain, titled, value_text, with_unit
 
 _SHOWN_ALTERNATIVES = 3
 
 
 def on_choice(chosen: Chosen) -> Iterator[str]:
     decision, goal = chosen.decision, chosen.decision.problem.aim.goal
+    units = chosen.study.model.units
     setting = ", ".join(
-        f"{marked(x)} = {marked(value_text(y))}" for x, y in chosen.settings.items()
+        with_unit(f"{marked(x)} = {marked(value_text(y))}", x, units)
+        for x, y in chosen.settings.items()
     )
     extreme = "highest" if decision.problem.aim.maximize else "lowest"
     if decision.feasible:
@@ -35,6 +37,13 @@ def on_choice(chosen: Chosen) -> Iterator[str]:
         yield f"{joined(names)} hardly {'matter' if names[1:] else 'matters'} here."
 
 
+def on_constraints(chosen: Chosen) -> Iterator[str]:
+    """In place of their table."""
+    rows = chosen.constraints.itertuples(index=False) if chosen.decision.constraints else ()
+    for _, _, low, high, text, chance in rows:
+        yield f"The chance that {marked(text)} holds is {_how_sure(chance, low == high)}."
+
+
 def choice_tables(chosen: Chosen) -> list[TextTable]:
     decision, tables = chosen.decision, []
     goal, columns = decision.problem.aim.goal, ["estimate", f"{decision.level:.0%} interval"]
@@ -48,7 +57,8 @@ def choice_tables(chosen: Chosen) -> list[TextTable]:
         rows = chosen.alternatives.head(_SHOWN_ALTERNATIVES).itertuples(index=False)
         lines = [[*map(value_text, x[:-3]), *with_interval(goal, *x[-3:])] for x in rows]
         title = "The runs cannot tell these settings from the best"
-        tables.append(TextTable(title, [*chosen.settings, *columns], lines))
+        levers = [titled(name, chosen.study.model.units) for name in chosen.settings]
+        tables.append(TextTable(title, [*levers, *columns], lines))
     return tables
 
 

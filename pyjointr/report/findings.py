@@ -1,307 +1,171 @@
-"""A study's findings in plain sentences."""
+"""A study's findings: one table of shares and effects, and a sentence that sums it up."""
 
-import math
-from collections.abc import Iterator, Sized
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from pyjointr.analysis.precision import wide_for_misfit
 from pyjointr.analysis.questions import emulator_of
 from pyjointr.analysis.study import Analysis
-from pyjointr.checks.calibration import HeldOutPredictions
+from pyjointr.checks.patterns import residual_patterns
 from pyjointr.checks.residuals import regressed
-from pyjointr.common.messages import percent
 from pyjointr.fitting.fit import Fit
-from pyjointr.report.main_effects import EFFECTS, on_effects
+from pyjointr.notices import Notice, foreground
+from pyjointr.report.index_tables import budget_table, budget_tables, further_tables
+from pyjointr.report.main_effects import MATTERS, Curve, in_words, laws_of, on_inputs, on_output
+from pyjointr.report.terminal import TextTable
 from pyjointr.report.variance_budget import (
+    Part,
     Rows,
-    budget_of,
     drivers_of,
-    interval_of,
     is_dependent,
+    is_on_grid,
     is_zero_one,
     ranked,
-    rows_of,
 )
-from pyjointr.report.verdict import TRUST, trust
-from pyjointr.report.words import at_most, in_pieces, joined, marked, span
+from pyjointr.report.verdict import on_extrapolation
+from pyjointr.report.words import joined, marked, with_unit
+from pyjointr.sensitivity.indices import budget_kind
 from pyjointr.sensitivity.rows import MAY_BE_MISFIT
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
-DRIVERS = "Which inputs drive the noise"
-_MATTERS = 0.01
-_DRIVES = 0.05
-_NO_NOISE = 0.001
-_POINTS = 1024
-_MOST_SETS, _MOST_EFFECTS = 5, 9
-_OVERLAP = "What inputs do together counts for each of them, so these can add up to over 100%."
+_DRIVES, _NO_NOISE, _POINTS, _MOST_NAMED = 0.05, 0.001, 1024, 3
+_APART = "A dependent input moves by itself here, so its ends may not have been run."
 
 
-def findings(study: Analysis, held_out: HeldOutPredictions | None = None) -> dict[str, list[str]]:
-    """A paragraph under each question, in pieces: words, a name, words, and so on."""
-    rows = rows_of(study.indices, is_zero_one(study.model))
-    answers = {
-        "Which inputs matter": _inputs(study, rows),
-        EFFECTS: on_effects(study, rows, _MOST_EFFECTS),
-        "How much is noise": _noise(study, rows),
-        DRIVERS: on_drivers(study, rows),
-        TRUST: trust(study, rows, held_out),
-    }
-    paragraphs = {question: in_pieces(words) for question, words in answers.items()}
-    return {question: pieces for question, pieces in paragraphs.items() if any(pieces)}
+def lead(study: Analysis, rows: Rows) -> Iterator[str]:
+    yield f"{marked(study.model.response)}: {study.model.n:,} runs, {on_inputs(study)}."
+    yield from on_output(study, rows)
 
 
-def _range(study: Analysis, row: Any) -> str:
-    if row.method == "exact":
-        return "exactly"
-    return f"{study.indices.level * 100:g}% interval: {span(*interval_of(row))}"
-
-
-def _inputs(study: Analysis, rows: Rows) -> Iterator[str]:
-    def share(total: Any) -> str:
-        alone = rows["first"][total.term].estimate
-        if total.estimate - alone < 2 * _MATTERS:
-            return percent(alone)
-        return f"{percent(alone)} alone, {percent(total.estimate)} with its interactions"
-
-    totals = ranked(rows, "total_mean")
-    if not totals:
-        yield "Every input is fixed, so only the noise is left."
+def headline(study: Analysis, rows: Rows) -> Iterator[str]:
+    """Which inputs matter most, without the figures, which a picture beside it has."""
+    name, noise = marked(study.model.response), rows["noise_total"]["noise"]
+    shares = ranked(rows, budget_kind(rows))
+    if not shares:
+        yield f"Every input is fixed, so all that is left of {name} is noise."
         return
-    if unseen := [marked(row.term) for row in totals if row.method == UNIDENTIFIED]:
-        yield f"These runs cannot show how much {joined(unseen)} {_verb('matter', unseen)}."
-        if known := [row for row in ranked(rows, "first") if row.method == WIDENED]:
-            shares = [
-                f"{marked(r.term)} {percent(r.ci_low)} to {percent(r.ci_high)}" for r in known
-            ]
-            yield f"Allowing for that, the others explain alone: {joined(shares)}."
+    if any(row.method in (UNIDENTIFIED, WIDENED) for row in shares):
+        yield f"These runs cannot show what drives {name}."
         return
-    if is_dependent(rows):
-        yield from _dependent_inputs(study, rows)
-        return
-    leading = [row for row in totals if row.estimate >= _MATTERS]
-    if not leading:
-        yield "No input explains as much as 1% of the output's variance."
+    top = shares[0].usual
+    if clear := [row for row in shares if row.usual.ci_low >= MATTERS]:
+        level = [x.term for x in shares if x.estimate >= MATTERS and x.usual.ci_high >= top.ci_low]
+        later = [x.term for x in clear if x.term not in level and x.estimate >= _DRIVES]
+        then = f", and then on {_some(later)}" if later else ""
+        yield f"{name} depends most on {_some(level)}{then}."
     else:
-        top, *others = leading
-        alone = rows["first"][top.term]
-        interacts = top.estimate - alone.estimate >= 2 * _MATTERS
-        in_all = f", and {percent(top.estimate)} with its interactions" if interacts else ""
-        yield (
-            f"{marked(top.term)} matters most. Alone it explains {percent(alone.estimate)} of the "
-            f"output's variance ({_range(study, alone)}){in_all}."
-        )
-        if others:
-            names = joined([f"{marked(row.term)} ({share(row)})" for row in others])
-            yield f"Next {_verb('come', others)} {names}."
-            yield from _on_order(top, others[0])
-    yield from _interactions(rows)
-    minor = [row for row in totals if row not in leading and row.method != "structural"]
-    if minor:
-        yield _on_minor(study, minor)
-        bounded = [rows["total"][row.term] for row in minor if "total" in rows]
-        most = max((row.bound_high for row in bounded if row.method == "bounds"), default=0)
-        if most >= _DRIVES:
-            who = "each" if len(minor) > 1 else "it"
-            yield f"By way of the noise, {who} could still have a total of up to {percent(most)}."
-    if absent := [marked(row.term) for row in totals if row.method == "structural"]:
-        yield f"The mean's formula leaves out {joined(absent)}, so that effect is not measured."
+        yield f"No input clearly moves {name} by itself."
+    if not is_dependent(rows):
+        own = *shares, noise, *ranked(rows, "unexplained")
+        if (together := 1 - sum(row.estimate for row in own)) >= 0.2:
+            yield f"Inputs acting together explain {together:.0%}."
+    if noise.estimate >= MATTERS:
+        yield f"{noise.estimate:.0%} of its variance is noise."
 
 
-def _verb(plural: str, subjects: Sized) -> str:
-    return f"{plural}s" if len(subjects) == 1 else plural
+def worth_saying(study: Analysis, rows: Rows, notices: Sequence[str]) -> list[Notice]:
+    """The notices for a short result, less any that its verdict stands for."""
+    told = not is_on_grid(rows) and any(on_extrapolation(study.model))
+    told = told and not any(x.severity == "caution" for x in foreground(study.notices))
+    return [x for x in foreground(notices) if not (told and x.code == "law_beyond_runs")]
 
 
-def _on_minor(study: Analysis, minor: list[Any]) -> str:
-    what = "chance" if is_zero_one(study.model) else "mean"
-    names, limit = joined([marked(row.term) for row in minor]), max(row.ci_high for row in minor)
-    return (
-        f"{names} {_verb('explain', minor)} little or nothing through the {what}: "
-        f"{at_most(limit)}{' each' if len(minor) > 1 else ''}."
-    )
+def answer_tables(
+    study: Analysis, rows: Rows, curves: Mapping[str, Curve], pairs: int | None
+) -> list[TextTable]:
+    """The budget with each input's effect beside its share; then any Shapley effects asked for.
+
+    `pairs` is the most pairs that get a line, or None for the whole budget.
+    """
+    level, terms, units = study.indices.level, laws_of(study).terms, study.model.units
+    table, parts = budget_table(rows, level, is_dependent(rows), pairs)
+    lines, drawn = list[Sequence[str]](), list[Curve | None]()
+    for line, part in zip(table.lines, parts, strict=True):
+        members = terms.get(part.name, ()) if part.kind in ("first", "shapley") else ()
+        names = [name for name in curves if name in members]
+        if names != [part.name]:
+            lines.append([*line, _remark(study, rows, part, parts)])
+            drawn.append(None)
+        for name in names:
+            across, words = in_words(curves[name])
+            start = line if names == [part.name] else [f"- {name}", "", ""]
+            lines.append([*start, with_unit(across, name, units), words])
+            drawn.append(curves[name])
+    what = "the chance" if is_zero_one(study.model) else "the mean"
+    header = [*table.header, *(["as it goes", what] if any(drawn) else [""])]
+    tied = any(name in curves for names in study.indices.dependent for name in names)
+    note = f"{table.note} {_APART}".strip() if tied else table.note
+    first = TextTable(table.title, header, lines, note, curves=drawn)
+    return [first, *budget_tables(rows, level)[1:]]
 
 
-def _on_order(top: Any, second: Any) -> Iterator[str]:
-    margin = math.hypot(top.estimate - top.usual.ci_low, second.usual.ci_high - second.estimate)
-    if top.estimate - second.estimate < margin:
-        yield "The first two are too close for these runs to settle their order."
+def further_findings(study: Analysis, rows: Rows) -> list[TextTable]:
+    """Each input's total, and the noise's drivers with its size."""
+    totals, *drivers = further_tables(rows, study.indices.level)
+    if not (drivers and drivers[0].lines) or is_on_grid(rows):
+        return [totals, *drivers]
+    low, high = np.quantile(_noise_sd(study), [0.05, 0.95])
+    where = "in 90% of cases, with this change" if study.changed else "at 90% of the runs"
+    size = f"The noise's standard deviation lies between {low:.3g} and {high:.3g} {where}."
+    return [totals, drivers[0]._replace(note=f"{drivers[0].note} {size}")]
 
 
-def _dependent_inputs(study: Analysis, rows: Rows) -> Iterator[str]:
-    if sets := [joined([marked(name) for name in names]) for names in study.indices.dependent]:
-        more = f"; so do {'; '.join(sets[1:_MOST_SETS])}" if len(sets) > 1 else ""
-        end = "; and more" if len(sets) > _MOST_SETS else ""
-        yield f"{sets[0]} depend on each other{more}{end}."
-        yield "So each share is a Shapley effect, which splits what inputs explain together."
-    effects = ranked(rows, "shapley")
-    leading = [row for row in effects if row.estimate >= _MATTERS]
-    if not leading:
-        yield "No input explains as much as 1% of the output's variance."
-        return
-    top, *others = leading
-    yield (
-        f"{marked(top.term)} has the largest share, {percent(top.estimate)} of the output's "
-        f"variance ({_range(study, top)})."
-    )
-    if others:
-        names = joined([f"{marked(row.term)} ({percent(row.estimate)})" for row in others])
-        yield f"Next {_verb('come', others)} {names}."
-        yield from _on_order(top, others[0])
-    totals = [rows["total_mean"][row.term] for row in leading]
-    spare = [marked(r.term) for r in totals if r.method != "structural" and r.estimate < _MATTERS]
-    if spare:
-        who = f"each of {joined(spare)}" if len(spare) > 1 else spare[0]
-        yield (
-            f"Once the other inputs are known, {who} adds "
-            "under 1%, so that share may come only from the dependence."
-        )
-    if minor := [row for row in effects[len(leading) :] if row.method != "structural"]:
-        yield _on_minor(study, minor)
-    if absent := [marked(r.term) for r in ranked(rows, "total_mean") if r.method == "structural"]:
-        yield f"The mean's formula leaves out {joined(absent)}, so no effect of theirs is measured."
+def _remark(study: Analysis, rows: Rows, part: Part, parts: Sequence[Part]) -> str:
+    """What stands beside a share that has no curve."""
+    if part.kind == "noise_total":
+        return _on_noise(study, rows)
+    if part.row.method == "screened":
+        return "no effect found"
+    if part.kind in ("second", "higher", "other") and part.row.method != UNIDENTIFIED:
+        first = next(x for x in parts if x.kind in ("second", "higher", "other"))
+        return "inputs acting together" if part is first else ""
+    total = rows["total_mean"].get(part.name) if part.kind == "first" else None
+    if total and total.method != UNIDENTIFIED and total.usual.ci_low >= part.estimate + MATTERS:
+        return "acts with other inputs"
+    return ""
 
 
-def _interactions(rows: Rows) -> Iterator[str]:
-    parts = [part for part in budget_of(rows) if part.kind in ("second", "higher", "other")]
-    together = sum(part.estimate for part in parts)
-    if together >= _MATTERS:
-        top, largest = parts[0], ""
-        if top.kind == "second" and top.estimate >= _MATTERS:
-            largest = f"; the largest pair is {marked(top.name)} ({percent(top.estimate)})"
-        yield f"Interactions between inputs explain {percent(together)}{largest}."
-        for row in (part.row for part in parts if part.kind == "higher"):
-            amount = percent(row.estimate) if row.usual.ci_low > 0 else span(*interval_of(row))
-            yield f"Beyond pairs, {marked(row.term)} together explain {amount}."
-
-
-def _noise(study: Analysis, rows: Rows) -> Iterator[str]:
-    row = rows["noise_total"]["noise"]
-    if row.method == UNIDENTIFIED:
-        yield "This analysis cannot show the noise's share."
-        return
-    if row.method == WIDENED:
-        yield (
-            f"Noise accounts for {percent(row.ci_low)} to {percent(row.ci_high)} of the variance. "
-            "The range is wide because the runs cannot show the whole of that variance."
-        )
-        return
-    if row.method == "exact":
-        yield "None: every combination was run, and nothing in the outputs is random."
-        return
-    interval = f" ({_range(study, row)})" if row.usual.ci_high >= _NO_NOISE else ""
-    yield (
-        f"Noise accounts for {percent(row.estimate)} of the variance{interval}. That is the part "
-        "which changes when the simulator is run again with the same inputs."
-    )
-    if row.method == "anova":
-        yield "Without replicates it was taken from the finest interactions, which may be real."
-    elif wide_for_misfit(row.usual):
-        yield (
-            f"The interval is wide because up to {percent(row.misfit)} may be effects that the "
-            "model misses, which pass for noise. A second run of a quarter of the settings would "
-            "narrow it."
-        )
-    elif row.method == "anchored" and (
-        row.misfit >= 0 or study.model.runs.sites.spare < study.model.n / 3
-    ):
-        yield "The interval allows for effects that the model may miss, which pass for noise."
-    elif study.model.misfit is not None or row.method == "replicates":
-        yield "It was measured from replicates, so the model's errors are not in it."
-    elif row.estimate >= _NO_NOISE:
-        yield (
-            "It was not measured from replicates, so it also holds whatever the model misses, and "
-            "the true share may be smaller."
-        )
-    for alone in ranked(rows, "noise_first"):
-        if alone.method == "seeds":
-            yield (
-                f"The seeds recur, and show that the seed alone explains {percent(alone.estimate)} "
-                f"({_range(study, alone)}). Any other noise acts together with the inputs."
-            )
-
-
-def on_drivers(study: Analysis, rows: Rows) -> Iterator[str]:
-    model, drivers = study.model, drivers_of(rows)
-    if rows["noise_total"]["noise"].method in (UNIDENTIFIED, WIDENED):
-        yield "These runs cannot show which inputs drive the noise."
-        return
-    if rows["noise_total"]["noise"].estimate < _NO_NOISE:
-        exact = rows["noise_total"]["noise"].method == "exact"
-        yield "There is no noise to drive." if exact else "There is almost no noise to drive."
-        return
-    if is_zero_one(model):
-        if rows["first"]:
-            yield "The noise is the luck of a yes or no, and counts most at a chance near 50%."
-        return
-    if not rows["first"]:
-        return
+def _on_noise(study: Analysis, rows: Rows) -> str:
+    noise, drivers = rows["noise_total"]["noise"], drivers_of(rows)
+    if noise.method in (UNIDENTIFIED, WIDENED) or noise.estimate < _NO_NOISE or not rows["first"]:
+        return ""
+    if is_zero_one(study.model):
+        return "the luck of a yes or no"
+    if not is_on_grid(rows):
+        for missed in (x for x in residual_patterns(study.model) or () if x.role == "noise"):
+            return f"the model misjudges its size along {(*missed.inputs, 'the mean')[0]}"
     if not drivers:
-        if any(omission.role == "dispersion" for omission in model.omitted) and not study.changed:
-            yield "The runs show no input changing the size of the noise."
-        elif study.changed and (
-            model.mean.family.variance_power or model.dispersion.layout.variables
-        ):
-            yield "With this change, no free input changes the size of the noise in the model."
-        else:
-            yield "This model takes the noise to be the same everywhere, so it names no driver."
-        return
-    if doubtful := [marked(row.term) for row in drivers if row.method == MAY_BE_MISFIT]:
-        yield (
-            f"The runs scatter more at some values of {joined(doubtful)}, but that may only be "
-            "misfit: places where the model is poor, as at a jump. Replicates would tell."
-        )
-        return
-    if drivers[0].method == "anova":
-        shares = [f"{marked(r.term)} {percent(r.ci_low)} to {percent(r.ci_high)}" for r in drivers]
-        yield "The replicates show that the size of the noise changes with the inputs."
-        yield f"Each has a part in this much of that change: {joined(shares)}."
-        if len(shares) > 1:
-            yield _OVERLAP
-        return
-    last = model.last
-    sd = np.sqrt(last.dispersion.fitted * model.mean.family.v(last.mean.fitted))
+        tested = study.changed or any(x.role == "dispersion" for x in study.model.omitted)
+        return "no input is seen to change its size" if tested else "taken to be of one size"
+    if doubtful := [row.term for row in drivers if row.method == MAY_BE_MISFIT]:
+        return f"varies with {_some(doubtful, str)}, or that is misfit"
+    main = [row for row in drivers if row.estimate >= _DRIVES] or drivers[:1]
+    clear = [row.term for row in main if row.usual.ci_low >= MATTERS]
+    if drivers[0].method != "anova":
+        sd = _noise_sd(study)
+        low, high = np.quantile(sd, [0.05, 0.95])
+        if high < 1.1 * low and sd.max() < 1.5 * sd.min():
+            return "its size hardly changes"
+        clear = clear if _varies(study.model) else []
+    if clear:
+        return f"its size depends on {_some(clear, str)}"
+    return f"its size may depend on {_some([row.term for row in main], str)}"
+
+
+def _some(names: Sequence[str], shown: Any = marked) -> str:
+    if len(names) > _MOST_NAMED:
+        return f"{', '.join(map(shown, names[:2]))} and {len(names) - 2} more"
+    return joined(list(map(shown, names)))
+
+
+def _noise_sd(study: Analysis) -> np.ndarray:
+    model = study.model
     if study.changed and study.output:
         points = emulator_of([study], None).points(_POINTS)[0]
-        sd = np.sqrt(study.output.functions.estimate(points, _POINTS).variance[:, 0])
-    low, high = np.quantile(sd, [0.05, 0.95])
-    where = "in 90% of cases, with this change" if study.changed else "at 90% of the runs"
-    spread = f"standard deviation lies between {low:.3g} and {high:.3g} {where}"
-    if f"{low:.3g}" == f"{high:.3g}":
-        spread = f"standard deviation is {low:.3g}"
-    if high < 1.1 * low and sd.max() < 1.5 * sd.min():
-        yield f"The noise hardly changes with the inputs: its {spread}."
-        return
-    main = [row for row in drivers if row.estimate >= _DRIVES] or drivers[:1]
-    clear = [row for row in main if row.usual.ci_low >= _MATTERS] if _varies(model) else []
-    if len(clear) == 1:
-        mainly = "mainly " if 0.5 < clear[0].estimate < 0.995 else ""
-        yield f"The size of the noise depends {mainly}on {marked(clear[0].term)}."
-    elif clear:
-        yield f"The size of the noise depends on {joined([marked(row.term) for row in clear])}."
-        yield _split(rows, clear)
-        totals = [rows["dispersion_total"][row.term] for row in clear]
-        if spare := [marked(row.term) for row in totals if row.estimate < _MATTERS]:
-            yield f"The share of {joined(spare)} may come only from dependence on other inputs."
-    if unclear := [marked(row.term) for row in main if row not in clear]:
-        subject = "It may also" if clear else "The size of the noise may"
-        yield f"{subject} depend on {joined(unclear)}, but the runs do not establish that."
-    yield f"The noise's {spread}."
-    if model.mean.family.variance_power != 0:
-        name = model.mean.family.name
-        yield f"In the {name} family, whatever moves the mean also moves the noise."
-
-
-def _split(rows: Rows, drivers: list[Any]) -> str:
-    """In shares that do not overlap, as those with the interactions do."""
-    kind = "dispersion_shapley" if is_dependent(rows) else "dispersion_first"
-    shares = [f"{marked(row.term)} {percent(rows[kind][row.term].estimate)}" for row in drivers]
-    if is_dependent(rows):
-        return f"Their fair shares of the change in its variance are: {joined(shares)}."
-    together = 1 - sum(row.estimate for row in rows[kind].values())
-    rest = f"; inputs acting together explain {percent(together)}" if together >= _MATTERS else ""
-    return f"Of the change in its variance, each explains alone: {joined(shares)}{rest}."
+        return np.sqrt(study.output.functions.estimate(points, _POINTS).variance[:, 0])
+    return np.sqrt(model.last.dispersion.fitted * model.mean.family.v(model.last.mean.fitted))
 
 
 def _varies(model: Fit) -> bool:

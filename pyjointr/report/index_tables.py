@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from pyjointr.analysis.precision import wide_for_misfit
 from pyjointr.common.messages import percent
 from pyjointr.report.terminal import TextTable
 from pyjointr.report.variance_budget import (
+    Part,
     Rows,
     budget_of,
     drivers_of,
@@ -19,7 +19,7 @@ from pyjointr.report.words import at_most, joined, span
 from pyjointr.sensitivity.rows import MAY_BE_MISFIT
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
-_MOST_ZEROS = 4
+_MOST_ZEROS, _LARGE_PAIR = 4, 0.02
 HOW_TO_READ = (
     "'Alone' is what knowing only that input would explain. 'Through the mean' is what it adds "
     "once all the others are known, and only that is 0 for an input which the simulator ignores."
@@ -33,7 +33,7 @@ def budget_tables(rows: Rows, level: float) -> list[TextTable]:
     ways = [is_dependent(rows)]
     if "shapley" in rows and not is_dependent(rows):
         ways.append(True)
-    return [_budget(rows, f"{level * 100:g}% interval", shapley) for shapley in ways]
+    return [budget_table(rows, level, shapley)[0] for shapley in ways]
 
 
 def further_tables(rows: Rows, level: float) -> list[TextTable]:
@@ -67,12 +67,6 @@ def _on_marks(shown: list[Any]) -> str:
         "'?' is a share that these runs cannot show.": UNIDENTIFIED in methods,
         "'widened' also allows for the variance that the runs cannot show. Only another design "
         "narrows it.": WIDENED in methods,
-        "The shares are exact: every combination was run, and nothing is random.": (
-            "exact" in methods
-        ),
-        "'at most' marks what was tested, showed no effect and was left out of the model.": (
-            "screened" in methods
-        ),
     }
     return " ".join(line for line, applies in lines.items() if applies)
 
@@ -125,21 +119,23 @@ def _names(rows: list[Any]) -> str:
     return ", ".join(row.term for row in rows)
 
 
-def _budget(rows: Rows, interval: str, shapley: bool) -> TextTable:
-    inputs = ranked(rows, "shapley" if shapley else "first")
+def budget_table(
+    rows: Rows, level: float, shapley: bool, pairs: int | None = None
+) -> tuple[TextTable, list[Part]]:
+    """The table, and the part on each of its lines. With `pairs`, only so many large ones show."""
+    inputs, interval = ranked(rows, "shapley" if shapley else "first"), f"{level * 100:g}% interval"
     (pooled, note), (tiny, on_tiny) = _left_out(inputs), _negligible(inputs)
-    parts = [part for part in budget_of(rows, shapley=shapley) if part.row not in pooled + tiny]
+    if pairs is None:
+        parts = budget_of(rows, shapley=shapley)
+    else:
+        parts = budget_of(rows, None, pairs, _LARGE_PAIR, shapley, brief=True)
+        parts = [x for x in parts if x.kind != "unexplained" or x.estimate >= 0.0005]
+    parts = [part for part in parts if part.row not in pooled + tiny]
     lines = [[name, _share(row), _interval(row)] for _, name, _, row in parts]
     notes = [on_tiny, note, _on_marks([part.row for part in parts])]
-    if any(part.kind == "second" and part.estimate > 0 for part in parts):
-        pair = next(part.name for part in parts if part.kind == "second")
+    pair = next((x.name for x in parts if x.kind == "second" and x.estimate > 0), None)
+    if pair and pairs is None:
         notes.append(f"{pair} is what those two do together, beyond their separate effects.")
-    if wide_for_misfit((noise := rows["noise_total"]["noise"]).usual):
-        notes.append(
-            f"The noise's interval is wide because up to {percent(noise.misfit)} of the variance "
-            "may be effects that the model misses. A second run of a quarter of the settings "
-            "narrows that."
-        )
     note = " ".join(filter(None, [_FAIR, *notes] if shapley else notes))
     title = "Where the output's variance comes from"
     if is_dependent(rows):
@@ -149,7 +145,7 @@ def _budget(rows: Rows, interval: str, shapley: bool) -> TextTable:
         title = "Shapley effects: each interaction shared equally among its inputs"
     bars = [0 if line[1] == "?" else x.estimate for x, line in zip(parts, lines, strict=True)]
     header = ["", "share", interval if any(line[2] for line in lines) else ""]
-    return TextTable(title, header, lines, note, np.clip(bars, 0, 1).tolist())
+    return TextTable(title, header, lines, note, np.clip(bars, 0, 1).tolist()), parts
 
 
 def _is_bounded(row: Any) -> bool:

@@ -12,6 +12,7 @@ from pyjointr.common.messages import listing, percent
 from pyjointr.fitting.fit import Fit
 from pyjointr.report.model_summary import kernel_parameters
 from pyjointr.report.terminal import TextTable, number
+from pyjointr.report.words import titled
 
 
 def formulas(model: Fit) -> dict[str, str]:
@@ -89,7 +90,7 @@ def inputs_table(study: Analysis) -> TextTable:
         if name in table.columns:
             x, factor = table.columns[name], table.factors.get(name)
             values = listing(factor.levels, 8) if factor else f"{x.min():.4g} to {x.max():.4g}"
-            lines.append([name, values, f"{len(np.unique(x)):,}"])
+            lines.append([titled(name, study.model.units), values, f"{len(np.unique(x)):,}"])
     return TextTable("The inputs in the runs", ["", "values", "distinct"], lines)
 
 

@@ -6,13 +6,13 @@ import pandas as pd
 
 from pyjointr.analysis.study import Analysis
 from pyjointr.fitting.fit import Fit
-from pyjointr.notices import cautions
+from pyjointr.notices import without_cautions
 from pyjointr.report import markup
 from pyjointr.report.advice import advice
 from pyjointr.report.answer_sections import Answer, section_of
-from pyjointr.report.findings import findings
-from pyjointr.report.index_tables import budget_tables, further_tables, index_tables, legend
-from pyjointr.report.main_effects import on_changes, on_output
+from pyjointr.report.findings import answer_tables, further_findings
+from pyjointr.report.index_tables import index_tables, legend
+from pyjointr.report.main_effects import effects_of, on_changes, on_output
 from pyjointr.report.model_summary import (
     coefficient_tests,
     measures_of_fit,
@@ -23,8 +23,9 @@ from pyjointr.report.model_summary import (
 from pyjointr.report.model_tables import formulas, model_tables
 from pyjointr.report.overview import overview
 from pyjointr.report.terminal import TextTable
+from pyjointr.report.text import alarms, by_output
 from pyjointr.report.variance_budget import by_kind, is_zero_one, rows_of
-from pyjointr.report.verdict import TRUST
+from pyjointr.report.verdict import trust
 from pyjointr.report.words import in_pieces
 from pyjointr.sensitivity.indices import Indices
 
@@ -34,17 +35,18 @@ _MEASURES = ("Explained deviance", "Adjusted R2", "Scale")
 def study_html(study: Analysis) -> str:
     model, level = study.model, study.indices.level
     rows = rows_of(study.indices, is_zero_one(model))
-    answers = findings(study)
+    found = trust(study, rows)
     return markup.render(
         "answer.html",
         title=f"{model.response}: {model.n:,} runs",
         changes=in_pieces(on_changes(study)),
-        notices=study.notices,
-        trust={TRUST: answers.pop(TRUST)},
-        budgets=budget_tables(rows, level),
+        notices=[*alarms(study), *without_cautions(study.notices)],
+        lead=in_pieces(on_output(study, rows)),
+        budgets=answer_tables(study, rows, effects_of(study, rows), pairs=3),
+        trust=in_pieces(found.in_short),
         advice=advice(study),
-        findings={"The output": in_pieces(on_output(study, rows)), **answers},
-        tables=[*further_tables(rows, level), *model_tables(model, study.comparison, study.q2)],
+        findings={"Checks": in_pieces(found.grounds[1:])} if found.grounds[1:] else {},
+        tables=[*further_findings(study, rows), *model_tables(model, study.comparison, study.q2)],
         keys=legend(rows, level),
         facts=formulas(model),
     )
@@ -59,7 +61,7 @@ def several_html(studies: Sequence[Analysis]) -> str:
         title="",
         changes=in_pieces(on_changes(studies[0])),
         notices=[],
-        alarms=[f"{x.model.response}: {y}" for x in studies for y in cautions(x.notices)],
+        alarms=by_output(studies, alarms),
         tables=overview({study.model.response: study.indices for study in studies}),
         studies={study.model.response: study_html(study) for study in studies},
     )
@@ -67,7 +69,9 @@ def several_html(studies: Sequence[Analysis]) -> str:
 
 def answer_html(answer: Answer) -> str:
     section = section_of(answer, drawn=False)
-    return markup.render("section.html", title=section.title, notices=[], answer=section)
+    return markup.render(
+        "section.html", title=section.title, notices=section.notices, answer=section
+    )
 
 
 def model_html(model: Fit) -> str:

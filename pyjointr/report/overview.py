@@ -1,15 +1,18 @@
 """Several responses at a glance: a grid of inputs by responses."""
 
+import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from pyjointr.common.messages import percent
 from pyjointr.notices import cautions
 from pyjointr.report.terminal import WIDTH, TextTable
-from pyjointr.report.variance_budget import Rows, by_kind
+from pyjointr.report.variance_budget import Part, Rows, budget_of, by_kind, interval_of, pooled
+from pyjointr.report.words import span
 from pyjointr.sensitivity.indices import Indices, budget_kind
 from pyjointr.sensitivity.support import UNIDENTIFIED
 
-_NAMES, _CELL = 26, 14
+_NAMES, _CELL, _MOST_BARS, _MOST_OUTPUTS = 26, 14, 7, 4
 _NOTE = (
     "Each column adds up to 100%. In brackets is an input's share with its interactions, where "
     "that is clearly more. Each response's own tables have the intervals."
@@ -51,6 +54,65 @@ def overview(results: Mapping[str, Indices]) -> list[TextTable]:
         )
         for part in parts
     ]
+
+
+class Bar(NamedTuple):
+    """A share and its interval, with their lengths as percentages of the longest."""
+
+    text: str
+    interval: str = ""
+    share: float = 0
+    low: float = 0
+    high: float = 0
+
+
+class Bars(NamedTuple):
+    outputs: list[str]
+    lines: list[tuple[str, str, list[Bar]]]
+    """Each has its name, its kind and a bar for each output."""
+
+
+def share_bars(results: Mapping[str, Indices]) -> list[Bars]:
+    """The summary's figure: the largest inputs, and the rest of each budget in a few lines."""
+    budgets = {name: budget_of(by_kind(x), most_pairs=0, brief=True) for name, x in results.items()}
+    inputs = [x for parts in budgets.values() for x in parts if x.kind in ("first", "shapley")]
+    order = list(dict.fromkeys(x.name for x in sorted(inputs, key=lambda x: -x.estimate)))
+    order = order[: _MOST_BARS - 1] if len(order) > _MOST_BARS else order
+    lines: dict[tuple[str, str], dict[str, list[Part]]] = {("first", x): {} for x in order}
+    rest = {"first": "other inputs", "other": "interactions"}
+    lines |= {key: {} for key in rest.items()}
+    for name, parts in budgets.items():
+        for part in parts:
+            kind = "first" if part.kind == "shapley" else part.kind
+            own = kind == "first" and part.name in order
+            key = kind, part.name if own else rest.get(kind, part.name)
+            lines.setdefault(key, {}).setdefault(name, []).append(part)
+    found = {
+        key: {
+            x: pooled(*key, [y.row for y in parts]) if parts[1:] else parts[0]
+            for x, parts in cells.items()
+        }
+        for key, cells in lines.items()
+        if any(key[0] != "unexplained" or x[0].estimate >= 0.005 for x in cells.values())
+    }
+    known = (x for line in found.values() for x in line.values() if x.row.method != UNIDENTIFIED)
+    longest = max((max(x.estimate, interval_of(x.row)[1]) for x in known), default=1) or 1
+    names = list(results)
+    return [
+        Bars(
+            some,
+            [(y, x, [_bar(line.get(z), longest) for z in some]) for (x, y), line in found.items()],
+        )
+        for some in (names[i : i + _MOST_OUTPUTS] for i in range(0, len(names), _MOST_OUTPUTS))
+    ]
+
+
+def _bar(part: Part | None, longest: float) -> Bar:
+    if part is None or part.row.method == UNIDENTIFIED:
+        return Bar("?" if part else "-")
+    low, high = (part.estimate if math.isnan(x) else x for x in interval_of(part.row))
+    lengths = (round(100 * max(x, 0) / longest, 1) for x in (part.estimate, low, high))
+    return Bar(f"{max(part.estimate, 0) + 0.0:.0%}", span(low, high), *lengths)
 
 
 def _column(rows: Rows) -> dict[tuple[int, str], tuple[str, float]]:

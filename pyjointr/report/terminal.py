@@ -16,12 +16,14 @@ class TextTable(NamedTuple):
     title: str
     header: Sequence[str]
     lines: Sequence[Sequence[str]]
-    """Each starts with its name."""
+    """Each starts with its name. In a short one, the last cell spans the columns that are left."""
     note: str = ""
     bars: Sequence[float] = ()
     """A share to draw beside each line."""
     shades: Sequence[Sequence[float]] = ()
     """A share for each cell after the name, which a page shows as its colour."""
+    curves: Sequence[object] = ()
+    """For each line, None or a small picture that a page draws beside it."""
 
 
 def number(value: float) -> str:
@@ -53,18 +55,25 @@ def aligned(title: str, header: Sequence[str], lines: Sequence[Sequence[str]]) -
     from rich.cells import cell_len, set_cell_size
 
     cells = [[printable(cell) for cell in line] for line in (header, *lines)]
-    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    columns = range(len(header))
+    own = [line if len(line) == len(header) else line[:-1] for line in cells]
+    widths = [max(cell_len(line[j]) for line in own if j < len(line)) for j in columns]
+    gap = "   "
     if sum(widths) + 3 * len(widths) - 1 > WIDTH:
-        widths[0] = max(
-            n for line in cells if (n := cell_len(line[0])) <= _LONGEST_NAME or line is cells[0]
-        )
+        gap, names = "  ", [cell_len(line[0]) for line in cells]
+        if sum(widths) + 2 * len(widths) > WIDTH:
+            widths[0] = max(n for i, n in enumerate(names) if n <= _LONGEST_NAME or not i)
     rendered = []
     for name, *rest in cells:
         if cell_len(name) > widths[0]:
             rendered.append(name)
             name = ""
-        rendered.append("   ".join(map(set_cell_size, [name, *rest], widths)).rstrip())
-    return "\n".join([title, *(f"  {line}" for line in rendered)])
+        *first, last = name, *rest
+        start = "".join(set_cell_size(x, n) + gap for x, n in zip(first, widths, strict=False))
+        room = max(WIDTH - 2 - cell_len(start), _LONGEST_NAME)
+        parts = textwrap.wrap(last, room, break_long_words=False, break_on_hyphens=False) or [""]
+        rendered += [(" " * cell_len(start) if i else start) + x for i, x in enumerate(parts)]
+    return "\n".join([title, *(f"  {line}".rstrip() for line in rendered)])
 
 
 def printable(text: str) -> str:

@@ -1,7 +1,7 @@
 """Analyses, convergence studies and held-out predictions as text for a terminal."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -9,93 +9,108 @@ from pyjointr.analysis.convergence_bands import HEADLINE, Bands
 from pyjointr.analysis.study import Analysis
 from pyjointr.checks.calibration import HeldOutPredictions
 from pyjointr.common.messages import percent
-from pyjointr.notices import cautions, notice, without_cautions
+from pyjointr.notices import Notice, cautions, foreground, notice, without_cautions
 from pyjointr.report.advice import advice
-from pyjointr.report.findings import DRIVERS, findings, on_drivers
-from pyjointr.report.index_tables import budget_tables, further_tables, index_tables, legend
-from pyjointr.report.main_effects import EFFECTS, on_changes, on_effects, on_inputs, on_output
+from pyjointr.report.findings import answer_tables, further_findings, lead, worth_saying
+from pyjointr.report.index_tables import index_tables, legend
+from pyjointr.report.main_effects import effects_of, on_changes
 from pyjointr.report.model_tables import formulas, model_tables
 from pyjointr.report.overview import overview
 from pyjointr.report.terminal import aligned, paragraph, printable, render
 from pyjointr.report.variance_budget import by_kind, interval_of, is_zero_one, rows_of
-from pyjointr.report.verdict import TRUST, trust
+from pyjointr.report.verdict import trust
 from pyjointr.report.words import plain, span
 from pyjointr.sensitivity.indices import Indices
 
-_MOST_COLUMNS, _MOST_EFFECTS = 6, 5
-NEXT = "What to run next"
+_MOST_COLUMNS, _LINES, _FIVE_INPUTS = 6, 24, 5
 MORE = "For more, use details() in Python, or --details."
 
 
 def describe_study(
     study: Analysis, notices: Sequence[str], details: bool = False, beside: str = ""
 ) -> str:
-    """What could make the answer wrong, the budget, and what to run next; then any details.
+    """The answer, how far to trust it, and what to do; then any details.
 
-    `beside` is a further table to go with the budget.
+    `beside` is a further table to go with the answer.
     """
     model, level = study.model, study.indices.level
     rows = rows_of(study.indices, is_zero_one(model))
-    heading = printable(f"{model.response}: {model.n:,} runs, {on_inputs(study)}.")
-    effects = [
-        *on_output(study, rows),
-        *on_effects(study, rows, None if details else _MOST_EFFECTS),
-        " ".join(on_drivers(study, rows)),
-    ]
-    unconverged = [] if model.converged else [notice("numbers_not_converged")]
+    found, curves = trust(study, rows), effects_of(study, rows)
+    opening = [plain(on_changes(study)), plain(lead(study, rows))]
+    head = [*caution_lines(alarms(study)), "\n".join(paragraph(x) for x in opening if x)]
+    shown = notices if details else worth_saying(study, rows, notices)
+    words = plain(found.in_full if details else found.in_short)
+    tail = [beside, closing_lines(words, shown, advice(study), details)]
+    for pairs in [None] if details else [2, 0]:  # the pairs give way if room is short
+        tables = map(render, answer_tables(study, rows, curves, pairs))
+        text = "\n\n".join(filter(None, [*head, *tables, *tail]))
+        if text.count("\n") < _LINES + max(len(study.inputs) - _FIVE_INPUTS, 0):
+            break
+    if not details:
+        return text
+    facts = (paragraph(printable(x), f"  {name + ':':12}") for name, x in formulas(model).items())
     parts = [
-        *caution_lines([*study.notices, *unconverged]),
-        paragraph(heading if details else f"{heading} {MORE}"),
-        paragraph(plain(on_changes(study))),
-        *notice_lines(notices),
-        answer_lines(TRUST, plain(trust(study, rows))),
-        *map(render, budget_tables(rows, level)),
-        "\n".join(paragraph(plain([sentence]), "  - ") for sentence in effects if sentence),
-        beside,
-        paragraph(printable(advice(study)), f"{NEXT}: "),
+        text,
+        *map(render, further_findings(study, rows)),
+        "\n".join(map(paragraph, legend(rows, level))),
+        "\n".join(["The model", *facts]),
+        *map(render, model_tables(model, study.comparison, study.q2)),
     ]
-    if details:
-        answers = {x: y for x, y in findings(study).items() if x not in (TRUST, EFFECTS, DRIVERS)}
-        facts = (
-            paragraph(printable(x), f"  {name + ':':12}") for name, x in formulas(model).items()
-        )
-        parts += [
-            *(answer_lines(name, "".join(x)) for name, x in answers.items()),
-            *map(render, further_tables(rows, level)),
-            "\n".join(map(paragraph, legend(rows, level))),
-            "\n".join(["The model", *facts]),
-            *map(render, model_tables(model, study.comparison, study.q2)),
-            answer_lines(NEXT, advice(study)),
-        ]
     return "\n\n".join(filter(None, parts))
+
+
+def alarms(study: Analysis) -> list[Notice]:
+    unconverged = [] if study.model.converged else [notice("numbers_not_converged")]
+    return cautions([*study.notices, *unconverged])
+
+
+def closing_lines(verdict: str, notices: Sequence[str], step: str, details: bool) -> str:
+    """How far to trust a result, what else to know of it, and what to do."""
+    said = without_cautions(notices if details else foreground(notices))
+    lines = [("Trust: ", verdict), *(("Note:  ", x) for x in said), ("Next:  ", step)]
+    more = [] if details else [MORE]
+    return "\n".join([*(paragraph(printable(x), label) for label, x in lines), *more])
 
 
 def describe_several(studies: Sequence[Analysis]) -> str:
     """The grid of shares, under any cautions. Each response's own study has the rest."""
     if len(studies) == 1:
         return describe_study(studies[0], studies[0].notices)
+    rows = {x: rows_of(x.indices, is_zero_one(x.model)) for x in studies}
+    verdicts = by_output(studies, lambda x: [trust(x, rows[x]).verdict])
+    notes = by_output(studies, lambda x: without_cautions(foreground(x.notices)))
+    lines = [
+        *(("Trust: ", x) for x in verdicts),
+        *(("Note:  ", x) for x in notes),
+        ("", f"For one response in full, print studies[{studies[0].model.response!r}]."),
+    ]
     parts = [
-        *(
-            paragraph(printable(f"{study.model.response}: {x}"), "CAUTION: ")
-            for study in studies
-            for x in cautions(study.notices)
-        ),
+        *(paragraph(printable(x), "CAUTION: ") for x in by_output(studies, alarms)),
         paragraph(plain(on_changes(studies[0]))),
         *map(render, overview({study.model.response: study.indices for study in studies})),
-        paragraph(
-            printable(f"For one response in full, print studies[{studies[0].model.response!r}].")
-        ),
+        "\n".join(paragraph(printable(x), label) for label, x in lines),
     ]
     return "\n\n".join(filter(None, parts))
+
+
+def by_output(
+    studies: Sequence[Analysis], said_of: Callable[[Analysis], Sequence[str]]
+) -> list[str]:
+    """Each sentence once, after the names of its outputs unless it holds for them all."""
+    whose: dict[str, list[str]] = {}
+    for study in studies:
+        for sentence in dict.fromkeys(said_of(study)):
+            whose.setdefault(str(sentence), []).append(study.model.response)
+    return [x if len(y) == len(studies) else f"{', '.join(y)}: {x}" for x, y in whose.items()]
 
 
 def describe_indices(indices: Indices) -> str:
     rows, level = by_kind(indices), indices.level
     parts = [
         *caution_lines(indices.notices),
-        *notice_lines(indices.notices),
         *map(render, index_tables(rows, level)),
         "\n".join(map(paragraph, legend(rows, level))),
+        *notice_lines(indices.notices),
     ]
     return "\n\n".join(filter(None, parts))
 

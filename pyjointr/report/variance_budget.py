@@ -83,17 +83,19 @@ def budget_of(
     most_pairs: int = 10,
     least_pair: float = NIL,
     shapley: bool = False,
+    brief: bool = False,
 ) -> list[Part]:
     """Parts that add up to the whole variance: inputs, pairs, the rest, noise and misfit.
 
-    With `shapley`, and always under dependence, the inputs' parts hold their interactions.
+    With `shapley`, and always under dependence, the inputs' parts hold their interactions. With
+    `brief`, `most_pairs` counts the interactions of more inputs too.
     """
     kind = "shapley" if shapley or is_dependent(rows) else "first"
     first = ranked(rows, kind)
     shown = first if most is None or len(first) <= most + 1 else first[:most]
     parts = [Part(kind, row.term, row.estimate, row) for row in shown]
     if small := first[len(shown) :]:
-        parts.append(_pooled(kind, f"{len(small)} other inputs", small))
+        parts.append(pooled(kind, f"{len(small)} other inputs", small))
     rest = [Part(k, name, r.estimate, r) for k, name in _NAMES.items() for r in ranked(rows, k)]
     if is_on_grid(rows):  # where no model is used, none misses anything
         rest = [part for part in rest if part.kind == "noise_total" or part.row.usual.ci_high > 0]
@@ -102,9 +104,13 @@ def budget_of(
     pairs = [row for row in ranked(rows, "second") if row.method != UNIDENTIFIED]
     listed = [row for row in pairs[:most_pairs] if row.estimate >= least_pair]
     listed += [row for row in ranked(rows, "higher") if row.estimate >= LARGE_HIGHER]
+    if brief:
+        named = (x for x in listed if x.kind == "second" or not x.term.startswith("3 or more of"))
+        listed = sorted(named, key=lambda row: -row.estimate)[:most_pairs]
     parts += [Part(row.kind, row.term, row.estimate, row) for row in listed]
     others = [row for row in (*pairs, *ranked(rows, "higher")) if row not in listed]
-    other = _pooled("other", "other interactions", [row for row in others if row.estimate])
+    name = "other interactions" if listed else "interactions"
+    other = pooled("other", name, [row for row in others if row.estimate])
     unseen = [row for row in first if row.method == UNIDENTIFIED]
     if unseen and len(first) > 1:
         left = 1 - sum(part.estimate for part in (*parts, *rest))
@@ -114,7 +120,7 @@ def budget_of(
     return [*parts, *rest]
 
 
-def _pooled(kind: str, name: str, rows: list[Any]) -> Part:
+def pooled(kind: str, name: str, rows: list[Any]) -> Part:
     """The sum of some rows. Their distances to each limit add in squares (Zou and Donner, 2008)."""
     share = sum(row.estimate for row in rows)
     low = share - math.hypot(*(row.estimate - row.ci_low for row in rows))

@@ -1,93 +1,114 @@
 """How far to trust a study: a verdict, then its grounds."""
 
-import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
+from pyjointr.analysis.precision import half_width, wide_for_misfit
 from pyjointr.analysis.study import Analysis
-from pyjointr.checks.calibration import HeldOutPredictions
 from pyjointr.checks.patterns import Pattern, residual_patterns
 from pyjointr.common.messages import percent
 from pyjointr.fitting.fit import Fit
 from pyjointr.laws.inputs import Inputs
-from pyjointr.notices import cautions, without_cautions
-from pyjointr.report.variance_budget import Rows, is_dependent, is_on_grid, is_zero_one, ranked
-from pyjointr.report.words import at_most, joined, marked, points
+from pyjointr.notices import cautions
+from pyjointr.report.variance_budget import Rows, is_on_grid, is_zero_one, ranked
+from pyjointr.report.words import joined, marked, points
 from pyjointr.sensitivity.findings import stated_inputs
-from pyjointr.sensitivity.indices import Row
+from pyjointr.sensitivity.indices import budget_kind
 from pyjointr.sensitivity.law_matching import law_in_runs, share_beyond
+from pyjointr.sensitivity.notices import is_low
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
 TRUST = "How far to trust this"
 UNRELIABLE = "Do not rely on these numbers yet."
 ROUGH = "Treat the shares as rough."
-ON_GRID = "The shares come from the full grid itself, so they depend on no model."
-MISFIT, WIDE, LOW_Q2 = 0.05, 0.1, 0.5
+PASSES = "The model passes its checks."
+SHARES_PASS = "The shares pass their checks."
+"""Where only the model of the noise's size fails one, which the shares do not rest on."""
+ON_GRID = "Every combination was run, so the shares need no model."
+WIDE = 0.14
+"""At this half-width of its 95% interval, a share is off by over 0.1 about one time in six."""
+_MISFIT, _ANCHORED_MISFIT = 0.05, 0.1
+"""So much of the variance may be missed. Anchored shares allow for it in their intervals."""
 _FAR = 0.05
 """So much of a law may lie outside the runs."""
-_OFF = 0.05
-"""A prediction interval's coverage may differ from its level by so much."""
 
 
-def trust(study: Analysis, rows: Rows, held_out: HeldOutPredictions | None = None) -> Iterator[str]:
-    """`held_out` adds a sentence on the prediction intervals, and never changes the verdict."""
-    patterns, on_grid = residual_patterns(study.model), is_on_grid(rows)
-    missed = max((row.estimate for row in ranked(rows, "unexplained")), default=0)
+class Trust(NamedTuple):
+    verdict: str
+    grounds: list[str]
+    """The weightiest comes first."""
+
+    @property
+    def in_short(self) -> list[str]:
+        return [self.verdict, *self.grounds[:1]]
+
+    @property
+    def in_full(self) -> list[str]:
+        return [self.verdict, *self.grounds]
+
+    @property
+    def is_sound(self) -> bool:
+        return self.verdict in (PASSES, SHARES_PASS, ON_GRID)
+
+
+def trust(study: Analysis, rows: Rows) -> Trust:
+    model, on_grid = study.model, is_on_grid(rows)
+    noise, base = rows["noise_total"]["noise"], study.base or study
+    patterns = [] if on_grid else residual_patterns(model)
+    residuals = [] if on_grid else list(on_residuals(patterns, yes_no=is_zero_one(model)))
     unseen = any(row.method in (UNIDENTIFIED, WIDENED) for row in rows["first"].values())
-    main = [
-        *rows["shapley" if is_dependent(rows) else "first"].values(),
-        rows["noise_total"]["noise"],
-    ]
-    measured, reach = study.model.misfit is not None, _reach([row.usual for row in main])
-    beyond = [] if on_grid else list(on_extrapolation(study.model))
-    if cautions(study.notices) or unseen or not study.model.converged:
-        yield UNRELIABLE
-    elif on_grid:
-        if reach > WIDE:
-            yield ROUGH
-    else:
-        unsettled = any(row.usual.ci_high > 2 * WIDE for row in ranked(rows, "unexplained"))
-        poor = missed > MISFIT or reach > WIDE or unsettled or bool(beyond)
-        yield verdict(patterns, poor, unsure=(study.base or study).q2 < LOW_Q2 and not measured)
-    if cautions(study.notices):
-        yield "Read the caution at the top first."
-    if not study.model.converged:
-        yield "The fit has not converged."
-    yield from beyond
-    precision = [] if unseen or reach == 0 else [_on_precision(rows, _reach(main), reach > WIDE)]
-    if reach > WIDE:
-        yield from precision  # a ground of the verdict goes beside it
-    if on_grid:
-        yield ON_GRID
-    else:
-        if study.changed:
-            yield "The checks were made on the runs as they were, before the change."
-        yield from on_residuals(patterns, yes_no=is_zero_one(study.model))
-    who = "the model fitted beside them" if on_grid else "the model"
-    if study.base:
-        given = "" if study.model.misfit is None else ", if it errs as much here as in all the runs"
-        yield (
-            f"With this change, {who} would predict about {percent(max(study.q2, 0))} of the "
-            f"variance of new runs (Q2){given}."
+    faults, q2 = [], [] if on_grid else [_on_q2(study, rows)]
+    if not on_grid:
+        faults += on_extrapolation(model)
+        faults += [x for x, y in zip(residuals, patterns or (), strict=False) if y.role == "mean"]
+        faults += on_misfit(rows, assumed=bool(study.changed and model.misfit is not None))
+        before = next(x.estimate for x in base.indices.rows if x.kind == "noise_total")
+        if is_low(base.q2, before):
+            faults += [f"Before the change: {on_q2(base.q2, before)}"] if study.base else q2
+    if (reach := precision_of(rows)) > WIDE and not unseen:
+        faults.append(f"They are known only to within {points(reach)}.")
+    rest = [*q2, *residuals] if patterns is not None else [*residuals, *q2]
+    if wide_for_misfit(noise.usual):
+        rest.append(
+            f"The noise's interval allows for up to {percent(noise.misfit)} of the variance being "
+            "effects that the model misses. Replicates would narrow it."
         )
-    else:
-        yield on_q2(study.q2, who)
-    if not on_grid and not unseen:
-        yield from _on_misfit(study, rows, missed)
-    if reach <= WIDE:
-        yield from precision
-    if held_out and rows["noise_total"]["noise"].method != "exact" and not is_zero_one(study.model):
-        yield _on_intervals(held_out, bool(study.changed))
-    yield from on_notices(len(without_cautions(study.notices)))
+    grounds = list(dict.fromkeys([*faults, *rest]))
+    if cautions(study.notices) or not model.converged:
+        return Trust(UNRELIABLE, ["Read the caution at the top first.", *grounds])
+    if unseen:
+        return Trust(UNRELIABLE, ["These runs cannot show every share.", *grounds])
+    return Trust(ON_GRID if on_grid and not faults else verdict(patterns, bool(faults)), grounds)
 
 
-def verdict(patterns: Sequence[Pattern] | None, rough: bool, unsure: bool) -> str:
+def verdict(patterns: Sequence[Pattern] | None, rough: bool) -> str:
     if rough or any(pattern.role == "mean" for pattern in patterns or ()):
         return ROUGH
-    if unsure or patterns is None:
+    if patterns is None:
         return "Use the shares with care."
-    if patterns:
-        return "The model passes its checks for the mean, but not for the noise."
-    return "The model passes its checks."
+    return SHARES_PASS if patterns else PASSES
+
+
+def precision_of(rows: Rows) -> float:
+    """The largest half-width of the 95% interval of an input's share or the noise's."""
+    main = *rows[budget_kind(rows)].values(), rows["noise_total"]["noise"]
+    return max(half_width(x.usual) if x.method not in ("exact", "structural") else 0 for x in main)
+
+
+def misses_effects(model: Fit, rows: Rows) -> bool:
+    patterns = residual_patterns(model) or ()
+    return any(on_misfit(rows)) or any(pattern.role == "mean" for pattern in patterns)
+
+
+def on_misfit(rows: Rows, assumed: bool = False) -> Iterator[str]:
+    """`assumed` is whether its size was measured under other laws."""
+    anchored = rows["noise_total"]["noise"].method == "anchored"
+    given = ", if it errs as much here as in all the runs" if assumed else ""
+    for row in ranked(rows, "unexplained"):
+        if row.estimate > (_ANCHORED_MISFIT if anchored else _MISFIT):
+            yield f"The model misses {percent(row.estimate)} of the variance{given}."
+        elif row.usual.ci_high > 2 * WIDE:
+            yield f"The model may miss much of the variance{given}."
 
 
 def on_extrapolation(model: Fit) -> Iterator[str]:
@@ -112,78 +133,25 @@ def on_residuals(
         names = joined([marked(name) for name in inputs] or [f"the predicted {what}"])
         along = f"{names} together" if len(inputs) > 1 else names
         if role == "mean":
-            yield (
-                f"The residuals (the runs less the model's {what}) show a pattern along {along}"
-                f"{when}: an effect of about {percent(size)} of the variance, or more, that the "
-                "model misses."
-            )
+            yield f"The model misses an effect of {along}{when} ({size:.0%} or more)."
         else:
-            doubted = (
-                "its chances near 0% and 100%" if yes_no else "what it says of the noise's drivers"
-            )
-            yield (
-                f"The residuals' size changes along {along}{when} in a way that the model misses, "
-                f"so doubt {doubted}."
-            )
+            doubted = "its chances near 0% and 100%" if yes_no else "the noise's drivers"
+            yield f"It misses a change in the noise's size along {along}{when}: doubt {doubted}."
 
 
-def on_q2(q2: float, who: str = "the model", whose: str = "the") -> str:
-    share = f"{percent(q2)} of {whose} variance (Q2)"
-    if q2 <= 0:
-        share = f"none of {whose} variance (Q2 is {percent(q2)})"
-    return f"On runs that it had not seen, {who} predicts {share}."
+def on_q2(q2: float, noise: float | None) -> str:
+    """`noise` is its share, unless that holds the model's misfit too."""
+    words = f"It predicts {f'{q2:.0%}' if q2 > 0 else 'none'} of the variance (Q2)"
+    if noise is None:
+        return f"{words} at new runs."
+    if round(100 * q2) >= round(100 * (1 - noise)):
+        return f"{words}; the rest is noise."
+    return f"{words}; the noise allows {1 - noise:.0%}."
 
 
-def on_notices(count: int) -> Iterator[str]:
-    if count:
-        yield f"Read the {'notice' if count == 1 else f'{count} notices'} as well."
-
-
-def _reach(main: Sequence[Row]) -> float:
-    ends = (x for row in main for x in (row.ci_high - row.estimate, row.estimate - row.ci_low))
-    return float(max((x for x in ends if math.isfinite(x)), default=0))
-
-
-def _on_precision(rows: Rows, reach: float, is_wide: bool) -> str:
-    sure = is_on_grid(rows) or rows["noise_total"]["noise"].method == "anchored"
-    return (
-        f"{'The' if sure else 'If the model is right, the'} shares of single inputs and of the "
-        f"noise are known {'only ' if is_wide else ''}to within {points(reach)}."
-    )
-
-
-def _on_misfit(study: Analysis, rows: Rows, missed: float) -> Iterator[str]:
-    noise, measured = rows["noise_total"]["noise"].estimate, study.model.misfit is not None
-    if measured:
-        best = "that is about" if study.q2 > 0.99 - noise else f"{percent(1 - noise)} is"
-        yield f"With this much noise, {best} the best possible."
-    elif max(study.q2, (study.base or study).q2) < LOW_Q2:
-        what = "It was low before the change too" if study.changed else "That is low"
-        yield (
-            f"{what}: either the simulator is mostly noise, or the model is poor and so are "
-            "these shares. Replicates (repeated runs at the same inputs) would tell which."
-        )
-    if missed > MISFIT:
-        who = "On that assumption, the" if study.changed else "The"
-        yield f"{who} model misses {percent(missed)}, which may belong to any input or interaction."
-    elif measured:
-        for row in ranked(rows, "unexplained"):
-            limit = at_most(0) if row.ci_high < 0.001 else f"at most {percent(row.ci_high)}"
-            yield f"The replicates show that the model misses {limit}."
-
-
-def _on_intervals(held_out: HeldOutPredictions, changed: bool) -> str:
-    *inner, outer = held_out.calibration([0.5, 0.8, 0.95]).itertuples()
-    whose = "Before the change, its" if changed else "Its"
-    words = f"{whose} 95% prediction intervals hold {percent(outer.coverage)} of held-out runs"
-    if outer.coverage < min(outer.low, 0.925):
-        return f"{words}, so they are too narrow."
-    for row in inner:
-        # Beyond three standard errors, as the range of chance spans four.
-        if abs(row.coverage - row.expected) > max(_OFF, 0.8 * (row.high - row.low)):
-            return (
-                f"{words}, but its {row.level:.0%} intervals hold {percent(row.coverage)}: the "
-                "noise has another shape than the model gives it. That matters for predictions, "
-                "not for the shares."
-            )
-    return f"{words}."
+def _on_q2(study: Analysis, rows: Rows) -> str:
+    noise = rows["noise_total"]["noise"]
+    apart = noise.method == "anchored" or study.model.misfit is not None
+    if study.base:
+        return f"With this change it would predict about {max(study.q2, 0):.0%} (Q2)."
+    return on_q2(study.q2, noise.estimate if apart or is_low(study.q2, noise.estimate) else None)

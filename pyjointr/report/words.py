@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from pyjointr.common.messages import counted, percent
 from pyjointr.report.terminal import printable
@@ -42,6 +42,15 @@ def is_chance(quantity: str) -> bool:
 
 def value_text(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def titled(name: str, units: Mapping[str, str]) -> str:
+    """An input's name with any unit, as an axis or a column has it."""
+    return f"{name} ({units[name]})" if name in units else name
+
+
+def with_unit(value: str, name: str, units: Mapping[str, str]) -> str:
+    return f"{value} {printable(units[name])}" if name in units else value
 
 
 def at_most(share: float) -> str:

@@ -19,7 +19,8 @@ _POINTS = 4096
 
 
 def as_findings(model: Fit, inputs: Inputs, indices: Indices) -> Findings:
-    laws = tuple(_stated(name, law) for name, law in inputs.laws.items() if law)
+    stated = (_stated(name, law) for name, law in inputs.laws.items() if law)
+    laws = tuple(x._replace(unit=inputs.units.get(x.name, "")) for x in stated)
     rows = tuple(tuple(getattr(row, name) for name in COLUMNS) for row in indices.rows)
     points = None
     if joint := joint_in_runs(inputs, model.runs):

@@ -16,7 +16,7 @@ from pyjointr.sensitivity.model_shares import Source
 from pyjointr.sensitivity.rows import NIL
 from pyjointr.tables.runs import has_replicates
 
-_POOR_Q2, _MUCH_MISFIT, _TOO_MUCH_MISFIT = 0.5, 0.05, 0.2
+_SHORTFALL, _MUCH_MISFIT, _TOO_MUCH_MISFIT = 0.15, 0.05, 0.2
 _BASELINE = 0.1
 """The quantile of Y_d at the runs that stands for its level where the model fits well."""
 
@@ -46,15 +46,17 @@ def trust(
             pooled=bool(model.specification.pooled),
             unused=has_replicates(model.runs),
             spare=model.runs.sites.spare if model.runs.inputs else 0,
-            noise=noise,
-            unpredicted=1 - q2,
             nugget=model.mean.nugget_share,
         )
-    if q2 < _POOR_Q2:
-        is_noise = model.misfit is not None and q2 > 0.8 * (1 - noise) - 0.02
-        yield notice("low_q2", q2=q2, is_noise=is_noise)
+    if is_low(q2, noise):
+        yield notice("low_q2", q2=q2, allowed=1 - noise)
     if np.any(model.runs.prior != 1):
         yield notice("prior_weights", of_model=source.name == "model")
+
+
+def is_low(q2: float, noise: float) -> bool:
+    """Whether the model predicts under half of what the noise leaves, and that is much."""
+    return bool(1 - noise - q2 > max((1 - noise) / 2, _SHORTFALL))
 
 
 def may_explain_drivers(model: Fit, shares: Shares) -> bool:

@@ -2,6 +2,8 @@
 
 from pyjointr.notices.record import entries
 
+_FROM_RUNS = "A study's estimate() and simulate() take the shape from the runs."
+
 _WARNINGS = {
     "extrapolated": "The predictions are extrapolated far beyond the runs: "
     "{counts:list '{_[0]}' in {_[1]} of {total} rows}.",
@@ -12,6 +14,13 @@ _WARNINGS = {
     "draws_undefined": "At {count} rows the model leaves its family's range, so they get NaN.",
     "draws_lack_misfit": "The model misses {share:.0%} of the output's variance, and the draws "
     "lack that part. A richer mean would restore it.",
+    "intervals_too_narrow": "The model's 95% prediction intervals hold only {coverage:percent} of "
+    "held-out runs, so its intervals and draws are too narrow. " + _FROM_RUNS,
+    "noise_of_other_shape": "The model's {level:.0%} prediction intervals hold {coverage:percent} "
+    "of held-out runs: the noise has another shape than its intervals and draws. " + _FROM_RUNS,
+    "noise_size_missed": "The noise's size changes along {names:if {names:list}||the predicted "
+    "mean} in a way that the model misses, so its intervals and draws are too narrow in some "
+    "places and too wide in others.",
     "test_runs_unweighted": "The fit had prior weights, but the test runs are given a weight of 1.",
     "incomplete_test_rows": "{count} of {total} test rows were left out for a missing value or a "
     "weight of zero: rows {rows:list}.",

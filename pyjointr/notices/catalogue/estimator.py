@@ -35,12 +35,10 @@ _WARNINGS = {
     "noise_includes_misfit": "{pooled:if The few replicates show no clear misfit, so all residuals "
     "were used and||{unused:if This fit does not use the replicates (method='stable' can), so||"
     "{spare:if With only {spare} spare replicates,||Without replicates,}}} the noise's share "
-    "({noise:percent}) includes the model's misfit: real effects that it misses. At new runs "
-    "it leaves {unpredicted:percent} unpredicted (1 - Q2){nugget:if , and the Gaussian process's "
-    "own noise term (nugget) is {nugget:percent}}. " + _REPEAT,
-    "low_q2": "Q2 is low ({q2:percent}): the model predicts under half of the variance. "
-    "{is_noise:if The replicates show that the rest is mostly noise.||Either the simulator is "
-    "mostly noise, or the model is poor and so are its indices.}",
+    "includes the model's misfit: real effects that it misses.{nugget:if  The Gaussian process's "
+    "own noise term (nugget) is {nugget:percent}.} " + _REPEAT,
+    "low_q2": "Q2 is low: the model predicts {q2:percent} of the variance, where the noise would "
+    "allow {allowed:percent}.",
     "before_change": "Before the change,",
     "noise_may_be_even": "The runs do not clearly show the noise's variance changing with the "
     "inputs, so they cannot say which inputs drive it.",

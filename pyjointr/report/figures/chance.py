@@ -19,6 +19,7 @@ from pyjointr.quantities.statistics import Sample
 from pyjointr.report.figures import along, style
 from pyjointr.report.figures.effects import Scale
 from pyjointr.report.variance_budget import by_kind, ranked
+from pyjointr.report.words import titled
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -40,14 +41,15 @@ def chance(
     names, axes = list(scales), list(scales.values())
     ax = style.panel(ax, (5.6, 4.4), grid="" if len(names) > 1 else "both")
     title = "Chance that a run fails" if risk.text == "failed" else f"Chance of {risk.text}"
+    titles = [titled(name, emulator.inputs.units) for name in names]
     with one_blas_thread():
         if len(names) == 1:
             entries = along.draw_chance(ax, emulator, event, names[0], axes[0], risk.indices.level)
-            style.label(ax, names[0], title)
+            style.label(ax, titles[0], title)
         else:
             entries = {}
             _colour_map(ax, axes, chances_on_grid(emulator, event, scales), title)
-            style.label(ax, *names)
+            style.label(ax, *titles)
     laws = {name: emulator.outputs[name].law for name in event.outputs}
     runs = complete_runs(laws, emulator.table)
     entries |= _runs(ax, scales, runs, happens(event.of, runs), bool(emulator.changed))

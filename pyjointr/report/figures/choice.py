@@ -12,7 +12,7 @@ from pyjointr.execution.threads import one_blas_thread
 from pyjointr.report.figures import style
 from pyjointr.report.figures.along import legend_above
 from pyjointr.report.figures.effects import Scale, draw_curve
-from pyjointr.report.words import is_chance, value_text
+from pyjointr.report.words import is_chance, titled, value_text
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -33,7 +33,8 @@ def levers(chosen: Chosen, most_columns: int = 3) -> Figure:
         with one_blas_thread():
             entries |= _along(style.panel(ax), chosen, j)
         goal = decision.problem.aim.goal
-        style.label(ax, decision.problem.levers.names[j], "" if j % columns else goal)
+        across = titled(decision.problem.levers.names[j], chosen.study.model.units)
+        style.label(ax, across, "" if j % columns else goal)
         if is_chance(goal):
             style.as_percent(ax.yaxis)
     place: dict[str, Any] = {"loc": "outside upper center", "ncols": 4 if columns > 2 else 2}

@@ -17,6 +17,7 @@ from pyjointr.quantities.conditional_law import is_yes_no
 from pyjointr.report.figures import style
 from pyjointr.report.figures.averages import Average, average
 from pyjointr.report.variance_budget import is_zero_one
+from pyjointr.report.words import titled
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -85,7 +86,7 @@ def effect(
         ax.collections[-1].sticky_edges.y.append(0)  # type: ignore[union-attr]
     ax.autoscale_view()
     scale.mark(ax.xaxis)
-    style.label(ax, name, _title(model, component))
+    style.label(ax, titled(name, model.units), _title(model, component))
     return style.figure_of(ax)
 
 
@@ -127,7 +128,7 @@ def effects(
                 rows * bands, width, place, sharey=panels[0] if panels else None
             )
             effect(model, name, component, inputs=inputs, level=level, ax=ax)
-            ax.set_xlabel(style.fold(name, 32))
+            ax.set_xlabel(style.fold(titled(name, model.units), 32))
             if i % width:
                 ax.set_ylabel("")
                 ax.tick_params(labelleft=False)
@@ -168,7 +169,7 @@ def surface(
         style.as_percent(bar.ax.yaxis)
     bar.ax.tick_params(labelsize=9)
     bar.ax.spines[:].set_visible(False)
-    style.label(ax, x, y)
+    style.label(ax, titled(x, model.units), titled(y, model.units))
     return style.figure_of(ax)
 
 

@@ -15,6 +15,7 @@ from pyjointr.quantities.estimates import sample_at
 from pyjointr.quantities.language import Above, Statistic
 from pyjointr.quantities.scenario import tied_to
 from pyjointr.report.figures import along, style
+from pyjointr.report.words import titled
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -47,7 +48,8 @@ def fan(study: Analysis, name: str, ax: Axes | None = None) -> Figure:
     entries[label] = style.scatter(ax, x[shown], study.model.runs.y[shown], 0.7, color=style.INK)
     scale.mark(ax.xaxis)
     ax.set_xlim(along.ends(scale))
-    style.label(ax, name, f"Chance of {response}" if yes_no else response)
+    across = titled(name, study.model.units)
+    style.label(ax, across, f"Chance of {response}" if yes_no else response)
     along.legend_above(ax, entries, 4 if len(label) < 8 else 2)
     return style.figure_of(ax)
 

@@ -13,6 +13,7 @@ from pyjointr.fitting.fit import Fit
 from pyjointr.report.figures import style
 from pyjointr.report.figures.effects import scale_of
 from pyjointr.report.figures.smoother import REACH, smooth
+from pyjointr.report.words import titled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,7 +54,8 @@ def residuals(
     else:
         _smoothed_scatter(ax, x, y, log)
     name = kind.replace("_", " ").capitalize().replace("pearson", "Pearson")
-    style.label(ax, against or f"Fitted {component}", f"{name} residual", _title(component))
+    across = titled(against, model.units) if against else f"Fitted {component}"
+    style.label(ax, across, f"{name} residual", _title(component))
     return style.figure_of(ax)
 
 

@@ -1,7 +1,7 @@
 """A series' findings in plain sentences."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -9,32 +9,33 @@ from pyjointr.analysis.series.answer import Series
 from pyjointr.checks.patterns import residual_patterns
 from pyjointr.common.columns import Array
 from pyjointr.common.messages import percent
-from pyjointr.notices import cautions, without_cautions
+from pyjointr.notices import cautions
 from pyjointr.report import verdict
-from pyjointr.report.main_effects import EFFECTS, MATTERS
+from pyjointr.report.main_effects import MATTERS
 from pyjointr.report.series.key_effects import dated_keys, on_key_effects
 from pyjointr.report.series.stack import Layer, Spell, is_yes_no, layers, spells
 from pyjointr.report.terminal import printable
-from pyjointr.report.variance_budget import drivers_of, ranked, rows_of
+from pyjointr.report.variance_budget import drivers_of, rows_of
 from pyjointr.report.words import in_pieces, joined, marked, points
-from pyjointr.sensitivity.indices import budget_kind
+from pyjointr.sensitivity.notices import is_low
 from pyjointr.sensitivity.rows import MAY_BE_MISFIT
 from pyjointr.sensitivity.support import UNIDENTIFIED, WIDENED
 
 _MOST_SPELLS = 6
 _NEGLIGIBLE = 0.01
 """A time's variance is negligible if it is less than this share of the largest."""
-LEADERS, CHANCE = "Who leads when", "When chance matters"
+LEADERS, CHANCE, EFFECTS = "Who leads when", "When chance matters", "Which way, and by how much"
 
 
 def series_findings(series: Series, details: bool = True) -> dict[str, list[str]]:
     every = layers(series, usual=True)
-    answers = {LEADERS: _leaders(series, every), verdict.TRUST: _trust(series, every)}
+    found = _trust(series, every)
+    answers: dict[str, Iterable[str]] = {
+        LEADERS: _leaders(series, every),
+        verdict.TRUST: found.in_full if details else found.in_short,
+    }
     if details:
-        answers |= {
-            EFFECTS: on_key_effects(series, every),
-            "Over the whole course": _overall(series),
-        }
+        answers[EFFECTS] = on_key_effects(series, every)
     answers[CHANCE] = _chance(series, next(x for x in every if x.kind == "noise"))
     paragraphs = {question: in_pieces(words) for question, words in answers.items()}
     return {question: pieces for question, pieces in paragraphs.items() if any(pieces)}
@@ -100,35 +101,6 @@ def _in_turns(series: Series, found: list[Spell]) -> Iterator[str]:
     )
 
 
-def _overall(series: Series) -> Iterator[str]:
-    rows = rows_of(series.overall, is_yes_no(series))
-    kind = budget_kind(rows)
-    if unseen := [marked(x.term) for x in ranked(rows, kind) if x.method == UNIDENTIFIED]:
-        verb = "matters" if len(unseen) == 1 else "matter"
-        yield f"These runs cannot show how much {joined(unseen)} {verb}."
-    known = [x for x in ranked(rows, kind) if x.method != UNIDENTIFIED and x.estimate >= MATTERS]
-    shares = [
-        f"{marked(x.term)} explains "
-        + (f"{percent(x.ci_low)} to {percent(x.ci_high)}" if unseen else percent(x.estimate))
-        for x in known
-    ]
-    if shares or not unseen:
-        alone = "no input explains as much as 1% alone"
-        yield f"With each time counted by its variance, {joined(shares or [alone])}."
-    if series.overall.dependent:
-        yield "Some inputs are dependent, so these are Shapley effects: each one's fair share."
-    noise = rows["noise_total"]["noise"]
-    joint = 1 - sum(
-        x.estimate for y in (kind, "noise_total", "unexplained") for x in ranked(rows, y)
-    )
-    if not unseen and joint >= MATTERS:
-        yield f"Interactions between inputs explain {percent(joint)}."
-    if noise.method == WIDENED:
-        yield f"Noise accounts for {percent(noise.ci_low)} to {percent(noise.ci_high)}."
-    elif noise.method != UNIDENTIFIED:
-        yield f"Noise accounts for {percent(noise.estimate)}."
-
-
 def _chance(series: Series, noise: Layer) -> Iterator[str]:
     rows = rows_of(series.overall, is_yes_no(series))
     if rows["noise_total"]["noise"].method in (UNIDENTIFIED, WIDENED):
@@ -161,7 +133,7 @@ def _reach(every: list[Layer]) -> Array:
     return np.max([(x.high - x.low) / 2 for x in every if x.kind in ("input", "noise")], axis=0)
 
 
-def _trust(series: Series, every: list[Layer]) -> Iterator[str]:
+def _trust(series: Series, every: list[Layer]) -> verdict.Trust:
     """The residuals are checked at the key times where the runs differ enough to matter."""
     keys, rows = series.model.keys, rows_of(series.overall, is_yes_no(series))
     variances = np.array([key.runs.y.var() for key in keys])
@@ -170,26 +142,24 @@ def _trust(series: Series, every: list[Layer]) -> Iterator[str]:
     ]
     results = ((key, residual_patterns(key, 0.01 / len(checked))) for key in checked)
     key, patterns = max(results, key=lambda x: sum(1 + (y.role == "mean") for y in x[1] or ()))
-    missed = max((row.estimate for row in ranked(rows, "unexplained")), default=0)
-    beyond = list(verdict.on_extrapolation(key))
-    rough = missed > verdict.MISFIT or np.median(_reach(every)) > verdict.WIDE or beyond
-    if cautions(series.notices):
-        yield f"{verdict.UNRELIABLE} Read the caution at the top first."
-    elif not all(key.converged for key in checked):
-        yield f"{verdict.UNRELIABLE} At some times the fit has not converged."
-    else:
-        unsure = series.q2 < verdict.LOW_Q2 and key.misfit is None
-        yield verdict.verdict(patterns, bool(rough), unsure)
-    yield from beyond
     times = [series.clock.text(series.clock.times[i]) for i, x in dated_keys(series) if x is key]
     when = f" at {printable(series.clock.name)} {times[0]}" if times else " at some times"
-    yield from verdict.on_residuals(patterns, when, is_yes_no(series))
-    yield verdict.on_q2(series.q2, whose="the courses'")
-    if missed > verdict.MISFIT:
-        yield f"It misses {percent(missed)}, which may belong to any input or interaction."
-    reach = _reach(layers(series))
-    yield (
+    residuals = list(verdict.on_residuals(patterns, when, is_yes_no(series)))
+    reach, noise = _reach(layers(series)), rows["noise_total"]["noise"]
+    precision = (
         f"At a typical time the shares are known to within {points(float(np.median(reach)))}, and "
         f"at the worst to within {max(math.ceil(100 * reach.max()), 1)}."
     )
-    yield from verdict.on_notices(len(without_cautions(series.notices)))
+    low = is_low(series.q2, noise.estimate)
+    q2 = verdict.on_q2(series.q2, noise.estimate if low or key.misfit is not None else None)
+    faults = [*verdict.on_extrapolation(key), *verdict.on_misfit(rows), *([q2] if low else [])]
+    if np.median(_reach(every)) > verdict.WIDE:
+        faults.append(precision)
+    rest = [q2, *residuals] if patterns == [] else [*residuals, q2]
+    grounds = list(dict.fromkeys([*faults, *rest, precision]))
+    if cautions(series.notices):
+        return verdict.Trust(verdict.UNRELIABLE, ["Read the caution at the top first.", *grounds])
+    if not all(key.converged for key in checked):
+        why = "At some times the fit has not converged."
+        return verdict.Trust(verdict.UNRELIABLE, [why, *grounds])
+    return verdict.Trust(verdict.verdict(patterns, bool(faults)), grounds)

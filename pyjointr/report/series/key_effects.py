@@ -9,7 +9,7 @@ from pyjointr.fitting.fit import Fit
 from pyjointr.report.main_effects import MATTERS, curve_of, in_words, on_spread
 from pyjointr.report.series.stack import Layer
 from pyjointr.report.terminal import printable
-from pyjointr.report.words import marked
+from pyjointr.report.words import marked, with_unit
 from pyjointr.sensitivity.findings import stated_inputs
 
 _MOST = 5
@@ -44,7 +44,10 @@ def on_key_effects(series: Series, every: list[Layer]) -> Iterator[str]:
         if key.findings and layer.share[place[i]] >= MATTERS:
             on_grid = any(row[-1] in ("exact", "anova") for row in key.findings.rows)
             laws = stated_inputs(key.findings, series.inputs)
-            curve = curve_of(key, laws, layer.name, on_grid)
+            noise = next(x.share for x in every if x.kind == "noise")[place[i]] * series.variance[i]
+            curve = curve_of(key, laws, layer.name, on_grid, noise)
             if curve and np.ptp(curve.mean) ** 2 >= MATTERS * series.variance[i]:
-                words = in_words(layer.name, curve)
-                yield f"{at(i)}, {words[0].lower()}{words[1:]}"
+                across, words = in_words(curve)
+                across = with_unit(printable(across), layer.name, key.units)
+                what = "chance" if curve.is_chance else "mean"
+                yield f"{at(i)}, as {marked(layer.name)} goes from {across}, the {what} {words}."

@@ -15,6 +15,7 @@ from pyjointr.report.series.findings import LEADERS, series_findings
 from pyjointr.report.series.stack import is_yes_no, layers
 from pyjointr.report.series.text import extent, series_advice, series_tables
 from pyjointr.report.verdict import TRUST
+from pyjointr.report.words import joined
 
 _MOST_TILES, _TILE, _PHONE = 11, (3.7, 2.6), (3.9, 5.6)
 
@@ -24,6 +25,7 @@ def write_series_report(several: Sequence[Series], path: str | os.PathLike[str])
         path,
         "series.html",
         lambda: {
+            "title": f"Sensitivity of {joined([x.response for x in several])} over time",
             "sections": list(map(_section, several)),
             "overview": overview({series.response: series.overall for series in several}),
         },
@@ -40,7 +42,8 @@ def series_html(series: Series) -> str:
         title=f"{series.response}: {extent(series)}",
         picture=picture,
         notices=series.notices,
-        trust={TRUST: answers.pop(TRUST), LEADERS: answers.pop(LEADERS)},
+        lead=answers.pop(LEADERS),
+        trust=answers.pop(TRUST),
         budgets=budgets,
         advice=series_advice(series),
         findings=answers,
@@ -60,7 +63,7 @@ def _section(series: Series) -> dict[str, object]:
         "extent": extent(series),
         "picture": picture,
         "yes_no": is_yes_no(series),
-        "trust": {TRUST: answers.pop(TRUST)},
+        "trust": answers.pop(TRUST),
         "advice": series_advice(series),
         "findings": answers,
         "groups": groups,

@@ -11,7 +11,7 @@ from pyjointr.report.index_tables import budget_tables, further_tables, legend
 from pyjointr.report.series.findings import CHANCE, LEADERS, series_findings
 from pyjointr.report.series.stack import chances, fewer, is_yes_no, layers
 from pyjointr.report.terminal import TextTable, paragraph, printable, render
-from pyjointr.report.text import MORE, NEXT, answer_lines, caution_lines, notice_lines
+from pyjointr.report.text import answer_lines, caution_lines, closing_lines
 from pyjointr.report.variance_budget import rows_of
 from pyjointr.report.verdict import TRUST
 from pyjointr.report.words import chance_text
@@ -20,26 +20,22 @@ _MOST_INPUTS, _ROOM = 12, 66
 
 
 def describe_series(series: Series, notices: Sequence[str], details: bool = False) -> str:
-    """What could make the answer wrong, the shares, and what to run next; then any details."""
+    """The shares, how far to trust them, and what to run next; then any details."""
     answers = {name: "".join(x) for name, x in series_findings(series, details).items()}
     by_time, budgets, tables, keys = series_tables(series)
-    heading = printable(f"{series.response}: {extent(series)}.")
     parts = [
         *caution_lines(series.notices),
-        paragraph(heading if details else f"{heading} {MORE}"),
-        *notice_lines(notices),
-        answer_lines(TRUST, answers.pop(TRUST)),
+        paragraph(printable(f"{series.response}: {extent(series)}.")),
         render(by_time._replace(note=answers.pop(LEADERS))),
         *map(render, budgets),
         answer_lines(CHANCE, answers.pop(CHANCE)) if CHANCE in answers else "",
-        paragraph(printable(series_advice(series)), f"{NEXT}: "),
+        closing_lines(answers.pop(TRUST), notices, series_advice(series), details),
     ]
     if details:
         parts += [
             *(answer_lines(*pair) for pair in answers.items()),
             *map(render, tables),
             "\n".join(map(paragraph, keys)),
-            answer_lines(NEXT, series_advice(series)),
         ]
     return "\n\n".join(filter(None, parts))
 
