@@ -18,7 +18,7 @@ def forecast_variance(
     `inflation` is the factor by which the mean's error grows when a fitted run is left out.
     """
     mean, n = model.mean, len(noise)
-    slope = mean.family.slope(mean.eta(columns, n))
+    slope = 1.0 if mean.link == "identity" else mean.family.slope(mean.eta(columns, n))
     error = mean.eta_variance(columns, n) * slope**2 * inflation
     misfit = max(model.misfit or 0, 0)
     if not mean.is_local:

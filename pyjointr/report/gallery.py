@@ -125,7 +125,7 @@ def source(figure: Figure, size: tuple[float, float] | None = None) -> str:
         if max(np.size(shapes.get_offsets()) / 2, len(shapes.get_paths())) > _MOST_SHAPES:
             shapes.set_rasterized(True)
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", dpi=100, metadata={"Date": None, "Creator": None})
+    figure.savefig(buffer, format="svg", dpi=90, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 

@@ -253,7 +253,7 @@ def _rounded(x: Array, low: float, high: float) -> Array:
         return x
     short = []
     for value, gap in zip(x.tolist(), np.gradient(x), strict=True):
-        digits = -math.floor(math.log10(gap))
+        digits = -math.floor(math.log10(min(gap, np.ptp(x) / (_POINTS - 1))))
         steps = (0, 1 / 10**digits, -1 / 10**digits)  # at a limit, round inwards
         tries = (round(value + step, digits) for step in steps)
         short.append(next((near for near in tries if low <= near <= high), value))

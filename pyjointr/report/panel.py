@@ -23,8 +23,8 @@ from pyjointr.report.words import amount, chance_text, titled
 _ENDS = 0.05, 0.95
 _MOST_INPUTS, _MOST_LEVELS = 8, 16
 _PROCESS, _HEAVY, _TOGETHER = 8, 20, 600
-"""The work of a state counts 1 for each output, or so much for a Gaussian process. Heavy states
-have fewer places, and those with several inputs fixed may take so much work in all."""
+"""The work of a state counts 1 for each output, or so much for a Gaussian process. Two inputs can
+be fixed together unless a state is heavy, and more while that takes only so much work in all."""
 Figures = tuple[float, float, float]
 """An output's mean, and the ends of its middle 90%."""
 
@@ -48,7 +48,7 @@ def panel_of(studies: Sequence[Analysis], levers: Sequence[str] = ()) -> Panel |
     except (DataError, FitError):
         return None
     work = sum(_PROCESS if x.model.mean.is_local else 1 for x in studies)
-    places = dict(_places(studies, emulator, levers, 5 if work > _HEAVY else 7))
+    places = dict(_places(studies, emulator, levers, 5 if work >= _PROCESS else 7))
     names = list(places)[:_MOST_INPUTS]
     if not names:
         return None
