@@ -29,13 +29,14 @@ from pyjointr.report.main_effects import laws_of
 from pyjointr.report.variance_budget import Rows, is_zero_one, ranked
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _PAGE, _PHONE, _TILE, _SINGLE = 7.2, 3.7, (3.7, 3.0), (4.2, 3.2)
 # Text stays text, which the browser can set in any script. The salt makes the file reproducible.
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "pyjointr"}
-_MOST_SHAPES = 150
+_MOST_POINTS = 150
 """More take less room as pixels."""
 _LOCK = threading.Lock()
 _UNBIASED = "standardised_pearson"
@@ -121,11 +122,14 @@ def own_style() -> Iterator[None]:
 def source(figure: Figure, size: tuple[float, float] | None = None) -> str:
     if size:
         figure.set_size_inches(size)
-    for shapes in (x for ax in figure.axes for x in ax.collections):
-        if max(np.size(shapes.get_offsets()) / 2, len(shapes.get_paths())) > _MOST_SHAPES:
-            shapes.set_rasterized(True)
+    for ax in figure.axes:
+        sizes: dict[Artist, int] = {x: len(x.get_xydata()) for x in ax.lines} | {
+            x: np.size(x.get_offsets()) // 2 + sum(map(len, x.get_paths())) for x in ax.collections
+        }
+        for artist, size in sizes.items():
+            artist.set_rasterized(artist.get_rasterized() or size > _MOST_POINTS)
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", dpi=90, metadata={"Date": None, "Creator": None})
+    figure.savefig(buffer, format="svg", dpi=110, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 

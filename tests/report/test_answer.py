@@ -4,18 +4,23 @@ import itertools
 import os
 import re
 import subprocess
+import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import uniform_runs
+from helpers import codes, uniform_runs, warns_of
 from processes import PYJOINTR, command
 from scipy import stats
 
 import pyjointr as pj
 from pyjointr.checks.patterns import residual_patterns
+from pyjointr.notices import notice
 from pyjointr.report.figures.smoother import REACH, smooth
+from pyjointr.report.main_effects import Curve, in_words
 from pyjointr.report.words import amount
+from pyjointr.sensitivity.notices import is_low
 
 NUMBER = r"(-?[\d.]*\d)"
 
@@ -47,26 +52,106 @@ def study(field):
 
 def test_the_answer_comes_first_in_one_unit_and_plain_words(study):
     short, long = flat(study), flat(study.details())
-    order = [study.notices[0], "How far to trust", "variance comes from", "What to run next"]
+    order = ["variance comes from", "Trust:", "Next:"]
     for text in short, long:
         assert sorted(order, key=text.index) == order
-        assert text.endswith("plan.csv.")
         assert not re.search(r"quadrature|screened|\bsites?\b|nugget|\[\d|\d\*", text)
-    assert "The size of the noise depends on a." in short
-    assert "poly(c, 2)" not in short and long.index("poly(c, 2)") > long.index("What to run next")
+    assert "its size depends on a" in short
+    assert "poly(c, 2)" not in short and long.index("poly(c, 2)") > long.index("Next:")
     labels = [text.get_text() for text in pj.plots.budget(study).axes[0].texts]
     assert re.findall(r"(?m)^  \S+ +([\d.]+%)  ", str(study)) == labels
 
 
+def test_five_inputs_that_all_interact_fit_in_24_lines_without_idle_notices():
+    sites, rng = uniform_runs(150, "abcde")
+    runs = pd.concat([sites] * 2, ignore_index=True)
+    runs["y"] = (runs + 0.3).prod(axis=1) + 0.3 * rng.normal(size=300)
+    laws = dict.fromkeys("abcde", stats.uniform())
+    study = pj.analyze(runs, inputs=laws, mean="y ~ a * b * c * d * e", dispersion="~ 1")
+    assert len(str(study).splitlines()) <= 24 and max(map(len, str(study).splitlines())) <= 96
+    quiet = replace(study, notices=[notice("misfit_below_zero", share=-0.014)])
+    assert "below zero" not in flat(quiet) and "below zero" in flat(quiet.details())
+    assert "not finished" in flat(replace(study, notices=[notice("file_unfinished")]))
+    assert str(replace(study, notices=[notice("one_seed", name="s")])).startswith("CAUTION")
+
+
+def test_a_noisy_simulator_is_not_a_poor_model():
+    runs, rng = uniform_runs(500, "ab")
+    runs["y"] = 2 * runs.a + rng.normal(size=500)
+    study = pj.analyze(runs, "y", model="glm", progress=False)
+    assert study.q2 < 0.35 and "low_q2" not in codes(study.notices)
+    assert "Trust: The model passes its checks." in flat(study)
+    assert is_low(q2=0.3, noise=0.2) and not is_low(q2=0.02, noise=0.9)
+
+
+@pytest.mark.parametrize(
+    ("count", "slope", "words"),
+    [
+        (400, 1, "The ranking is settled."),
+        (400, 1.8, "more runs should show whether a outranks b."),
+        (15, 1, "more runs would give the shares to 10 points."),
+    ],
+)
+def test_the_next_step_depends_on_what_is_open(count, slope, words):
+    runs, rng = uniform_runs(count, "ab")
+    noise = rng.normal(0, 0.5, count)
+    x = np.c_[np.ones(count), runs]
+    runs["y"] = 2 * runs.a + slope * runs.b + noise - x @ np.linalg.lstsq(x, noise)[0]
+    laws = dict.fromkeys("ab", stats.uniform())
+    assert words in flat(pj.analyze(runs, inputs=laws, mean="y ~ a + b", dispersion="~ 1"))
+
+
+@pytest.mark.parametrize(
+    ("mean", "sd", "words"),
+    [
+        ([0, 5, 10, 8, 7], 0.1, "peaks at 10.0 near 2 (low 0)"),
+        ([0, 5, 10, 8, 7], 1, "rises from 0 to 7.0"),
+        ([0, 5, 10, 8, 7], 3, "shows no clear change"),
+        ([9, 0, 9, 0, 10], 1, "swings between 0 and 10.0"),
+        ([10, 4, 0, 4, 9], 1, "dips to 0 near 2 (high 10.0)"),
+    ],
+)
+def test_a_shape_is_told_only_as_far_as_its_band_shows(mean, sd, words):
+    curve = Curve(list("01234"), np.array(mean, dtype=float), np.full(5, sd), ordered=True)
+    assert in_words(curve) == ("0 to 4", words)
+
+
+def test_units_reach_the_text_the_axes_and_saved_studies(field, tmp_path):
+    laws = '[a]\ndistribution = "uniform"\nlow = 0\nhigh = 1\nunit = "<b>m/s"\n'
+    (path := tmp_path / "laws.toml").write_text(laws, encoding="utf-8")
+    found = pj.analyze(field, inputs=pj.read_inputs(path).copy(), mean="y ~ a", dispersion="~ 1")
+    found.save(tmp_path / "study.pyjointr")
+    found = pj.load(tmp_path / "study.pyjointr")
+    assert "0.01 to 0.99 <b>m/s rises" in flat(found)
+    assert "&lt;b&gt;m/s" in found._repr_html_()
+    assert "What if a = 0.5 <b>m/s?" in flat(found.what_if({"a": 0.5}))
+    for figure in pj.plots.effect(found.model, "a"), pj.plots.fan(found, "a"):
+        assert figure.axes[0].get_xlabel() == "a (<b>m/s)"
+
+
+def test_predictions_warn_where_their_intervals_mislead(field, study):
+    runs, rng = uniform_runs(600, "a")
+    runs["y"] = runs.a + rng.choice([-1, 1], 600) + rng.normal(0, 0.1, 600)
+    model = pj.fit(runs, "y ~ a")
+    with warns_of("noise_of_other_shape", level=0.5):
+        model.predict(level=0.9)
+    with warns_of("noise_of_other_shape"):
+        model.simulate()
+    with warns_of("noise_size_missed", names=("a",)):
+        pj.fit(field, "y ~ a + b + poly(c, 2) + crop").predict(level=0.9)
+    with warnings.catch_warnings(action="error"):
+        model.predict(), model.simulate(noise="residuals"), study.model.predict(level=0.9)
+
+
 def test_the_effects_have_their_true_direction_and_size(study, field):
-    mean, sd = figures(study, "mean of # and a standard deviation of #")
+    mean, sd = figures(study, r"mean of # \(sd #\)")
     assert (mean, sd) == pytest.approx((field.y.mean(), field.y.std()), abs=0.06)
-    for name, verb, slope in ("a", "rises", 30), ("b", "falls", 20):
-        low, high, size = figures(study, f"As {name} goes from # to #, the mean {verb} by #")
-        assert size == pytest.approx(slope * (high - low), abs=1.5)
-    start, top, place, end = figures(study, r"rises from # to # \(near #\), then falls to #")
-    assert (top - start, top - end, 10 * place) == pytest.approx((14.4, 14.4, 5), abs=1.5)
-    assert figures(study, "mean is # higher where crop is rye") == pytest.approx([8], abs=0.7)
+    for verb, slope in ("rises", 30), ("falls", -20):
+        low, high, start, end = figures(study, f"% # to # {verb} from # to #")
+        assert end - start == pytest.approx(slope * (high - low), abs=1.5)
+    top, place, low = figures(study, r"peaks at # near # \(low #\)")
+    assert (top - low, 10 * place) == pytest.approx((14.4, 5), abs=1.5)
+    assert np.diff(figures(study, "oat to rye rises from # to #")) == pytest.approx([8], abs=0.7)
 
 
 def test_the_effects_and_the_mean_follow_the_laws_not_the_runs():
@@ -74,7 +159,7 @@ def test_the_effects_and_the_mean_follow_the_laws_not_the_runs():
     runs["y"] = 10 * runs.a * runs.b + rng.normal(0, 0.1, 300)
     laws = {"a": stats.uniform(), "b": stats.uniform(0.8, 0.2)}
     study = pj.analyze(runs, inputs=laws, mean="y ~ a * b", dispersion="~ 1")
-    assert figures(study, "As a goes .*? rises by #") == pytest.approx([9 * 0.98], abs=0.2)
+    assert figures(study, "rises from # to #") == pytest.approx([0.09, 8.91], abs=0.2)
     assert figures(study, "its mean is about #") == pytest.approx([4.5], abs=0.11)
 
 
@@ -82,7 +167,7 @@ def test_a_grids_effects_are_its_weighted_means():
     runs = pd.DataFrame(itertools.product([1, 2, 3], [10, 20, 40]), columns=["a", "b"])
     laws = {"a": [1, 2, 3], "b": {10: 0.5, 20: 0.25, 40: 0.25}}
     study = pj.analyze(runs.assign(y=runs.a * runs.b), "y", inputs=laws)
-    assert "As a goes from 1 to 3, the mean rises by 40, from 20 to 60." in flat(study)
+    assert "1 to 3 rises from 20 to 60" in flat(study)
 
 
 def test_a_courses_effects_are_given_at_the_right_times():
@@ -90,19 +175,24 @@ def test_a_courses_effects_are_given_at_the_right_times():
     for time in range(3):
         runs[f"y{time}"] = (8 - 4 * time) * runs.a - 3 * time * runs.b + rng.normal(0, 0.1, 80)
     series = pj.analyze_series(runs, "y", inputs=["a", "b"], mean="~ a + b", dispersion="~ 1")
-    for opening, verb, slope in ("0, as a", "rises", 8), ("2, as b", "falls", 6):
-        words = f"At time {opening} goes from # to #, the mean {verb} by #"
-        low, high, size = figures(series.details(), words)
-        assert size == pytest.approx(slope * (high - low), abs=0.2)
-    assert str(series).split("\n\n")[-1].startswith("What to run next")
+    for opening, verb, slope in ("0, as a", "rises", 8), ("2, as b", "falls", -6):
+        words = f"At time {opening} goes from # to #, the mean {verb} from # to #"
+        low, high, start, end = figures(series.details(), words)
+        assert end - start == pytest.approx(slope * (high - low), abs=0.2)
+    assert str(series).split("\n\n")[-1].startswith("Trust:")
 
 
 @pytest.mark.parametrize(
     ("mean", "dispersion", "verdict", "ground"),
     [
-        ("a + b + poly(c, 2) + crop", "~ a", "The model passes its checks.", "show no pattern"),
-        ("a + b + c + crop", "~ a", "Treat the shares as rough.", "a pattern along c:"),
-        ("a + b + poly(c, 2) + crop", "~ 1", "but not for the noise.", "size changes along a "),
+        (
+            "a + b + poly(c, 2) + crop",
+            "~ a",
+            "The model passes its checks.",
+            "of the variance (Q2)",
+        ),
+        ("a + b + c + crop", "~ a", "Treat the shares as rough.", "misses an effect of c ("),
+        ("a + b + poly(c, 2) + crop", "~ 1", "The shares pass their", "misjudges its size along a"),
     ],
 )
 def test_the_verdict_tells_a_right_model_from_a_wrong_one(field, mean, dispersion, verdict, ground):

@@ -31,9 +31,9 @@ def pictures(path):
 def test_a_yes_no_output_reads_as_a_chance(outputs, tmp_path):
     for text in views(outputs["late"], path := tmp_path / "report.html"):
         assert f"late happens {outputs.runs.late.mean():.1%} of the time" in text
-        assert re.search(r"the chance rises by \d+ percentage points, from \d+% to \d+%", text)
-        assert not re.search("of its values|standard deviation|prediction interval", text)
-    assert {"Effect of a on the chance", "Observed against predicted chances"} <= {*pictures(path)}
+        assert re.search(r"the chance .* rises from \d+% to \d+%", text)
+        assert not re.search("of runs lie|standard deviation|prediction interval", text)
+    assert "Observed against predicted chances" in pictures(path)
     assert not [alt for alt in pictures(path) if "noise" in alt or "mean" in alt]
 
 
@@ -42,22 +42,24 @@ def test_a_changed_study_speaks_of_its_own_laws(outputs, changed, tmp_path):
     variance = 9 * 0.5**2 / 12 + 2 / 9 + 1
     for text in views(study, path := tmp_path / "report.html"):
         assert re.search(r"What if b = 0.9 and a follows .*?from 0.3 to 0.8\?", text)
-        mean, sd = re.search(r"a mean of (\S+) and a standard deviation of (\S+);", text).groups()
+        mean, sd = re.search(r"a mean of (\S+) \(sd (\S+)\);", text).groups()
         assert (float(mean), float(sd)) == pytest.approx((2.883, variance**0.5), abs=0.12)
-        assert f"would predict about {study.q2:.1%}" in text
-        assert f"{outputs['y'].q2:.1%}" not in text
+        assert f"would predict about {study.q2:.0%}" in text
+        assert f"{outputs['y'].q2:.0%} of the variance (Q2)" not in text
         assert "passes its checks" in text and "model is poor" not in text
-        assert not re.search(r"As b goes|\bb \d+\.\d%|:b \d|b:\w+ \d", text)
-    assert "Effect of a on the mean" in pictures(path)
+        assert not re.search(r"\bb \d+\.\d%|:b \d|b:\w+ \d", text)
     assert not [alt for alt in pictures(path) if re.search(r"\bb\b", alt)]
     assert study.q2 == pytest.approx(1 - 1 / variance, abs=0.07)
     assert table(study).loc[("total", "b"), ["ci_high", "method"]].tolist() == [0, "fixed"]
 
 
-def test_a_low_q2_is_dated_before_the_change(outputs, changed):
-    said = notice_of(changed["late"], "low_q2", q2=outputs["late"].q2)
+def test_a_low_q2_is_dated_before_the_change():
+    runs, rng = uniform_runs(30, "abc")
+    runs = pd.concat([runs] * 3, ignore_index=True)
+    runs["y"] = runs.a + np.sin(60 * runs.b) + rng.normal(0, 0.2, 90)
+    study = pj.analyze(runs, mean="y ~ a + b + c", dispersion="~ 1")
+    said = notice_of(study.what_if({"a": 0.5}), "low_q2", q2=study.q2)
     assert said.startswith("Before the change, Q2 is low")
-    assert "That is low" not in " ".join(str(changed["late"]).split())
 
 
 def test_misfit_elsewhere_is_not_blamed_on_a_calm_setting():
@@ -76,8 +78,8 @@ def test_misfit_that_replicates_measured_is_said_to_be_assumed():
     runs = pd.concat([sites] * 4, ignore_index=True)
     runs["y"] = 5 * runs.a + runs.b + 0.4 * np.sin(60 * runs.b) + rng.normal(0, 0.2, 400)
     study = pj.analyze(runs, "y", mean="y ~ a + b", progress=False).what_if({"a": 0.5})
-    text = " ".join(str(study).split())
-    assert re.search("if it errs as much here .* On that assumption, the model misses", text)
+    text = " ".join(study.details().split())
+    assert re.search("The model misses .*, if it errs as much here", text)
 
 
 def test_with_every_input_fixed_only_noise_is_left(outputs, tmp_path):
@@ -92,14 +94,10 @@ def test_a_report_shows_its_risks_in_a_browser(outputs, risk, tmp_path):
     answers = study.risk("y > 3"), risk, outputs.risk("failed")
     study.report(tmp_path / "report.html", *answers)
     for page in browser.survey(tmp_path / "report.html", [360, 1200]):
-        assert page["headings"][:4] == [
-            "The risk of y > 3",
-            "The risk of y > 3.5, before the change",
-            "The risk that a run fails, before the change",
-            "Where the variance comes from",
-        ]
+        assert "Before the change: y > 3.5 happens" in page["text"]
+        assert "Before the change: A run fails at most" in page["text"]
         assert f"y > 3 happens {answers[0].chance:.1%} of the time" in page["text"]
-        assert page["text"].count("Where it happens") == 2
+        assert page["folded"].count("Where it happens") == 2
         assert (page["overflow"], page["scrolling"], page["requests"]) == (0, 0, [])
         assert "i" not in page["tags"] and "kind = <i>$x_{" in page["text"]
         assert all(image["loaded"] and 0.7 < image["scale"] < 1.4 for image in page["images"])
@@ -109,7 +107,7 @@ def test_a_report_on_several_outputs_shows_a_risk_once(outputs, tmp_path):
     outputs.report(path := tmp_path / "report.html", outputs.risk("late and count >= 4"))
     text = words(path.read_text("utf-8"))
     assert text.count("The risk of late and count >= 4") == 1
-    assert text.index("The risk of") < text.rindex("Sensitivity of y")
+    assert text.index("count >= 4 happens") < text.index("What if")
     with pytest.raises(pj.DataError, match="not str"):
         outputs.report(path, "y > 3")
 

@@ -10,7 +10,6 @@ from helpers import codes, notice_of, table, uniform_runs
 from scipy import stats
 
 import pyjointr as pj
-from pyjointr.report.findings import findings
 from pyjointr.report.variance_budget import budget_of, by_kind
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyjointr.PyjointrWarning")
@@ -47,7 +46,7 @@ def test_only_the_intervals_follow_the_level(runs, options):
     ratio = table(narrow).eval("ci_high - ci_low") / table(usual).eval("ci_high - ci_low")
     assert 0.2 < ratio["first", "a"] < 0.5 and ratio.max() <= 1
     assert codes(narrow.notices) == codes(usual.notices)
-    words = [re.sub(r"(under )?[\d.]+", "", str(findings(x._record))) for x in (narrow, usual)]
+    words = [re.sub(r"[\d.\s]+", "", str(x)) for x in (narrow, usual)]
     assert words[0] == words[1]
 
 
@@ -65,7 +64,7 @@ def test_every_line_of_the_budget_has_an_interval(options):
     parts = budget_of(by_kind(study._record.indices), **options)
     assert sum(part.estimate for part in parts) == pytest.approx(1, abs=0.003)
     assert all(part.row.ci_low <= part.estimate < part.row.ci_high for part in parts)
-    assert not options or {"2 other inputs", "other interactions"} <= {x.name for x in parts}
+    assert not options or {"first", "other"} == {x.kind for x in parts if x.row.method == "pooled"}
 
 
 def test_a_grid_gives_each_higher_interaction_its_own_row():

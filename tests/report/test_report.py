@@ -17,8 +17,6 @@ from helpers import table, uniform_runs
 
 import pyjointr as pj
 from pyjointr.campaigns.simulators import ISHIGAMI
-from pyjointr.report.findings import findings
-from pyjointr.report.main_effects import EFFECTS
 from pyjointr.report.page import write_report
 
 HOSTILE = [
@@ -50,44 +48,27 @@ def crowded():
 
 
 def said(study):
-    return ["".join(pieces) for name, pieces in findings(study._record).items() if name != EFFECTS]
+    return " ".join(study.details().split())
 
 
 def words(markup):
-    return " ".join(html.unescape(re.sub("<[^>]*>", " ", markup)).split())
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", re.sub("</?b>", "", markup))).split())
 
 
-def test_the_page_in_a_browser(study, crowded, tmp_path):
-    write_report([study._record, crowded._record], tmp_path / "report.html")
+def test_the_page_in_a_browser(crowded, tmp_path):
+    crowded.report(tmp_path / "report.html")
     for page in browser.survey(tmp_path / "report.html", [360, 1200]):
-        assert page["title"] == "Sensitivity of Y, </title>y"
-        assert page["headings"][:4] == [
-            "Where the variance comes from",
-            "Findings",
-            "Sobol indices",
-            "Checks of the model",
-        ]
-        order = [
-            study.notices[0],
-            "How far to trust",
-            "variance comes from",
-            "What to run next",
-            "Findings",
-        ]
-        assert sorted(order, key=page["text"].index) == order
-        assert re.search(
-            r"--next (\d+) plan.csv\s+In Python\s+plan = study.next_runs\(\1\)\s*$", page["text"]
-        )
+        assert page["title"] == "Sensitivity of </title>y"
+        assert page["headings"] == ["What if", "</title>y", "Details and method"]
+        assert f"</title>y depends most on {HOSTILE[0]}" in page["text"]
         assert (page["overflow"], page["scrolling"], page["requests"]) == (0, 0, [])
-        assert not {"script", "iframe"} & set(page["tags"])
-        assert len(page["images"]) > 20
+        assert "iframe" not in page["tags"] and len(page["images"]) >= 5
         assert all(image["loaded"] and 0.7 < image["scale"] < 1.4 for image in page["images"])
-        for text in (*HOSTILE, *study.notices, ISHIGAMI.mean, "Tested and left out"):
-            assert text in page["text"]
-        assert f"{table(study).estimate['first', 'X2']:.1%}" in page["text"]
-        assert re.search(
-            rf"Seed\s+17\s+Versions\s+pyjointr {pj.__version__}, R 4.*mgcv", page["text"]
-        )
+        assert all(text in page["text"] for text in (*HOSTILE, "Tested and left out"))
+        assert all(text in page["text"] + page["folded"] for text in crowded.notices)
+        assert f"{table(crowded).estimate['first', HOSTILE[1]]:.1%}" in page["text"]
+        versions = rf"Seed\s+0\s+Versions\s+pyjointr {pj.__version__}, R 4.*mgcv"
+        assert re.search(versions, page["folded"]) and "Versions" not in page["text"]
 
     source = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert all(
@@ -97,7 +78,7 @@ def test_the_page_in_a_browser(study, crowded, tmp_path):
         ElementTree.fromstring(base64.b64decode(x)) for x in re.findall('base64,(.*?)"', source)
     ]
     labels = {node.text for image in images for node in image.findall(".//{*}text")}
-    assert labels >= set(HOSTILE[:5])
+    assert "</title>y" in labels and source.count("<script") == 2
 
 
 def test_the_file_is_reproducible_and_replaced_only_when_whole(study, tmp_path):
@@ -122,47 +103,32 @@ def test_the_command_writes_the_report(runs, tmp_path):
         [sys.executable, "-m", "pyjointr", "analyze", *arguments], cwd=tmp_path, check=True
     )
     page = words((tmp_path / "r.html").read_text(encoding="utf-8"))
-    assert "X1 matters most" in page
-    assert page.endswith("pyjointr analyze runs.csv --mean 'Y ~ X1' --simple --next 1200 plan.csv")
-    assert "either the simulator is mostly noise, or the model is poor" in page
+    assert "depends most on X1" in page
+    assert "Treat the shares as rough." in page and "Mend the mean's formula" in page
 
 
 def test_findings_on_ishigami(study):
-    inputs, noise, drivers, trust = said(study)
-    shares = table(study).estimate
-    assert inputs.startswith(f"X2 matters most. Alone it explains {shares['first', 'X2']:.1%}")
-    assert f"Next comes X1 ({shares['first', 'X1']:.1%})" in inputs
-    assert f"for {shares['noise_total', 'noise']:.1%} of" in noise
-    assert "whatever the model misses" in noise
-    assert "depends on X1." in drivers
-    assert f"{study.q2:.1%} of the variance (Q2)" in trust
-    assert (
-        "Do not rely"
-        in said(replace(study, model=pj.JointModel(replace(study.model._record, converged=False))))[
-            3
-        ]
-    )
+    text, shares = said(study), table(study).estimate
+    assert f"X2 {shares['first', 'X2']:.1%}" in text and "its size depends on X1" in text
+    assert "includes the model's misfit" in " ".join(str(study).split())
+    assert f"{study.q2:.0%} of the variance (Q2)" in text
+    unsettled = replace(study, model=pj.JointModel(replace(study.model._record, converged=False)))
+    assert said(unsettled).startswith("CAUTION") and "Do not rely" in said(unsettled)
 
 
 def test_findings_with_replicates_and_idle_inputs(crowded):
-    inputs, noise, drivers, trust = said(crowded)
-    assert inputs.startswith(f"{HOSTILE[0]} matters most")
-    assert "8 more explain little or nothing" in inputs
-    assert "It was measured from replicates" in noise
-    assert f"on {HOSTILE[1]}" in drivers
-    assert "misses at most" in trust
+    assert f"its size depends on {HOSTILE[1]}" in said(crowded)
+    assert re.search(r"missed by the model [\d.]+% 0.0% to", said(crowded))
 
 
 def test_findings_do_not_claim_what_was_not_measured():
     sites, rng = uniform_runs(60, "abc")
     runs = pd.concat([sites] * 3, ignore_index=True)
     runs["y"] = runs.a + runs.b + np.sin(25 * runs.c) / 2 + rng.normal(0, 0.1, 180)
-    study = pj.analyze(runs, inputs=list("abc"), mean="y ~ a + b", dispersion="~ 1")
-    inputs, _, drivers, trust = said(study)
-    assert "too close" in inputs
-    assert "leaves out c" in inputs
-    assert "names no driver" in drivers
-    assert "Treat the shares as rough" in trust
+    text = said(pj.analyze(runs, inputs=list("abc"), mean="y ~ a + b", dispersion="~ 1"))
+    assert "c 0.0% not in the model" in text and "taken to be of one size" in text
+    assert "Treat the shares as rough" in text
+    assert "Mend the mean's formula" in text
 
 
 def test_a_lone_driver_is_not_established_by_its_share_of_one():
@@ -170,7 +136,7 @@ def test_a_lone_driver_is_not_established_by_its_share_of_one():
     runs["y"] = runs.a + rng.normal(size=100)
     study = pj.analyze(runs, mean="y ~ a", dispersion="~ a")
     assert table(study).estimate["dispersion_total", "a"] == pytest.approx(1)
-    assert "do not establish" in said(study)[2]
+    assert "its size may depend on a" in said(study)
 
 
 def test_the_comparison_the_kernel_and_the_seeds_are_shown(tmp_path):
