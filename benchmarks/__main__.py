@@ -9,8 +9,7 @@ NAMES = [
     *("automatic", "marthe", "process", "scaling", "memory", "runner", "parallel", "convergence"),
     *("designs", "roles", "rough", "dependence", "series", "explore", "default_call"),
     *("sizes", "families"),
-    *("quantities", "decisions"),
-    *("sampling", "rows"),
+    *("quantities", "decisions", "brevity", "sampling", "rows"),
 ]
 
 if __name__ == "__main__":

@@ -10,12 +10,12 @@ from pyjointr.report.gallery import Group, Image, own_style, source
 from pyjointr.report.model_tables import formulas, software
 from pyjointr.report.overview import overview
 from pyjointr.report.page import write_page
-from pyjointr.report.reading import beyond_reading
 from pyjointr.report.series.figures import over_time, share_over_time
 from pyjointr.report.series.findings import LEADERS, series_findings
 from pyjointr.report.series.stack import is_yes_no, layers
 from pyjointr.report.series.text import extent, series_advice, series_tables
 from pyjointr.report.verdict import TRUST
+from pyjointr.report.words import joined
 
 _MOST_TILES, _TILE, _PHONE = 11, (3.7, 2.6), (3.9, 5.6)
 
@@ -25,6 +25,7 @@ def write_series_report(several: Sequence[Series], path: str | os.PathLike[str])
         path,
         "series.html",
         lambda: {
+            "title": f"Sensitivity of {joined([x.response for x in several])} over time",
             "sections": list(map(_section, several)),
             "overview": overview({series.response: series.overall for series in several}),
         },
@@ -40,9 +41,10 @@ def series_html(series: Series) -> str:
         "answer.html",
         title=f"{series.response}: {extent(series)}",
         picture=picture,
-        notices=beyond_reading(series.notices),
+        notices=series.notices,
         read=series.read,
-        trust={TRUST: answers.pop(TRUST), LEADERS: answers.pop(LEADERS)},
+        lead=answers.pop(LEADERS),
+        trust=answers.pop(TRUST),
         budgets=budgets,
         advice=series_advice(series),
         findings=answers,
@@ -62,13 +64,13 @@ def _section(series: Series) -> dict[str, object]:
         "extent": extent(series),
         "picture": picture,
         "yes_no": is_yes_no(series),
-        "trust": {TRUST: answers.pop(TRUST)},
+        "trust": answers.pop(TRUST),
         "advice": series_advice(series),
         "findings": answers,
         "groups": groups,
         "tables": [by_time, *budgets, *tables],
         "keys": keys,
-        "notices": beyond_reading(series.notices),
+        "notices": series.notices,
         "read": series.read,
         "provenance": {
             "Key times": f"{listing(map(clock.text, series.key_times), 24)}. These had a full "
