@@ -216,9 +216,8 @@ def ten_outputs():
         start = time.perf_counter()
         pj.analyze(runs, names, inputs=laws, progress=False, jobs=min(len(names), 2))
         seconds.append(time.perf_counter() - start)
-    print(
-        f"With jobs=2, ten outputs take as long as {seconds[-1] / np.mean(seconds[1:-1]):.1f} analyses."
-    )
+    ratio = seconds[-1] / np.mean(seconds[1:-1])
+    print(f"With jobs=2, ten outputs take as long as {ratio:.1f} analyses.")
 
 
 def main():
