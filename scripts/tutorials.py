@@ -24,8 +24,7 @@ PAGES = {  # and the files that the reader starts with
     "docs/tutorial-simulator.md": ["examples/sir/sir.py", "examples/sir/inputs.toml"],
     "docs/tutorial-decision.md": ["examples/call_centre.py"],
     "docs/tutorial-mesa.md": ["examples/mesa_rumour.py"],
-    "docs/dependence.md": [],
-    "docs/plots.md": [],
+    "docs/mgcv.md": [],
 }
 BLOCK = re.compile(r"(?ms)^(```(python|sh)\n(.*?)^```\n)(\n```text\n.*?^```\n)?")
 
