@@ -45,37 +45,31 @@ nav:
   - Getting started:
       - First steps: index.md
       - installing.md
-  - Tutorials:
-      - Your own runs: tutorial.md
-      - Your own simulator: tutorial-simulator.md
-      - From runs to a decision: tutorial-decision.md
-      - A Mesa model: tutorial-mesa.md
-  - How to:
-      - Find what can go wrong: risks.md
-      - Choose settings: choices.md
-      - Read a table: tables.md
-      - State input laws: input-laws.md
-      - Plan runs: experiments.md
-      - Run a simulator: simulators.md
-      - Use several machines: clusters.md
-      - Follow an output over time: over-time.md
-      - Handle dependent inputs: dependence.md
-      - Choose a model: models.md
-      - Check a model: diagnostics.md
-      - Plot and report: plots.md
-      - Save a model: saved-models.md
-      - Work with R: r.md
-      - Come from mgcv: mgcv.md
-      - Come from another tool: coming-from.md
-  - Explanation:
+      - "Tutorial: your own runs": tutorial.md
+      - "Tutorial: your own simulator": tutorial-simulator.md
+      - "Tutorial: a Mesa model": tutorial-mesa.md
+  - What matters:
       - results.md
-      - designs.md
+      - tables.md
+      - input-laws.md
+      - over-time.md
+      - experiments.md
+      - simulators.md
+  - What can go wrong:
+      - Estimates, risks and what-if: risks.md
+  - What to choose:
+      - tutorial-decision.md
+      - Choices: choices.md
+  - How far to trust it:
+      - models.md
       - method.md
       - paper.md
       - validation.md
-  - Reference:
-      - Public names: reference.md
-      - api.md
+  - Working with R:
+      - mgcv.md
       - formulas.md
-      - glossary.md
+      - r.md
+  - Reference:
+      - reference.md
+      - saved-models.md
       - code.md

@@ -6,11 +6,14 @@ import runpy
 from pathlib import Path
 
 import pytest
+import typer
 
 import pyjointr as pj
+from pyjointr.cli import _app
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+REFERENCE = (ROOT / "docs" / "reference.md").read_text("utf-8")
 TESTED_APART = ["tutorial.md", "tutorial-simulator.md", "tutorial-mesa.md", "tutorial-decision.md"]
 
 
@@ -47,7 +50,7 @@ def test_the_first_tutorial_gets_its_output_and_figures_by_being_run(tmp_path):
     assert printed and all("demand" in block and "NaN" not in block for block in printed)
     drawn = {f"images/{file.name}" for file in (tmp_path / "images").iterdir()}
     assert drawn == set(re.findall(r"images/[\w.-]+", text))
-    narrow = {name: float(x) for name, x in re.findall(r"(?m)^(\w+) +(0\.\d+)", printed[2])}
+    narrow = {name: float(x) for name, x in re.findall(r"(?m)^(\w+) +(0\.\d+)", printed[1])}
     assert narrow["demand"] < narrow["queue"] < narrow["clerks"] < narrow["noise"]
 
 
@@ -62,15 +65,22 @@ def test_links_resolve(page):
 
 
 def test_reference_names_all_that_is_public():
-    text = (ROOT / "docs" / "reference.md").read_text("utf-8")
     classes = (pj.Study, pj.Risk, pj.Choice, pj.SeriesStudy, pj.JointModel, pj.SobolIndices)
     members = [name for cls in classes for name in dir(cls)] + pj.plots.__all__
     functions = (pj.analyze, pj.fit, pj.fit_gp, pj.sobol, pj.design, pj.run, pj.read_table)
     arguments = [name for function in functions for name in inspect.signature(function).parameters]
     for name in [*pj.__all__, *members, *arguments]:
-        assert name.startswith("_") or re.search(rf"[`( ]{name}\b", text), name
+        assert name.startswith("_") or re.search(rf"[`( ]{name}\b", REFERENCE), name
 
 
 def test_the_generated_reference_has_every_public_name():
-    listed = re.findall(r"(?m)^::: pyjointr\.(\w+)$", (ROOT / "docs" / "api.md").read_text("utf-8"))
+    listed = re.findall(r"(?m)^::: pyjointr\.(\w+)$", REFERENCE)
     assert sorted([*listed, "__version__"]) == sorted(pj.__all__)
+
+
+def test_reference_names_every_option_of_the_commands():
+    group = typer.main.get_command(_app)
+    commands = (group.get_command(None, name) for name in group.list_commands(None))
+    flags = {flag for command in commands for x in command.params for flag in x.opts}
+    listed = set(re.findall(r"`(--?[a-z-]+)`", REFERENCE))
+    assert listed == {flag for flag in flags if flag.startswith("-")}
