@@ -17,7 +17,7 @@ from pyjointr.analysis.several import answer_all, prepare_all
 from pyjointr.analysis.study import Analysis
 from pyjointr.campaigns.designs import design
 from pyjointr.campaigns.plans import RUN
-from pyjointr.common import tuning
+from pyjointr.decisions import tuning
 from pyjointr.decisions.confirmation import confirmed
 from pyjointr.decisions.levers import check_names
 from pyjointr.decisions.problem import Aim

@@ -14,8 +14,8 @@ import pandas as pd
 from pyjointr.analysis.next_runs import as_given, as_plan, failed_inputs
 from pyjointr.analysis.questions import standing_cautions
 from pyjointr.analysis.study import Analysis
-from pyjointr.common import tuning
 from pyjointr.common.columns import Array, Table, free_name
+from pyjointr.decisions import tuning
 from pyjointr.decisions.choice import Decision, Figure, choose
 from pyjointr.decisions.problem import Aim, Problem
 from pyjointr.decisions.worth import worth

@@ -71,8 +71,8 @@ class Choice(Wrapper[choosing.Chosen]):
 
         Examples
         --------
-        >>> choice.worth().round().iloc[0, :2].tolist()
-        ['b', np.float64(2.0)]
+        >>> choice.worth().set_index("input").estimate.round(1).to_dict()
+        {'b': 1.5}
         """
         return self._record.worth.copy()
 

@@ -137,7 +137,7 @@ class SeriesStudy(Wrapper[Series]):
 
         Examples
         --------
-        >>> "Over the whole course" in series.details()
+        >>> "Whole course" in series.details()
         True
         """
         return describe_series(self._record, self.notices, details=True)

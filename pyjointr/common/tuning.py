@@ -45,33 +45,3 @@ CLEAR = 4.0
 BOUNDARY_INFORMATION, BOUNDARY_CROSSINGS = 0.5, 4
 """Where the inputs separate zeros from ones, each coefficient gets the information of two runs that
 are a toss-up. A boundary that is wrong on 4 runs' worth of the inputs is caught 98 times in 100."""
-
-NEARBY_RUNS = 4.5, 2.0
-"""Times the root of the number of runs: so many lend their residuals to the output's law at a
-point, and so many their outputs."""
-
-SHAPE_CHARGE = 2.0
-"""Over the number of scored runs: the relative gain in score that a learnt shape needs to take
-weight from the family."""
-
-LEAST_LOCAL = 0.25
-"""A shape that scores best over all the runs may still be wrong in one place. So this much of the
-error of the nearby runs' own shape always counts."""
-
-CAUTION = 1.0
-"""Standard errors that are added to a setting's loss in the search for the best. They keep it from
-the places where few runs let the model err most."""
-
-OPTIMISM = 0.5
-"""How much of the optimism that the draws show is added back to a choice's value. The draws allow
-for bias and misfit too, and so differ from the fit by more than another fit would."""
-
-SPREAD_FIRST = 0.35
-"""The part of a budget that is spread over the settings, before any run is aimed at a choice."""
-
-JITTER = 0.08
-"""The sd of an aimed run's distance from a draw's best setting, as a part of each lever's range."""
-
-EVEN_ERROR = 0.1
-"""The part of what the mean's model lacks that is spread evenly over the inputs. The rest follows
-the fitted variance, which holds the misfit too wherever it was fitted to residuals."""

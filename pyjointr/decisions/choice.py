@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyjointr.common import tuning
 from pyjointr.common.columns import Array
+from pyjointr.decisions import tuning
 from pyjointr.decisions.levers import Levers
 from pyjointr.decisions.problem import Problem
 from pyjointr.decisions.search import LINE, Search, lower_limit

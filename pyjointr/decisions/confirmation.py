@@ -46,8 +46,10 @@ def confirmed(decision: Decision, before: Decision, fresh: pd.DataFrame) -> Deci
                 apart.append(quantity.text)
     said = [notice("fresh_runs_disagree", names=apart)] if apart else []
     for each in decision.notices:
-        is_lost = before.feasible and each.code == "constraints_not_met"
-        said.append(notice("constraints_less_sure", **each.values) if is_lost else each)
+        if before.feasible and each.code == "constraints_not_met":
+            names, confidence = each.values["names"], each.values["confidence"]
+            each = notice("constraints_less_sure", names=names, confidence=confidence)
+        said.append(each)
     return replace(decision, confirmation=Confirmation(n, values), notices=said)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import optimize, stats
 from scipy.stats import qmc
 
-from pyjointr.common import tuning
 from pyjointr.common.columns import Array
+from pyjointr.decisions import tuning
 from pyjointr.decisions.landscape import Landscape
 from pyjointr.errors import DataError
 

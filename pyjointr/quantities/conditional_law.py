@@ -22,9 +22,9 @@ from pyjointr.checks.cross_validation import by_leverages
 from pyjointr.checks.output_laws import output_law
 from pyjointr.checks.prediction_intervals import forecast_variance
 from pyjointr.checks.q2 import holds_out_sites
-from pyjointr.common import tuning
 from pyjointr.common.columns import Array, Columns
 from pyjointr.fitting.fit import Fit
+from pyjointr.quantities import tuning
 from pyjointr.quantities.shapes import Moved, Place, Shape, Tilted, YesNo
 from pyjointr.quantities.support import Support
 from pyjointr.sensitivity.neighbours import Metric, coordinates, scaled_by_slope

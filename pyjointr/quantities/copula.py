@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from pyjointr.common import tuning
 from pyjointr.common.columns import Array, Columns
 from pyjointr.errors import DataError
+from pyjointr.quantities import tuning
 from pyjointr.quantities.conditional_law import ConditionalLaw
 from pyjointr.sensitivity.neighbours import Metric, coordinates
 from pyjointr.tables.coding import new_points

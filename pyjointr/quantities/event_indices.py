@@ -152,7 +152,9 @@ def event_indices(
         _shares(decomposed(drawn, n, wanted))
         for drawn, n in ((False, _POINTS), (True, _POINTS_FOR_DRAWS))
     )
-    shares = Shares(*(straightened(x + (y - y[..., :1])) for x, y in zip(fine, rough, strict=True)))
+    # Not clipped before this: a rough share below 0 would lose the spread of its draws.
+    every_version = (x.clip(0, 1) + (y - y[..., :1]) for x, y in zip(fine, rough, strict=True))
+    shares = Shares(*map(straightened, every_version))
 
     def indices(level: float, usual: Indices | None) -> Indices:
         table = Tabulator(terms, shares, level)
@@ -183,8 +185,8 @@ def unknown_indices(terms: Mapping[str, object], level: float, notices: list[Not
 def _shares(parts: Variances) -> Shares:
     whole = np.maximum(parts.mean * (1 - parts.mean), 1e-12)
     first, second, total, shapley = (
-        np.clip(x / whole, 0, 1) for x in (parts.first, parts.second, parts.total, parts.shapley)
+        x / whole for x in (parts.first, parts.second, parts.total, parts.shapley)
     )
     explained, none = np.minimum(parts.variance / whole, 1), np.zeros((0, len(whole)))
-    higher = np.maximum(explained - first.sum(axis=0) - second.sum(axis=0), 0)
+    higher = explained - first.clip(0).sum(axis=0) - second.clip(0).sum(axis=0)
     return Shares(whole, first, second, total, higher, shapley, 1 - explained, *[none] * 6)

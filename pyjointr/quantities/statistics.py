@@ -18,9 +18,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import special
 
-from pyjointr.common import tuning
 from pyjointr.common.columns import Array, Columns
 from pyjointr.errors import FitError
+from pyjointr.quantities import tuning
 from pyjointr.quantities.copula import complete_runs
 from pyjointr.quantities.emulator import DRAWS, Emulator, spread_out
 from pyjointr.quantities.language import Statistic, happens

@@ -22,7 +22,8 @@ def on_choice(chosen: Chosen) -> Iterator[str]:
     )
     extreme = "highest" if decision.problem.aim.maximize else "lowest"
     if all(x.code != "constraints_not_met" for x in decision.notices):
-        yield f"For the {extreme} {marked(goal)}, set {setting}."
+        within = " within the constraints" if decision.constraints else ""
+        yield f"For the {extreme} {marked(goal)}{within}, set {setting}."
     else:
         yield f"The setting nearest to the constraints is {setting}."
     value, span = with_interval(goal, *decision.value)

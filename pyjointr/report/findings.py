@@ -66,10 +66,14 @@ def headline(study: Analysis, rows: Rows) -> Iterator[str]:
 
 
 def worth_saying(study: Analysis, rows: Rows, notices: Sequence[str]) -> list[Notice]:
-    """The notices for a short result, less any that its verdict stands for."""
+    """The notices for a short result, less any that its verdict stands for or that are idle."""
     told = not is_on_grid(rows) and any(on_extrapolation(study.model))
     told = told and not any(x.severity == "caution" for x in foreground(study.notices))
-    return [x for x in foreground(notices) if not (told and x.code == "law_beyond_runs")]
+    idle = {
+        "law_beyond_runs": told,
+        "noise_includes_misfit": rows["noise_total"]["noise"].usual.ci_high < _DRIVES,
+    }
+    return [x for x in foreground(notices) if not idle.get(x.code)]
 
 
 def answer_tables(

@@ -123,11 +123,11 @@ def source(figure: Figure, size: tuple[float, float] | None = None) -> str:
     if size:
         figure.set_size_inches(size)
     for ax in figure.axes:
-        sizes: dict[Artist, int] = {x: len(x.get_xydata()) for x in ax.lines} | {
+        sizes: dict[Artist, int] = {x: np.size(x.get_xydata()) // 2 for x in ax.lines} | {
             x: np.size(x.get_offsets()) // 2 + sum(map(len, x.get_paths())) for x in ax.collections
         }
-        for artist, size in sizes.items():
-            artist.set_rasterized(artist.get_rasterized() or size > _MOST_POINTS)
+        for artist, count in sizes.items():
+            artist.set_rasterized(artist.get_rasterized() or count > _MOST_POINTS)
     buffer = io.BytesIO()
     figure.savefig(buffer, format="svg", dpi=110, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

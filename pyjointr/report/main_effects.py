@@ -167,10 +167,15 @@ def curve_of(model: Fit, laws: Inputs, name: str, on_grid: bool, noise: float) -
     if len(x) < 2 or not np.isfinite(mean).all():
         return None
     factor = runs.table.factors.get(name)
-    places = [str(factor.levels[int(at)]) if factor else f"{at:.8g}" for at in x]
+    places = [str(factor.levels[int(at)]) if factor else _short(at, np.ptp(x)) for at in x]
     return Curve(
         places, mean, np.nan_to_num(sd), factor is None, is_yes_no(model), None if factor else x
     )
+
+
+def _short(place: float, reach: float) -> str:
+    """With the digits that matter beside the input's range, and three of its own."""
+    return f"{round(place, max(digits_for(min(abs(place), reach)) + 1, 0)):.8g}"
 
 
 def in_words(curve: Curve) -> tuple[str, str]:

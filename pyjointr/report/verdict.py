@@ -57,7 +57,7 @@ def trust(study: Analysis, rows: Rows) -> Trust:
     patterns = [] if on_grid else residual_patterns(model)
     residuals = [] if on_grid else list(on_residuals(patterns, yes_no=is_zero_one(model)))
     unseen = any(row.method in (UNIDENTIFIED, WIDENED) for row in rows["first"].values())
-    faults, q2 = [], [] if on_grid else [_on_q2(study, rows)]
+    faults, q2 = list[str](), [] if on_grid else [_on_q2(study, rows)]
     if not on_grid:
         faults += on_extrapolation(model)
         faults += [x for x, y in zip(residuals, patterns or (), strict=False) if y.role == "mean"]
@@ -136,7 +136,7 @@ def on_residuals(
             yield f"The model misses an effect of {along}{when} ({size:.0%} or more)."
         else:
             doubted = "its chances near 0% and 100%" if yes_no else "the noise's drivers"
-            yield f"It misses a change in the noise's size along {along}{when}: doubt {doubted}."
+            yield f"The noise's size is misjudged along {along}{when}: doubt {doubted}."
 
 
 def on_q2(q2: float, noise: float | None) -> str:

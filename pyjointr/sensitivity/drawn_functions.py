@@ -22,6 +22,9 @@ from pyjointr.sensitivity.neighbours import Metric, coordinates, rank_axis, spac
 from pyjointr.sensitivity.omitted import omitted_variance
 
 _WAVES, _POINTS = 128, 1024
+_EVEN_ERROR = 0.1
+"""The part of what the mean's model lacks that is spread evenly over the inputs. The rest follows
+the fitted variance, which holds the misfit too wherever it was fitted to residuals."""
 
 
 class Moments(NamedTuple):
@@ -78,7 +81,7 @@ class DrawnFunctions:
         """At n points, which have every input of the runs. Only `every` so many draws are taken."""
         kept, drawn = slice(0, self._kept.stop, every), slice(every - 1, None, every)
         mean, variance = self._fitted(columns, n, kept)
-        local = np.sqrt(tuning.EVEN_ERROR + (1 - tuning.EVEN_ERROR) * variance[:, :1] / self._usual)
+        local = np.sqrt(_EVEN_ERROR + (1 - _EVEN_ERROR) * variance[:, :1] / self._usual)
         variance *= self._level[kept]
         for size, field in self._on_mean:
             mean[:, 1:] += local * np.sqrt(size[drawn]) * field(columns, drawn)

@@ -121,7 +121,7 @@ def test_the_command_writes_a_plan_and_joins_its_results(tmp_path):
     )
     options = ["--response", "y", "--model", "glm"]
     done = command("analyze", "old.csv", *options, "--next", 50, "plan.csv", cwd=tmp_path)
-    assert re.search(r"About 300 more runs would halve", " ".join(done.stdout.split()))
+    assert re.search(r"Next: +The ranking is settled", done.stdout)
     pj.run(simulator, tmp_path / "plan.csv", out=tmp_path / "more.csv", progress=False)
     assert (
         "150 runs, 2 inputs"

@@ -135,7 +135,8 @@ def test_a_course_saved_without_a_higher_row_gets_one_for_its_budget(levels, tmp
     assert found.ci_low <= own.ci_low and own.ci_high <= found.ci_high
 
 
-def test_the_level_sets_the_intervals_and_nothing_else(levels, tmp_path):
+def test_the_level_sets_the_intervals_and_nothing_else(levels, tmp_path, monkeypatch):
+    monkeypatch.setattr("pyjointr.report.verdict.WIDE", 0.1)  # between the two levels' widths
     levels[1].save(tmp_path / "course.pyjointr")
     usual, *others = [*levels, pj.load(tmp_path / "course.pyjointr")]
     fixed = ["kind", "term", "estimate", "bound_low", "bound_high", "method"]

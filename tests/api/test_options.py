@@ -19,6 +19,8 @@ from pyjointr.cli.tables import TableOptions
 from pyjointr.execution.workload import Workers
 from pyjointr.tables.options import ReadOptions
 
+AIM = "levers", "minimize", "maximize", "subject_to", "confidence"
+
 
 def names(*records):
     return {field.name for record in records for field in fields(record)}
@@ -30,7 +32,7 @@ def names(*records):
         (pj.analyze, [Settings, Workers], {"inputs"}),
         (pj.analyze_series, [Settings, Workers, Timing], {"inputs"}),
         (pj.convergence, [Settings, Workers, Resampling], {"inputs", "sampling"}),
-        (pj.explore, [Settings, RunOptions], {"budget", "precision", "response"}),
+        (pj.explore, [Settings, RunOptions], {"budget", "precision", "response", *AIM}),
         (pj.run, [RunOptions], set()),
         (pj.read_table, [ReadOptions], {"names"}),
     ],

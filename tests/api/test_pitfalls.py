@@ -54,7 +54,7 @@ def test_importing_help_design_run_and_loading_do_not_start_r(tmp_path):
                 main()
             except SystemExit as end:
                 assert not end.code
-        assert len([pj.load(path) for path in models]) == 6
+        assert len([pj.load(path) for path in models]) == 9
         assert "rpy2" not in sys.modules
     """
     fresh(program, *FOLDER.glob("*.pyjointr"), cwd=tmp_path)

@@ -336,8 +336,11 @@ def test_groupings_have_rs_levels_and_contrasts(tmp_path):
         assert_allclose(model.mean.coefficient_tests.estimate, theirs(f"b{i}"), atol=1e-6)
         names = (tmp_path / f"names{i}").read_text().replace("(fw)", f"({PAIR})").splitlines()
         assert list(model.mean.coefficients.index) == names
+    unseen = runs.assign(f="a", w=2)
+    population = model.predict(runs, exclude=[f"s({PAIR})"])["mean"]
+    assert_allclose(model.predict(unseen)["mean"], population)
     with pytest.raises(pj.DataError, match=r"a combination in interaction\(f, w\)"):
-        model.predict(runs.assign(f="a", w=2))
+        pj.fit(runs, f"y ~ {PAIR} + x").predict(unseen)
     for right, message in [
         ("relevel(f, 'e')", "no level 'e'"),
         ("relevel(w, 2)", r"Write factor\(w\)"),

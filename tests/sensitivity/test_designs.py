@@ -114,7 +114,7 @@ def test_one_at_a_time_runs_give_no_share():
         assert rows.method["first", "c"] == "unidentified"
         assert str(result).startswith("CAUTION: No run varies two of a, b, c together")
         assert "'?' is a share that these runs cannot show" in str(result)
-    assert "cannot show how much" in study._repr_html_()
+    assert "a share that these runs cannot show" in study._repr_html_()
     assert not pj.plots.budget(study).axes[0].patches
 
 

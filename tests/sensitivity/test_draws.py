@@ -85,4 +85,5 @@ def test_a_losing_candidate_has_its_share_of_the_draws():
     model = replace(model, rivals=(Rival("gp", 0.3, 2 * model.runs.table.columns["a"]),))
     mean = drawn(study, model).at({name: np.ones(1) for name in "abc"}, 1).mean[0]
     assert mean[0] == pytest.approx(3, abs=0.05)
-    assert np.mean(abs(mean - 5) < 0.2) == pytest.approx(0.3, abs=0.04)
+    assert mean[1:].mean() == pytest.approx(3, abs=0.05)  # the draws stay centred on the fit
+    assert np.mean(abs(mean - np.median(mean) - 2) < 0.2) == pytest.approx(0.3, abs=0.04)

@@ -41,7 +41,7 @@ def test_a_grid_study_can_be_reported_saved_and_exported(tmp_path):
     study = pj.analyze(CELLS, "y")
     assert study.comparison.chosen.sum() == 1
     study.report(tmp_path / "report.html")
-    assert "nothing in the outputs is random" in (tmp_path / "report.html").read_text()
+    assert "so the shares need no model" in (tmp_path / "report.html").read_text()
     study.model.save(tmp_path / "model.pjr")
     assert_allclose(pj.load(tmp_path / "model.pjr").predict(CELLS)["mean"], CELLS.y, atol=1e-9)
     study.model.to_r(tmp_path / "r")

@@ -236,7 +236,7 @@ def test_notices_name_what_undermines_the_indices(runs, model):
     for tied in (runs.X1 + runs.X2, runs.X1**2):
         indices = pj.sobol(pj.fit(runs.assign(Z=tied), "Y ~ X1 + Z"))
         assert notice_of(indices, "dependent_in_runs", sets=(("X1", "Z"),))
-    assert notice_of(pj.sobol(pj.fit(runs, "Y ~ X2")), "low_q2")
+    assert str(pj.sobol(pj.fit(runs, "Y ~ X2"))).startswith("CAUTION: The model misses about")
     assert notice_of(pj.sobol(model, {**ISHIGAMI.laws, "X1": (-3, 3)}), "law_of_two_values")
     wider = pj.sobol(model, {**ISHIGAMI.laws, "Z": UNIT})
     assert notice_of(wider, "inputs_not_in_formulas", names=("Z",))

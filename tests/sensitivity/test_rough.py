@@ -42,7 +42,7 @@ def test_the_misfit_at_a_jump_is_not_taken_for_noise():
     )
     assert table(anchored).method["dispersion_total", "a"] == "may_be_misfit"
     text = " ".join(repr(anchored).split())
-    assert "wide because" in text and "second run" in text and "may only be misfit" in text
+    assert "allow for up to" in text and "Replicates" in text and "may only be misfit" in text
 
 
 @pytest.mark.parametrize("repeated", [0, 80])

@@ -85,7 +85,7 @@ def test_the_results_show_the_shapley_effects(study, tmp_path):
     assert study.indices.to_salib()["Shapley"] == pytest.approx(table(study).estimate["shapley"])
     assert json.loads(to_json([study._record]))["results"][0]["dependent"] == [["a", "b"]]
     study.report(tmp_path / "report.html")
-    assert "<b>a</b> and <b>b</b> depend on each other" in (tmp_path / "report.html").read_text()
+    assert "Shapley effects, as inputs are dependent" in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.parametrize("name", ["With an interaction", "Eight, all correlated"])

@@ -109,7 +109,7 @@ def test_doubt_goes_first_with_the_option_that_settles_it(rng, tmp_path):
     result = pj.analyze(d, "y", **QUICK)
     assert result.inputs == ["a", "b"]
     assert result.notices[0] is notice_of(result, "role_unclear", names=("peak, in m",))
-    assert repr(result).index("unclear") < repr(result).index("Q2")
+    assert repr(result).index("unclear") < repr(result).index("share")
     option = shlex.split(result.notices[0].split("If that is wrong, use ")[1].split(". If")[0])
     d.to_csv(tmp_path / "runs.csv")
     arguments = ["analyze", str(tmp_path / "runs.csv"), "--response", "y", "--json", *option]
