@@ -153,14 +153,17 @@ def one_sample(name, seed, true):
 
 def assemble_to_order(path):
     runs, names = pd.read_csv(path), [f"b{i}" for i in range(1, 9)]
-    others = runs[runs.site > 1000]
-    for title, table in ("ten runs", runs), ("one run", runs[runs.rep == 1]):
-        study = pj.analyze(table[table.site <= 1000], "profit", inputs=names, progress=False)
+    odd, inner = runs.site % 2 == 1, runs.site <= 1000  # the numbers rise from the centre outwards
+    cases = ("odd sites", odd, 10), ("odd sites", odd, 1), ("inner sites", inner, 10)
+    for title, fitted, repeats in cases:
+        table, others = runs[fitted & (runs.rep <= repeats)], runs[~fitted]
+        study = pj.analyze(table, "profit", inputs=names, progress=False)
         sites = others.groupby("site")[names].first()
         found = study.estimate("q5(profit)", "q50(profit)", "q95(profit)", at=sites)
-        limits = found.estimate.to_numpy().reshape(-1, 3)[sites.index.get_indexer(others.site)]
-        below = (others.profit.to_numpy()[:, None] <= limits).mean(axis=0)
-        print(f"ato, {title} a site: below the 5%, 50% and 95% quantiles lie {below.round(3)}")
+        print(f"ato, {repeats} runs at the {title}. Below the 5%, 50% and 95% quantiles lie")
+        for column in "estimate", "ci_low", "ci_high":
+            limits = found[column].to_numpy().reshape(-1, 3)[sites.index.get_indexer(others.site)]
+            print(f"  {column}: {(others.profit.to_numpy()[:, None] <= limits).mean(axis=0)}")
 
 
 def main():

@@ -16,7 +16,7 @@ from pyjointr.analysis.questions import emulator_of
 from pyjointr.analysis.several import answer_all, prepare_all
 from pyjointr.analysis.study import Analysis
 from pyjointr.campaigns.designs import design
-from pyjointr.campaigns.plans import RUN
+from pyjointr.campaigns.plans import ERROR, RUN
 from pyjointr.decisions import tuning
 from pyjointr.decisions.confirmation import confirmed
 from pyjointr.decisions.levers import check_names
@@ -24,12 +24,13 @@ from pyjointr.decisions.problem import Aim
 from pyjointr.errors import DataError, FitError
 from pyjointr.laws.joint import is_held
 from pyjointr.laws.marginals import Discrete
+from pyjointr.notices import as_notice
 from pyjointr.quantities.estimates import check_numbers
 from pyjointr.quantities.language import Names
 from pyjointr.tables.coding import level_label
 from pyjointr.tables.read import with_stated_levels
 
-_BATCHES, _FEWEST_CONFIRMING = 4, 5
+_BATCHES, _FEWEST_CONFIRMING, _AHEAD = 4, 5, 4
 
 
 def outputs_of(aim: Aim, campaign: Campaign) -> list[str]:
@@ -50,22 +51,38 @@ def outputs_of(aim: Aim, campaign: Campaign) -> list[str]:
     return list(dict.fromkeys([*filter(None, [campaign.response]), *names]))
 
 
+def _as_aimed(study: Analysis) -> Analysis:
+    """Aimed levers go together in the runs by design, which says nothing of their laws."""
+    own, every = (
+        [x for x in notices if as_notice(x).code != "dependence_ignored"]
+        for notices in (study.indices.notices, study.notices)
+    )
+    return replace(study, indices=replace(study.indices, notices=own), notices=every)
+
+
 def explore_choice(
-    campaign: Campaign, aim: Aim, plan: pd.DataFrame | None
+    campaign: Campaign, aim: Aim, plan: pd.DataFrame | None, kept: bool
 ) -> tuple[list[Analysis], pd.DataFrame, Chosen]:
-    """The outputs' analyses, the table and the choice. `plan` resumes a campaign."""
+    """The outputs' analyses, the table and the choice. `plan` resumes a campaign.
+
+    Unless the runs are `kept` in a file, a misspelt output would lose them. So a few go ahead.
+    """
     names, seed = outputs_of(aim, campaign), campaign.settings.seed
     budget = max(campaign.budget, 0 if plan is None else len(plan))
     searching = budget - max(budget // 10, _FEWEST_CONFIRMING)
     spread = min(max(int(tuning.SPREAD_FIRST * budget), first_batch(campaign)), searching)
     plan = design(campaign.inputs, spread, seed=seed) if plan is None else plan
+    if not kept and (ahead := campaign.perform(plan.head(_AHEAD)))[ERROR].isna().any():
+        for name in names:
+            response_of(ahead, name)
     batch = max(-((spread - searching) // _BATCHES), _FEWEST_CONFIRMING)
 
     def analysed(table: pd.DataFrame) -> list[Analysis]:
         frame = with_stated_levels(table, campaign.inputs)
         responses = [response_of(frame, name) for name in names]
         questions = prepare_all(frame, responses, campaign.inputs, campaign.settings)
-        return list(answer_all(questions, replace(campaign.workers, progress=False)))
+        found = answer_all(questions, replace(campaign.workers, progress=False))
+        return list(map(_as_aimed, found))
 
     while len(plan) < searching:
         table, count = campaign.perform(plan), min(batch, searching - len(plan))

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyjointr.analysis.failures import with_failures_at
 from pyjointr.analysis.next_runs import as_given, as_plan, failed_inputs
 from pyjointr.analysis.questions import standing_cautions
 from pyjointr.analysis.study import Analysis
@@ -27,6 +28,7 @@ from pyjointr.quantities.estimates import COLUMNS, on_reach
 from pyjointr.tables.read import with_stated_levels
 
 CONFIDENCE = 0.9
+_POINTS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +39,12 @@ class Chosen:
     study: Analysis
     """Of the first output."""
 
+    @property
+    def emulator(self) -> Emulator:
+        return self.decision.problem.emulator
+
     def labels(self, settings: Array) -> dict[str, list[Any]]:
-        emulator, levers = self.decision.problem.emulator, self.decision.problem.levers
+        emulator, levers = self.emulator, self.decision.problem.levers
         return {
             name: as_given(name, x, emulator.inputs, emulator.runs, _table(emulator))
             for name, x in levers.columns(settings).items()
@@ -109,6 +115,8 @@ def decide(
         held = problem.levers.columns(found.setting[None])
         used = [x for x in studies if x.model.response in problem.landscape.members[0].outputs]
         said = [*standing_cautions(used), *on_reach(emulator, held), *found.notices]
+        there = emulator.points(_POINTS)[0] | {x: y.repeat(_POINTS) for x, y in held.items()}
+        said = with_failures_at(said, used, emulator.table, there, [*held, *emulator.changed])
     return Chosen(replace(found, notices=list(dict.fromkeys(cautions_first(said)))), studies[0])
 
 

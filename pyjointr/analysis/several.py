@@ -36,7 +36,7 @@ def prepare_all(
     responses = [x if x is None else find_response(frame, str(x)) for x in responses]
     questions: list[Question] = []
     for name in responses:
-        others = [other for other in responses if other and other != name and inputs is None]
+        others = [x for x in responses if x and x != name and not (inputs and x in inputs.laws)]
         with about(name if several else None):
             if not questions:
                 questions.append(prepare(frame, name, inputs, settings, others))

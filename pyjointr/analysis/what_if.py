@@ -7,7 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from pyjointr.analysis.failures import with_failures_at
 from pyjointr.analysis.grid_study import grid_shares
 from pyjointr.analysis.study import Analysis, Question, answer
 from pyjointr.execution.threads import one_blas_thread
@@ -39,7 +41,10 @@ def analysed(question: Question, workers: Workers) -> Analysis:
     return what_if(answer(replace(question, inputs=observed), workers), held)
 
 
-def what_if(study: Analysis, changes: Mapping[str, Any]) -> Analysis:
+def what_if(
+    study: Analysis, changes: Mapping[str, Any], table: pd.DataFrame | None = None
+) -> Analysis:
+    """The `table` shows whether runs still fail under the changes."""
     base, model = study.base or study, study.model
     assert base.laws and study.laws and base.output
     changes = {name: study.laws.laws[name] for name in study.changed} | dict(changes)
@@ -75,7 +80,8 @@ def what_if(study: Analysis, changes: Mapping[str, Any]) -> Analysis:
     ]
     indices = replace(indices, notices=[*cautions_first(said)])
     others = (x for x in map(as_notice, base.notices) if x not in own)
-    notices = cautions_first([*(x for x in others if x.code not in _OF_THE_INTERVALS), *said])
+    kept = (x for x in others if x.code not in _OF_THE_INTERVALS)
+    notices = cautions_first([*with_failures_at(kept, [base], table, points, names), *said])
     return replace(
         base,
         model=replace(model, findings=as_findings(model, inputs, indices)),

@@ -130,7 +130,8 @@ def explore(
         if not aim:
             found = exploring.explore(campaign, _started(out, laws))
             return replace(as_study(found.study, found.table), ended_by=found.ended_by)
-        records, table, chosen = aiming.explore_choice(campaign, aim, _started(out, laws))
+        plan, kept = _started(out, laws), out is not None
+        records, table, chosen = aiming.explore_choice(campaign, aim, plan, kept)
     finally:
         for message in runner.outcome:
             warn(message)

@@ -27,6 +27,7 @@ from pyjointr.tables.read import Data, as_frame
 
 class Questions:
     runs: pd.DataFrame | None
+    choice: Choice | None
 
     @property
     def _records(self) -> list[Analysis]:
@@ -125,7 +126,7 @@ class Questions:
             changes = read_inputs(changes)
         if not isinstance(changes, Mapping) or not changes:
             raise DataError("Give the changes as a mapping, such as {'agents': 12}.")
-        return self._with([what_if(record, changes) for record in self._records])
+        return self._with([what_if(record, changes, self.runs) for record in self._records])
 
     def risk(self, event: str) -> Risk:
         """An event's chance, which inputs drive it, how much of it is luck, and where it happens.
@@ -151,7 +152,7 @@ class Questions:
         path
             The file. An existing one is replaced only once the new one is whole.
         *answers
-            Results of `risk` and `best`. Each is part of the summary.
+            Results of `risk` and `best`. Each is part of the summary, as is a choice of `explore`.
 
         Examples
         --------
@@ -163,6 +164,12 @@ class Questions:
                     "After the path, a report takes results such as study.risk('y > 2'), not "
                     f"{type(answer).__name__}."
                 )
+            emulator = answer._record.emulator
+            table = emulator.table if emulator else None
+            if not (table is None or self.runs is None or table.equals(self.runs)):
+                raise DataError("A report takes only risks and choices from its own table of runs.")
+        if self.choice and not any(isinstance(x, Choice) for x in answers):
+            answers = self.choice, *answers
         write_report(self._records, path, answers=[answer._record for answer in answers])
 
     def best(
@@ -215,6 +222,12 @@ class Questions:
         several, ended_by = isinstance(self, Mapping), getattr(self, "ended_by", None)
         saved = SavedStudy(tuple(self._records), self.runs, several, ended_by)
         save_study(saved, path, lambda: self._failures)
+
+    def _after_choice(self, shares: str, html: bool = False) -> str:
+        """The choice that `explore` made is its answer, and so comes first."""
+        if not self.choice:
+            return shares
+        return f"{self.choice._repr_html_() if html else self.choice}\n\n{shares}"
 
     def _told(self, answers: estimates.Answers) -> pd.DataFrame:
         for each in dict.fromkeys([*questions.standing_cautions(self._records), *answers.notices]):

@@ -131,10 +131,10 @@ class Study(Questions):
         return describe_study(self._record, self.notices, details=True)
 
     def _repr_html_(self) -> str:
-        return study_html(self._record)
+        return self._after_choice(study_html(self._record), html=True)
 
     def __repr__(self) -> str:
-        return describe_study(self._record, self.notices)
+        return self._after_choice(describe_study(self._record, self.notices))
 
 
 class Studies(Questions, Mapping[str, Study]):
@@ -203,10 +203,10 @@ class Studies(Questions, Mapping[str, Study]):
         return "\n\n".join(study.details() for study in self.values())
 
     def _repr_html_(self) -> str:
-        return several_html(self._records)
+        return self._after_choice(several_html(self._records), html=True)
 
     def __repr__(self) -> str:
-        return describe_several(self._records)
+        return self._after_choice(describe_several(self._records))
 
 
 def as_study(found: Analysis, runs: pd.DataFrame | None) -> Study:

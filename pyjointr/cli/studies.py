@@ -128,7 +128,7 @@ class Pending:
     def analyses(self) -> Iterator[Analysis]:
         """Each as soon as it is fitted, under the changes."""
         for study in self.unchanged():
-            yield what_if(study, self.changes) if self.changes else study
+            yield what_if(study, self.changes, self.table) if self.changes else study
 
 
 def open_studies(source: Source, context: Context, allowed: Collection[str] = ()) -> Pending:

@@ -20,6 +20,7 @@ from pyjointr.decisions.problem import Problem
 from pyjointr.decisions.search import LINE, Search, lower_limit
 from pyjointr.notices import Notice, notice
 from pyjointr.quantities.estimates import interval
+from pyjointr.quantities.language import Statistic
 from pyjointr.quantities.statistics import Estimate
 
 _CLOSER_LOOKS, _MOST_ALTERNATIVES = 8, 8
@@ -71,11 +72,11 @@ def choose(problem: Problem, level: float, setting: Array | None = None) -> Deci
     )
     found = problem.landscape.closely(setting, [*(x.tree for x in quantities), *problem.trees[1:]])
     goal, *shown = found[:count]
-    value = _figure(goal, problem.sign * optimism, level)
+    value = _possible(_figure(goal, problem.sign * optimism, level), problem)
     chances = [float(np.mean(slack.draws >= 0)) for slack in found[count:]]
     constraints = [(_figure(x, 0, level), y) for x, y in zip(shown, chances, strict=True)]
 
-    minor, confidence = _minor(search, setting), problem.aim.confidence
+    minor, confidence = _minor(search, setting, level), problem.aim.confidence
     notices = list(_on_edges(problem.levers, setting, minor))
     if broken := [
         x.text for x, y in zip(problem.constraints, chances, strict=True) if y < confidence
@@ -84,6 +85,7 @@ def choose(problem: Problem, level: float, setting: Array | None = None) -> Deci
     if beyond := [x.text for x, y in zip(quantities, found, strict=False) if y.is_beyond]:
         notices.append(notice("beyond_what_runs_show", names=beyond, some=False))
     others = [] if broken else _alternatives(search, setting, value, problem.sign, level)
+    others = [(x, _possible(figure, problem)) for x, figure in others]
     return Decision(
         problem, search, level, setting, value, constraints, not broken, others, minor, notices
     )
@@ -122,11 +124,30 @@ def _figure(found: Estimate, shift: float, level: float) -> Figure:
     return Figure(found.value + 0.0, *interval(found, level))
 
 
-def _minor(search: Search, setting: Array) -> list[str]:
+def _possible(figure: Figure, problem: Problem) -> Figure:
+    """A value that was shifted keeps to what its statistic can be."""
+    match problem.goal.tree:
+        case Statistic("chance"):
+            limits = 0.0, 1.0
+        case Statistic("sd" | "rmse"):
+            limits = 0.0, np.inf
+        case Statistic(_, str(name)):
+            support = problem.emulator.outputs[name].law.support
+            limits = support.low, support.high
+        case _:
+            return figure
+    return Figure(*np.clip(figure, *limits).tolist())
+
+
+def _minor(search: Search, setting: Array, level: float) -> list[str]:
+    """The levers that move little, or none of whose values the runs can tell from the best."""
     landscape, names = search.landscape, []
+    own = landscape.at(setting[None])
     for j, name in enumerate(landscape.levers.names):
-        along = landscape.at(landscape.levers.line(setting, j, LINE)).mean(axis=2)
-        if along.shape[1] > 1 and np.all(np.ptp(along, axis=1) < _HARDLY * search.scales):
+        along = landscape.at(landscape.levers.line(setting, j, LINE))
+        small = np.ptp(along.mean(axis=2), axis=1) < _HARDLY * search.scales
+        tied = (lower_limit(along - own, level) <= 0) & (lower_limit(own - along, level) <= 0)
+        if along.shape[1] > 1 and np.all(small | tied.all(axis=1)):
             names.append(name)
     return names
 
@@ -141,7 +162,7 @@ def _on_edges(levers: Levers, setting: Array, minor: Sequence[str]) -> Iterator[
         if (
             lever.ordered
             and lever.name not in minor
-            and not (inside and levers.supports(beside).all())
+            and not (inside and levers.reaches(beside).all())
         ):
             names.append(lever.name)
     if names:

@@ -52,6 +52,10 @@ def along(decision: Decision, j: int) -> Curve:
     return Curve(settings, np.nanmean(goal, axis=1), low, high, allowed)
 
 
+def _is_chance(tree: Node) -> bool:
+    return isinstance(tree, Statistic) and tree.kind == "chance"
+
+
 def trade_off(decision: Decision, which: int | None) -> TradeOff:
     """The goal against one constraint's quantity; with None, its output's mean against its sd."""
     problem, limit = decision.problem, None
@@ -74,7 +78,12 @@ def trade_off(decision: Decision, which: int | None) -> TradeOff:
     if which is not None:
         limits = values[0] - constraint.direction * values[2]
         limit = float(limits[0]) if np.allclose(limits, limits[0]) else None
+        stated = decision.constraints[which][0].estimate, decision.value.estimate
+        values[:2] += np.subtract(stated, values[:2, 0])[:, None]  # as in `along`
     x, y = values[:2, np.r_[True, np.all(values[len(trees) :, 1:] >= 0, axis=0)]]
+    x, y = (
+        np.clip(z, 0, 1) if _is_chance(tree) else z for z, tree in ((x, trees[0]), (y, trees[1]))
+    )
     order = np.lexsort((signs[1] * y, signs[0] * x))
     best = np.fmin.accumulate(signs[1] * y[order])
     front = order[np.r_[True, np.diff(best) < 0]]

@@ -71,7 +71,16 @@ class Levers:
         return settings[self.supports(settings) | (places == setting[j])]
 
     def supports(self, settings: Array) -> Array:
-        """Near some run, within the hull of levers that move together, and not where runs fail."""
+        """Within the runs' reach, and not where most of them fail."""
+        found = self.reaches(settings)
+        if len(self.failed):
+            places = scaled(self.columns(settings), self.names, self.runs)
+            near = self._tried.query(places, _NEIGHBOURS)[1]
+            found &= np.mean(self._order[near] >= len(self.runs), axis=1) < 0.5
+        return found
+
+    def reaches(self, settings: Array) -> Array:
+        """Near some run, and within the hull of levers that move together."""
         columns = self.columns(settings)
         found = self._near.holds(columns)
         if self._hull:
@@ -79,9 +88,6 @@ class Levers:
             found &= (scaled(columns, names, self.runs) @ sides[:, :-1].T + sides[:, -1]).max(
                 1
             ) < 1e-9
-        if len(self.failed):
-            near = self._tried.query(scaled(columns, self.names, self.runs), _NEIGHBOURS)[1]
-            found &= np.mean(self._order[near] >= len(self.runs), axis=1) < 0.5
         return found
 
     @cached_property

@@ -222,6 +222,8 @@ def _stacked(shapes: list[Shape], support: Support, place: Place, y: Array) -> A
         bounds=[(0, 1)] * len(shapes),
         constraints=optimize.LinearConstraint(np.ones(len(shapes)), 1, 1),
         method="SLSQP",
-    ).x
-    weights = np.where(found > 0.01, found, 0)
+    )
+    if not found.success:  # one shape is better by orders of magnitude, as where there is no noise
+        return np.eye(len(shapes))[np.argmin(costs - np.diag(gaps) / unit / 2)]
+    weights = np.where(found.x > 0.01, found.x, 0)
     return weights / weights.sum()

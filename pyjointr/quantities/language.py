@@ -180,6 +180,10 @@ def parse_constraint(text: str, names: Names) -> Constraint:
     slack = Operation("-", (left, right) if rises else (right, left))
     if not (shown.statistics or shown.inputs):
         shown, rises = Quantity(text[sign.start + len(sign.text) :].strip(), right), not rises
+    for side, limit in (left, right), (right, left):
+        is_chance = isinstance(side, Statistic) and side.kind == "chance"
+        if is_chance and isinstance(limit, float) and not 0 <= limit <= 1:
+            raise DataError(f"In {text}, a chance lies from 0 to 1. Write 0.1 or 10% for a tenth.")
     # The smallest double makes a strict inequality fail where the two sides are equal.
     slack = slack if "=" in sign.text else Operation("-", (slack, 5e-324))
     return Constraint(text, shown, slack, 1.0 if rises else -1.0)

@@ -75,6 +75,7 @@ def assess(
         found = sample.estimate(event)
         notices = [*notices, *on_reach(emulator, {})]
         if found.is_beyond:
+            notices = [x for x in notices if x.code != "model_misses_much"]  # of next to nothing
             notices.append(notice("beyond_what_runs_show", names=[text], some=False))
         notices = list(dict.fromkeys(cautions_first(notices)))
         region: tuple[Box, float, float] = {}, 1.0, found.value

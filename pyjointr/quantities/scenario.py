@@ -141,7 +141,7 @@ def on_gaps(points: Columns, names: Sequence[str], runs: Runs) -> Iterator[Notic
         low, high = with_margin(runs.table.columns[name], runs)
         inside &= (low <= points[name]) & (points[name] <= high)
     if (share := np.mean(inside & ~region.holds(points))) > _NOTICEABLE:
-        yield notice("between_runs", names=names, share=share)
+        yield notice("between_runs", names=names, share=share, whole=share == 1)
 
 
 def with_margin(seen: Array, runs: Runs) -> tuple[float, float]:

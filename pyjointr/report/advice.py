@@ -45,6 +45,8 @@ def more_runs(indices: Indices, model: Fit, inputs: int) -> tuple[int, str]:
         return more, words
     rows = by_kind(usual)
     shares, noise = ranked(rows, budget_kind(rows)), rows["noise_total"]["noise"]
+    if not shares:
+        return 0, "Every input is fixed, so there are no shares. Use estimate for the output's law."
     if (reach := precision_of(rows)) < _FINE and half_width(widest(usual)) < _FINE:
         return 0, "More runs would not change these shares by as much as a percentage point."
     if not model.automatic and not is_on_grid(rows) and misses_effects(model, rows):

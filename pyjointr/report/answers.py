@@ -28,6 +28,8 @@ def with_interval(text: str, value: float, low: float, high: float) -> tuple[str
     reach = [x for x in (value - low, high - value) if 0 < x < math.inf]
     scale = max(reach, default=abs(value) / 100) if math.isfinite(value) else 1
     scale = max(scale, abs(value) / 1e4) if math.isfinite(value) else scale
+    if low == high and math.isfinite(value):
+        return f"{value + 0.0:,.6g}" if abs(value) < 1e6 else amount(value, scale), ""
     middle, start, end = (amount(x, scale) if math.isfinite(x) else "" for x in (value, low, high))
     if not (start and end):
         return middle, f"at least {start}" if start else f"at most {end}" if end else "unknown"

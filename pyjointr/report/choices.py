@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from pyjointr.analysis.choosing import Chosen
 from pyjointr.report.answers import with_interval
+from pyjointr.report.main_effects import changes_in_words
 from pyjointr.report.terminal import TextTable, paragraph, printable, render
 from pyjointr.report.text import caution_lines, notice_lines
 from pyjointr.report.words import joined, marked, plain, titled, value_text, with_unit
@@ -20,14 +21,19 @@ def on_choice(chosen: Chosen) -> Iterator[str]:
         with_unit(f"{marked(x)} = {marked(value_text(y))}", x, units)
         for x, y in chosen.settings.items()
     )
-    extreme = "highest" if decision.problem.aim.maximize else "lowest"
+    if (emulator := chosen.emulator).changed:
+        yield f"What if {changes_in_words(emulator.inputs, emulator.changed)}?"
+    extreme, subject = "highest" if decision.problem.aim.maximize else "lowest", "it"
     if all(x.code != "constraints_not_met" for x in decision.notices):
         within = " within the constraints" if decision.constraints else ""
         yield f"For the {extreme} {marked(goal)}{within}, set {setting}."
     else:
         yield f"The setting nearest to the constraints is {setting}."
+        subject = marked(goal)
     value, span = with_interval(goal, *decision.value)
-    yield f"There it is {value}" + (f" ({decision.level:.0%} interval: {span})." if span else ".")
+    yield f"There {subject} is {value}" + (
+        f" ({decision.level:.0%} interval: {span})." if span else "."
+    )
     if fresh := decision.confirmation:
         figures = (
             f"{marked(text)} = {with_interval(text, x, x, x)[0]}"
@@ -35,7 +41,8 @@ def on_choice(chosen: Chosen) -> Iterator[str]:
         )
         yield f"{fresh.runs:,} fresh runs at this setting gave {joined(list(figures))}."
     if names := [marked(name) for name in decision.minor]:
-        yield f"{joined(names)} hardly {'matter' if names[1:] else 'matters'} here."
+        verb = "matter" if names[1:] else "matters"
+        yield f"{joined(names)} hardly {verb} here, as far as the runs show."
 
 
 def on_constraints(chosen: Chosen) -> Iterator[str]:

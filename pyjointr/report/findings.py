@@ -83,6 +83,8 @@ def answer_tables(
 
     `pairs` is the most pairs that get a line, or None for the whole budget.
     """
+    if not rows["first"]:  # every input is fixed, so all is noise
+        return []
     level, terms, units = study.indices.level, laws_of(study).terms, study.model.units
     table, parts = budget_table(rows, level, is_dependent(rows), pairs)
     lines, drawn = list[Sequence[str]](), list[Curve | None]()

@@ -118,16 +118,18 @@ def on_spread(y: Array) -> str:
 
 def _on_changed_spread(study: Analysis) -> str:
     sample, name = sample_at(emulator_of([study], None), {}), study.model.response
-    wanted = Statistic("mean", name), *(Statistic("quantile", name, p) for p in (0.05, 0.95))
+    ends = (Statistic("quantile", name, p) for p in (0.05, 0.95))
+    wanted = Statistic("sd", name), Statistic("mean", name), *ends
     figures = (sample.estimate(statistic).value for statistic in wanted)
-    return _spread(is_yes_no(study.model), math.sqrt(study.indices.variance), *figures)
+    return _spread(is_yes_no(study.model), *figures)
 
 
 def _spread(yes_no: bool, sd: float, *mean_and_ends: float) -> str:
     if yes_no:
         return f"happens {chance_text(mean_and_ends[0])} of the time"
-    mean, low, high = (amount(x, sd) for x in mean_and_ends)
-    return f"has a mean of {mean} (sd {amount(sd, sd)}); 90% of runs lie from {low} to {high}"
+    scale = max(sd, abs(mean_and_ends[0]) / 1e6)
+    spread, mean, low, high = (amount(x, scale) for x in (sd, *mean_and_ends))
+    return f"has a mean of {mean} (sd {spread}); 90% of runs lie from {low} to {high}"
 
 
 def effects_of(study: Analysis, rows: Rows) -> dict[str, Curve]:

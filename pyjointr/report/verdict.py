@@ -65,7 +65,7 @@ def trust(study: Analysis, rows: Rows) -> Trust:
         before = next(x.estimate for x in base.indices.rows if x.kind == "noise_total")
         if is_low(base.q2, before):
             faults += [f"Before the change: {on_q2(base.q2, before)}"] if study.base else q2
-    if (reach := precision_of(rows)) > WIDE and not unseen:
+    if (reach := precision_of(rows)) > WIDE and not unseen and rows["first"]:
         faults.append(f"They are known only to within {points(reach)}.")
     rest = [*q2, *residuals] if patterns is not None else [*residuals, *q2]
     if wide_for_misfit(noise.usual):

@@ -15,7 +15,9 @@ from pyjointr.tables.response import read_response
 
 FEWEST_FAILURES = 5
 """Fewer cannot show where runs fail."""
-_LEAST_SHARE, _HOLE, _SIGNIFICANCE, _BINS = 0.1, 0.9, 0.001, 5
+LEAST_SHARE = 0.1
+"""So many failures get a caution."""
+_HOLE, _SIGNIFICANCE, _BINS = 0.9, 0.001, 5
 
 
 def failed_rows(frame: pd.DataFrame, responses: Collection[str]) -> Array:
@@ -31,7 +33,7 @@ def on_failures(
         return
     sites = row_codes(frame, inputs)
     unknown = failed & ~np.isin(sites, sites[~failed])  # a site with other results is known
-    if cautioned := unknown.mean() >= _LEAST_SHARE and _telling(frame, inputs, unknown):
+    if cautioned := unknown.mean() >= LEAST_SHARE and _telling(frame, inputs, unknown):
         yield notice("failures_depend_on_inputs", share=unknown.mean(), names=cautioned)
     if names := _telling(frame, inputs, failed):
         read = {name: read_column(name, frame[name]) for name in names}
@@ -42,7 +44,9 @@ def on_failures(
         if failed.any() and (box := best_box(table, 1.0 * failed)):
             there, where = inside(box, table.columns), in_words(box, table)
             density, coverage = failed[there].mean(), there[failed].mean()
-            said = notice("failures_gather", where=where, density=density, coverage=coverage)
+            said = notice(
+                "failures_gather", names=names, where=where, density=density, coverage=coverage
+            )
             # Nothing checks the model in a hole, and no single input's range shows it.
             yield said.as_caution() if density > _HOLE and len(box) > 1 and not cautioned else said
 

@@ -28,6 +28,8 @@ def test_it_aims_confirms_and_resumes(tmp_path):
     whole = pj.explore(shop, LAWS, **options)
     choice, runs = whole.choice, whole.runs
     assert list(whole) == ["loss", "load"] and len(runs) == 80
+    assert repr(whole).startswith(repr(choice))
+    assert "dependence_ignored" not in [x.code for x in whole["loss"].notices]
     assert choice.settings["n"] == 2 and 0.42 < choice.settings["x"] < 0.51
     assert (
         runs.x[32:].between(0.3, 0.7).mean() > 0.85 and (runs.x[-8:] == choice.settings["x"]).all()
@@ -78,3 +80,15 @@ def test_the_last_value_of_a_course_is_what_is_confirmed():
 
     study = pj.explore(course, LAWS, budget=32, **AIM)
     assert study.choice._record.decision.confirmation.runs == 5 and study.choice.value < 2
+
+
+def test_a_misspelt_output_costs_few_runs():
+    calls = []
+
+    def counted(x, n, w, seed):
+        calls.append(seed)
+        return shop(x, n, w, seed)
+
+    with pytest.raises(pj.DataError, match="Did you mean 'loss'"):
+        pj.explore(counted, LAWS, budget=400, **AIM | {"minimize": "mean(los)"})
+    assert len(calls) == 4

@@ -170,3 +170,42 @@ def test_plots_show_the_goal_and_the_trade_off(studies, tmp_path):
     assert pj.plots.trade_off(choice, "noise").axes[0].get_xlabel() == "sd(loss)"
     studies.report(tmp_path / "page.html", choice)
     assert f"{choice.settings['x']}" in (tmp_path / "page.html").read_text()
+
+
+def test_an_output_without_noise_gets_none():
+    runs = shop(300).assign(cost=lambda x: 100 * x.x + 20 * x.n)
+    both = analysed(runs, ["loss", "cost"])
+    found = both.estimate("q5(cost)", "q95(cost)", at={"x": 0.5, "n": 3})
+    assert list(found.estimate) == pytest.approx([110, 110], abs=0.01)
+    at_three = both.what_if({"n": 3})
+    choice = at_three.best(["x"], minimize="mean(loss)", subject_to=["chance(cost > 90) <= 5%"])
+    assert choice.settings["x"] == pytest.approx(0.3, abs=0.01)
+    assert repr(choice).startswith("What if n = 3? For the lowest")
+
+
+def test_a_choice_says_whether_runs_fail_there():
+    runs = shop(400)
+    study = analysed(runs.assign(loss=runs.loss.mask((runs.x < 0.7) & (runs.w > 0.4))), "loss")
+    assert "failures_depend_on_inputs" in codes(study)
+    there = study.best(["x"], minimize="mean(loss)").notices[0]
+    assert there.code == "runs_fail_there"
+    assert there.values["share"] == pytest.approx(stats.norm.sf(0.4), abs=0.08)
+    safe = study.what_if({"x": stats.uniform(0.8, 0.2)})
+    for result in safe, safe.best(["x"], minimize="mean(loss)"):
+        assert not [code for code in codes(result) if "fail" in code]
+    assert "failures_depend_on_inputs" in codes(study.what_if({"n": 3}))
+
+
+def test_levers_that_do_nothing_are_minor_even_if_none_does_anything(studies):
+    choice = studies.best(["idle", "n"], minimize="sd(load)")
+    assert choice.minor_levers == ["idle", "n"]
+
+
+def test_a_chance_is_not_limited_by_a_percentage_without_its_sign(studies):
+    with pytest.raises(pj.DataError, match="10%"):
+        studies.best(["x"], minimize="mean(loss)", subject_to=["chance(load > 5) <= 10"])
+
+
+def test_a_report_refuses_the_answer_of_other_runs(choice, tmp_path):
+    with pytest.raises(pj.DataError, match="its own table"):
+        analysed(shop(60, seed=1), "loss").report(tmp_path / "report.html", choice)

@@ -30,7 +30,7 @@ BACKGROUND = frozenset(
         *("misfit_among_noise", "shares_out_of_range", "grid_unreplicated"),
         # The verdict, the table or the line on what was read says these, or a prediction does.
         *("low_q2", "misfit_measured", "drivers_may_be_misfit", "noise_may_be_even"),
-        *("dependent_as_stated", "dispersion_flattened", "roles"),
+        *("dependent_as_stated", "dispersion_flattened", "roles", "incomplete_rows"),
     }
 )
 """The codes that a short result leaves to its details."""

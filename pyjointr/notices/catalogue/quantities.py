@@ -16,7 +16,10 @@ _CAUTIONS = {
     "constraints_less_sure": "With the fresh runs, this setting no longer meets {names:list} with "
     "{confidence:.0%} confidence. `best` on these runs gives a safer one.",
     "fresh_runs_failed": "Every run that was to confirm this setting failed. Do not rely on it.",
-    "between_runs": "No run is near {share:.0%} of these settings of {names:list}." + _GUESS,
+    "between_runs": "No run is near {whole:if this setting||{share:.0%} of these settings} of "
+    "{names:list}." + _GUESS,
+    "runs_fail_there": "About {share:.0%} of the runs near here gave no result, and the figures "
+    'describe only runs that give one. risk("failed") (--risk failed) shows where they fail.',
 }
 _WARNINGS = {
     "beyond_what_runs_show": "{names:list}: {some:if in places }further out in the tail than these "

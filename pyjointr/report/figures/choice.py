@@ -70,7 +70,9 @@ def trade_off(chosen: Chosen, which: int | None, ax: Axes | None = None) -> Figu
     ax, x, y = style.panel(ax, style.WIDE), found.x, found.y
     entries = {"Settings": style.scatter(ax, x, y, color=style.GREY)}
     if len(found.front) > 1:
-        line = ax.plot(x[found.front], y[found.front], color=style.BLUE, linewidth=2)
+        # In steps, as no setting may lie between two of them.
+        look: dict[str, Any] = {"color": style.BLUE, "linewidth": 2, "drawstyle": "steps-post"}
+        line = ax.plot(x[found.front], y[found.front], **look)
         entries["Best trade-offs"] = line[0]
     if found.limit is not None:
         entries["Limit"] = ax.axvline(found.limit, color=style.RED, linestyle="--")
