@@ -274,3 +274,16 @@ def test_a_grid_under_common_seeds_has_no_clock(rng):
     d.columns = ["a", "seed", "dose"]
     d["y"] = d.a + d.dose / 10 + rng.normal(size=10)[d.seed] + rng.normal(size=len(d)) / 5
     assert sure(d) == ["a", "dose"]
+
+
+def test_a_copy_of_the_response_among_the_inputs_is_in_doubt(rng):
+    d = sample(rng, 50, "abc").assign(y=rng.normal(size=50))
+    d.insert(1, "cost", 3 * d.y + 0.1 * rng.normal(size=50))
+    assert notice_of(find_roles(d, ["y"]), "role_unclear", names=("cost",))
+
+
+def test_a_switch_after_the_response_is_not_dropped_in_silence(rng):
+    d = repeated(sample(rng, 20), 3)
+    d = d.assign(y=d.a + d.index // 20 + rng.normal(size=60), mode=d.index // 20)
+    roles = find_roles(d.drop([0, 1, 2, 3, 4, 5, 6, 7, 25, 51]), ["y"])
+    assert "mode" in roles.inputs or roles.doubts

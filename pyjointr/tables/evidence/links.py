@@ -24,7 +24,7 @@ _TURNS = 3
 
 class Links:
     def __init__(self, columns: Sequence[Column]) -> None:
-        self._columns = list(columns)
+        self.columns = list(columns)
         self._place = {column: i for i, column in enumerate(columns)}
         self._terms = {column: _terms(column) for column in columns}
         self._all = np.hstack(list(self._terms.values()))
@@ -47,7 +47,7 @@ class Links:
         while rest and len(parents) < _MOST_PARENTS and left @ left > 1e-9 * total:
             gains = (self._all.T @ left) ** 2 / (left @ left)
             spare = draws - 2 - sum(self._terms[c].shape[1] for c in [*given, *parents])
-            whole = np.bincount(self._owner, gains, len(self._columns))[rest]
+            whole = np.bincount(self._owner, gains, len(self.columns))[rest]
             widths = np.maximum(self._widths[rest], 1)
             straight = gains[self._starts[rest].clip(max=len(gains) - 1)] * (whole > 0)
             p = np.minimum(_p_value(whole, widths, spare), _p_value(straight, 1, spare))
@@ -57,7 +57,7 @@ class Links:
                 or whole[best] * (left @ left) < _LEAST_SHARE * total
             ):
                 break
-            parents.append(self._columns[rest.pop(best)])
+            parents.append(self.columns[rest.pop(best)])
             left = self.residuals(target, [*given, *parents])
         return parents
 
@@ -90,7 +90,7 @@ class Links:
 
     def is_followed(self, z: Column, y: Column) -> bool:
         """Whether a column between it and the response is independent of all that come before."""
-        columns = sorted(self._columns, key=lambda x: x.position)
+        columns = sorted(self.columns, key=lambda x: x.position)
         columns, noise = columns[: columns.index(y)], _CLEAR / np.sqrt(len(z.rows))
         return any(
             x.position > z.position
@@ -100,7 +100,7 @@ class Links:
 
     @cached_property
     def _correlations(self) -> Array:
-        ranks = np.array([column.ranks - column.ranks.mean() for column in self._columns])
+        ranks = np.array([column.ranks - column.ranks.mean() for column in self.columns])
         ranks /= np.maximum(np.linalg.norm(ranks, axis=1, keepdims=True), 1e-12)
         return ranks @ ranks.T
 

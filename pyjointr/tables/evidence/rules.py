@@ -62,7 +62,7 @@ def judge(
         across = design.inputs and z.position < y.position < min(x.position for x in design.inputs)
         late, parents = z.position > end or bool(across), links.parents(z, design)
         verdict = Verdict(OUTPUT) if tool and late else None
-        verdict = verdict or _by_replicates(z, design, number, late or bool(parents), tool)
+        verdict = verdict or _by_replicates(z, design, number, parents, late, tool)
         verdict = verdict or _by_plan(z, design, parents, links, y, late)
         found[z] = verdict = verdict or _by_place(z, design, parents, links, y, late)
         if verdict.role == INPUT:
@@ -77,11 +77,12 @@ def judge(
 
 
 def _by_replicates(
-    z: Column, design: Design, number: Array | None, suspect: bool, tool: bool
+    z: Column, design: Design, number: Array | None, parents: list[Column], late: bool, tool: bool
 ) -> Verdict | None:
     """What varies within replicates is an output, unless it is one more factor of the design."""
     if not design.inputs or design.fixes(z):
         return None
+    suspect = late or bool(parents)
     numbered = number is not None and design.is_numbered_by(number)
     if number is not None and tool:  # A batch runs each of its sites under several numbers.
         numbered = numbered or count(joint_codes(z.codes, number)) < 1.5 * len(z.levels)
@@ -91,6 +92,8 @@ def _by_replicates(
     # A value that the simulator draws at set-up looks like an input sampled for each run.
     sampled = z.flat and not tool
     sure = suspect or (not (sampled or factor) and (tool or design.is_replicated_sample))
+    # Even levels that follow no input may be a switch, in a design that lost some runs.
+    sure = sure and not (z.even and not (parents or numbered or tool))
     doubt = None if sure else notice("differs_among_replicates", name=z.name)
     return Verdict(INPUT if sampled and not sure else OUTPUT, doubt)
 
@@ -136,6 +139,8 @@ def _by_place(
             return Verdict(OUTPUT if repeats else INPUT, notice("follows_response", name=z.name))
         if repeats:
             return Verdict(INPUT, notice("differs_among_replicates", name=z.name))
+        if copy and not any(z.is_kin(x) for x in links.columns if x not in (z, y)):
+            return Verdict(INPUT, notice("follows_response", name=z.name))
         # After a response that leads the table its place says nothing, so a faint link counts.
         if z.position > y.position:
             parents = links.find(z.ranks, design.inputs, len(z.rows), level=_FAINT)
