@@ -32,7 +32,7 @@ def copied_rows(frame: pd.DataFrame, runs: Runs) -> Array:
     if count(outcome) == len(runs):
         return none
     free = [x for x in frame.columns if x not in (*runs.inputs, runs.response)]
-    ids = [x for x in free if labels.identifies_runs(x, frame[x]) and frame[x].nunique() > 1]
+    ids = [x for x in free if _names_runs(x, frame[x]) and frame[x].nunique() > 1]
     if seeds := [x for x in ids if labels.is_seed(x, frame[x]) and frame[x].notna().all()]:
         ids, free = seeds, seeds
     whole = joint_codes(outcome, row_codes(frame, free))
@@ -49,6 +49,14 @@ def copied_rows(frame: pd.DataFrame, runs: Runs) -> Array:
     times = np.gcd.reduce(counts) if len(counts) >= _MANY_ROWS else 1
     copies = seen >= counts[whole] // times  # The whole table was given several times.
     return copies | ((seen > 0) & _beyond_chance(runs, outcome, ~copies))
+
+
+def _names_runs(name: str, column: pd.Series) -> bool:
+    """As a seed or a run's number does, or an `id` or the like that differs in every row."""
+    patterns = labels.LABEL, labels.COUNTER, labels.GROUP, labels.ROW_NAMES
+    named = labels.is_id(name) or any(x.fullmatch(labels.name_key(name)) for x in patterns)
+    numbers_rows = named and column.is_unique and not labels.has_fractions(column)
+    return numbers_rows or labels.identifies_runs(name, column)
 
 
 def _beyond_chance(runs: Runs, outcome: Array, kept: Array) -> Array:

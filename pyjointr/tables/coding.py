@@ -132,9 +132,14 @@ def make_table(
     gaps = {name: ~np.isfinite(column) for name, column in columns.items()}
     incomplete = np.any(list(gaps.values()), axis=0)
     holed = [name for name, gap in gaps.items() if gap.any()]
-    swept = [name for name in holed if 0.3 < gaps[name].mean() < 1]
+    if empty := [f"'{name}'" for name in holed if gaps[name].all()]:
+        raise DataError(
+            f"No row is complete: there are no values in {listing(empty)}. Fill them in, or use "
+            "other columns."
+        )
+    swept = [name for name in holed if gaps[name].mean() > 0.3]
     filled = np.sum([~gaps[name] for name in swept], axis=0)
-    if len(swept) > 1 and np.mean((filled > 0) & (filled < len(swept))) > 0.9:
+    if len(swept) > 1 and (filled.max() < len(swept) or np.mean(filled % len(swept) > 0) > 0.9):
         raise DataError(
             f"The rows have values for only some of {listing(swept)}, as in sweeps of one input at "
             "a time that were stacked. Fill each blank with the base value that the input had in "

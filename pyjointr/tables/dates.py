@@ -5,13 +5,16 @@ import warnings
 
 import pandas as pd
 
-_NUMERIC = r"^(\d\d?)[./-] ?(\d\d?)[./-] ?(\d{4}|\d\d)\b(.*)"
-_WHOLE = re.compile(r"\d{4}|\d\W*[A-Za-z]{3,}\W*\d")
+_NUMERIC = r"^(\d\d?)[./ -] ?(\d\d?)[./ -] ?(\d{4}|\d\d)\b(.*)"
+_WHOLE = re.compile(r"\d{4}|\d\W*[A-Za-z]{3,}\W*\d|[A-Za-z]{3}\W*\d\d?[ ,]+\d\d")
 """Other text must show its year, or a lenient parser would supply today's."""
 
 
 def readings(text: pd.Series) -> list[pd.Series]:
     """The dates in UTC. There are two readings if the day and the month can be swapped."""
+    text = text.str.replace(
+        r"(\d)\s*[年년]\s*(\d+)\s*[月월]\s*(\d+)\s*[日일]", r"\1-\2-\3", regex=True
+    )
     parts = text.str.extract(_NUMERIC)
     spellings = [text.where(text.map(lambda x: bool(_WHOLE.search(str(x)))))]
     if parts[0].notna().any():

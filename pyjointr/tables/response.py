@@ -12,13 +12,15 @@ from pyjointr.notices import Notice, notice
 from pyjointr.tables.coding import read_column
 
 _LIST = re.compile(r"(?s)(?:\[|c?\(|\{)(.*)[\])}]")
+_NUMPY = re.compile(r"(?:np\.\w{1,12}|array)\(([^()=]*?)(?:, dtype=\w+)?\)")
+"""How NumPy prints a number or an array: np.float64(1.5), array([1, 2], dtype=int8)."""
 
 
 def listed_values(column: pd.Series) -> pd.DataFrame | None:
     """A row for each cell, if cells hold lists, or text such as "[1, 2]" or "[1 2]"."""
 
     def items(cell: object) -> object:
-        found = _LIST.fullmatch(cell.strip()) if isinstance(cell, str) else None
+        found = _LIST.fullmatch(_NUMPY.sub(r"\1", cell).strip()) if isinstance(cell, str) else None
         return re.findall(r"[^\s,;]+", found[1]) if found else cell
 
     if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):

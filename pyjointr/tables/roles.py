@@ -28,7 +28,7 @@ from pyjointr.tables.groups import count, joint_codes, turns, value_codes
 from pyjointr.tables.remarks import Remarks
 from pyjointr.tables.response import read_response
 from pyjointr.tables.sources.dispatch import source_of
-from pyjointr.tables.sources.long_tables import find_clocks
+from pyjointr.tables.sources.long_tables import find_clocks, unread_clocks
 from pyjointr.tables.sources.source import Source
 from pyjointr.tables.stacking import are_exchangeable, stem
 
@@ -97,6 +97,9 @@ def find_roles(
         notices.append(notice("runs_split", names=split))
     if not Remarks.of(frame).clock and (clocks := find_clocks(frame, guessed, y.name)):
         notices.append(notice("input_like_clock", name=clocks[0]))
+    if not Remarks.of(frame).clock:
+        unread = unread_clocks(frame, [n for n in names if verdicts[n].role in (LABEL, OUTPUT)])
+        notices += [notice("times_unread", clock=x, text=text, inputs=inputs) for x, text in unread]
     notices += advice.on_steps(Remarks.of(frame), inputs)
     notices += [*advice.on_roles(verdicts), notice("roles", inputs=inputs, others=others)]
     if replicates:

@@ -31,9 +31,10 @@ def stem(name: str) -> str | None:
 
 
 def numbered(names: Sequence[str], wanted: str) -> list[str]:
-    """The columns such as `y1` or `y_rep1`, for `y`."""
-    stems = {name: found for name in names if (found := stem(name)) is not None}
-    return [name for name, found in stems.items() if wanted in (found, _ENDING.sub("", found))]
+    """The columns such as `y1` or `y_rep1` for `y`, or failing those `Y1`."""
+    stems = {name: (x, _ENDING.sub("", x)) for name in names if (x := stem(name)) is not None}
+    alike = [name for name in stems if wanted.casefold() in map(str.casefold, stems[name])]
+    return [name for name in alike if wanted in stems[name]] or alike
 
 
 def stacked_name(columns: Sequence[str], others: Collection[str]) -> str:

@@ -199,7 +199,17 @@ def test_a_clock_shows_by_lasting_noise_and_a_grids_last_factor_does_not():
 
 
 @pytest.mark.parametrize(
-    "form", ["%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y %H:%M", "%d %b %Y", "%B %d, %Y"]
+    "form",
+    [
+        "%d/%m/%Y",
+        "%m/%d/%y",
+        "%d.%m.%Y %H:%M",
+        "%d %b %Y",
+        "%B %d, %Y",
+        "%d %m %Y",
+        "%b %d %y",
+        "%Y年%m月%d日",
+    ],
 )
 def test_dates_as_people_write_them(form):
     d = courses()
@@ -208,6 +218,15 @@ def test_dates_as_people_write_them(form):
     assert sorted(pj.read_table(written.sample(frac=1, random_state=0)).y) == sorted(d.y[9::10])
     found = read_courses(written, "y", "time", ["run"])
     assert (found.origin[:10], found.time.max()) == ("2024-01-27", 18 * 86400)
+
+
+@pytest.mark.parametrize("start", ["2024-11-02", "2024-12-01"])
+def test_dates_that_cannot_be_read_are_a_doubt(start):
+    d = courses(30)
+    dates = (pd.Timestamp(start) + pd.to_timedelta(d.time, "D")).dt.strftime("%d. %B %Y")
+    d = d.drop(columns="time").assign(date=dates.str.replace("December", "Dezember"))
+    assert "times_unread" in doubts(d)
+    assert "times_unread" not in doubts(d, inputs=["a", "b"])
 
 
 def test_a_course_needs_to_know_the_day_from_the_month():

@@ -43,6 +43,12 @@ def test_copies_are_no_replicates(plain, rows, labels):
     assert said.values["rows"] == tuple(range(201, len(d) + 1))
 
 
+@pytest.mark.parametrize("name", ["id", "index", "sample", "case_id"])
+def test_rows_that_were_numbered_after_pasting(plain, name):
+    found = question(pasted(plain, [4, 9, 50]).reset_index(names=name))
+    assert found.runs.y.tolist() == plain.y.tolist()
+
+
 def test_copies_leave_the_shares_as_they_were(plain):
     once, twice = (pj.analyze(d, "y", **QUICK) for d in (plain, pasted(plain, range(15))))
     pd.testing.assert_frame_equal(table(once), table(twice))
@@ -127,6 +133,17 @@ def test_a_few_times_under_a_seed_cost_no_row_in_silence(times):
         assert (len(found.runs), found.runs.inputs) == (len(d), ("a", "t"))
 
 
+def test_two_steps_that_only_a_name_shows_are_a_doubt():
+    d = pd.DataFrame(itertools.product(range(5), range(6), (1, 2)), columns=["seed", "a", "step"])
+    d["y"] = d.a + d.step + np.random.default_rng(0).normal(size=len(d))
+    assert notice_of(question(d), "clock_may_be_input", otherwise=("a", "step"))
+
+
+def test_stacked_columns_may_differ_in_case(plain):
+    wide = plain[["a"]].assign(Y1=plain.y, Y2=plain.b)
+    assert pj.read_table(wide, stack=["y"]).Y.tolist() == [*wide[["Y1", "Y2"]].to_numpy().flat]
+
+
 def test_periods_are_not_replications():
     x = uniform_runs(100, "abc")[0]
     found = question((x, {"y": x.to_numpy()}))
@@ -134,7 +151,16 @@ def test_periods_are_not_replications():
     assert codes(cautions(found.notices)) == ["last_values"]
 
 
-@pytest.mark.parametrize("spell", [list, str, lambda x: str(x).replace(",", "")])
+@pytest.mark.parametrize(
+    "spell",
+    [
+        list,
+        str,
+        lambda x: str(x).replace(",", ""),
+        lambda x: f"[np.int64(0), np.float64({x[1]})]",
+        lambda x: f"array({x}, dtype=float32)",
+    ],
+)
 def test_a_list_in_a_cell_is_a_course(plain, spell):
     found = question(plain.assign(y=[spell([0.0, y]) for y in plain.y]))
     assert found.runs.y.tolist() == plain.y.tolist()
@@ -144,6 +170,11 @@ def test_a_list_in_a_cell_is_a_course(plain, spell):
 def test_layouts_without_a_row_for_each_run_say_what_to_do(plain, tmp_path):
     with pytest.raises(pj.DataError, match=r"sweeps.*base value"):
         question(pd.concat([plain[[name, "y"]] for name in "abc"]))
+    with pytest.raises(pj.DataError, match=r"sweeps.*base value"):
+        parts = [plain[[x, "y"]][:n] for x, n in zip("abc", (200, 20, 20), strict=True)]
+        pj.analyze(pd.concat(parts), "y", inputs=list("abc"))
+    with pytest.raises(pj.DataError, match="no values in 'y'"):
+        question(plain.assign(y=np.nan))
     with pytest.raises(pj.DataError, match=r"column 'variable'.*Pivot"):
         question(plain.reset_index(names="run").melt("run"))
     (tmp_path / "runs.csv").write_text("run,type,name,attrname,attrvalue,value\nr,scalar,y,,,1\n")

@@ -19,6 +19,9 @@ _CAUTIONS = {
     "input_like_clock": "'{name}' goes up from row to row as a clock does, but it was taken as an "
     "input and each row as a run. If the rows are steps of runs, call that column `step` and "
     "number the runs in a column `run`. If they are runs, name the inputs (--columns).",
+    "times_unread": "'{clock}' seems to count the steps of runs, but '{text}' cannot be read as a "
+    "time, so each row was taken as a run. Write the times as numbers, or as 2024-03-31. If the "
+    "rows are runs, confirm it with --columns {inputs:shell} (`inputs` in Python).",
     "runs_split": "The table has several rows for one run and time, which differ in {names:list}, "
     "and each was taken for a run of its own. If they are parts of one run, keep the rows of one "
     "part, or sum them. If they are different runs, name {names:list} among the inputs "

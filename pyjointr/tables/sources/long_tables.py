@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -75,7 +75,7 @@ class _Course:
 def find_steps(frame: pd.DataFrame) -> Steps | None:
     names = list(frame.columns)
     clocks = sorted(filter(is_clock, names), key=lambda n: not _TICKS.fullmatch(labels.name_key(n)))
-    found = (_steps_by(frame, clock) for clock in clocks if len(frame) > 1)
+    found = (_steps_by(frame, x) for x in clocks if len(frame) > 1 and not _unread(frame[x]))
     return next(filter(None, found), None)
 
 
@@ -133,6 +133,22 @@ def find_clocks(frame: pd.DataFrame, inputs: Sequence[str], response: str) -> li
             if any(is_constant_within(value_codes(frame[other]), run) for other in rest):
                 clocks += [x for x in numbers if x != name and _ticks(frame[x].iloc[order])]
     return clocks
+
+
+def unread_clocks(frame: pd.DataFrame, names: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """Those that would count the runs' steps if their text could be read, with an example."""
+    for name in filter(is_clock, names):
+        text = _unread(frame[name])
+        if text and _steps_by(frame.assign(**{name: pd.factorize(frame[name])[0]}), name):
+            yield name, text
+
+
+def _unread(column: pd.Series) -> str | None:
+    """A text that has digits, as a failure's mark has not, and yet is no known time."""
+    if column.dtype.kind != "O":
+        return None
+    texts = column[clock_values(column) == UNREAD].dropna().astype(str).unique()
+    return next((text for text in texts if re.search(r"\d", text)), None)
 
 
 def _noise_follows(frame: pd.DataFrame, clock: str, inputs: Sequence[str], response: str) -> bool:
@@ -202,7 +218,7 @@ def _steps_by(frame: pd.DataFrame, clock: str) -> Steps | None:
     if not (ticks or course.counts or own or (lasts and regular)):
         return None
     by_ones = np.all(np.diff(np.unique(time[time > UNREAD])) == 1)
-    counted = by_ones and time.min() <= 1 and (ticks or named or many)
+    counted = by_ones and time.min() <= 1 and regular and (ticks or named or many)
     followed = own and (course.counts or course.length >= _MANY_TIMES)
     return replace(steps, unsure=not (counted or followed or (lasts and (named or many))))
 
