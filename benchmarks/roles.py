@@ -133,8 +133,9 @@ CHECKED_ON = {
     "Scenarios by policies": crossed,
     "Rounded Latin hypercube": rounded,
     "One at a time": swept,
+    "Two-level fraction": fraction,
+    "Sample by a switch, runs lost": partly_run,
 }
-KEPT_BACK = {"Two-level fraction": fraction, "Sample by a switch, runs lost": partly_run}
 LAYOUTS = {
     "no other output": lambda x, others, rng: [*x, "y"],
     "outputs after y": lambda x, others, rng: [*x, "y", *others],
@@ -154,7 +155,7 @@ def outcome(frame, inputs):
 
 
 def outcomes(design, layout, tables=TABLES):
-    makers = DESIGNS | CHECKED_ON | KEPT_BACK
+    makers = DESIGNS | CHECKED_ON
     seeds = ([FIRST_SEED, list(makers).index(design), len(layout), i] for i in range(tables))
     return [outcome(*table(np.random.default_rng(s), makers[design], layout)) for s in seeds]
 
@@ -174,10 +175,8 @@ def show(designs, tables):
 
 def main():
     show(DESIGNS, TABLES)
-    print("Further kinds of design, which led to one correction of the rules.")
+    print("Further kinds of design, which led to two corrections of the rules.")
     show(CHECKED_ON, TABLES // 3)
-    print("Kinds of design that the rules were not developed on.")
-    show(KEPT_BACK, TABLES // 3)
     rng = np.random.default_rng(FIRST_SEED)
     for replicates in 1, 10:
         x = rng.random((2_000_000 // replicates, 6)).repeat(replicates, axis=0)

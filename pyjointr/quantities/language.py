@@ -181,7 +181,7 @@ def parse_constraint(text: str, names: Names) -> Constraint:
     if not (shown.statistics or shown.inputs):
         shown, rises = Quantity(text[sign.start + len(sign.text) :].strip(), right), not rises
     for side, limit in (left, right), (right, left):
-        is_chance = isinstance(side, Statistic) and side.kind == "chance"
+        is_chance = isinstance(side, Statistic) and any(x.text == "chance" for x in parser.tokens)
         if is_chance and isinstance(limit, float) and not 0 <= limit <= 1:
             raise DataError(f"In {text}, a chance lies from 0 to 1. Write 0.1 or 10% for a tenth.")
     # The smallest double makes a strict inequality fail where the two sides are equal.

@@ -74,9 +74,10 @@ def test_the_nearest_is_given_if_nothing_meets_the_constraints(studies):
 def test_it_stays_where_there_are_runs():
     a, b, noise = np.random.default_rng(0).random((3, 800))
     runs = pd.DataFrame({"a": a, "b": b, "y": a + b + noise / 10})
-    for table in runs[a + b < 1], runs.assign(y=runs.y.mask(a + b >= 1)):
+    failing = runs.assign(y=runs.y.mask(a + b >= 1))
+    for table, code in (runs[a + b < 1], "best_on_edge"), (failing, "runs_fail_there"):
         choice = analysed(table, "y", ["a", "b"]).best(["a", "b"], maximize="mean(y)")
-        assert 0.9 < sum(choice.settings.values()) < 1.06 and "best_on_edge" in codes(choice)
+        assert 0.9 < sum(choice.settings.values()) < 1.06 and code in codes(choice)
     wider = analysed(runs, "y", {"a": stats.uniform(0, 3), "b": U})
     assert wider.best(["a"], maximize="mean(y)").settings["a"] <= a.max()
 

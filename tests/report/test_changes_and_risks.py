@@ -86,7 +86,7 @@ def test_with_every_input_fixed_only_noise_is_left(outputs, tmp_path):
     study = outputs["y"].what_if({"a": 0.5, "b": 0.5, "kind": "<i>$x_{"})
     for text in views(study, tmp_path / "report.html"):
         assert "What if a = 0.5, b = 0.5, and kind = <i>$x_{?" in text
-        assert "noise 100.0%" in text or "Noise accounts for 100.0%" in text
+        assert "Every input is fixed" in text and "more runs" not in text
 
 
 def test_a_report_shows_its_risks_in_a_browser(outputs, risk, tmp_path):

@@ -62,7 +62,7 @@ def test_three_outputs_are_brief_and_the_summary_fits_a_screen(tab, page, risk):
     assert tab.texts("h1") == ["Sensitivity of y, count and late"]
     assert tab.value("document.getElementById('summary').getBoundingClientRect().bottom") < 720
     (summary,) = tab.texts("#summary")
-    assert "y depends most on a" in summary and "For the highest mean(y), set a = " in summary
+    assert "y depends most on a" in summary and "the constraints, set a = " in summary
     assert f"y > 3.5 happens {risk.chance:.1%} of the time" in summary
     assert "The chance that chance(late) <= 0.5 holds is 9" in summary
     assert len(tab.texts("body")[0].split()) < 1200 and page.stat().st_size < 1.5e6
