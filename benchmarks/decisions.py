@@ -205,11 +205,11 @@ def one_sample(name, seed, true, worths):
     return rows
 
 
-def ten_outputs():
+def ten_outputs(n):
     from benchmarks import suite
 
     rng, laws = np.random.default_rng(0), suite.laws("wave")
-    x = rng.random((len(laws), 1000))
+    x = rng.random((len(laws), n))
     outputs = {f"y{i}": suite.SIMULATORS["wave"][0](np.roll(x, i, 0), rng) for i in range(10)}
     runs, seconds = pd.DataFrame(dict(zip(laws, x, strict=True)) | outputs), []
     for names in ["y0"], *([name] for name in outputs), list(outputs):
@@ -217,7 +217,9 @@ def ten_outputs():
         pj.analyze(runs, names, inputs=laws, progress=False, jobs=min(len(names), 2))
         seconds.append(time.perf_counter() - start)
     ratio = seconds[-1] / np.mean(seconds[1:-1])
-    print(f"With jobs=2, ten outputs take as long as {ratio:.1f} analyses.")
+    print(
+        f"With jobs=2, ten outputs of {n} runs take {seconds[-1]:.0f} s, or {ratio:.1f} analyses."
+    )
 
 
 def main():
@@ -235,4 +237,5 @@ def main():
     table = rows.pivot_table("value", ["who", "measure"], "problem", sort=False)
     print(table.assign(mean=table.mean(axis=1)).round(3).to_string())
     if "outputs" in PARTS:
-        ten_outputs()
+        for n in 1000, 4000:
+            ten_outputs(n)

@@ -47,8 +47,8 @@ def worth(decision: Decision) -> dict[str, Figure]:
             settings = search.ranked()[:_WARM_START]
         gain, missed = np.nansum(gains, axis=0)
         missed -= _missed(whole)
-        # The lower end is for settings chosen by the fit. At the upper, each draw has its own.
-        ends = np.quantile(gain, tail), max(np.quantile(gain + missed, 1 - tail), gain.mean())
+        # The lower end is for settings chosen by the fit. At the upper, each draw may have its own.
+        ends = np.quantile(gain, tail), np.quantile([gain, gain + missed], 1 - tail, axis=1).max()
         found[name] = Figure(*(max(float(x), 0.0) for x in (gain.mean(), *ends)))
     return dict(sorted(found.items(), key=lambda x: -x[1].estimate))
 

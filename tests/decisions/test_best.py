@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import pyjointr as pj
+from benchmarks.decision_problems import PROBLEMS, exact_inventory_cost
 
 U = stats.uniform()
 LAWS = {"x": U, "n": [1, 2, 3, 4, 5], "kind": ["old", "new"], "idle": U, "w": stats.norm()}
@@ -210,3 +211,13 @@ def test_a_chance_is_not_limited_by_a_percentage_without_its_sign(studies):
 def test_a_report_refuses_the_answer_of_other_runs(choice, tmp_path):
     with pytest.raises(pj.DataError, match="its own table"):
         analysed(shop(60, seed=1), "loss").report(tmp_path / "report.html", choice)
+
+
+def test_the_inventory_policy_is_near_the_published_optimum():
+    least = exact_inventory_cost(6, 40)
+    assert least == pytest.approx(35.022, abs=1e-3)  # Veinott and Wagner (1965)
+    problem = PROBLEMS["inventory"]
+    sites = pj.design(problem.laws, 400)
+    runs = sites.assign(**problem.simulator(sites.to_dict("series"), np.random.default_rng(0)))
+    choice = analysed(runs, "cost", problem.laws, model="gam").best(**problem.aim)
+    assert exact_inventory_cost(choice.settings["s"], choice.settings["S"]) < 1.02 * least
