@@ -38,12 +38,17 @@ def on_test_set(
     return _assemble(model, runs, "a test set", mean, variance, folds, notices, index)
 
 
-def by_leverages(model: Fit) -> HeldOutPredictions:
-    """Each site (or run) is taken out of both components, with weights and smoothing fixed."""
+def by_leverages(model: Fit, new_sites: bool = False) -> HeldOutPredictions:
+    """Each site (or run) is taken out of both components, with weights and smoothing fixed.
+
+    For `new_sites`, a process loses whole sites even if it all but passes through each.
+    """
     runs, last, family = model.runs, model.last, model.mean.family
     by_site, notices = _unit(model)
-    unit = runs.sites.index if by_site else np.arange(len(runs))
-    mean = family.interior(left_out_means(runs, last.mean))
+    mean = left_out_means(runs, last.mean)
+    if new_sites and last.mean.held_out and holds_out_sites(runs, edf=0):
+        by_site, notices, mean = True, [], last.mean.held_out.fitted
+    unit, mean = runs.sites.index if by_site else np.arange(len(runs)), family.interior(mean)
     free = np.maximum(1 - np.bincount(unit, last.mean.leverage), 1e-12)[unit]
     noise = _left_out_dispersion(model, unit) * family.v(mean) / runs.prior
     variance = forecast_variance(model, runs.table.columns, noise, 1 / free)

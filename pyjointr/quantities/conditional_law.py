@@ -21,7 +21,6 @@ from scipy.spatial import KDTree, distance
 from pyjointr.checks.cross_validation import by_leverages
 from pyjointr.checks.output_laws import output_law
 from pyjointr.checks.prediction_intervals import forecast_variance
-from pyjointr.checks.q2 import holds_out_sites
 from pyjointr.common.columns import Array, Columns
 from pyjointr.fitting.fit import Fit
 from pyjointr.quantities import tuning
@@ -102,7 +101,7 @@ class ConditionalLaw:
 def conditional_law(model: Fit) -> ConditionalLaw:
     runs = model.runs
     rows = np.argsort(runs.ranks)[np.random.default_rng(0).permutation(model.n)][:_MOST_RUNS]
-    forecasts = by_leverages(model).predictions
+    forecasts = by_leverages(model, new_sites=True).predictions
     y, mean, variance = (forecasts[x].to_numpy()[rows] for x in ("observed", "mean", "variance"))
     variance = np.fmax(variance, 1e-12 * np.nanmean(variance) + 1e-24 * np.var(y))
     stretch = float(np.sqrt(np.mean((y - mean) ** 2) / variance.mean())) or 1.0
@@ -112,7 +111,7 @@ def conditional_law(model: Fit) -> ConditionalLaw:
     near = np.r_[np.arange(centres.n) + centres.n, centres.query(points[centres.n :])[1]]
     held_out = Place(near, mean, sd)
 
-    unit = runs.sites.index[rows] if holds_out_sites(runs, model.mean.edf) else rows
+    unit = forecasts["fold"].to_numpy()[rows]
     many, few = (int(x * np.sqrt(len(rows))) for x in tuning.NEARBY_RUNS)
     nearest = _nearest(points, centres.n, unit, many)
     support, shapes = Support.of(runs.y, runs.sites.index), list[Shape]()

@@ -76,3 +76,17 @@ def test_an_output_of_words_is_an_event_beside_another():
     assert studies.estimate("chance(late and y > 0)").estimate.item() == pytest.approx(
         0.5, abs=0.08
     )
+
+
+def test_new_sites_are_covered_where_a_process_passes_through_its_replicated_ones():
+    rng, laws = np.random.default_rng(0), dict.fromkeys("abc", stats.uniform())
+
+    def ridge(x):
+        return 4 * abs(x.a - x.b) + np.sin(9 * x.a * x.c) + 0.1 * rng.normal(size=len(x))
+
+    sites, new = (pd.DataFrame(rng.random((n, 3)), columns=list(laws)) for n in (100, 400))
+    runs = pd.concat([sites] * 5, ignore_index=True)
+    study = pj.analyze(runs.assign(y=ridge(runs)), "y", inputs=laws, model="gp", progress=False)
+    drawn = study.simulate(200, at=new).y.to_numpy().reshape(len(new), -1)
+    low, high = np.quantile(drawn, [0.05, 0.95], axis=1)
+    assert ridge(new).between(low, high).mean() == pytest.approx(0.9, abs=0.07)
