@@ -71,7 +71,8 @@ for (y in c("y", "k")) {
   moved <- function(h) predict(b, transform(new, z = z + h), type = "lpmatrix")
   X <- (moved(1e-6) - moved(-1e-6)) / 2e-6
   put("slope", cbind(X %*% coef(b), sqrt(rowSums(X %*% vcov(b) * X))))
-  put("sp", b$sp); put("vcomp", gam.vcomp(b)); put("k", k.check(b))
+  vcomp <- gam.vcomp(b)  # a list in mgcv 1.9
+  put("sp", b$sp); put("vcomp", if (is.list(vcomp)) vcomp$vc else vcomp); put("k", k.check(b))
   put("concurvity", t(concurvity(b)))
   s <- summary(b)
   put("totals", c(AIC(b), b$gcv.ubre, s$r.sq, s$dev.expl, s$scale))
