@@ -119,8 +119,7 @@ def response_of(frame: pd.DataFrame, named: str | None) -> str:
             f"The simulator gives {listing(outputs)}. Name the one to explore as `response` "
             "(--response)."
         )
-    response = find_response(frame, named or outputs[0])
-    return response
+    return find_response(frame, named or outputs[0])
 
 
 def _analysed(campaign: Campaign, question: Question, final: bool) -> tuple[Analysis, bool]:

@@ -2,15 +2,13 @@
 
 from collections.abc import Collection, Iterable
 
-import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from pyjointr.analysis.next_runs import failed_inputs
 from pyjointr.analysis.study import Analysis
 from pyjointr.common.columns import Columns
 from pyjointr.notices import Notice, as_notice, notice
-from pyjointr.quantities.scenario import scaled
+from pyjointr.quantities.scenario import Tried
 from pyjointr.tables.failures import LEAST_SHARE
 
 _OF_ALL_RUNS = "failures_depend_on_inputs", "failures_gather"
@@ -33,11 +31,8 @@ def with_failures_at(
         own = (x for x in map(as_notice, (study.base or study).notices) if x.code in _OF_ALL_RUNS)
         names = sorted({name for x in own for name in x.values["names"]} & points.keys())
         if table is not None and set(names) & set(changed):
-            runs, failed = study.model.runs, failed_inputs(table, study.model, names)
-            tried = np.vstack([scaled(x.columns, names, runs) for x in (runs.table, failed)])
-            order = np.random.default_rng(0).permutation(len(tried))  # breaks ties evenly
-            near = KDTree(tried[order]).query(scaled(points, names, runs), _NEIGHBOURS)[1]
-            shares.append(float(np.mean(order[near] >= len(runs))))
+            tried = Tried.of(study.model.runs, failed_inputs(table, study.model, names), names)
+            shares.append(float(tried.failing(points, _NEIGHBOURS).mean()))
     if not shares:
         return found
     there = [notice("runs_fail_there", share=max(shares))] if max(shares) >= LEAST_SHARE else []

@@ -37,7 +37,7 @@ from pyjointr.sensitivity.model_indices import ESTIMATORS, model_indices
 from pyjointr.tables.advice import cautions_on_rows, find_response, what_was_read
 from pyjointr.tables.coding import without_unused_levels
 from pyjointr.tables.failures import on_failures
-from pyjointr.tables.gather import gather_rows
+from pyjointr.tables.gather import gather_runs
 from pyjointr.tables.read import named_in
 from pyjointr.tables.roles import check_ignored, find_roles, seed_column
 from pyjointr.tables.runs import Runs, check_response, within_sites
@@ -153,7 +153,7 @@ def prepare(
     seeded = seed_column(frame, seeds, taken)
     if seeds and not seeded:
         seeded = numbering_seeds(frame, names, mean.response_variables[0], taken)
-    runs, on_rows, rows = gather_rows(frame, mean, noise, names, seeds=seeded)
+    runs, on_rows, rows = gather_runs(frame, mean, noise, names, seeds=seeded)
     copies = rows[:0]
     if settings.find_copies and (copied := copied_rows(frame.iloc[rows], runs)).any():
         runs, rows, copies = runs.take(~copied), rows[~copied], rows[copied]

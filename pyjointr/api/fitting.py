@@ -135,7 +135,7 @@ def fit(
     )
     check_whole("max_iterations", max_iterations, 1)
     check_positive("tolerance", tolerance)
-    runs, notices = gather_runs(
+    runs, notices, _ = gather_runs(
         frame, specification.mean, specification.dispersion, further, weights
     )
     grouped = specification.family.variance_power is None and not specification.family.is_extended
@@ -211,7 +211,7 @@ def fit_gp(
     if dispersion is None and residuals == "in_sample":
         dispersion = f"~ {process}"
     noise, stated = parse_dispersion(dispersion, columns, mean), make_family(family, link)
-    runs, dropped = gather_runs(frame, mean, noise, weights=weights)
+    runs, dropped, _ = gather_runs(frame, mean, noise, weights=weights)
     check_range(runs, stated)
     method = "stable" if residuals == "loo" else "classic"
     request = Request(mean, None if dispersion is None else noise, stated, method, native=True)

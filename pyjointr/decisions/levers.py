@@ -8,13 +8,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import ConvexHull, KDTree, QhullError
+from scipy.spatial import ConvexHull, QhullError
 
 from pyjointr.common.columns import Array, Columns, Table
 from pyjointr.errors import DataError
 from pyjointr.laws.inputs import Inputs
 from pyjointr.laws.marginals import Continuous, is_discrete
-from pyjointr.quantities.scenario import Supported, check_inputs, scaled, with_margin
+from pyjointr.quantities.scenario import Supported, Tried, check_inputs, scaled, with_margin
 from pyjointr.sensitivity.dependence import dependent_pairs
 from pyjointr.sensitivity.law_matching import law_in_runs
 from pyjointr.tables.runs import Runs
@@ -74,9 +74,7 @@ class Levers:
         """Within the runs' reach, and not where most of them fail."""
         found = self.reaches(settings)
         if len(self.failed):
-            places = scaled(self.columns(settings), self.names, self.runs)
-            near = self._tried.query(places, _NEIGHBOURS)[1]
-            found &= np.mean(self._order[near] >= len(self.runs), axis=1) < 0.5
+            found &= self._tried.failing(self.columns(settings), _NEIGHBOURS) < 0.5
         return found
 
     def reaches(self, settings: Array) -> Array:
@@ -108,13 +106,8 @@ class Levers:
             return None
 
     @cached_property
-    def _order(self) -> Array:
-        return np.random.default_rng(0).permutation(len(self.runs) + len(self.failed))
-
-    @cached_property
-    def _tried(self) -> KDTree:
-        parts = (scaled(x.columns, self.names, self.runs) for x in (self.runs.table, self.failed))
-        return KDTree(np.vstack(list(parts))[self._order])
+    def _tried(self) -> Tried:
+        return Tried.of(self.runs, self.failed, self.names)
 
 
 def check_names(names: Sequence[str], inputs: Inputs) -> None:

@@ -16,7 +16,7 @@ import pandas as pd
 from scipy import stats
 from scipy.spatial import KDTree
 
-from pyjointr.common.columns import Array, Columns
+from pyjointr.common.columns import Array, Columns, Table
 from pyjointr.common.messages import listing, suggestion
 from pyjointr.errors import DataError
 from pyjointr.fitting.fit import Fit
@@ -170,6 +170,28 @@ class Supported:
     def holds(self, points: Columns) -> Array:
         places = scaled(points, self.names, self.runs)
         return np.asarray(self.sites.query(places)[0] <= self.reach)
+
+
+@dataclass(frozen=True, eq=False)
+class Tried:
+    """Every run that was tried, placed by some of its inputs."""
+
+    runs: Runs
+    names: Sequence[str]
+    places: KDTree
+    failed: Array
+    """For each place, whether its run gave no output."""
+
+    @classmethod
+    def of(cls, runs: Runs, failed: Table, names: Sequence[str]) -> Tried:
+        places = np.vstack([scaled(x.columns, names, runs) for x in (runs.table, failed)])
+        order = np.random.default_rng(0).permutation(len(places))  # breaks ties evenly
+        return cls(runs, names, KDTree(places[order]), order >= len(runs))
+
+    def failing(self, points: Columns, count: int) -> Array:
+        """For each point, the share of its `count` nearest runs that failed."""
+        near = self.places.query(scaled(points, self.names, self.runs), count)[1]
+        return np.asarray(self.failed[near].mean(axis=1))
 
 
 def scaled(points: Columns, names: Sequence[str], runs: Runs) -> Array:

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from pyjointr.quantities.emulator import Emulator
 from pyjointr.quantities.estimates import COLUMNS
 from pyjointr.quantities.risk import Danger
 from pyjointr.report.index_tables import budget_tables
@@ -41,13 +42,18 @@ def estimate_table(frame: pd.DataFrame, level: float, title: str = "Estimates") 
     return TextTable(title, ["", "estimate", f"{level * 100:g}% interval"], lines)
 
 
+def on_what_if(emulator: Emulator | None) -> Iterator[str]:
+    """The change that an answer is under, if any."""
+    if emulator and emulator.changed:
+        yield f"What if {changes_in_words(emulator.inputs, emulator.changed)}?"
+
+
 def on_risk(risk: Danger) -> Iterator[str]:
     """How likely it is, and where it happens."""
     what = "A run fails" if risk.text == "failed" else f"{marked(risk.text)} happens"
     low, high = chance_text(risk.ci_low), chance_text(risk.ci_high)
     level = f"{risk.indices.level * 100:g}%"
-    if risk.emulator and risk.emulator.changed:
-        yield f"What if {changes_in_words(risk.emulator.inputs, risk.emulator.changed)}?"
+    yield from on_what_if(risk.emulator)
     if risk.is_beyond and risk.chance < 0.5:
         yield f"{what} at most {high} of the time, with {level} confidence."
     elif risk.is_beyond:

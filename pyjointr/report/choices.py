@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from pyjointr.analysis.choosing import Chosen
-from pyjointr.report.answers import with_interval
-from pyjointr.report.main_effects import changes_in_words
+from pyjointr.report.answers import on_what_if, with_interval
 from pyjointr.report.terminal import TextTable, paragraph, printable, render
 from pyjointr.report.text import caution_lines, notice_lines
 from pyjointr.report.words import joined, marked, plain, titled, value_text, with_unit
@@ -21,8 +20,7 @@ def on_choice(chosen: Chosen) -> Iterator[str]:
         with_unit(f"{marked(x)} = {marked(value_text(y))}", x, units)
         for x, y in chosen.settings.items()
     )
-    if (emulator := chosen.emulator).changed:
-        yield f"What if {changes_in_words(emulator.inputs, emulator.changed)}?"
+    yield from on_what_if(chosen.emulator)
     extreme, subject = "highest" if decision.problem.aim.maximize else "lowest", "it"
     if all(x.code != "constraints_not_met" for x in decision.notices):
         within = " within the constraints" if decision.constraints else ""

@@ -14,7 +14,6 @@ from pyjointr.notices import as_notice
 from pyjointr.quantities.estimates import COLUMNS
 from pyjointr.quantities.risk import Danger
 from pyjointr.report.advice import advice
-from pyjointr.report.reading import reading_as_data
 
 
 def to_json(
@@ -27,7 +26,7 @@ def to_json(
             "response": study.model.response,
             "n": study.model.n,
             "inputs": study.inputs,
-            "read": reading_as_data(study.read),
+            "read": _reading(study.read),
             "q2": _cell(study.q2),
             "indices": _records(study.indices.to_frame()),
             **with_codes(study.notices),
@@ -92,7 +91,7 @@ def series_to_json(several: Iterable[Series]) -> str:
             "response": series.response,
             "n": series.model.keys[0].n,
             "inputs": series.inputs,
-            "read": reading_as_data(series.read),
+            "read": _reading(series.read),
             "q2": _cell(series.q2),
             "indices": _records(series.to_frame()),
             "overall": _records(series.overall.to_frame()),
@@ -128,3 +127,12 @@ def _cell(value: object) -> object:
     if isinstance(value, pd.Timestamp):
         return value.isoformat()
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _reading(read: str) -> dict[str, object] | None:
+    """What was read from the table. A result that an earlier release saved does not say."""
+    if not read:
+        return None
+    values = as_notice(read).values
+    unused = {reason: count for count, reason in values["unused"]}
+    return {"text": read, "columns_left_out": values["left_out"], "rows_not_used": unused}

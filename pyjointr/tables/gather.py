@@ -25,20 +25,9 @@ def gather_runs(
     further: Sequence[str] = (),
     weights: str | ArrayLike | None = None,
     seeds: str | None = None,
-) -> tuple[Runs, list[str]]:
-    """The complete runs for two formulas and `further` inputs, with notices on those left out."""
-    return gather_rows(frame, mean, dispersion, further, weights, seeds)[:2]
-
-
-def gather_rows(
-    frame: pd.DataFrame,
-    mean: Formula,
-    dispersion: Formula,
-    further: Sequence[str] = (),
-    weights: str | ArrayLike | None = None,
-    seeds: str | None = None,
 ) -> tuple[Runs, list[str], Array]:
-    """As `gather_runs`, and each run's position in the frame."""
+    """The complete runs for two formulas and `further` inputs, notices on those left out, and
+    each run's position in the frame."""
     inputs = tuple(dict.fromkeys([*mean.variables, *dispersion.variables, *further]))
     if weights is not None and not isinstance(weights, str):
         if np.shape(weights) != (len(frame),):

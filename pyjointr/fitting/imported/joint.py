@@ -103,7 +103,7 @@ def _runs(model: RModel, second: RModel | None, noise: Formula) -> tuple[Runs, l
     with about(model.title):
         if model.is_gaulss and model.weights:
             raise DataError("It has weights, which gaulss ignores. Fit it without them.")
-        runs, notices = gather_runs(frame, model.formulas[0], noise, weights=model.weights)
+        runs, notices, _ = gather_runs(frame, model.formulas[0], noise, weights=model.weights)
         check_size(len(runs), len(runs.inputs))
         given = model.stored["prior.weights"]
         if len(runs) != np.sum(given > 0) or not np.allclose(runs.prior, given[given > 0]):
