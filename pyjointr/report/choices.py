@@ -33,8 +33,9 @@ def on_choice(chosen: Chosen) -> Iterator[str]:
         f" ({decision.level:.0%} interval: {span})." if span else "."
     )
     if fresh := decision.confirmation:
+        # A few runs give no exact value, so only the digits down to a hundredth of it are shown.
         figures = (
-            f"{marked(text)} = {with_interval(text, x, x, x)[0]}"
+            f"{marked(text)} = {with_interval(text, x, x - abs(x) / 100, x)[0]}"
             for text, x in fresh.values.items()
         )
         yield f"{fresh.runs:,} fresh runs at this setting gave {joined(list(figures))}."

@@ -38,6 +38,8 @@ def test_it_aims_confirms_and_resumes(tmp_path):
         :-1
     ] in " ".join(repr(choice).split())
 
+    assert f"mean(load) = {runs.load[-8:].mean():.3f}." in " ".join(repr(choice).split())
+
     for _ in range(2):
         with pytest.raises(KeyboardInterrupt):
             pj.explore(interrupted, LAWS, out=tmp_path / "runs.csv", **options)
